@@ -1,0 +1,1 @@
+"""Structured linear algebra: the prediction engine. Time runs along the last axis."""

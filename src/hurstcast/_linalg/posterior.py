@@ -1,0 +1,207 @@
+"""Exact Gaussian conditioning on a series, for any stationary covariance."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from hurstcast._checks import check_cells
+from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
+from hurstcast._linalg.convolution import convolve_valid, lagged_products
+from hurstcast._linalg.gaps import Gaps
+from hurstcast._linalg.levels import covariance_with_last
+from hurstcast._linalg.one_step import one_step_errors
+from hurstcast._linalg.toeplitz import PredictionFilter
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+
+Autocovariance = Callable[[int], FloatArray]
+"""Returns the autocovariance at the first so many lags, from 0."""
+
+_STEPWISE_ROWS = 64  # beyond this many new rows, solving afresh is faster
+
+
+class Posterior:
+    """What a series says about its future and about the unknown coefficients of its trend.
+
+    Coefficients have flat priors, so they are estimated by generalised least squares and their
+    uncertainty is in the forecasts. NaN marks a missing value. Variances are on the scale of
+    `autocovariance`, which describes the increments if the trend is integrated.
+    """
+
+    def __init__(
+        self,
+        autocovariance: Autocovariance,
+        trend: Trend,
+        values: FloatArray,
+        regressors: FloatArray | None = None,
+    ) -> None:
+        self._autocovariance, self._known_lags, self.trend = autocovariance, np.empty(0), trend
+        rows = trend.stack(values, np.empty((0, len(values))) if regressors is None else regressors)
+        self._origin = trend.origin(rows)
+        self._rows = rows - self._origin
+        size = len(values) - trend.integrated
+        self.prediction = PredictionFilter.solve(self._lags(size + 1))
+        self._missing = np.flatnonzero(np.isnan(values))
+        self._in_gaps = self._rows[:, self._missing]
+        self._gaps = None
+        if len(self._missing):
+            self._gaps = Gaps(
+                self._missing, self.prediction, self._lags(size + 1), trend.integrated
+            )
+            self._rows = self._gaps.fill(self._rows)
+        self._solved = self.prediction.inverse(size)(trend.stationary(self._rows))
+        self._regress()
+
+    def extended(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
+        """Condition on a longer series that starts with the present one, in O(n) a row."""
+        known = self._rows.shape[-1]
+        if self._gaps or len(values) - known > _STEPWISE_ROWS or np.isnan(values[known:]).any():
+            return Posterior(self._lags, self.trend, values, regressors)
+        longer = copy.copy(self)
+        longer.__dict__.pop("_log_determinant", None)
+        new = self.trend.stack(values[known:], regressors[:, known:], known) - self._origin
+        longer._rows = np.concatenate([self._rows, new], axis=1)
+        stationary = self.trend.stationary(longer._rows)
+        longer._solved = np.concatenate([self._solved, np.zeros_like(new)], axis=1)
+        for size in range(self.prediction.order + 1, stationary.shape[-1] + 1):
+            # Bordering the matrix by one row adds a rank-one term to its inverse.
+            taps = longer.prediction.coefficients[::-1].copy()
+            surprise = stationary[:, :size] @ taps / longer.prediction.variance
+            longer._solved[:, :size] += surprise[:, None] * taps
+            longer.prediction = longer.prediction.lengthened(longer._lags(size + 1))
+        longer._regress()
+        return longer
+
+    def forecast(self, horizon: int, regressors: FloatArray | None = None) -> FloatArray:
+        """The conditional means of the next `horizon` values."""
+        return self._contrast @ self._unexplained(horizon, regressors)
+
+    def errors(self, horizon: int, regressors: FloatArray | None = None) -> ForecastErrors:
+        """The covariance of the next `horizon` values about their conditional means."""
+        response = responses(self.prediction, self._lags(self.prediction.order + horizon))
+        factor = self._whitener @ self._unexplained(horizon, regressors)[1:]
+        if self._gaps:
+            factor = np.vstack([factor, self._gaps.error_factor(self._gap_weights(response))])
+        forward, backward = np.cumsum(response, axis=1) if self.trend.integrated else response
+        return ForecastErrors(forward, backward, factor)
+
+    def one_step(self) -> tuple[FloatArray, FloatArray]:
+        """The mean and variance of each value, missing ones too, given the values before it.
+
+        Coefficients are estimated from those values alone, as in a forecast. At the very start,
+        where they do not yet determine a coefficient, its full-sample estimate stands in.
+        """
+        rows = self._rows.copy()
+        known = ~np.isnan(self._in_gaps)
+        rows[:, self._missing] = np.where(known, self._in_gaps, rows[:, self._missing])
+        errors, variance = one_step_errors(
+            self._lags(self.prediction.order + 1),
+            np.vstack([self._contrast @ rows, self._whitener @ rows[1:]]),
+            self._missing,
+            self.trend.integrated,
+        )
+        drift = (self.trend.drift or 0.0) * np.arange(len(errors))
+        return rows[0] - errors + self._origin[0] + drift, variance
+
+    def level(self, variance: float) -> tuple[float, float]:
+        """The estimate of an unknown mean, and its variance, for stationary noise.
+
+        `variance` is that of the noise. It matters only if the noise was given by its increments.
+        """
+        if self.trend.has_constant:
+            levels, error = self._origin[:, 0].copy(), 0.0
+            levels[-1] = -1.0
+        else:
+            size = self.prediction.order
+            cross = covariance_with_last(self._lags(size))
+            on_increments = self.prediction.inverse(size)(cross)
+            weights = np.diff(on_increments, prepend=0.0, append=1.0)
+            levels = self._origin[:, 0] + self._rows @ weights
+            error = max(variance - cross @ on_increments, 0.0)
+            if self._gaps:
+                error += (self._gaps.error_factor(weights[self._missing, None]) ** 2).sum()
+        return self._contrast @ levels, error + ((self._whitener @ levels[1:]) ** 2).sum()
+
+    @property
+    def coefficients(self) -> FloatArray:
+        """Estimates for the regressors, then for the drift and the constant where unknown."""
+        return -self._contrast[1:]
+
+    @property
+    def coefficient_variances(self) -> FloatArray:
+        """The variance of each of the `coefficients`."""
+        return (self._whitener**2).sum(axis=0)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """How many independent contrasts the observed values hold."""
+        return self.prediction.order - len(self._missing) - len(self._whitener)
+
+    def log_likelihood(self, scale: float = 1.0, restricted: bool = False) -> float:
+        """The exact log likelihood, with the covariance multiplied by `scale`².
+
+        The coefficients are at their estimates or, if `restricted`, integrated out.
+        """
+        count, log_determinant = self.degrees_of_freedom, self._log_determinant
+        if restricted:
+            log_determinant -= 2 * np.log(np.diag(self._whitener)).sum()
+        else:
+            count += len(self._whitener)
+        quadratic = self.sum_of_squares / scale**2
+        return -0.5 * (count * np.log(2 * np.pi * scale**2) + log_determinant + quadratic)
+
+    def score(self, scale: float = 1.0) -> FloatArray:
+        """The gradient of the restricted log likelihood with respect to each lag's covariance.
+
+        For a series without gaps; give each gap a regressor of its own instead.
+        """
+        explained = np.vstack(
+            [self._contrast @ self._solved / scale, self._whitener @ self._solved[1:]]
+        )
+        score = lagged_products(explained, self.prediction.order)
+        score -= self.prediction.inverse_diagonal_sums()
+        score[0] /= 2
+        return score
+
+    @cached_property
+    def _log_determinant(self) -> float:
+        complete = self.prediction.log_determinant(self._lags(self.prediction.order))
+        return complete + (self._gaps.log_determinant() if self._gaps else 0.0)
+
+    def _lags(self, count: int) -> FloatArray:
+        """The autocovariance, computed somewhat ahead so that updates and forecasts reuse it."""
+        if count > len(self._known_lags):
+            further = self._autocovariance(count + count // 16 + 32)[len(self._known_lags) :]
+            self._known_lags = np.concatenate([self._known_lags, further])
+        return self._known_lags[:count]
+
+    def _regress(self) -> None:
+        """Estimate the coefficients. The contrast then turns the rows into residuals."""
+        stationary = self.trend.stationary(self._rows)
+        gram = stationary[1:] @ self._solved.T
+        self._whitener = np.tril(np.linalg.inv(np.linalg.cholesky(gram[:, 1:])))
+        self._contrast = np.concatenate([[1.0], -self._whitener.T @ (self._whitener @ gram[:, 0])])
+        self.sum_of_squares = max(
+            float((self._contrast @ stationary) @ (self._contrast @ self._solved)), 0.0
+        )
+
+    def _unexplained(self, horizon: int, regressors: FloatArray | None) -> FloatArray:
+        """Each row's forecast from its own past, less the part of its future that is known."""
+        projected = convolve_valid(self._lags(self.prediction.order + horizon)[1:], self._solved)
+        if self.trend.integrated:
+            projected = self._rows[:, -1:] + np.cumsum(projected, axis=1)
+        regressors = np.empty((0, horizon)) if regressors is None else regressors
+        known = self.trend.stack(np.zeros(horizon), regressors, self._rows.shape[-1])
+        return projected - (known - self._origin)
+
+    def _gap_weights(self, response: FloatArray) -> FloatArray:
+        """The weight that each missing value would have had in the forecast of each step."""
+        check_cells("the weights of the gaps", 8 * len(self._missing) * response.shape[-1])
+        lags = self._rows.shape[-1] - self._missing
+        weights = past_weights(self.prediction, response, lags)
+        if self.trend.integrated:
+            weights -= past_weights(self.prediction, response, lags - 1)
+            weights = np.cumsum(weights, axis=1) + (lags == 1)[:, None]
+        return weights

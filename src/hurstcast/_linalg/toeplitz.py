@@ -1,0 +1,116 @@
+"""Positive definite Toeplitz matrices, through the prediction filter that determines them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import solve_toeplitz
+
+from hurstcast._linalg.conjugate_gradients import Operator, conjugate_gradients
+from hurstcast._linalg.convolution import convolve, fast_length
+from hurstcast._linalg.schur import innovations
+from hurstcast._typing import FloatArray
+
+_DIRECT_ORDER = 600  # Levinson's O(n²) recursion wins up to about here
+_COARSENING = 8
+_MAX_CEPSTRUM = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionFilter:
+    """The best linear prediction of a stationary series from its last `order` values.
+
+    The prediction error is Σ coefficients[k] x[t − k], with coefficients[0] = 1.
+    """
+
+    coefficients: FloatArray
+    variance: float
+
+    def __post_init__(self) -> None:
+        if not self.variance > 0:
+            raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+    @property
+    def order(self) -> int:
+        """How many past values the prediction uses."""
+        return len(self.coefficients) - 1
+
+    @classmethod
+    def solve(cls, autocovariance: FloatArray) -> "PredictionFilter":
+        """Solve the Yule–Walker equations for lags 0..order, in O(n log n) time and O(n) memory.
+
+        Conjugate gradients start from a shorter filter, whose exact inverse covariance also
+        preconditions them. Unlike a circulant preconditioner, this stays good near a unit root
+        and near a zero of the spectrum.
+        """
+        order = len(autocovariance) - 1
+        column, rhs = autocovariance[:-1], autocovariance[1:]
+        if order <= _DIRECT_ORDER:
+            weights = solve_toeplitz(column, rhs, check_finite=False) if order else rhs
+        else:
+            coarse = cls.solve(autocovariance[: order // _COARSENING + 1])
+            multiply = _multiplication(column)
+            weights = -coarse._padded(order)[1:]
+            weights += conjugate_gradients(
+                multiply, coarse.inverse(order), rhs - multiply(weights), coarse.variance
+            )
+        return cls(np.concatenate([[1.0], -weights]), float(autocovariance[0] - weights @ rhs))
+
+    def lengthened(self, autocovariance: FloatArray) -> "PredictionFilter":
+        """The filter of the next order: one Durbin–Levinson step, O(n)."""
+        backward = self.coefficients[::-1]
+        reflection = (backward @ autocovariance[1 : self.order + 2]) / self.variance
+        coefficients = self._padded(self.order + 1)
+        coefficients[1:] -= reflection * backward
+        return PredictionFilter(coefficients, self.variance * (1 - reflection**2))
+
+    def inverse(self, n: int) -> Operator:
+        """Multiplication by the inverse covariance of `n` values, by Gohberg and Semencul.
+
+        For n above the order, the covariance is that of the autoregression the filter defines.
+        """
+        padded, size = self._padded(n), fast_length(2 * n)
+        spectra = fft.rfft([padded[:n], padded[:0:-1]], size)
+
+        def apply(rows: FloatArray) -> FloatArray:
+            halves = fft.irfft(spectra.conj() * fft.rfft(rows, size)[..., None, :], size)
+            products = spectra * fft.rfft(halves[..., :n], size)
+            difference = products[..., 0, :] - products[..., 1, :]
+            return fft.irfft(difference, size)[..., :n] / self.variance
+
+        return apply
+
+    def inverse_diagonal_sums(self) -> FloatArray:
+        """The sum of each diagonal of the inverse covariance of `order` values."""
+        n, lags = self.order, np.arange(self.order + 1)
+        both = np.stack([self.coefficients, lags * self.coefficients])
+        plain, weighted = convolve(self.coefficients, both[:, ::-1])[:, n : 2 * n]
+        return ((n - lags[:n]) * plain - 2 * weighted) / self.variance
+
+    def log_determinant(self, autocovariance: FloatArray) -> float:
+        """The log determinant of the covariance of `order` values.
+
+        That matrix is also the covariance of the filter's autoregression, for which Szegő's
+        strong limit n ln v + Σ k c², over the cepstrum c, holds exactly. When a root lies so near
+        the unit circle that the sum has not converged, Schur's algorithm takes over.
+        """
+        n = self.order
+        for size in (fast_length(16 * n + 256), fast_length(96 * n + 2048)):
+            if size > _MAX_CEPSTRUM:
+                break
+            response = fft.rfft(self.coefficients, size)
+            cepstrum = fft.irfft(np.log(response.real**2 + response.imag**2), size)[: size // 2]
+            terms = np.arange(size // 2) * cepstrum**2
+            if terms[3 * size // 8 :].sum() < 1e-11:
+                return float(n * np.log(self.variance) + terms.sum())
+        return float(np.log(innovations(autocovariance, np.empty((0, n)))[1]).sum())
+
+    def _padded(self, order: int) -> FloatArray:
+        return np.concatenate([self.coefficients, np.zeros(order - self.order)])
+
+
+def _multiplication(column: FloatArray) -> Operator:
+    """Multiplication by the symmetric Toeplitz matrix with this first column."""
+    n, size = len(column), fast_length(2 * len(column))
+    spectrum = 2 * fft.rfft(column, size).real - column[0]
+    return lambda vector: fft.irfft(spectrum * fft.rfft(vector, size), size)[:n]
