@@ -62,7 +62,7 @@ class Gaps:
         return np.linalg.cholesky(basis @ solved.T).T @ (sizes[kept, None] * mixing[kept])
 
     def log_determinant(self) -> float:
-        """ln det Q. With very many gaps in a long series, that of the banded approximation."""
+        """Ln det Q. With very many gaps in a long series, that of the banded approximation."""
         count = len(self.positions)
         if count > _EXACT_DETERMINANT_GAPS or count * self._n_rows > _EXACT_DETERMINANT_WORK:
             return float(2 * np.log(self._band[0]).sum())

@@ -11,5 +11,5 @@ def semivariogram(increments: FloatArray) -> FloatArray:
 
 
 def covariance_with_last(increments: FloatArray) -> FloatArray:
-    """The covariance of each increment, oldest first, with the last level of a stationary series."""
+    """The covariance of each increment, oldest first, with a stationary series' last level."""
     return (np.cumsum(increments) - increments[:1] / 2)[::-1]

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from hurstcast._checks import check_cells
-from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
 from hurstcast._linalg.convolution import convolve_valid, lagged_products
+from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
 from hurstcast._linalg.gaps import Gaps
 from hurstcast._linalg.levels import covariance_with_last
 from hurstcast._linalg.one_step import one_step_errors
@@ -40,11 +40,11 @@ class Posterior:
         self._autocovariance, self._known_lags, self.trend = autocovariance, np.empty(0), trend
         rows = trend.stack(values, np.empty((0, len(values))) if regressors is None else regressors)
         self._origin = trend.origin(rows)
-        self._rows = rows - self._origin
+        self._rows: FloatArray = rows - self._origin
         size = len(values) - trend.integrated
         self.prediction = PredictionFilter.solve(self._lags(size + 1))
         self._missing = np.flatnonzero(np.isnan(values))
-        self._in_gaps = self._rows[:, self._missing]
+        self._in_gaps: FloatArray = self._rows[:, self._missing]
         self._gaps = None
         if len(self._missing):
             self._gaps = Gaps(
@@ -105,7 +105,7 @@ class Posterior:
         drift = (self.trend.drift or 0.0) * np.arange(len(errors))
         return rows[0] - errors + self._origin[0] + drift, variance
 
-    def level(self, variance: float) -> tuple[float, float]:
+    def level(self, variance: float, coefficients_known: bool = False) -> tuple[float, float]:
         """The estimate of an unknown mean, and its variance, for stationary noise.
 
         `variance` is that of the noise. It matters only if the noise was given by its increments.
@@ -119,10 +119,12 @@ class Posterior:
             on_increments = self.prediction.inverse(size)(cross)
             weights = np.diff(on_increments, prepend=0.0, append=1.0)
             levels = self._origin[:, 0] + self._rows @ weights
-            error = max(variance - cross @ on_increments, 0.0)
+            error = max(variance - float(cross @ on_increments), 0.0)
             if self._gaps:
                 error += (self._gaps.error_factor(weights[self._missing, None]) ** 2).sum()
-        return self._contrast @ levels, error + ((self._whitener @ levels[1:]) ** 2).sum()
+        if not coefficients_known:
+            error += ((self._whitener @ levels[1:]) ** 2).sum()
+        return self._contrast @ levels, error
 
     @property
     def coefficients(self) -> FloatArray:
@@ -138,6 +140,10 @@ class Posterior:
     def degrees_of_freedom(self) -> int:
         """How many independent contrasts the observed values hold."""
         return self.prediction.order - len(self._missing) - len(self._whitener)
+
+    def best_scale(self) -> float:
+        """The factor on the noise that maximises the restricted likelihood."""
+        return max(self.sum_of_squares / max(self.degrees_of_freedom, 1), 1e-300) ** 0.5
 
     def log_likelihood(self, scale: float = 1.0, restricted: bool = False) -> float:
         """The exact log likelihood, with the covariance multiplied by `scale`².

@@ -51,7 +51,7 @@ def draw_from_increments(
     lags = increments(n)
     cross = covariance_with_last(lags[:-1])
     weights = PredictionFilter.solve(lags).inverse(n - 1)(cross)
-    spread = np.sqrt(max(variance - cross @ weights, 0.0))
+    spread = np.sqrt(max(variance - float(cross @ weights), 0.0))
     last = steps @ weights + spread * rng.standard_normal(n_paths)
     paths = np.concatenate([np.zeros((n_paths, 1)), np.cumsum(steps, axis=1)], axis=1)
     return paths + (last - paths[:, -1])[:, None]

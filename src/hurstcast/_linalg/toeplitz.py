@@ -59,7 +59,7 @@ class PredictionFilter:
     def lengthened(self, autocovariance: FloatArray) -> "PredictionFilter":
         """The filter of the next order: one Durbin–Levinson step, O(n)."""
         backward = self.coefficients[::-1]
-        reflection = (backward @ autocovariance[1 : self.order + 2]) / self.variance
+        reflection = float(backward @ autocovariance[1 : self.order + 2]) / self.variance
         coefficients = self._padded(self.order + 1)
         coefficients[1:] -= reflection * backward
         return PredictionFilter(coefficients, self.variance * (1 - reflection**2))

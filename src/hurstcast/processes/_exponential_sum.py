@@ -75,7 +75,7 @@ class ExponentialSumIncrements:
 
 
 def _evaluate(lattice: Lattice, weights: ComplexArray, n_lags: int) -> FloatArray:
-    """Re Σ weights · exp(−rate · k) for k < n_lags, writing k as a multiple of about √n plus a rest."""
+    """Re Σ weights · exp(−rate · k) for k < n_lags, with k split into two digits of base √n."""
     width = 2 ** ((max(n_lags, 1).bit_length() + 1) // 2)
     coarse, fine = _powers(lattice, width)
     scaled = coarse[: -(-n_lags // width)] * weights

@@ -1,0 +1,76 @@
+"""A parametric family of Gaussian models, in the form that the estimators search."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.processes._stationary import StationaryProcess
+
+HURST_BOUNDS = (0.01, 0.99)
+
+_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The models `trend` + scale × `build(parameters)`, with parameters in a box.
+
+    `starts` has a matrix for each peak that the likelihood may have, with one candidate a row.
+    A `scale` of None is estimated. `increments` may build the first differences of the same
+    processes, whose covariance is more accurate near a unit root.
+    """
+
+    build: Callable[[FloatArray], StationaryProcess]
+    lower: FloatArray
+    upper: FloatArray
+    starts: Sequence[FloatArray]
+    trend: Trend
+    scale: float | None = None
+    increments: Callable[[FloatArray], StationaryProcess] | None = None
+
+    def suited_to(self, values: FloatArray) -> "Family":
+        """The equivalent family of increments, if there is one and neighbours correlate above ½."""
+        if self.increments is None or not self.trend.has_constant:
+            return self
+        steps = np.diff(values)
+        steps = steps[~np.isnan(steps)]
+        enough = len(steps) >= max(np.count_nonzero(~np.isnan(values)) / 4, 4)
+        if not (enough and np.mean(steps**2) < np.nanvar(values)):
+            return self
+        return replace(self, build=self.increments, trend=replace(self.trend, integrated=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A member of a family, and the information matrix of its parameters."""
+
+    parameters: FloatArray
+    scale: float
+    information: FloatArray
+
+
+def jacobian(
+    function: Callable[[FloatArray], FloatArray], point: FloatArray, value: FloatArray
+) -> FloatArray:
+    """Forward differences of a vector function whose `value` at `point` is known; a row each."""
+    shifted = point + _DIFFERENCE * np.eye(len(point))
+    rows = [(function(other) - value) / _DIFFERENCE for other in shifted]
+    return np.reshape(rows, (len(point), len(value)))
+
+
+def least_squares_residuals(trend: Trend, values: FloatArray, regressors: FloatArray) -> FloatArray:
+    """The stationary noise as ordinary least squares sees it. Gaps stay NaN."""
+    rows = trend.stack(values, regressors)
+    rows = trend.stationary(rows - trend.origin(rows))
+    seen = ~np.isnan(rows[0])
+    if len(rows) == 1 or not seen.any():
+        return rows[0]
+    known = rows if seen.all() else rows[:, seen]
+    if len(rows) == 2:
+        return rows[0] - rows[1] * (known[0] @ known[1]) / (known[1] @ known[1] or 1.0)
+    sizes = np.abs(known[1:]).max(axis=1)
+    sizes[sizes == 0] = 1.0
+    return rows[0] - (np.linalg.lstsq(known[1:].T / sizes, known[0])[0] / sizes) @ rows[1:]

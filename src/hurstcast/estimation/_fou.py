@@ -1,0 +1,147 @@
+"""Fitting FOU(p): the two-step, Whittle and likelihood estimators behind one call."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.estimation import _whittle
+from hurstcast.estimation._family import HURST_BOUNDS, Family, least_squares_residuals
+from hurstcast.estimation._fou_two_step import RateContrast, Weight, moment_rate
+from hurstcast.estimation._likelihood import fit_gaussian
+from hurstcast.estimation._quadratic_variation import fit_quadratic_variation
+from hurstcast.processes import FractionalOrnsteinUhlenbeck
+from hurstcast.processes._exponential_sum import ExponentialSum, ExponentialSumIncrements
+from hurstcast.processes._fou import sample_every
+
+_TWO_STEP_BOUNDS = (0.01, 1.5)
+_FASTEST_RATE = 50.0  # per step
+_SLOWEST_RATE = 0.01  # per length of the sample
+_N_BOOTSTRAP = 100
+
+
+@dataclass(frozen=True)
+class FOUEstimate:
+    """H, σ and one rate for each multiplicity, and the method that gave them."""
+
+    hurst: float
+    sigma: float
+    lambdas: tuple[float, ...]
+    method: str
+
+
+@dataclass(frozen=True, eq=False)
+class FOUProblem:
+    """What is to be estimated. None marks a parameter that is free."""
+
+    multiplicities: tuple[int, ...]
+    step: float
+    hurst: float | None
+    sigma: float | None
+    lambdas: tuple[float | None, ...]
+    mean: float | None
+    taps: FloatArray
+    weight: Weight | None
+    bounds: tuple[float, float] | None
+
+    def solve(self, values: FloatArray, regressors: FloatArray, method: str) -> FOUEstimate:
+        """Estimate by `method`, or by likelihood if the series is too sparse or smooth for it."""
+        if self.hurst and self.sigma and all(self.lambdas):
+            return FOUEstimate(self.hurst, self.sigma, tuple(self._fixed_rates.tolist()), "fixed")
+        if method in ("two-step", "moments"):
+            noise = least_squares_residuals(Trend(mean=self.mean), values, regressors)
+            if estimate := self._two_step(noise, method):
+                return estimate
+            method = "auto"
+        family = self._family(len(values))
+        found, method = fit_gaussian(family, values, regressors, method)
+        hurst, rates = self._unpack(found.parameters)
+        return FOUEstimate(hurst, found.scale, self._ordered(rates), method)
+
+    def rate_bounds(self, n: int, method: str) -> tuple[float, float]:
+        """The interval that `method` searches for each rate."""
+        if self.bounds:
+            return self.bounds
+        if method == "two-step":
+            return _TWO_STEP_BOUNDS
+        return _SLOWEST_RATE / (n * self.step), _FASTEST_RATE / self.step
+
+    def standard_errors(self, estimate: FOUEstimate, n: int) -> FloatArray:
+        """For H, σ and each rate, from `n` observed values. Zero for those held fixed.
+
+        The likelihood methods use the Fisher information. The two-step methods have no formula
+        for a finite T, so they are run again on seeded simulations of the fitted model.
+        """
+        free = np.array([given is None for given in (self.hurst, self.sigma, *self.lambdas)])
+        if estimate.method in ("two-step", "moments"):
+            rates = tuple(np.repeat(estimate.lambdas, self.multiplicities))
+            process = FractionalOrnsteinUhlenbeck(estimate.hurst, rates, estimate.sigma)
+            paths = (process.simulate(n, None, self.step, seed) for seed in range(_N_BOOTSTRAP))
+            problem = replace(self, mean=None if self.mean is None else 0.0)
+            again = [problem.solve(path, np.empty((0, n)), estimate.method) for path in paths]
+            return free * np.std([(x.hurst, x.sigma, *x.lambdas) for x in again], axis=0, ddof=1)
+        point = np.array([estimate.hurst, *np.log(np.array(estimate.lambdas) * self.step)])
+        searched = np.delete(free, 1)
+        found = _whittle.standard_errors(self._family(n), point[searched], n)
+        errors = np.zeros(len(point))
+        errors[searched] = found[:-1]
+        return np.array([errors[0], found[-1] * estimate.sigma, *(errors[1:] * estimate.lambdas)])
+
+    @property
+    def _fixed_rates(self) -> FloatArray:
+        return np.array([np.nan if rate is None else rate for rate in self.lambdas])
+
+    def _two_step(self, noise: FloatArray, method: str) -> FOUEstimate | None:
+        roughness = fit_quadratic_variation(noise, self.step, self.taps, self.hurst)
+        if roughness is None:
+            return None
+        hurst, sigma, rates = roughness[0], self.sigma or roughness[1], self._fixed_rates
+        bounds = self.rate_bounds(len(noise), method)
+        if None in self.lambdas and method == "moments":
+            rates[0] = np.clip(moment_rate(noise, hurst, sigma, self.multiplicities[0]), *bounds)
+        elif None in self.lambdas:
+            contrast = RateContrast(
+                noise, self.step, hurst, sigma, self.multiplicities, self.weight
+            )
+            rates = contrast.best_rates(rates, bounds)
+        return FOUEstimate(hurst, sigma, self._ordered(rates), method)
+
+    def _family(self, n: int) -> Family:
+        """Its parameters are H and the logarithms of the rates per step, less those held fixed."""
+
+        def build(parameters: FloatArray) -> ExponentialSum:
+            hurst, rates = self._unpack(parameters)
+            process = FractionalOrnsteinUhlenbeck(hurst, tuple(rates.repeat(self.multiplicities)))
+            return sample_every(process, self.step, n)
+
+        def increments(parameters: FloatArray) -> ExponentialSumIncrements:
+            return ExponentialSumIncrements(build(parameters))
+
+        low, high = (math.log(bound * self.step) for bound in self.rate_bounds(n, "ml"))
+        n_rates = self.lambdas.count(None)
+        box = np.reshape([HURST_BOUNDS] * (not self.hurst) + [(low, high)] * n_rates, (-1, 2)).T
+
+        def grid(hursts: list[float], rates: list[float]) -> FloatArray:
+            logs = [math.log(rate) - 2.0 * np.arange(n_rates) for rate in rates]
+            points = [[hurst] * (not self.hurst) + list(x) for hurst, x in product(hursts, logs)]
+            return np.array(points).clip(*box)
+
+        # Slow decay can come from a slow rate, or from a fast one with long memory.
+        starts = [grid([0.15, 0.5, 0.8], [2 / n, 0.05, 0.4]), grid([0.6, 0.9], [1.0, 5.0])]
+        return Family(build, box[0], box[1], starts, Trend(mean=self.mean), self.sigma, increments)
+
+    def _unpack(self, parameters: FloatArray) -> tuple[float, FloatArray]:
+        rates = self._fixed_rates
+        rates[np.isnan(rates)] = np.exp(parameters[self.hurst is None :]) / self.step
+        return self.hurst or float(parameters[0]), rates
+
+    def _ordered(self, rates: FloatArray) -> tuple[float, ...]:
+        """Free rates of equal multiplicity can swap places; list them in increasing order."""
+        ordered = rates.copy()
+        for multiplicity in set(self.multiplicities):
+            alike = np.isnan(self._fixed_rates) & (np.array(self.multiplicities) == multiplicity)
+            ordered[alike] = np.sort(rates[alike])
+        return tuple(ordered.tolist())

@@ -1,0 +1,76 @@
+"""Restricted maximum likelihood, for any family."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hurstcast._linalg.posterior import Posterior
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._family import Estimate, Family, jacobian
+from hurstcast.estimation._minimise import minimise
+from hurstcast.estimation._whittle import fit_whittle
+
+_TOLERANCE = 1e-5
+_LONGEST_TO_FINISH = 2000  # beyond this the two estimates forecast alike
+_GAP_CELLS_TO_FINISH = 1_000_000  # missing values × rows
+_MAX_GAP_CELLS = 20_000_000
+
+
+def fit_gaussian(
+    family: Family, values: FloatArray, regressors: FloatArray, method: str
+) -> tuple[Estimate, str]:
+    """Estimate by "whittle" or "ml", and say which was used.
+
+    Whittle's contrast finds the basin in either case. With "auto" the likelihood finishes the
+    search if the series is short enough for that to matter.
+    """
+    rough = fit_whittle(family, values, regressors)
+    gap_cells = np.count_nonzero(np.isnan(values)) * len(values)
+    long = len(values) > _LONGEST_TO_FINISH or gap_cells > _GAP_CELLS_TO_FINISH
+    if rough and (method == "whittle" or (method == "auto" and long)):
+        return rough, "whittle"
+    if gap_cells > _MAX_GAP_CELLS:
+        cure = 'use method="whittle"' if rough else "resample the series to a longer step"
+        raise ValueError(
+            f"the exact likelihood takes at most {_MAX_GAP_CELLS:,} rows × missing values, "
+            f"and this series has {gap_cells:,}; {cure}"
+        )
+    if rough is None:
+        start = family.starts[0][len(family.starts[0]) // 2]
+        rough = Estimate(start, 1.0, np.eye(len(start)))
+    return fit_likelihood(family, values, regressors, rough), "ml"
+
+
+def fit_likelihood(
+    family: Family, values: FloatArray, regressors: FloatArray, start: Estimate
+) -> Estimate:
+    """Maximise the likelihood of the contrasts that unknown coefficients and gaps leave."""
+    family, missing = family.suited_to(values), np.isnan(values)
+    if missing.any():  # integrating out a coefficient for each gap is the same as not seeing it
+        indicators = np.arange(len(values)) == np.flatnonzero(missing)[:, None]
+        regressors = np.vstack([np.where(missing, 0.0, regressors), indicators])
+        values = np.where(missing, values[~missing][0], values)
+    scales = {}
+
+    def lags(parameters: FloatArray, count: int) -> FloatArray:
+        return family.build(parameters).autocovariance(count)
+
+    def objective(parameters: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
+        try:
+            posterior = Posterior(partial(lags, parameters), family.trend, values, regressors)
+        except np.linalg.LinAlgError:
+            return np.inf, lambda: np.zeros_like(parameters)
+        scale = scales[parameters.tobytes()] = family.scale or posterior.best_scale()
+
+        def gradient() -> FloatArray:
+            score = posterior.score(scale)
+            covariance = partial(lags, count=len(score))
+            return -jacobian(covariance, parameters, covariance(parameters)) @ score
+
+        return -posterior.log_likelihood(scale, restricted=True), gradient
+
+    best, _ = minimise(
+        objective, start.parameters, start.information, family.lower, family.upper, _TOLERANCE
+    )
+    return Estimate(best, scales.get(best.tobytes(), start.scale), start.information)

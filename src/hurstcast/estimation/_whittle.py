@@ -1,0 +1,95 @@
+"""Whittle's approximation to the Gaussian likelihood, for any family."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._family import Estimate, Family, jacobian, least_squares_residuals
+from hurstcast.estimation._minimise import minimise
+from hurstcast.estimation._periodogram import Periodogram, frequency_bins, periodogram
+
+_TOLERANCE = 1e-7
+_FEWEST_VALUES = 4
+_SIGNIFICANT = 1.92  # the gain in log likelihood that a 5% likelihood ratio test asks for
+
+
+def fit_whittle(family: Family, values: FloatArray, regressors: FloatArray) -> Estimate | None:
+    """Climb each peak and take the highest. None if the series has no usable periodogram.
+
+    A search that ends on an upper bound found no peak, so it must win by a significant margin.
+    """
+    if np.isnan(values).any():
+        family = family.suited_to(values)
+    noise = least_squares_residuals(family.trend, values, regressors)
+    if np.count_nonzero(~np.isnan(noise)) < _FEWEST_VALUES:
+        return None
+    spectrum = periodogram(noise)
+    if not spectrum.power @ spectrum.counts > 1e-20 * np.nansum(noise**2):
+        return None
+    contrast = Contrast(family, spectrum)
+    searches = []
+    for candidates in family.starts:
+        start = min(candidates, key=lambda candidate: contrast(candidate)[0])
+        information = contrast.information(start)
+        end, value = minimise(contrast, start, information, family.lower, family.upper, _TOLERANCE)
+        searches.append((value + _SIGNIFICANT * (end >= family.upper).any(), end))
+    _, best = min(searches, key=lambda search: search[0])
+    return Estimate(best, contrast.scale(best), contrast.information(best))
+
+
+def standard_errors(family: Family, parameters: FloatArray, n: int) -> FloatArray:
+    """From the Fisher information in `n` values: for the parameters, then for the log scale.
+
+    They serve the Whittle and likelihood estimates alike. A parameter that the data do not
+    determine gets an infinite error.
+    """
+    _, frequencies, counts = frequency_bins(n)
+    contrast = Contrast(family, Periodogram(frequencies, counts, np.ones_like(counts)))
+    slopes = np.vstack([contrast.slopes(parameters), np.full(len(counts), 2.0)])
+    free = slopes if family.scale is None else slopes[:-1]
+    eigenvalues, vectors = np.linalg.eigh((free * counts) @ free.T)
+    variances = (vectors**2 / np.maximum(eigenvalues, 1e-12)).sum(axis=1)
+    errors = np.where(variances < 1e6, np.sqrt(variances), np.inf)
+    return errors if family.scale is None else np.append(errors, 0.0)
+
+
+class Contrast:
+    """Σ (ln f + I / f) over a periodogram I, with an unknown scale profiled out."""
+
+    def __init__(self, family: Family, spectrum: Periodogram) -> None:
+        self._family, self._spectrum = family, spectrum
+        self._shares = spectrum.counts / spectrum.counts.sum()
+        self._shapes: dict[bytes, FloatArray] = {}
+
+    def __call__(self, parameters: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
+        """The value, and a function that gives the gradient."""
+        counts = self._spectrum.counts
+        log_density = self._log_shape(parameters) + 2 * np.log(self.scale(parameters))
+        ratio = self._spectrum.power * np.exp(-log_density)
+        value = float(counts @ (log_density + ratio))
+        return value, lambda: self.slopes(parameters) @ (counts * (1 - ratio))
+
+    def scale(self, parameters: FloatArray) -> float:
+        """The best scale for these parameters, unless the family fixes it."""
+        if self._family.scale is not None:
+            return self._family.scale
+        ratio = self._spectrum.power * np.exp(-self._log_shape(parameters))
+        return float(np.sqrt(self._shares @ ratio))
+
+    def slopes(self, parameters: FloatArray) -> FloatArray:
+        """The derivatives of ln f, one parameter a row."""
+        return jacobian(self._log_shape, parameters, self._log_shape(parameters))
+
+    def information(self, parameters: FloatArray) -> FloatArray:
+        """The expected Hessian."""
+        slopes = self.slopes(parameters)
+        if self._family.scale is None:
+            slopes = slopes - (slopes @ self._shares)[:, None]
+        return (slopes * self._spectrum.counts) @ slopes.T
+
+    def _log_shape(self, parameters: FloatArray) -> FloatArray:
+        key = parameters.tobytes()
+        if key not in self._shapes:
+            self._shapes[key] = np.log(self._spectrum.expected(self._family.build(parameters)))
+        return self._shapes[key]

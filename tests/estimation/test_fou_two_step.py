@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hurstcast import FOUForecaster, HurstcastWarning
+from hurstcast.datasets import load_series_a
+from hurstcast.estimation import hurst_quadratic_variation
+from hurstcast.estimation._fou_two_step import RateContrast
+from hurstcast.processes import FractionalOrnsteinUhlenbeck
+from tests.support import reference_cases
+
+Y = load_series_a()
+CENTRED = (Y - Y.mean()).to_numpy()
+
+
+@pytest.mark.parametrize(("inputs", "expected"), reference_cases("fou", "moment_rate"))
+def test_moment_rate_matches_reference(inputs, expected):
+    forecaster = FOUForecaster(T=inputs["T"], order=inputs["p"], method="moments").fit(Y)
+    assert_allclose(forecaster.lambdas_, [expected], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("inputs", "expected"), reference_cases("fou", "two_step_rate"))
+def test_two_step_rate_matches_reference(inputs, expected):
+    forecaster = FOUForecaster(T=inputs["T"], order=inputs["p"]).fit(Y)
+    assert_allclose(forecaster.lambdas_, [expected["rate"]], rtol=1e-4)
+    parameters = forecaster.hurst_, forecaster.sigma_, (inputs["p"],)
+    contrast = RateContrast(CENTRED, inputs["T"] / len(Y), *parameters)
+    assert_allclose(contrast(np.array([0.5]))[0], expected["contrast_at_half"], rtol=1e-9)
+
+
+def test_own_weight_and_bounds_give_the_minimum_of_the_plain_sum():
+    T, n = 8, len(Y)
+    x = T / n * np.arange(1, n + 1)
+    roughness = hurst_quadratic_variation(Y, T / n)
+    power = T / (2 * np.pi) * np.abs(np.exp(1j * np.outer(x, x)) @ CENTRED / n) ** 2
+
+    def contrast(*rates):
+        process = FractionalOrnsteinUhlenbeck(roughness.hurst, rates, roughness.sigma)
+        density = process.spectral_density(x)
+        return (np.log(density) + power / density) @ np.exp(-x / 3)
+
+    forecaster = FOUForecaster(T, (2, 1), weight=lambda x: np.exp(-x / 3), bounds=(0.05, 3))
+    double, single = forecaster.fit(Y).lambdas_
+    grid = np.geomspace(0.05, 3, 40)
+    best_on_grid = min(contrast(a, a, b) for a in grid for b in grid)
+    assert contrast(double, double, single) <= best_on_grid + 1e-9
+
+
+def test_a_rate_stops_at_the_given_bound_with_a_warning():
+    with pytest.warns(HurstcastWarning, match="at its bound of 0.9; widen bounds"):
+        forecaster = FOUForecaster(T=5, order=2, bounds=(0.9, 3)).fit(Y)
+    assert_allclose(forecaster.lambdas_, [0.9])
+
+
+def test_simulated_parameters_are_recovered():
+    process = FractionalOrnsteinUhlenbeck(0.4, (0.8, 0.8), 1.5)
+    fits = [
+        FOUForecaster(T=100, order=2, bounds=(0.01, 5)).fit(path)
+        for path in process.simulate(10_000, 20, step=0.01, random_state=0)
+    ]
+    found = np.mean([(fit.hurst_, fit.sigma_, *fit.lambdas_) for fit in fits], axis=0)
+    assert_allclose(found, [0.4, 1.5, 0.8], rtol=0.07)
