@@ -1,0 +1,1 @@
+"""The sktime forecasters. Import them from `hurstcast`."""

@@ -1,0 +1,1 @@
+"""The one bridge to sktime: labels become steps on the way in, and labels again on the way out."""

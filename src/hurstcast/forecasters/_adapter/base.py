@@ -1,0 +1,323 @@
+"""The base class of all forecasters: sktime's interface on one side, `Fit` on the other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+
+from hurstcast._checks import check_cells, check_count, make_generator
+from hurstcast._typing import FloatArray, Seed
+from hurstcast.forecasters._adapter.estimating import estimate_each, warn_once
+from hurstcast.forecasters._adapter.fit import Fit, Sample
+from hurstcast.forecasters._adapter.inputs import Table, cleaned, split
+from hurstcast.forecasters._adapter.laws import Marginals, concatenate
+from hurstcast.forecasters._adapter.panel import Panel
+from hurstcast.forecasters._adapter.query import Query
+from hurstcast.forecasters._adapter.reporting import Fitted, Summary, summarise
+from hurstcast.forecasters._adapter.rolling import join_origins
+from hurstcast.forecasters._adapter.spacing import check_calendar
+from hurstcast.forecasters._adapter.timeline import check_horizon
+
+_TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_JOINT_PATHS = 1000
+
+
+class Forecaster(BaseForecaster):
+    """A subclass stores its parameters, checks them, and turns one `Sample` into a `Fit`."""
+
+    _tags: ClassVar[dict[str, object]] = {
+        "authors": "hurstcast developers",
+        "maintainers": "hurstcast developers",
+        "y_inner_mtype": ["pd.Series", *_TABLES],
+        "X_inner_mtype": _TABLES,
+        "X-y-must-have-same-index": False,
+        "requires-fh-in-fit": False,
+        "capability:categorical_in_X": False,
+        "capability:exogenous": False,
+        "capability:missing_values": True,
+        "capability:multivariate": True,  # each column is modelled on its own
+        "capability:pred_int": True,
+        "capability:update": True,
+    }
+    _needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
+
+    calendar: object
+    _panel: Panel
+    _y_metadata: dict[str, Any]
+    _converter_store_y: dict[str, Any]
+
+    caveat_ = Fitted("")
+
+    # What a model supplies
+
+    def _check_parameters(self) -> None:
+        """Raise a ValueError that names any invalid parameter."""
+        raise NotImplementedError
+
+    def _estimate(self, sample: Sample) -> Fit:
+        """Fit one series. It has at least five values and is not constant, unless specified."""
+        raise NotImplementedError
+
+    def _estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        """Fit several series. Override this if they can share work."""
+        return [self._estimate(sample) for sample in samples]
+
+    def _is_specified(self) -> bool:
+        """Whether the parameters given leave nothing to estimate but the trend."""
+        return False
+
+    # Methods beyond sktime's
+
+    def sample_paths(
+        self, fh: Any = None, n_paths: int = 1000, random_state: Seed = None, X: Any = None
+    ) -> pd.DataFrame:
+        """Draw joint paths of the future.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The steps, as for `predict`.
+        n_paths : int
+            How many paths to draw.
+        random_state : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        X : pandas.DataFrame, optional
+            Future regressors, as for `predict`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `predict`, and a column for each path. If `y` had several columns, each
+            of them heads its own paths.
+        """
+        self.check_is_fitted()
+        n_paths = check_count("n_paths", n_paths)
+        query = Query.of(self._panel, self._check_fh(fh), self._check_X(X)[0])
+        paths = query.by_column(self._paths(query, n_paths, random_state))
+        columns = pd.RangeIndex(n_paths, name="path")
+        if len(self._panel.columns) > 1:
+            columns = pd.MultiIndex.from_product([self._panel.columns, columns])
+        return pd.DataFrame(paths, query.index, columns)
+
+    def summary(self) -> Summary:
+        """Describe the fitted model: estimates, standard errors and any warning.
+
+        Returns
+        -------
+        str
+            Text to print. Its attribute `table` holds the numbers as a DataFrame.
+        """
+        self.check_is_fitted()
+        return summarise(type(self).__name__, self._panel)
+
+    # sktime's public methods, where they need more than its hooks allow
+
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Estimate the model from `y`. If that fails, the forecaster stays as it was."""
+        with self._all_or_nothing():
+            return super().fit(y, X, fh)
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """Fit, then forecast with the regressors in `X_pred`, or else in `X`."""
+        with self._all_or_nothing():
+            return self.fit(y, X, fh).predict(fh, X if X_pred is None else X_pred)
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Merge the rows of `y` into the history by label, and estimate again if `update_params`.
+
+        A NumPy array continues the series. If the update fails, the forecaster stays as it was.
+        """
+        with self._all_or_nothing():
+            return super().update(y, X, update_params)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Update with `y`, then forecast from its end."""
+        with self._all_or_nothing():
+            return self.update(y, X, update_params).predict(fh, X)
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """`y` less its forecasts, which look one step ahead in the sample.
+
+        By default `y` is all the data seen so far.
+        """
+        self.check_is_fitted()
+        panel = self._panel
+        if y is None or isinstance(y, np.ndarray):
+            members = panel.members.items()
+            given = [(key, member.timeline.labels, None) for key, member in members]
+        else:
+            table = panel.with_columns(self._check_X_y(y=y)[1])
+            given = list(split(table))  # type: ignore[arg-type]
+        rows = {key: (panel.member(key).timeline.steps_at(at, "y"), at) for key, at, _ in given}
+        query = Query(panel, rows, self._check_X(X)[0])
+        if y is None:
+            observed = np.concatenate([track.history.values for track, _, _ in query.tasks()])
+        elif isinstance(y, np.ndarray):
+            if y.size != len(query.index) * len(panel.columns):
+                raise ValueError("an array y must cover all the data seen; pass a labelled series")
+            return y - query.by_column(self._points(query)).reshape(y.shape)
+        else:
+            observed = np.concatenate([values for _, _, values in given], axis=1).ravel()
+        return query.like_y(observed - self._points(query))
+
+    # sktime's hooks
+
+    def _fit(self, y: Table, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> Self:
+        self._check_parameters()
+        if self.calendar is not None:
+            check_calendar(self.calendar)
+        self._install(Panel.fit(y, X, self._estimate_all, self.calendar, self._needs_regressors))
+        return self
+
+    def _update(self, y: Table, X: pd.DataFrame | None = None, update_params: bool = True) -> Self:
+        estimate = self._estimate_all if update_params else None
+        self._install(self._panel.updated(y, X, estimate, self.calendar))
+        return self
+
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Table:
+        query = Query.of(self._panel, fh, X)
+        return query.like_y(self._points(query))
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        return self._quantiles(fh, X, alpha, self._get_columns("predict_quantiles", alpha=alpha))
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
+    ) -> pd.DataFrame:
+        levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
+        return self._quantiles(
+            fh, X, levels, self._get_columns("predict_interval", coverage=coverage)
+        )
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
+        query, names = Query.of(self._panel, fh, X), self._get_varnames()
+        if not cov:
+            return pd.DataFrame(
+                query.by_column(self._marginals(query).variance), query.index, names
+            )
+        check_cells("the covariance", len(query.index) * len(fh.to_pandas()) * len(names))
+        return query.covariance_table(
+            [task[0].covariance(*task[1:]) for task in query.tasks()], names
+        )
+
+    def _predict_proba(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
+    ) -> Any:
+        from hurstcast.forecasters._adapter import distribution  # slow to import
+
+        query, columns = Query.of(self._panel, fh, X), pd.Index(self._get_varnames())
+        if marginal:
+            return distribution.marginal_distribution(self._marginals(query), query.index, columns)
+        paths = query.by_column(self._paths(query, _JOINT_PATHS, 0))
+        paths = paths.reshape(len(query.index), len(columns), _JOINT_PATHS)
+        return distribution.joint_distribution(paths, query.index, columns)
+
+    def _predict_moving_cutoff(
+        self,
+        y: Table,
+        cv: Any,
+        X: pd.DataFrame | None = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Table:
+        panel, fh = self._panel, cv.get_fh()
+        estimate = self._estimate_all if update_params else None
+        forecasts, cutoffs = [], []
+        for rows, _ in cv.split(y):
+            known = panel
+            if len(window := y.iloc[rows]):
+                # A window of rows already seen must not be forecast from the rows after it.
+                panel = panel.updated(window, X, None, self.calendar)
+                known = panel.rewound(window)
+                if estimate:
+                    refitted = known.reestimated(estimate)
+                    panel, known = refitted if known is panel else panel, refitted
+            query = Query.of(known, fh, X)
+            forecasts.append(query.like_y(self._points(query)))
+            cutoffs.append(known.cutoff[0])
+        if not reset_forecaster:
+            self._install(panel)
+        return join_origins(forecasts, cutoffs)
+
+    def _get_fitted_params(self) -> dict[str, object]:
+        owner = type(self)
+        names = [name for name in dir(owner) if isinstance(getattr(owner, name, None), Fitted)]
+        return {name.removesuffix("_"): getattr(self, name) for name in names}
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> tuple[Any, ...]:
+        """Add our checks to sktime's. Once fitted, answers keep the form of the fitted data."""
+        X = cleaned(X, "X") if self.get_tag("capability:exogenous") else None
+        y = cleaned(y, "y")
+        if not self.is_fitted:
+            return super()._check_X_y(X, y, **options)
+        y, X = self._continuation(y), self._continuation(X)
+        remembered = self._y_metadata, self._converter_store_y
+        self._converter_store_y = {}
+        try:
+            return super()._check_X_y(X, y, **options)
+        finally:
+            self._y_metadata, self._converter_store_y = remembered
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
+        if isinstance(fh, int | np.integer | range):  # before sktime lists every step
+            check_horizon(len(fh) if isinstance(fh, range) else int(fh))
+        return super()._check_fh(fh, pred_int)
+
+    def _set_cutoff_from_y(self, y: Table) -> None:
+        """Leave the cutoff to `_install`: sktime would move it back when old rows are repeated."""
+
+    # Helpers
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Undo the call if it fails. The panel never changes, so a shallow copy is enough."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__.clear()
+            self.__dict__.update(before)
+            raise
+
+    def _install(self, panel: Panel) -> None:
+        self._panel, self._cutoff = panel, panel.cutoff
+
+    def _continuation(self, data: Any) -> Any:
+        """Label the rows of an array as the next ones of the fitted series."""
+        if not (isinstance(data, np.ndarray) and data.ndim < 3 and () in self._panel.members):
+            return data
+        return pd.DataFrame(data, self._panel.members[()].timeline.following(len(data)))
+
+    def _estimate_all(self, samples: list[Sample], names: list[str]) -> list[Fit]:
+        fits = estimate_each(self._estimate_many, self._is_specified(), samples)
+        warn_once(fits, names)
+        return fits
+
+    def _points(self, query: Query) -> FloatArray:
+        return np.concatenate([track.point(at, known) for track, at, known in query.tasks()])
+
+    def _marginals(self, query: Query) -> Marginals:
+        return concatenate([track.marginals(at, known) for track, at, known in query.tasks()])
+
+    def _paths(self, query: Query, n_paths: int, random_state: Seed) -> FloatArray:
+        check_cells("the paths", n_paths * len(query.index) * len(self._panel.columns))
+        rng = make_generator(random_state)
+        return np.concatenate(
+            [track.paths(at, known, n_paths, rng) for track, at, known in query.tasks()]
+        )
+
+    def _quantiles(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: list[float], columns: pd.Index
+    ) -> pd.DataFrame:
+        query = Query.of(self._panel, fh, X)
+        quantiles = self._marginals(query).quantile(np.array([levels], dtype=np.float64))
+        return pd.DataFrame(query.by_column(quantiles), query.index, columns)

@@ -1,0 +1,72 @@
+"""Recognising awkward data, and saying what to do about it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._family import least_squares_residuals
+from hurstcast.forecasters._adapter.baseline import Baseline
+from hurstcast.forecasters._adapter.fit import Sample
+
+_FEWEST_TO_ESTIMATE = 5
+_FEWEST_TO_TRUST = 16
+_DICKEY_FULLER = 20.7  # a random walk has n(1 − ρ) below this in 99 samples of 100
+
+
+def degenerate_fit(sample: Sample) -> Baseline | None:
+    """The baseline for a sample from which nothing can be estimated, else None."""
+    observed, baseline = sample.observed, Baseline(sample=sample)
+    if not len(observed):
+        return replace(baseline, caveat="y has no observed value, so its forecasts are NaN")
+    if len(observed) > 1 and observed.min() == observed.max():
+        return replace(baseline, caveat="y is constant, so the forecast is that constant")
+    if len(observed) > 2 and _fits_exactly(Trend(drift=None), sample.values, sample.regressors[:0]):
+        caveat = "y lies on a straight line, so the forecast continues it; check the data"
+        return replace(baseline, shape="line", caveat=caveat)
+    if len(observed) < _FEWEST_TO_ESTIMATE + len(sample.regressors):
+        caveat = f"{_too_short(observed)}, so the forecast is their mean; pass a longer series"
+        return replace(baseline, caveat=caveat)
+    if len(sample.regressors) and _fits_exactly(Trend(), sample.values, sample.regressors):
+        caveat = "X explains y exactly, so the forecast is that regression; check that X omits y"
+        return replace(baseline, shape="regression", caveat=caveat)
+    if min(np.count_nonzero(observed != value) for value in observed[:2]) == 1:
+        caveat = "y is constant but for one value, so the forecast is its mean; check the data"
+        return replace(baseline, caveat=caveat)
+    return None
+
+
+def shortness_caveat(sample: Sample) -> str:
+    """A warning if the sample allows an estimate, but not one to rely on."""
+    if len(sample.observed) >= _FEWEST_TO_TRUST:
+        return ""
+    return f"{_too_short(sample.observed)}, so the fit is unreliable; pass a longer series"
+
+
+def stationarity_caveat(sample: Sample) -> str:
+    """A warning, for models that revert to a mean, if the sample plainly does not."""
+    noise = least_squares_residuals(Trend(), sample.values, sample.regressors)
+    time = np.flatnonzero(~np.isnan(noise))
+    noise, time = noise[time], time - time.mean()
+    total, increments = noise @ noise, np.diff(noise)
+    if (time @ noise) ** 2 > 0.6 * total * (time @ time):
+        finding = "has a trend"
+    elif increments @ increments / (2 * total) < min(0.15, _DICKEY_FULLER / len(noise)):
+        finding = "may have a unit root"
+    else:
+        return ""
+    return (
+        f"y {finding}, but this model reverts to a mean; difference or detrend y, "
+        'or use FBMPredictor(observed="path")'
+    )
+
+
+def _too_short(observed: FloatArray) -> str:
+    return f"y has only {len(observed)} observed value{'s' * (len(observed) > 1)}"
+
+
+def _fits_exactly(trend: Trend, values: FloatArray, regressors: FloatArray) -> bool:
+    """Whether the residuals are no more than rounding."""
+    rounding = 1e-15 * np.nanmax(np.abs(values)) + 1e-12 * (np.nanmax(values) - np.nanmin(values))
+    return bool(np.nanmax(np.abs(least_squares_residuals(trend, values, regressors))) <= rounding)

@@ -1,0 +1,100 @@
+"""The contract between the adapter and a model. Everything here is arrays and integer steps."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from hurstcast._typing import FloatArray
+from hurstcast.forecasters._adapter.laws import Marginals
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One series, from its first observed value to its last. NaN marks a gap."""
+
+    values: FloatArray
+    regressors: FloatArray  # one row each
+    regressor_names: tuple[str, ...] = ()
+
+    @property
+    def observed(self) -> FloatArray:
+        """The values without the gaps."""
+        missing = np.isnan(self.values)
+        return self.values[~missing] if missing.any() else self.values
+
+    def starts_with(self, other: "Sample") -> bool:
+        """Whether this sample is `other`, with or without further rows."""
+        n = len(other.values)
+        pairs = (self.values[:n], other.values), (self.regressors[:, :n], other.regressors)
+        # Comparing the bits is the quick way to count NaN as equal to NaN.
+        return all(np.array_equal(a.view(np.int64), b.view(np.int64)) for a, b in pairs)
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """The steps after a sample, with one column of `regressors` for each."""
+
+    regressors: FloatArray
+
+    @property
+    def horizon(self) -> int:
+        """How many steps there are."""
+        return self.regressors.shape[-1]
+
+
+@dataclass(frozen=True)
+class Description:
+    """What `summary()` shows. A parameter's standard error is 0 if fixed, and NaN if unknown."""
+
+    title: str
+    parameters: dict[str, tuple[float, float]]
+    facts: dict[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(ABC):
+    """A model with its parameters settled, conditioned on a sample.
+
+    A fit never changes. Its other fields are plain data, and are saved under their names and the
+    class's `kind`: both are part of the file format. Anything derived is a cached property.
+    """
+
+    kind: ClassVar[str]
+    kinds: ClassVar[dict[str, type["Fit"]]] = {}
+
+    sample: Sample
+    caveat: str = ""  # a warning for the user
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            Fit.kinds[cls.kind] = cls
+
+    def given(self, sample: Sample) -> Self:
+        """The same parameters, conditioned on another sample."""
+        return replace(self, sample=sample)
+
+    def point(self, future: Future) -> FloatArray:
+        """The point forecasts."""
+        return self.marginals(future).point
+
+    @abstractmethod
+    def marginals(self, future: Future) -> Marginals:
+        """The law of each future value."""
+
+    @abstractmethod
+    def covariance(self, future: Future) -> FloatArray:
+        """The covariance matrix of the future values."""
+
+    @abstractmethod
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Joint draws of the future, one a row."""
+
+    @abstractmethod
+    def in_sample(self) -> Marginals:
+        """The law of each value of the sample, given those before it."""
+
+    @abstractmethod
+    def describe(self) -> Description:
+        """The parameters, for `summary()`."""

@@ -1,0 +1,122 @@
+"""Predictive laws: one for each row of a forecast."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hurstcast._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals(ABC):
+    """The laws of several values. Each array field has one entry, or row, for each.
+
+    The functions take a matrix with a row for each law, or a single row for all.
+    """
+
+    mean: FloatArray
+    variance: FloatArray
+
+    @property
+    def point(self) -> FloatArray:
+        """The point forecasts."""
+        return self.mean
+
+    @abstractmethod
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """The quantile function."""
+
+    @abstractmethod
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+
+    def take(self, rows: IntArray) -> Self:
+        """The laws of some rows."""
+        return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
+
+    def as_skpro(self) -> tuple[str, dict[str, FloatArray]] | None:
+        """The name and arguments of the skpro distribution that equals these laws, if any."""
+        return None
+
+    def _arrays(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Marginals):
+    """Normal laws. A variance of zero gives a point mass."""
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """The quantile function."""
+        spread = np.sqrt(self.variance)[:, None]
+        return self.mean[:, None] + spread * np.where(spread > 0, ndtri(levels), 0.0)
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+        spread, distance = np.sqrt(self.variance)[:, None], values - self.mean[:, None]
+        return np.where(spread > 0, ndtr(distance / np.where(spread > 0, spread, 1)), distance >= 0)
+
+    def as_skpro(self) -> tuple[str, dict[str, FloatArray]]:
+        """The normal law of skpro, which divides by its spread and so needs it positive."""
+        least = np.maximum(1e-17 * np.abs(self.mean), 1e-100)
+        return "Normal", {"mu": self.mean, "sigma": np.maximum(np.sqrt(self.variance), least)}
+
+
+@dataclass(frozen=True, eq=False)
+class Assorted(Marginals):
+    """Laws of different families: row i is row `place[i]` of `parts[source[i]]`."""
+
+    parts: tuple[Marginals, ...]
+    source: IntArray
+    place: IntArray
+    points: FloatArray
+
+    @property
+    def point(self) -> FloatArray:
+        """The point forecasts."""
+        return self.points
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """The quantile function."""
+        return self._each("quantile", levels)
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+        return self._each("cdf", values)
+
+    def _each(self, function: str, arguments: FloatArray) -> FloatArray:
+        results = np.array(np.broadcast_to(arguments, (len(self.mean), arguments.shape[-1])))
+        order = np.argsort(self.source, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.source[order])) + 1):
+            part = self.parts[self.source[rows[0]]].take(self.place[rows])
+            results[rows] = getattr(part, function)(results[rows])
+        return results
+
+
+def concatenate(parts: Sequence[Marginals]) -> Marginals:
+    """The rows of all the parts in turn."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    names = list(first._arrays())
+    all_vectors = len(names) == len(fields(first)) and all(
+        type(part) is type(first) and all(getattr(part, name).ndim == 1 for name in names)
+        for part in parts
+    )
+
+    def joined(name: str) -> FloatArray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    if all_vectors:
+        return type(first)(*map(joined, names))
+    lengths = [len(part.mean) for part in parts]
+    source = np.repeat(np.arange(len(parts)), lengths)
+    place = np.concatenate([np.arange(length) for length in lengths])
+    return Assorted(
+        joined("mean"), joined("variance"), tuple(parts), source, place, joined("point")
+    )

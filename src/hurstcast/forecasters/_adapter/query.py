@@ -1,0 +1,100 @@
+"""A request for forecasts: which steps of which series, and the tables that answer it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from hurstcast._checks import check_cells
+from hurstcast._typing import FloatArray, IntArray
+from hurstcast.forecasters._adapter.inputs import Key, Table
+from hurstcast.forecasters._adapter.panel import Panel
+from hurstcast.forecasters._adapter.regressors import Regressors
+from hurstcast.forecasters._adapter.timeline import Timeline
+from hurstcast.forecasters._adapter.track import Track
+
+Task = tuple[Track, IntArray, FloatArray]
+"""A track, the steps to forecast, and the regressors of the future."""
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """The steps, and their labels, that are wanted of each series."""
+
+    panel: Panel
+    rows: dict[Key, tuple[IntArray, pd.Index]]
+    X: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, panel: Panel, fh: ForecastingHorizon, X: pd.DataFrame | None) -> "Query":
+        """The same horizon for every series; if relative, from each one's own last row."""
+        check_cells("the forecast", len(fh.to_pandas()) * len(panel.members) * len(panel.columns))
+        timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
+        resolved = {number: _resolve(fh, timeline) for number, timeline in timelines.items()}
+        return cls(panel, {key: resolved[id(m.timeline)] for key, m in panel.members.items()}, X)
+
+    def tasks(self) -> list[Task]:
+        """The work to do, by column and then by series."""
+        panel, futures = self.panel, {}
+        regressors = Regressors(self.X, panel.regressor_names)
+        for key, (steps, labels) in self.rows.items():
+            if panel.needs_regressors and panel.regressor_names:
+                futures[key] = regressors.ahead(key, panel.members[key].timeline, steps, labels)
+            else:
+                futures[key] = np.zeros((len(panel.regressor_names), max(steps[-1], 0)))
+        return [
+            (panel.members[key].tracks[column], steps, futures[key])
+            for column in range(len(panel.columns))
+            for key, (steps, _) in self.rows.items()
+        ]
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The row labels of the answer."""
+        first, *others = (labels for _, labels in self.rows.values())
+        if len(self.panel.index_names) == 1:
+            return first
+        if all(labels is first for labels in others):
+            times = first[np.tile(np.arange(len(first)), len(self.rows))]
+        else:
+            times = first.append(others)
+        lengths = [len(labels) for _, labels in self.rows.values()]
+        keys = pd.MultiIndex.from_tuples(list(self.rows))
+        levels = [keys.get_level_values(level).repeat(lengths) for level in range(keys.nlevels)]
+        return pd.MultiIndex.from_arrays([*levels, times], names=self.panel.index_names)
+
+    def by_column(self, values: FloatArray) -> FloatArray:
+        """Rearrange rows that follow the order of the tasks, putting the columns side by side."""
+        blocks = values.reshape(len(self.panel.columns), len(self.index), -1)
+        return blocks.transpose(1, 0, 2).reshape(len(self.index), -1)
+
+    def like_y(self, values: FloatArray) -> Table:
+        """One number for each row of each task, in the shape of the fitted data."""
+        if self.panel.is_series:
+            return pd.Series(values, self.index, name=self.panel.columns[0])
+        return pd.DataFrame(self.by_column(values), self.index, list(self.panel.columns))
+
+    def covariance_table(self, matrices: Sequence[FloatArray], names: Sequence[object]) -> Table:
+        """Each series' matrix, stacked. With several variables, each has its own columns."""
+        blocks: Iterator[FloatArray] = iter(matrices)
+        tables = [
+            pd.concat(
+                [pd.DataFrame(next(blocks), columns=labels) for _, labels in self.rows.values()]
+            )
+            for _ in names
+        ]
+        table = tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, keys=names)
+        return table.set_axis(self.index)
+
+
+def _resolve(fh: ForecastingHorizon, timeline: Timeline) -> tuple[IntArray, pd.Index]:
+    wanted = fh.to_pandas()
+    if fh.is_relative and wanted.dtype.kind in "iu":
+        steps = wanted.to_numpy(dtype=np.intp)
+        return steps, timeline.labels_at(steps)
+    if fh.is_relative:
+        wanted = pd.Index([timeline.labels[-1] + distance for distance in wanted])
+    return timeline.steps_at(wanted), wanted.rename(timeline.labels.name)

@@ -1,0 +1,129 @@
+"""One column of one series: its history, its fit, and its forecasts at any steps."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from hurstcast._checks import check_cells
+from hurstcast._typing import FloatArray, IntArray
+from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
+from hurstcast.forecasters._adapter.laws import Marginals, concatenate
+
+MAX_JOINT_HORIZON = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Every row seen so far, missing ones at either end included."""
+
+    values: FloatArray
+    regressors: FloatArray
+    regressor_names: tuple[str, ...]
+
+    @cached_property
+    def span(self) -> slice:
+        """The rows from the first observed value to the last."""
+        missing = np.isnan(self.values)
+        if missing.all():
+            return slice(0, 0)
+        return slice(int(missing.argmin()), len(missing) - int(missing[::-1].argmin()))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """What a model sees."""
+        return Sample(self.values[self.span], self.regressors[:, self.span], self.regressor_names)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """`estimated` is the fit as last estimated, and `current` the same fit given all of `history`.
+
+    Its methods take increasing `steps`, of which 0 is the last row of the history, and the
+    regressors of the steps from 1 on.
+    """
+
+    history: History
+    estimated: Fit
+    current: Fit
+
+    def given(self, history: History) -> "Track":
+        """The same parameters with another history."""
+        current, sample = self.current, history.sample
+        if not _same(sample, current.sample):
+            current = current.given(sample)
+        return replace(self, history=history, current=current)
+
+    def is_estimated_from(self, history: History) -> bool:
+        """Whether estimating from `history` would only repeat the last estimate."""
+        return _same(history.sample, self.estimated.sample)
+
+    def point(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
+        """The point forecasts."""
+        past, ahead, future = self._locate(steps, regressors)
+        parts = [self._in_sample.point[past]] if len(past) else []
+        return np.concatenate(parts + ([self.current.point(future)[ahead]] if len(ahead) else []))
+
+    def marginals(self, steps: IntArray, regressors: FloatArray) -> Marginals:
+        """The law of each value."""
+        past, ahead, future = self._locate(steps, regressors)
+        parts = [self._in_sample.take(past)] if len(past) else []
+        if len(ahead):
+            laws = self.current.marginals(future)
+            parts.append(laws if len(ahead) == future.horizon else laws.take(ahead))
+        return concatenate(parts)
+
+    def covariance(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
+        """The covariance of the errors. One-step errors in the sample are uncorrelated."""
+        past, ahead, future = self._locate(steps, regressors)
+        _check_joint(max(future.horizon, len(steps)))
+        blocks = [np.diag(self._in_sample.variance[past])] if len(past) else []
+        if len(ahead):
+            blocks.append(self.current.covariance(future)[np.ix_(ahead, ahead)])
+        return block_diag(*blocks)
+
+    def paths(
+        self, steps: IntArray, regressors: FloatArray, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """Joint draws, one a column. Steps in the sample are drawn from their one-step laws."""
+        past, ahead, future = self._locate(steps, regressors)
+        _check_joint(future.horizon)
+        check_cells("the paths", n_paths * (len(past) + future.horizon))
+        parts = []
+        if len(past):
+            parts.append(self._in_sample.take(past).quantile(rng.random((len(past), n_paths))))
+        if len(ahead):
+            parts.append(self.current.paths(future, n_paths, rng).T[ahead])
+        return np.concatenate(parts)
+
+    @cached_property
+    def _in_sample(self) -> Marginals:
+        return self.current.in_sample()
+
+    def _locate(self, steps: IntArray, regressors: FloatArray) -> tuple[IntArray, IntArray, Future]:
+        """Split the steps into rows of the sample and offsets into the future that follows it.
+
+        Missing rows before the sample share the law of its first row. Those after it are forecasts.
+        """
+        span, known = self.history.span, self.history.regressors
+        rows = steps + len(self.history.values) - 1
+        n_past = np.searchsorted(rows, span.stop)
+        ahead = rows[n_past:] - span.stop
+        future = np.concatenate([known[:, span.stop :], regressors], axis=1)
+        future = future[:, : ahead[-1] + 1 if len(ahead) else 0]
+        if len(future):  # steps that were not asked for may lack regressors, which do not matter
+            future = np.where(np.isnan(future), known[:, span.stop - 1, None], future)
+        return np.maximum(rows[:n_past] - span.start, 0), ahead, Future(future)
+
+
+def _same(first: Sample, second: Sample) -> bool:
+    return len(first.values) == len(second.values) and first.starts_with(second)
+
+
+def _check_joint(horizon: int) -> None:
+    if horizon > MAX_JOINT_HORIZON:
+        raise ValueError(
+            f"covariances and sample paths have a limit of {MAX_JOINT_HORIZON:,} steps, "
+            f"and fh needs {horizon:,}; ask for a shorter horizon"
+        )

@@ -1,0 +1,253 @@
+"""The FOU(p) forecaster."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hurstcast._checks import check_choice, check_count, check_number, check_optional
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._family import HURST_BOUNDS
+from hurstcast.estimation._fou import FOUEstimate, FOUProblem
+from hurstcast.estimation._quadratic_variation import check_filter
+from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
+from hurstcast.forecasters._adapter.fit import Description, Sample
+from hurstcast.forecasters._adapter.gaussian import GaussianFit, GaussianModel
+from hurstcast.forecasters._adapter.regressors import check_independent
+from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.processes import FractionalOrnsteinUhlenbeck
+from hurstcast.processes._exponential_sum import ExponentialSumIncrements
+from hurstcast.processes._fou import MAX_ORDER, is_persistent, sample_every
+
+
+class FOUForecaster(Forecaster):
+    """Forecast with an iterated fractional Ornstein–Uhlenbeck process, FOU(p) (Kalemkerian).
+
+    A stationary Gaussian model for series that revert to a mean, with paths of any roughness.
+    Forecasts condition exactly on all the data. A parameter left at None is estimated.
+
+    Parameters
+    ----------
+    T : positive float, optional
+        The length of the interval [0, T] that the sample covers, which sets the unit of time.
+        None means one unit a step. It changes forecasts only under the two-step estimator.
+    order : int or tuple of ints
+        An integer p repeats one rate p times. A tuple gives the multiplicities of distinct rates.
+    method : {"auto", "two-step", "whittle", "ml", "moments"}
+        "two-step" takes H and σ from the quadratic variation, then the rates from a weighted
+        Whittle contrast on [0, T]. "moments" instead matches the variance, for one repeated rate.
+        "whittle" fits all parameters to the sampled spectrum, and "ml" by restricted likelihood.
+        "auto" is "two-step" if `T` is given; else "ml" up to 2,000 rows and "whittle" beyond.
+    hurst : float in (0, 1), optional
+        H.
+    sigma : positive float, optional
+        σ, the scale of the driving motion.
+    lambdas : positive float or tuple, optional
+        One rate λ for each distinct rate of `order`. An entry of None is estimated.
+    mean : float, optional
+        By default it is estimated by generalised least squares at every forecast origin, and the
+        intervals include its uncertainty.
+    filter : tuple of floats, optional
+        Coefficients that sum to zero, for the quadratic variation. The default is Daubechies'.
+    weight : callable, optional
+        The two-step weight of an array of frequencies. The default is x^2p / (1 + x^(2p + 3)).
+    bounds : (float, float), optional
+        The interval searched for each rate. The default is (0.01, 1.5) for "two-step"; otherwise
+        from 0.01 per length of the sample to 50 per step.
+    calendar : pandas frequency or DatetimeIndex, optional
+        The times of future rows, if the index does not tell.
+
+    Attributes
+    ----------
+    hurst_, sigma_, mean_ : float
+    lambdas_ : tuple of floats
+    regressor_coefficients_ : ndarray
+        The effect of each column of `X`.
+    method_ : str
+        The estimator that was used.
+    log_likelihood_, aic_, bic_ : float
+        From the exact Gaussian likelihood, whichever estimator was used.
+    caveat_ : str
+        The warning that the fit gave, if any.
+
+    Notes
+    -----
+    y − mean − Xβ is σB_H after p filters T_λ z(t) = ∫ exp(−λ(t − s)) dz(s), over s < t. See
+    `hurstcast.processes.FractionalOrnsteinUhlenbeck`.
+
+    Examples
+    --------
+    >>> from hurstcast import FOUForecaster
+    >>> from hurstcast.datasets import load_series_a
+    >>> forecaster = FOUForecaster(T=11, order=2).fit(load_series_a())
+    >>> forecaster.predict(fh=[1, 2]).round(2).tolist()
+    [17.41, 17.41]
+    """
+
+    _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}
+
+    hurst_ = Fitted(0.5)
+    sigma_ = Fitted()
+    lambdas_ = Fitted(())
+    mean_ = Fitted()
+    regressor_coefficients_ = Fitted(np.empty(0))
+    method_ = Fitted("fallback")
+    log_likelihood_ = Fitted()
+    aic_ = Fitted()
+    bic_ = Fitted()
+
+    def __init__(
+        self,
+        T: float | None = None,
+        order: int | tuple[int, ...] = 1,
+        method: str = "auto",
+        hurst: float | None = None,
+        sigma: float | None = None,
+        lambdas: float | Sequence[float | None] | None = None,
+        mean: float | None = None,
+        filter: Sequence[float] | None = None,
+        weight: Callable[[FloatArray], FloatArray] | None = None,
+        bounds: tuple[float, float] | None = None,
+        calendar: object = None,
+    ) -> None:
+        self.T = T
+        self.order = order
+        self.method = method
+        self.hurst = hurst
+        self.sigma = sigma
+        self.lambdas = lambdas
+        self.mean = mean
+        self.filter = filter
+        self.weight = weight
+        self.bounds = bounds
+        self.calendar = calendar
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"T": 5.0, "order": 2}]
+
+    def _check_parameters(self) -> None:
+        check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))
+        if len(self._problem(1).multiplicities) > 1 and self.method == "moments":
+            raise ValueError(f'method="moments" needs an integer order; got {self.order!r}')
+
+    def _is_specified(self) -> bool:
+        problem = self._problem(1)
+        return None not in (problem.hurst, problem.sigma, *problem.lambdas)
+
+    def _estimate(self, sample: Sample) -> "FOUFit":
+        problem = self._problem(len(sample.values))
+        check_independent(sample, Trend(mean=problem.mean))
+        method = "two-step" if self.method == "auto" and self.T is not None else self.method
+        estimate = problem.solve(sample.values, sample.regressors, method)
+        caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
+        caveat = caveat or _caveat(problem, estimate, len(sample.values))
+        return FOUFit(sample=sample, caveat=caveat, problem=asdict(problem), **asdict(estimate))
+
+    def _problem(self, n: int) -> FOUProblem:
+        """The checked parameters, for a sample of `n` rows."""
+        multiplicities = tuple(check_count("order", p, 1, MAX_ORDER) for p in _listed(self.order))
+        check_count("the sum of order", sum(multiplicities), 1, MAX_ORDER)
+        rates = [None] * len(multiplicities) if self.lambdas is None else _listed(self.lambdas)
+        if len(rates) != len(multiplicities):
+            raise ValueError(
+                f"lambdas must have one entry for each distinct rate of order={self.order!r}, "
+                f"which is {len(multiplicities)}; got {self.lambdas!r}"
+            )
+        if not (self.weight is None or callable(self.weight)):
+            raise ValueError(f"weight must be a function of the frequencies; got {self.weight!r}")
+        return FOUProblem(
+            multiplicities,
+            step=1.0 if self.T is None else check_number("T", self.T, 0) / n,
+            hurst=check_optional("hurst", self.hurst, 0, 1),
+            sigma=check_optional("sigma", self.sigma, 0),
+            lambdas=tuple(check_optional("lambdas", rate, 0) for rate in rates),
+            mean=check_optional("mean", self.mean),
+            taps=check_filter(self.filter),
+            weight=self.weight,
+            bounds=None if self.bounds is None else _check_bounds(self.bounds),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FOUFit(GaussianFit):
+    """A fitted FOU(p) model."""
+
+    kind: ClassVar[str] = "fou"
+
+    hurst: float
+    sigma: float
+    lambdas: tuple[float, ...]
+    method: str
+    problem: dict[str, Any]  # the fields of the FOUProblem that was solved
+
+    @property
+    def n_estimated(self) -> int:
+        """How many of H, σ and the rates were estimated."""
+        return [self.problem["hurst"], self.problem["sigma"], *self.problem["lambdas"]].count(None)
+
+    def _build(self) -> GaussianModel:
+        rates = tuple(np.repeat(self.lambdas, self.problem["multiplicities"]))
+        levels = sample_every(FractionalOrnsteinUhlenbeck(self.hurst, rates), self.problem["step"])
+        if self.problem["mean"] is None and is_persistent(levels):
+            increments, variance = ExponentialSumIncrements(levels), levels.autocovariance(1)[0]
+            return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)
+        return GaussianModel(levels, Trend(mean=self.problem["mean"]), self.sigma)
+
+    def describe(self) -> Description:
+        """The parameters, for `summary()`."""
+        problem = FOUProblem(**self.problem)
+        estimate = FOUEstimate(self.hurst, self.sigma, self.lambdas, self.method)
+        errors = problem.standard_errors(estimate, len(self.sample.observed))
+        names = ["hurst", "sigma", *(f"lambda[{i}]" for i in range(len(self.lambdas)))]
+        values = zip((self.hurst, self.sigma, *self.lambdas), errors, strict=True)
+        return Description(
+            f"FOU({sum(problem.multiplicities)})",
+            dict(zip(names, values, strict=True)) | self._trend_parameters(),
+            {"method": self.method, "time per step": problem.step, **self._criteria()},
+        )
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, tuple | list) or np.ndim(value) else [value]
+
+
+def _check_bounds(bounds: object) -> tuple[float, float]:
+    ends = [check_number("bounds", end, 0) for end in _listed(bounds)]
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f"bounds must be (low, high) with 0 < low < high; got {bounds!r}")
+    return ends[0], ends[1]
+
+
+def _caveat(problem: FOUProblem, estimate: FOUEstimate, n: int) -> str:
+    """What an estimate at its bound says about the data.
+
+    The default lower bound of a rate is no cause for a warning. There the model is fractional
+    Brownian motion for all purposes, and a lower rate would forecast the same.
+    """
+    low, high = problem.rate_bounds(n, estimate.method)
+    ends = (low, high) if problem.bounds else (high,)
+    rates = [
+        rate for rate, given in zip(estimate.lambdas, problem.lambdas, strict=True) if not given
+    ]
+    reached = [end for end in ends if any(math.isclose(rate, end) for rate in rates)]
+    hurst = math.nan if problem.hurst else estimate.hurst
+    if hurst >= HURST_BOUNDS[1]:
+        return (
+            f"the estimate of hurst is at its bound of {hurst}: y is very smooth or persistent; "
+            "if it has a trend, difference or detrend it"
+        )
+    if reached and (problem.bounds or estimate.method == "two-step"):
+        return f"an estimated rate is at its bound of {reached[0]:g}; widen bounds or change T"
+    if reached or hurst <= HURST_BOUNDS[0]:
+        return (
+            f"the estimate of {'a rate' if reached else 'hurst'} is at its bound: neighbouring "
+            "values are too unlike for a continuous path; FBMPredictor may suit y better"
+        )
+    return ""

@@ -1,0 +1,73 @@
+"""Forecast metrics that sktime lacks."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sktime.performance_metrics.forecasting._base import BaseForecastingErrorMetric
+
+from hurstcast._checks import check_choice
+from hurstcast._warnings import warn
+
+__all__ = ["WillmottIndex"]
+
+
+class WillmottIndex(BaseForecastingErrorMetric):
+    """Willmott's index of agreement, from 0 to 1. Higher is better.
+
+    It compares errors with the spread of the scored values about their mean, so on a single point
+    it is 0 whatever the error. Score pooled forecasts with `hurstcast.model_selection` rather than
+    averaging it over one-step folds. It also rewards forecasts that vary as much as the data, so
+    read it beside the RMSE: on Series A the last value has the highest index of all.
+
+    Parameters
+    ----------
+    order : {2, 1}
+        The power h. W2 is Willmott's original index, and W1 its absolute-error form.
+    multioutput, multilevel, by_index
+        As for every sktime metric.
+
+    Notes
+    -----
+    W = 1 − Σ |y − ŷ|^h / Σ (|ŷ − ȳ| + |y − ȳ|)^h, with ȳ the mean of the observed values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hurstcast.metrics import WillmottIndex
+    >>> float(WillmottIndex(order=1)(np.array([1.0, 2.0, 3.0]), np.array([1.0, 2.0, 4.0])))
+    0.8
+    """
+
+    _tags: ClassVar[dict[str, object]] = {"lower_is_better": False}
+
+    def __init__(
+        self,
+        order: int = 2,
+        multioutput: Any = "uniform_average",
+        multilevel: str = "uniform_average",
+        by_index: bool = False,
+    ) -> None:
+        self.order = order
+        self.name = "WillmottIndex" if order == 2 else f"WillmottIndex{order}"
+        super().__init__(multioutput=multioutput, multilevel=multilevel, by_index=by_index)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"order": 1}]
+
+    def _evaluate(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
+        check_choice("order", self.order, (1, 2))
+        if len(y_true) == 1:
+            warn(
+                "Willmott's index means nothing on one point; "
+                "pool the forecasts with hurstcast.model_selection.pooled_scores"
+            )
+        weights = self._get_weighted_df(y_true.notna() * 1.0, **kwargs)
+        centre = (weights * y_true).sum() / weights.sum()
+        errors = (y_true - y_pred).abs() ** self.order
+        potential = ((y_pred - centre).abs() + (y_true - centre).abs()) ** self.order
+        total = (weights * errors).mask(y_true.isna(), 0.0).sum(skipna=False)
+        index = 1 - total / np.maximum((weights * potential).sum(), np.finfo(float).tiny)
+        return self._handle_multioutput(index, self.multioutput)

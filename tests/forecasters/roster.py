@@ -1,0 +1,9 @@
+"""The list of forecasters that the shared tests run on."""
+
+import pytest
+
+from hurstcast import FOUForecaster
+
+FORECASTERS = [FOUForecaster]
+
+each_forecaster = pytest.mark.parametrize("make", FORECASTERS, ids=lambda cls: cls.__name__)

@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.split import ExpandingWindowSplitter
+from sktime.transformations.boxcox import LogTransformer
+
+from hurstcast import FOUForecaster
+from hurstcast.datasets import load_series_a
+from hurstcast.model_selection import backtest, pooled_scores, select_T
+
+Y = load_series_a()
+
+
+def test_series_a_is_the_published_table():
+    assert Y.index.equals(pd.RangeIndex(197))
+    assert Y.mean() == pytest.approx(17.06, abs=0.005)  # Box & Jenkins (1970)
+    assert Y.autocorr() == pytest.approx(0.57, abs=0.005)
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_backtest_forecasts_from_the_right_origins(refit):
+    y = Y.set_axis(pd.date_range("2020", periods=197, freq="2h"))
+    fixed = FOUForecaster(hurst=0.5, sigma=1, lambdas=0.1, mean=0)
+    results = backtest(fixed, y, n_test=10, horizon=3, refit=refit)
+    np.testing.assert_allclose(results["forecast"], np.exp(-0.3) * y.shift(3)[-10:])
+    pd.testing.assert_series_equal(results["observed"], y[-10:], check_names=False)
+    assert not fixed.is_fitted
+
+
+def test_pooled_scores_agree_between_backtest_and_evaluate():
+    cv = ExpandingWindowSplitter(fh=1, initial_window=147)
+    theirs = pooled_scores(evaluate(NaiveForecaster(), cv, Y, return_data=True))
+    pd.testing.assert_series_equal(pooled_scores(backtest(NaiveForecaster(), Y)), theirs)
+    assert theirs[["rmse", "w2"]].tolist() == pytest.approx([0.3111, 0.7532], abs=5e-5)
+    with pytest.raises(ValueError, match="return_data=True"):
+        pooled_scores(evaluate(NaiveForecaster(), cv, Y[:150]))
+
+
+@pytest.mark.parametrize("criterion", ["rmse", "mae", "w1", "W2", "aic", "bic"])
+def test_select_T_takes_the_best_score(criterion):
+    selection = select_T(FOUForecaster(order=2), Y, [5, 11, 15], criterion, n_test=10)
+    scores = selection.scores[criterion.lower()]
+    assert selection.best_T == (scores.idxmax() if criterion[0] in "wW" else scores.idxmin())
+    assert scores.nunique() == 3
+    alone = FOUForecaster(T=selection.best_T, order=2).fit(Y)
+    pd.testing.assert_series_equal(selection.best_forecaster.predict(2), alone.predict(2))
+
+
+@pytest.mark.parametrize("criterion", ["rmse", "aic"])
+def test_select_T_reaches_into_a_pipeline(criterion):
+    selection = select_T(LogTransformer() * FOUForecaster(order=2), Y, [5, 11], criterion, n_test=5)
+    assert selection.best_T == selection.best_forecaster.forecaster_.T
+    assert selection.scores[criterion].nunique() == 2
+
+
+def test_bad_requests_are_named():
+    with pytest.raises(ValueError, match="n_test must be a whole number from 1 to 196"):
+        backtest(NaiveForecaster(), Y, n_test=197)
+    with pytest.raises(ValueError, match="criterion must be one of"):
+        select_T(FOUForecaster(), Y, [1], "r2")
+    with pytest.raises(ValueError, match="has no T"):
+        select_T(NaiveForecaster(), Y, [1])
