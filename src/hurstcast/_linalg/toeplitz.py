@@ -13,7 +13,7 @@ from hurstcast._typing import FloatArray
 
 _DIRECT_ORDER = 600  # Levinson's O(n²) recursion wins up to about here
 _COARSENING = 8
-_MAX_CEPSTRUM = 2**24
+_MAX_CEPSTRUM = 2**21
 
 
 @dataclass(frozen=True, eq=False)
