@@ -19,6 +19,15 @@ def reference_cases(model, *names):
     return cases
 
 
+def reference_table(model, quantities):
+    """Like `reference_cases`, with each case led by the function that `quantities` has for it."""
+    return [
+        pytest.param(function, *case.values, id=case.id)
+        for name, function in quantities.items()
+        for case in reference_cases(model, name)
+    ]
+
+
 def dense_forecast(covariance, values, design=None):
     """Universal kriging of the rows beyond `values`. `design` has a column per unknown."""
     total = len(covariance)

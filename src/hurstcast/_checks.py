@@ -44,6 +44,26 @@ def check_count(name: str, value: object, low: int = 1, high: float = math.inf) 
     raise ValueError(f"{name} must be a whole number {span}; got {value!r}")
 
 
+def check_window(name: str, value: object) -> int | None:
+    """Return a number of past values, or None for all of them."""
+    return None if value is None or value == math.inf else check_count(name, value)
+
+
+def check_paths(n: object, n_paths: object) -> tuple[int, int]:
+    """Return the length and number of paths to simulate. None stands for one path."""
+    n, count = check_count("n", n), check_count("n_paths", 1 if n_paths is None else n_paths)
+    check_cells("the paths", n * count)
+    return n, count
+
+
+def check_array(name: str, values: ArrayLike, low: float, high: float = math.inf) -> FloatArray:
+    """Return `values` as floats if all lie strictly between `low` and `high`."""
+    array = np.asarray(values, dtype=np.float64)
+    if (outside := ~((low < array) & (array < high))).any():
+        raise ValueError(f"{name} must lie in ({low:g}, {high:g}); got {array[outside][0]:g}")
+    return array
+
+
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Require one of `choices`."""
     if not (np.ndim(value) == 0 and value in tuple(choices)):  # type: ignore[arg-type]

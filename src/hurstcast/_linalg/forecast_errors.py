@@ -22,6 +22,11 @@ class ForecastErrors:
     backward: FloatArray
     factor: FloatArray
 
+    def accumulated(self) -> "ForecastErrors":
+        """The errors of the running totals."""
+        parts = self.forward, self.backward, self.factor
+        return ForecastErrors(*(np.cumsum(part, axis=-1) for part in parts))
+
     def variance(self) -> FloatArray:
         """The diagonal."""
         return np.cumsum(self.forward**2 - self.backward**2) + (self.factor**2).sum(axis=0)

@@ -14,12 +14,26 @@ from hurstcast._linalg.levels import covariance_with_last
 from hurstcast._linalg.one_step import one_step_errors
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._linalg.trend import Trend
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 
 Autocovariance = Callable[[int], FloatArray]
 """Returns the autocovariance at the first so many lags, from 0."""
 
 _STEPWISE_ROWS = 64  # beyond this many new rows, solving afresh is faster
+
+
+class _Lags:
+    """An autocovariance, computed somewhat ahead so that updates and forecasts reuse it."""
+
+    def __init__(self, autocovariance: Autocovariance) -> None:
+        self._autocovariance, self._known = autocovariance, np.empty(0)
+
+    def __call__(self, count: int) -> FloatArray:
+        known = self._known
+        if count > len(known):
+            further = self._autocovariance(count + count // 16 + 32)[len(known) :]
+            known = self._known = np.concatenate([known, further])
+        return known[:count]
 
 
 class Posterior:
@@ -36,13 +50,19 @@ class Posterior:
         trend: Trend,
         values: FloatArray,
         regressors: FloatArray | None = None,
+        prediction: PredictionFilter | None = None,
     ) -> None:
-        self._autocovariance, self._known_lags, self.trend = autocovariance, np.empty(0), trend
+        known = isinstance(autocovariance, _Lags)
+        self._lags, self.trend = autocovariance if known else _Lags(autocovariance), trend
         rows = trend.stack(values, np.empty((0, len(values))) if regressors is None else regressors)
         self._origin = trend.origin(rows)
         self._rows: FloatArray = rows - self._origin
         size = len(values) - trend.integrated
-        self.prediction = PredictionFilter.solve(self._lags(size + 1))
+        if prediction is None or not 0 <= size - prediction.order <= _STEPWISE_ROWS:
+            prediction = PredictionFilter.solve(self._lags(size + 1))
+        while prediction.order < size:
+            prediction = prediction.lengthened(self._lags(size + 1))
+        self.prediction: PredictionFilter = prediction
         self._missing = np.flatnonzero(np.isnan(values))
         self._in_gaps: FloatArray = self._rows[:, self._missing]
         self._gaps = None
@@ -54,11 +74,15 @@ class Posterior:
         self._solved = self.prediction.inverse(size)(trend.stationary(self._rows))
         self._regress()
 
+    def replaced(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
+        """Condition on any other series, reusing the prediction filter if it is nearly as long."""
+        return Posterior(self._lags, self.trend, values, regressors, self.prediction)
+
     def extended(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
         """Condition on a longer series that starts with the present one, in O(n) a row."""
         known = self._rows.shape[-1]
         if self._gaps or len(values) - known > _STEPWISE_ROWS or np.isnan(values[known:]).any():
-            return Posterior(self._lags, self.trend, values, regressors)
+            return self.replaced(values, regressors)
         longer = copy.copy(self)
         longer.__dict__.pop("_log_determinant", None)
         new = self.trend.stack(values[known:], regressors[:, known:], known) - self._origin
@@ -80,10 +104,11 @@ class Posterior:
 
     def errors(self, horizon: int, regressors: FloatArray | None = None) -> ForecastErrors:
         """The covariance of the next `horizon` values about their conditional means."""
-        response = responses(self.prediction, self._lags(self.prediction.order + horizon))
+        response = self._responses(horizon)
         factor = self._whitener @ self._unexplained(horizon, regressors)[1:]
         if self._gaps:
-            factor = np.vstack([factor, self._gaps.error_factor(self._gap_weights(response))])
+            on_gaps = self._weights_of(self._missing, response)
+            factor = np.vstack([factor, self._gaps.error_factor(on_gaps)])
         forward, backward = np.cumsum(response, axis=1) if self.trend.integrated else response
         return ForecastErrors(forward, backward, factor)
 
@@ -104,6 +129,25 @@ class Posterior:
         )
         drift = (self.trend.drift or 0.0) * np.arange(len(errors))
         return rows[0] - errors + self._origin[0] + drift, variance
+
+    def weights(self, horizon: int) -> FloatArray:
+        """The weight of each value in `forecast`, a row a step. For no gaps and no regressors."""
+        through_trend = (self._whitener @ self._unexplained(horizon, None)[1:]).T @ (
+            self._whitener @ self._solved[1:]
+        )
+        if self.trend.integrated:
+            through_trend = -np.diff(through_trend, prepend=0.0, append=0.0)
+        rows = np.arange(self._rows.shape[-1])
+        return self._weights_of(rows, self._responses(horizon)).T - through_trend
+
+    def noise_weights(self, horizon: int) -> FloatArray:
+        """The weight of each of the `residuals` in the forecast of the stationary noise."""
+        lags = np.arange(self.prediction.order, 0, -1)
+        return past_weights(self.prediction, self._responses(horizon), lags).T
+
+    def residuals(self) -> FloatArray:
+        """The stationary noise at the estimated coefficients, with conditional means in gaps."""
+        return self.trend.stationary(self._contrast @ self._rows)
 
     def level(self, variance: float, coefficients_known: bool = False) -> tuple[float, float]:
         """The estimate of an unknown mean, and its variance, for stationary noise.
@@ -176,13 +220,6 @@ class Posterior:
         complete = self.prediction.log_determinant(self._lags(self.prediction.order))
         return complete + (self._gaps.log_determinant() if self._gaps else 0.0)
 
-    def _lags(self, count: int) -> FloatArray:
-        """The autocovariance, computed somewhat ahead so that updates and forecasts reuse it."""
-        if count > len(self._known_lags):
-            further = self._autocovariance(count + count // 16 + 32)[len(self._known_lags) :]
-            self._known_lags = np.concatenate([self._known_lags, further])
-        return self._known_lags[:count]
-
     def _regress(self) -> None:
         """Estimate the coefficients. The contrast then turns the rows into residuals."""
         stationary = self.trend.stationary(self._rows)
@@ -202,10 +239,13 @@ class Posterior:
         known = self.trend.stack(np.zeros(horizon), regressors, self._rows.shape[-1])
         return projected - (known - self._origin)
 
-    def _gap_weights(self, response: FloatArray) -> FloatArray:
-        """The weight that each missing value would have had in the forecast of each step."""
-        check_cells("the weights of the gaps", 8 * len(self._missing) * response.shape[-1])
-        lags = self._rows.shape[-1] - self._missing
+    def _responses(self, horizon: int) -> FloatArray:
+        return responses(self.prediction, self._lags(self.prediction.order + horizon))
+
+    def _weights_of(self, rows: IntArray, response: FloatArray) -> FloatArray:
+        """The weight of each of these rows at each step, were the coefficients known."""
+        check_cells("the weights of past values", 8 * len(rows) * response.shape[-1])
+        lags = self._rows.shape[-1] - rows
         weights = past_weights(self.prediction, response, lags)
         if self.trend.integrated:
             weights -= past_weights(self.prediction, response, lags - 1)

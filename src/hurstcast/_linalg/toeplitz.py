@@ -49,7 +49,7 @@ class PredictionFilter:
             weights = solve_toeplitz(column, rhs, check_finite=False) if order else rhs
         else:
             coarse = cls.solve(autocovariance[: order // _COARSENING + 1])
-            multiply = _multiplication(column)
+            multiply = multiplication(column)
             weights = -coarse._padded(order)[1:]
             weights += conjugate_gradients(
                 multiply, coarse.inverse(order), rhs - multiply(weights), coarse.variance
@@ -109,8 +109,8 @@ class PredictionFilter:
         return np.concatenate([self.coefficients, np.zeros(order - self.order)])
 
 
-def _multiplication(column: FloatArray) -> Operator:
+def multiplication(column: FloatArray) -> Operator:
     """Multiplication by the symmetric Toeplitz matrix with this first column."""
     n, size = len(column), fast_length(2 * len(column))
     spectrum = 2 * fft.rfft(column, size).real - column[0]
-    return lambda vector: fft.irfft(spectrum * fft.rfft(vector, size), size)[:n]
+    return lambda rows: fft.irfft(spectrum * fft.rfft(rows, size), size)[..., :n]

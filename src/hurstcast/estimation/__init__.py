@@ -1,6 +1,18 @@
 """Estimators that turn a NumPy array into model parameters."""
 
+from hurstcast.estimation._fgn import hurst_likelihood, hurst_whittle
 from hurstcast.estimation._hurst_estimate import HurstEstimate
+from hurstcast.estimation._logvariogram import Logvariogram, logvariogram, range_volatility
 from hurstcast.estimation._quadratic_variation import hurst_quadratic_variation
+from hurstcast.estimation._rescaled_range import hurst_rescaled_range
 
-__all__ = ["HurstEstimate", "hurst_quadratic_variation"]
+__all__ = [
+    "HurstEstimate",
+    "Logvariogram",
+    "hurst_likelihood",
+    "hurst_quadratic_variation",
+    "hurst_rescaled_range",
+    "hurst_whittle",
+    "logvariogram",
+    "range_volatility",
+]

@@ -20,7 +20,8 @@ class Family:
 
     `starts` has a matrix for each peak that the likelihood may have, with one candidate a row.
     A `scale` of None is estimated. `increments` may build the first differences of the same
-    processes, whose covariance is more accurate near a unit root.
+    processes, whose covariance is more accurate near a unit root, and is the only one
+    unless the levels `has_variance`.
     """
 
     build: Callable[[FloatArray], StationaryProcess]
@@ -30,6 +31,7 @@ class Family:
     trend: Trend
     scale: float | None = None
     increments: Callable[[FloatArray], StationaryProcess] | None = None
+    has_variance: bool = True
 
     def suited_to(self, values: FloatArray) -> "Family":
         """The equivalent family of increments, if there is one and neighbours correlate above ½."""
@@ -38,7 +40,7 @@ class Family:
         steps = np.diff(values)
         steps = steps[~np.isnan(steps)]
         enough = len(steps) >= max(np.count_nonzero(~np.isnan(values)) / 4, 4)
-        if not (enough and np.mean(steps**2) < np.nanvar(values)):
+        if self.has_variance and not (enough and np.mean(steps**2) < np.nanvar(values)):
             return self
         return replace(self, build=self.increments, trend=replace(self.trend, integrated=True))
 

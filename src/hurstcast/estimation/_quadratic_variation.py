@@ -46,7 +46,7 @@ def hurst_quadratic_variation(
     hurst, sigma = found
     if hurst in HURST_BOUNDS:
         warn(f"the estimate of H was clipped to {hurst}; check that this is a path, not increments")
-    return HurstEstimate(hurst, sigma, _standard_error(taps, hurst, (~np.isnan(values)).sum()))
+    return HurstEstimate(hurst, sigma, standard_error(taps, hurst, (~np.isnan(values)).sum()))
 
 
 def check_filter(filter: ArrayLike | None) -> FloatArray:
@@ -93,7 +93,7 @@ def _covariance(first: FloatArray, second: FloatArray, hurst: float, reach: int)
     return -0.5 * np.correlate(np.abs(lags) ** (2 * hurst), np.convolve(first, second[::-1]))
 
 
-def _standard_error(taps: FloatArray, hurst: float, n: int) -> float:
+def standard_error(taps: FloatArray, hurst: float, n: int) -> float:
     """By the delta method, as each mean square is a quadratic form in Gaussian values."""
     reach, filters = min(n - 1, 2000), (taps, _stretched(taps))
     overlap = 1 - np.abs(np.arange(-reach, reach + 1)) / n

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_cells, check_count, check_number, make_generator
+from hurstcast._checks import check_count, check_number, check_paths, make_generator
 from hurstcast._linalg.simulation import draw_from_increments, draw_stationary
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._exponential_sum import ExponentialSum, ExponentialSumIncrements, Lattice
@@ -96,8 +96,7 @@ class FractionalOrnsteinUhlenbeck:
         self, n: int, n_paths: int | None = None, step: float = 1.0, random_state: Seed = None
     ) -> FloatArray:
         """Draw `n` values, `step` apart, exactly. With `n_paths`, one path a row."""
-        n, count = check_count("n", n), check_count("n_paths", 1 if n_paths is None else n_paths)
-        check_cells("the paths", n * count)
+        n, count = check_paths(n, n_paths)
         rng = make_generator(random_state)
         levels = sample_every(self, step, 32 * n)
         if n > 1 and is_persistent(levels):

@@ -1,0 +1,129 @@
+"""Fitting fractional Brownian motion, seen as a path or through its increments."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.estimation import _quadratic_variation, _whittle
+from hurstcast.estimation._family import HURST_BOUNDS, least_squares_residuals
+from hurstcast.estimation._fgn import noise_family
+from hurstcast.estimation._fgn_whittle import fit_noise, looks_like_path
+from hurstcast.estimation._likelihood import fit_gaussian
+from hurstcast.estimation._rescaled_range import rescaled_range_slope
+
+Result = TypeVar("Result")
+Series = tuple[FloatArray, FloatArray]
+"""Values and regressors."""
+
+_FEWEST_FOR_A_SPECTRUM = 8
+_BATCH_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class FBMProblem:
+    """What is to be estimated, and how. None marks a parameter that is free."""
+
+    hurst: float | None
+    sigma: float | None
+    drift: float | None
+    estimator: str
+
+    def trend(self, is_path: bool) -> Trend:
+        """The drift is the slope of a path, and the mean of its increments."""
+        return Trend(integrated=True, drift=self.drift) if is_path else Trend(mean=self.drift)
+
+    def are_paths(self, series: Sequence[Series]) -> list[bool]:
+        """Decide from the data whether each series is a path."""
+        levels = [_without_gaps(least_squares_residuals(Trend(), *each)) for each in series]
+        decided = _in_batches(lambda rows: looks_like_path(rows, self.hurst).tolist(), levels)
+        return [bool(answer) for answer in decided]
+
+    def solve(
+        self, series: Sequence[Series], paths: Sequence[bool]
+    ) -> list[tuple[float, float, str]]:
+        """H, σ and the estimator used, for each series. Whittle fits are done in batches."""
+        if self.hurst and self.sigma:
+            return [(self.hurst, self.sigma, "fixed")] * len(series)
+        trends = [self.trend(is_path) for is_path in paths]
+        batched: list[tuple[float, float] | None] = [None] * len(series)
+        if self.estimator == "whittle" and not self.hurst and not self.sigma:
+            noises = [
+                least_squares_residuals(t, *each) for t, each in zip(trends, series, strict=True)
+            ]
+            batched = _in_batches(lambda rows: np.transpose(fit_noise(rows)).tolist(), noises)
+        return [
+            (*found, "whittle") if found else self._solve_one(*each, trend)
+            for found, each, trend in zip(batched, series, trends, strict=True)
+        ]
+
+    def standard_errors(
+        self, hurst: float, sigma: float, estimator: str, n: int
+    ) -> tuple[float, float]:
+        """For H and σ, from `n` increments: zero if fixed, and NaN where theory has none."""
+        errors = math.nan, math.nan
+        if estimator in ("whittle", "ml"):
+            family = noise_family(Trend(), self.hurst, self.sigma)
+            found = _whittle.standard_errors(family, np.array([hurst] * (not self.hurst)), n)
+            errors = found[0], sigma * found[-1]
+        elif estimator == "quadratic-variation":
+            taps = _quadratic_variation.check_filter(None)
+            errors = _quadratic_variation.standard_error(taps, hurst, n), math.nan
+        return 0.0 if self.hurst else errors[0], 0.0 if self.sigma else errors[1]
+
+    def _solve_one(
+        self, values: FloatArray, regressors: FloatArray, trend: Trend
+    ) -> tuple[float, float, str]:
+        """A simple estimator gives H, and Whittle then σ. Whittle gives both if it cannot run."""
+        hurst = self.hurst or self._simple_estimate(values, regressors, trend)
+        method = "ml" if self.estimator == "ml" else "whittle"
+        family = noise_family(trend, hurst, self.sigma)
+        found, method = fit_gaussian(family, values, regressors, method)
+        if hurst is None:
+            return float(found.parameters[0]), found.scale, method
+        return hurst, found.scale, method if self.hurst else self.estimator
+
+    def _simple_estimate(
+        self, values: FloatArray, regressors: FloatArray, trend: Trend
+    ) -> float | None:
+        noise = least_squares_residuals(trend, values, regressors)
+        if self.estimator == "rescaled-range":
+            slope = rescaled_range_slope(noise)
+            return None if slope is None else float(np.clip(slope, *HURST_BOUNDS))
+        if self.estimator == "quadratic-variation" and not np.isnan(noise).all():
+            path = np.where(np.isnan(noise), np.nan, np.nancumsum(noise))
+            taps = _quadratic_variation.check_filter(None)
+            found = _quadratic_variation.fit_quadratic_variation(path, 1.0, taps)
+            return None if found is None else found[0]
+        return None
+
+
+def _without_gaps(values: FloatArray) -> FloatArray:
+    """The series with its gaps closed up, which keeps a path a path and noise noise."""
+    return values[~np.isnan(values)]
+
+
+def _in_batches(
+    function: Callable[[FloatArray], list[Result]], rows: Sequence[FloatArray]
+) -> list[Result | None]:
+    """Apply `function` to stacks of equally long rows. Rows with no plain spectrum get None."""
+    by_length = defaultdict(list)
+    for number, row in enumerate(rows):
+        # Power only at the highest frequency, or none, leaves the periodogram empty.
+        if len(row) >= _FEWEST_FOR_A_SPECTRUM and np.ptp(row[2:] - row[:-2]) > 1e-9 * np.ptp(row):
+            by_length[len(row)].append(number)
+    results: list[Result | None] = [None] * len(rows)
+    for length, numbers in by_length.items():
+        size = max(_BATCH_CELLS // length, 1)
+        for start in range(0, len(numbers), size):
+            batch = numbers[start : start + size]
+            for number, result in zip(
+                batch, function(np.array([rows[i] for i in batch])), strict=True
+            ):
+                results[number] = result
+    return results

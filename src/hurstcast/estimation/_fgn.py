@@ -1,0 +1,67 @@
+"""Estimators of H that take the increments of a fractional Brownian motion."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hurstcast._checks import check_series
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import warn
+from hurstcast.estimation._family import HURST_BOUNDS, Family
+from hurstcast.estimation._hurst_estimate import HurstEstimate
+from hurstcast.estimation._likelihood import fit_gaussian
+from hurstcast.estimation._whittle import standard_errors
+from hurstcast.processes import FractionalGaussianNoise
+
+
+def hurst_whittle(increments: ArrayLike) -> HurstEstimate:
+    """Estimate H from the periodogram of **increments**, not of a path.
+
+    It is nearly as precise as the likelihood, and much faster. The mean may be anything, and NaN
+    marks a gap.
+
+    Examples
+    --------
+    >>> noise = FractionalGaussianNoise(hurst=0.8).simulate(5000, random_state=0)
+    >>> estimate = hurst_whittle(noise)
+    >>> round(estimate.hurst, 1), round(estimate.standard_error, 3)
+    (0.8, 0.009)
+    """
+    return _estimate(increments, "whittle")
+
+
+def hurst_likelihood(increments: ArrayLike) -> HurstEstimate:
+    """Estimate H by the exact restricted likelihood of **increments**, not of a path.
+
+    The mean may be anything, and NaN marks a gap.
+    """
+    return _estimate(increments, "ml")
+
+
+def noise_family(trend: Trend, hurst: float | None = None, sigma: float | None = None) -> Family:
+    """Fractional Gaussian noise about a trend. Its one parameter is H, unless that is given."""
+    free = int(hurst is None)
+    lower, upper = (np.full(free, bound) for bound in HURST_BOUNDS)
+    starts = np.array([[0.2], [0.5], [0.8]])[:, :free]
+    return Family(
+        lambda x: FractionalGaussianNoise(hurst or float(x[0])),
+        lower,
+        upper,
+        [starts],
+        trend,
+        sigma,
+    )
+
+
+def _estimate(increments: ArrayLike, method: str) -> HurstEstimate:
+    values: FloatArray = check_series("increments", increments, 5)
+    if np.nanmin(values) == np.nanmax(values):
+        raise ValueError("increments are constant, so they have no Hurst exponent")
+    family = noise_family(Trend())
+    found, _ = fit_gaussian(family, values, np.empty((0, len(values))), method)
+    hurst, count = float(found.parameters[0]), int(np.sum(~np.isnan(values)))
+    if hurst in HURST_BOUNDS:
+        warn(f"the estimate of H is at its bound of {hurst}; check that these are increments")
+    return HurstEstimate(
+        hurst, found.scale, float(standard_errors(family, found.parameters, count)[0])
+    )

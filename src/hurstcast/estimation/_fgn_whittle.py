@@ -1,0 +1,80 @@
+"""Whittle's estimate of H for many series at once, read as noise or as a path."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import expit, logit
+
+from hurstcast._typing import BoolArray, FloatArray
+from hurstcast.estimation._family import HURST_BOUNDS
+from hurstcast.estimation._periodogram import Periodogram, frequency_bins, periodogram
+from hurstcast.processes._fgn import noise_spectra
+
+_LOGITS = np.linspace(logit(HURST_BOUNDS[0]), logit(HURST_BOUNDS[1]), 99)
+_GRID = expit(_LOGITS)  # the contrast is smoothest on the logit scale
+_PROBE = 1e-3
+_MARGIN = 2.0  # in log likelihood
+
+
+def fit_noise(noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """H and σ for each row of complete, centred noise.
+
+    With one parameter, a table of spectra finds the minimum to a parabola's accuracy in one matrix
+    product, and one Newton step finishes it.
+    """
+    spectrum = periodogram(noise)
+    contrasts = _profile(spectrum, *_table(noise.shape[-1]))
+    best = contrasts.argmin(axis=1).clip(1, len(_GRID) - 2)
+    around = np.take_along_axis(contrasts, best[:, None] + np.array([-1, 0, 1]), axis=1)
+    rough = (_LOGITS[best] + _vertex(around, _LOGITS[1] - _LOGITS[0])).clip(*_LOGITS[[0, -1]])
+
+    probes = expit(rough[:, None] + _PROBE * np.array([-1, 0, 1]))
+    shapes = noise_spectra(probes.ravel(), spectrum.frequencies).reshape(*probes.shape, -1)
+    shares = spectrum.counts / spectrum.counts.sum()
+    log_variances = np.log((spectrum.power[:, None] / shapes) @ shares)
+    step = _vertex(log_variances + np.log(shapes) @ shares, _PROBE).clip(-0.1, 0.1)
+    final = expit(rough + step).clip(*HURST_BOUNDS)
+    below, at, above = log_variances.T
+    x = (logit(final) - rough) / _PROBE
+    return final, np.exp((at + x * (above - below) / 2 + x**2 * (above - 2 * at + below) / 2) / 2)
+
+
+def looks_like_path(centred: FloatArray, hurst: float | None = None) -> BoolArray:
+    """Whether each row's periodogram fits a motion clearly better than it fits noise.
+
+    A very rough path is hard to tell from noise with a little memory, and both then forecast
+    alike. The doubt goes to noise, which has no drift to extrapolate.
+    """
+    spectrum = periodogram(centred)
+    inverses, log_sums = _table(centred.shape[-1])
+    if hurst is not None:
+        nearest = [np.abs(_GRID - hurst).argmin()]
+        inverses, log_sums = inverses[nearest], log_sums[nearest]
+    chord = 4 * np.sin(spectrum.frequencies / 2) ** 2
+    as_noise = _profile(spectrum, inverses, log_sums)
+    as_path = _profile(spectrum, inverses * chord, log_sums - spectrum.counts @ np.log(chord))
+    return as_path.min(axis=1) < as_noise.min(axis=1) - _MARGIN
+
+
+@lru_cache(maxsize=32)
+def _table(n: int) -> tuple[FloatArray, FloatArray]:
+    """1/f at each bin, and Σ ln f, for each H of the grid."""
+    _, frequencies, counts = frequency_bins(n)
+    spectra = noise_spectra(_GRID, frequencies)
+    return 1 / spectra, np.log(spectra) @ counts
+
+
+def _profile(spectrum: Periodogram, inverses: FloatArray, log_sums: FloatArray) -> FloatArray:
+    """The contrast of each row under each spectrum, up to a constant."""
+    weighted = (spectrum.power * spectrum.counts) @ inverses.T
+    return spectrum.counts.sum() * np.log(np.maximum(weighted, 1e-300)) + log_sums
+
+
+def _vertex(values: FloatArray, spacing: float) -> FloatArray:
+    """How far the minimum of the parabola through three values lies from the middle one."""
+    below, at, above = values.T
+    return (
+        spacing
+        * (below - above)
+        / (2 * np.maximum(below - 2 * at + above, 1e-300 + 1e-6 * abs(below - above)))
+    )

@@ -1,0 +1,105 @@
+"""Log volatility as a proxy measures it: averaged over each step, plus independent noise."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import exprel, gamma
+
+from hurstcast._typing import FloatArray
+from hurstcast.processes._fgn import sum_of_aliases
+
+LOGVARIOGRAM_LAGS = 50
+
+
+def cell_semivariogram(hurst: float, lags: FloatArray) -> FloatArray:
+    """γ_H: half the mean squared difference of two step averages, `lags` apart.
+
+    The underlying semivariogram is |t|^2H / 2H, which tends to the logarithmic one as H → 0.
+    """
+    p = 2 * hurst + 2
+
+    def box_cox(x: FloatArray) -> FloatArray:  # (x^2H − 1) / 2H
+        logarithm = np.log(np.maximum(x, 1.0))
+        return logarithm * exprel(2 * hurst * logarithm)
+
+    # The second difference cancels at long lags, so there it is expanded in 1/k².
+    far, series = np.maximum(lags, 16.0), 0.0
+    for j in range(12, 2, -2):
+        coefficient = 2 * math.prod(2 * hurst - i for i in range(1, j - 2)) / math.factorial(j)
+        series = (series + coefficient) / far**2
+    values = box_cox(far) + (2 * hurst + 3) / (p * (p - 1)) + series * far ** (2 * hurst)
+    k = lags[lags < 16]
+    near = (k + 1) ** 2 * box_cox(k + 1) - 2 * k**2 * box_cox(k) + (k - 1) ** 2 * box_cox(k - 1)
+    values[lags < 16] = near / (p * (p - 1))
+    return values
+
+
+@dataclass(frozen=True)
+class RoughVolatility:
+    """The series with semivariogram γ_H(min(k, T)) / `slope` + `nugget`, at lags k > 0.
+
+    The slope makes the scale of the series λ whatever H is. With T infinite the series has a
+    spectrum and stationary increments, but no variance.
+    """
+
+    hurst: float
+    nugget: float
+    T: float = math.inf
+
+    @property
+    def slope(self) -> float:
+        """The slope of the logvariogram of γ_H, relative to that of the logarithmic kernel."""
+        return _logvariogram_slope(self.hurst) / _logvariogram_slope(0.0)
+
+    def semivariogram(self, n_lags: int) -> FloatArray:
+        """At lags 0 to `n_lags` − 1."""
+        lags = np.arange(n_lags, dtype=np.float64)
+        signal = cell_semivariogram(self.hurst, np.minimum(lags, self.T)) / self.slope
+        return signal + self.nugget * (lags > 0)
+
+    def autocovariance(self, n_lags: int) -> FloatArray:
+        """At lags 0 to `n_lags` − 1, for a finite T."""
+        sill = cell_semivariogram(self.hurst, np.array([float(self.T)])) / self.slope + self.nugget
+        return sill - self.semivariogram(n_lags)
+
+    def spectral_density(self, frequencies: FloatArray) -> FloatArray:
+        """The density at frequencies in (0, π]."""
+        signal = _signal_spectrum(self.hurst, self.T, frequencies.tobytes())
+        return signal / self.slope + self.nugget / (2 * np.pi)
+
+
+@dataclass(frozen=True)
+class RoughVolatilityIncrements:
+    """The first differences of `levels`."""
+
+    levels: RoughVolatility
+
+    def autocovariance(self, n_lags: int) -> FloatArray:
+        """The covariance at lags 0 to `n_lags` − 1."""
+        semivariogram = self.levels.semivariogram(n_lags + 2)
+        return np.diff(semivariogram, 2, prepend=semivariogram[1])[:n_lags]
+
+    def spectral_density(self, frequencies: FloatArray) -> FloatArray:
+        """The density at frequencies in (0, π]."""
+        return 4 * np.sin(frequencies / 2) ** 2 * self.levels.spectral_density(frequencies)
+
+
+@lru_cache(maxsize=16)
+def _logvariogram_slope(hurst: float) -> float:
+    lags = np.arange(1.0, LOGVARIOGRAM_LAGS + 1)
+    centred = np.log(lags) - np.log(lags).mean()
+    return float(centred @ cell_semivariogram(hurst, lags) / (centred @ centred))
+
+
+@lru_cache(maxsize=4)
+def _signal_spectrum(hurst: float, T: float, frequency_bytes: bytes) -> FloatArray:
+    frequencies = np.frombuffer(frequency_bytes)
+    if math.isinf(T):
+        aliases = sum_of_aliases(np.array([2 * hurst + 3]), frequencies)[0]
+        return 2 * gamma(2 * hurst + 1) * np.sinc(hurst) * np.sin(frequencies / 2) ** 2 * aliases
+    lags = np.arange(math.ceil(T), dtype=np.float64)
+    covariance = cell_semivariogram(hurst, np.array([float(T)])) - cell_semivariogram(hurst, lags)
+    covariance[0] /= 2
+    return np.array([np.cos(omega * lags) @ covariance for omega in frequencies]) / np.pi

@@ -1,0 +1,64 @@
+"""The fractional Brownian traffic model of Gripenberg & Norros (1996)."""
+
+import math
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from hurstcast._checks import check_count, check_number, check_series
+from hurstcast._linalg.posterior import Posterior
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray, Seed
+from hurstcast.processes._fgn import FractionalGaussianNoise
+
+
+@dataclass(frozen=True)
+class FractionalTraffic:
+    """Arrivals in (s, t] of m (t − s) + √(mα) (Z(t) − Z(s)), for a standard motion Z.
+
+    The model is Gaussian, so a count can be negative unless m is large against α.
+
+    Parameters
+    ----------
+    hurst : float in (0, 1)
+        H.
+    rate : positive float
+        m, the mean number of arrivals in a slot.
+    peakedness : positive float
+        α, the variance of a slot's count over its mean.
+
+    Examples
+    --------
+    >>> traffic = FractionalTraffic(hurst=0.85, rate=100, peakedness=2)
+    >>> mean, variance = traffic.forecast_total([103, 98, 110, 121, 95, 107], horizon=3)
+    >>> round(mean, 1), round(variance, 1)
+    (312.7, 730.7)
+    """
+
+    hurst: float
+    rate: float
+    peakedness: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("hurst", self.hurst, 0, 1)
+        check_number("rate", self.rate, 0)
+        check_number("peakedness", self.peakedness, 0)
+
+    def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:
+        """Draw the counts of `n` slots. With `n_paths`, one path a row."""
+        return self.rate + self._noise.simulate(n, n_paths, random_state)
+
+    def forecast_total(self, counts: ArrayLike, horizon: int) -> tuple[float, float]:
+        """The mean and variance of all arrivals in the next `horizon` slots.
+
+        It conditions exactly on `counts`, oldest first, in which NaN marks a slot not seen.
+        """
+        horizon = check_count("horizon", horizon)
+        values = check_series("counts", counts, 1)
+        posterior = Posterior(self._noise.autocovariance, Trend(mean=self.rate), values)
+        variance = posterior.errors(horizon).accumulated().variance()[-1]
+        return float(posterior.forecast(horizon).sum()), float(variance)
+
+    @property
+    def _noise(self) -> FractionalGaussianNoise:
+        return FractionalGaussianNoise(self.hurst, math.sqrt(self.rate * self.peakedness))
