@@ -7,7 +7,7 @@ from sktime.utils.estimator_checks import check_estimator
 
 from hurstcast import FOUForecaster, HurstcastWarning
 from hurstcast.datasets import load_series_a
-from hurstcast.metrics import WillmottIndex
+from hurstcast.metrics import QLIKE, WillmottIndex
 
 Y = load_series_a()
 
@@ -48,7 +48,19 @@ def test_a_grid_search_takes_the_highest_index():
     assert search.best_score_ == scores.max() > scores.min()
 
 
-@pytest.mark.parametrize("metric", [WillmottIndex])
+@pytest.mark.parametrize("metric", [WillmottIndex, QLIKE])
 @pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")  # it scores single points too
 def test_sktime_conformance(metric):
     assert set(check_estimator(metric, verbose=False).values()) == {"PASSED"}
+
+
+def test_qlike_by_hand_and_free_of_units():
+    observed, forecast = np.array([np.e, 1.0, np.nan]), np.array([1.0, 1.0, 5.0])
+    assert QLIKE()(observed, forecast) == pytest.approx((np.e - 2) / 2)
+    assert QLIKE()(1e-8 * observed, 1e-8 * forecast) == pytest.approx((np.e - 2) / 2)
+
+
+def test_qlike_leaves_out_zero_outcomes_and_punishes_zero_forecasts():
+    with pytest.warns(HurstcastWarning, match="leaves out 1 observed"):
+        assert QLIKE()(np.array([0.0, 2.0]), np.array([1.0, 2.0])) == 0
+    assert QLIKE()(np.array([1.0, 2.0]), np.array([0.0, 2.0])) == np.inf

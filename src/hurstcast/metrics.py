@@ -9,7 +9,7 @@ from sktime.performance_metrics.forecasting._base import BaseForecastingErrorMet
 from hurstcast._checks import check_choice
 from hurstcast._warnings import warn
 
-__all__ = ["WillmottIndex"]
+__all__ = ["QLIKE", "WillmottIndex"]
 
 
 class WillmottIndex(BaseForecastingErrorMetric):
@@ -71,3 +71,49 @@ class WillmottIndex(BaseForecastingErrorMetric):
         total = (weights * errors).mask(y_true.isna(), 0.0).sum(skipna=False)
         index = 1 - total / np.maximum((weights * potential).sum(), np.finfo(float).tiny)
         return self._handle_multioutput(index, self.multioutput)
+
+
+class QLIKE(BaseForecastingErrorMetric):
+    """The quasi-likelihood loss of variance forecasts. Lower is better, and 0 is perfect.
+
+    It has no units, and it ranks forecasts correctly even when the observed variance is a noisy
+    proxy (Patton, 2011). Pass variances, not volatilities. Observed values that are missing, zero
+    or negative are left out. A forecast that is not positive has an infinite loss.
+
+    Parameters
+    ----------
+    multioutput, multilevel, by_index
+        As for every sktime metric.
+
+    Notes
+    -----
+    The mean of y/ŷ − ln(y/ŷ) − 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hurstcast.metrics import QLIKE
+    >>> round(float(QLIKE()(np.array([2.0, 1.0]), np.array([1.0, 1.0]))), 4)
+    0.1534
+    """
+
+    def _evaluate(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
+        losses = self._get_weighted_df(self._losses(y_true, y_pred), **kwargs)
+        return self._handle_multioutput(losses.mean(), self.multioutput)
+
+    def _evaluate_by_index(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
+        losses = self._get_weighted_df(self._losses(y_true, y_pred), **kwargs)
+        return self._handle_multioutput(losses, self.multioutput)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"multilevel": "uniform_average_time"}]
+
+    def _losses(self, y_true: pd.DataFrame, y_pred: pd.DataFrame) -> pd.DataFrame:
+        if (left_out := int((y_true <= 0).sum().sum())) > 0:
+            warn(f"QLIKE leaves out {left_out} observed variances that are zero or negative")
+        valid = y_pred > 0
+        ratio = y_true.where(y_true > 0) / y_pred.where(valid)
+        # A forecast of no variance is infinitely wrong.
+        return (ratio - np.log(ratio) - 1).mask(~valid & (y_true > 0), np.inf)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hurstcast import FOUForecaster
+from hurstcast import FBMPredictor, FOUForecaster, MRWVolatilityForecaster
 
-FORECASTERS = [FOUForecaster]
+FORECASTERS = [FOUForecaster, FBMPredictor, MRWVolatilityForecaster]
 
 each_forecaster = pytest.mark.parametrize("make", FORECASTERS, ids=lambda cls: cls.__name__)

@@ -10,7 +10,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._checks import check_cells, check_count, make_generator
 from hurstcast._typing import FloatArray, Seed
-from hurstcast.forecasters._adapter.estimating import estimate_each, warn_once
+from hurstcast.forecasters._adapter.estimating import Estimation, warn_of_new_caveats, warn_once
 from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.inputs import Table, cleaned, split
 from hurstcast.forecasters._adapter.laws import Marginals, concatenate
@@ -176,7 +176,10 @@ class Forecaster(BaseForecaster):
 
     def _update(self, y: Table, X: pd.DataFrame | None = None, update_params: bool = True) -> Self:
         estimate = self._estimate_all if update_params else None
-        self._install(self._panel.updated(y, X, estimate, self.calendar))
+        panel = self._panel.updated(y, X, estimate, self.calendar)
+        if not update_params:
+            warn_of_new_caveats(self._panel, panel)
+        self._install(panel)
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Table:
@@ -255,7 +258,7 @@ class Forecaster(BaseForecaster):
 
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> tuple[Any, ...]:
         """Add our checks to sktime's. Once fitted, answers keep the form of the fitted data."""
-        X = cleaned(X, "X") if self.get_tag("capability:exogenous") else None
+        X = cleaned(X, "X") if self.get_tag("capability:exogenous") else X
         y = cleaned(y, "y")
         if not self.is_fitted:
             return super()._check_X_y(X, y, **options)
@@ -298,7 +301,9 @@ class Forecaster(BaseForecaster):
         return pd.DataFrame(data, self._panel.members[()].timeline.following(len(data)))
 
     def _estimate_all(self, samples: list[Sample], names: list[str]) -> list[Fit]:
-        fits = estimate_each(self._estimate_many, self._is_specified(), samples)
+        fits = Estimation(self._estimate_many, self._is_specified(), self._needs_regressors)(
+            samples
+        )
         warn_once(fits, names)
         return fits
 

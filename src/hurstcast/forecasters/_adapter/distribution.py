@@ -1,18 +1,92 @@
 """Predictive laws as skpro distributions. Importing this module imports skpro."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 from skpro import distributions
 from skpro.distributions.base import BaseDistribution
 
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._adapter.laws import Marginals
+
+_LOGITS = np.linspace(-18, 18, 721)
+
+
+class PredictiveDistribution(BaseDistribution):
+    """Laws that skpro has no class for. `cells` says which of `laws` each entry has."""
+
+    _tags: ClassVar[dict[str, object]] = {
+        "capabilities:exact": ["mean", "var", "cdf", "ppf"],
+        "capabilities:approx": ["energy", "pdf", "log_pdf", "pdfnorm"],
+        "distr:measuretype": "mixed",
+    }
+
+    def __init__(
+        self, laws: Marginals, cells: IntArray, index: Any = None, columns: Any = None
+    ) -> None:
+        self.laws = laws
+        self.cells = cells
+        super().__init__(index=index, columns=columns)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({type(self.laws).__name__}, shape={self.shape})"
+
+    def _subset_params(
+        self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
+    ) -> dict[str, Any]:
+        cells = self._subset_param(self.cells, rowidx, None)
+        cells = cells if colidx is None else cells[..., colidx]
+        return {"laws": self.laws, "cells": np.asarray(cells, dtype=np.intp)}
+
+    def _mean(self) -> FloatArray:
+        return np.asarray(self.laws.mean[self.cells])
+
+    def _var(self) -> FloatArray:
+        return np.asarray(self.laws.variance[self.cells])
+
+    def _ppf(self, p: FloatArray) -> FloatArray:
+        return self._each().quantile(np.reshape(p, (-1, 1))).reshape(self.shape)
+
+    def _cdf(self, x: FloatArray) -> FloatArray:
+        return self._each().cdf(np.reshape(x, (-1, 1))).reshape(self.shape)
+
+    def _pdf(self, x: FloatArray) -> FloatArray:
+        width = 1e-4 * (self._ppf(np.full(self.shape, 0.99)) - self._ppf(np.full(self.shape, 0.01)))
+        rise = self._cdf(x + width) - self._cdf(x - width)
+        return np.asarray(rise / np.maximum(2 * width, 1e-300))
+
+    def _log_pdf(self, x: FloatArray) -> FloatArray:
+        return np.asarray(np.log(np.maximum(self._pdf(x), np.finfo(float).tiny)))
+
+    def _energy_x(self, x: FloatArray) -> FloatArray:
+        """E|Y − x|, as an integral over the quantile function."""
+        _, weights, quantiles = self._quantile_grid()
+        return self._by_row(np.abs(quantiles - np.reshape(x, (-1, 1))) @ weights)
+
+    def _energy_self(self) -> FloatArray:
+        """E|Y − Y′|, likewise."""
+        levels, weights, quantiles = self._quantile_grid()
+        return self._by_row(quantiles @ (2 * (2 * levels - 1) * weights))
+
+    def _each(self) -> Marginals:
+        return self.laws.take(np.ravel(self.cells))
+
+    def _quantile_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        levels = expit(_LOGITS)
+        weights = levels * (1 - levels)
+        return levels, weights / weights.sum(), self._each().quantile(levels[None])
+
+    def _by_row(self, values: FloatArray) -> FloatArray:
+        return values.reshape(self.shape).sum(axis=-1) if self.ndim else values.reshape(())
 
 
 def marginal_distribution(laws: Marginals, index: pd.Index, columns: pd.Index) -> BaseDistribution:
     """The distribution of laws that are listed column by column."""
-    known = laws.as_skpro()
-    assert known
+    if (known := laws.as_skpro()) is None:
+        cells = np.arange(len(laws.mean)).reshape(len(columns), -1).T
+        return PredictiveDistribution(laws, cells, index, columns)
     name, arguments = known
     tables = {key: value.reshape(len(columns), -1).T for key, value in arguments.items()}
     return getattr(distributions, name)(**tables, index=index, columns=columns)

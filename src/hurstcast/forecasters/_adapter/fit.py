@@ -18,6 +18,11 @@ class Sample:
     regressors: FloatArray  # one row each
     regressor_names: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, values: FloatArray) -> "Sample":
+        """A sample without regressors."""
+        return cls(values, np.empty((0, len(values))))
+
     @property
     def observed(self) -> FloatArray:
         """The values without the gaps."""
@@ -38,10 +43,20 @@ class Future:
 
     regressors: FloatArray
 
+    @classmethod
+    def of(cls, horizon: int) -> "Future":
+        """So many steps without regressors."""
+        return cls(np.empty((0, horizon)))
+
     @property
     def horizon(self) -> int:
         """How many steps there are."""
         return self.regressors.shape[-1]
+
+    @property
+    def plain(self) -> "Future":
+        """The same steps without regressors."""
+        return Future(self.regressors[:0])
 
 
 @dataclass(frozen=True)
@@ -95,6 +110,6 @@ class Fit(ABC):
     def in_sample(self) -> Marginals:
         """The law of each value of the sample, given those before it."""
 
-    @abstractmethod
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
+        """The parameters, for `summary()`. A fit that is only part of another needs none."""
+        raise NotImplementedError

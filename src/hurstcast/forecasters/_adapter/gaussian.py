@@ -40,9 +40,14 @@ class GaussianFit(Fit):
         """The model that the parameters define."""
 
     @property
-    @abstractmethod
     def n_estimated(self) -> int:
         """How many parameters of the noise, its scale included, were estimated."""
+        return 0
+
+    @property
+    def conditioned(self) -> Sample:
+        """The part of the sample that forecasts condition on."""
+        return self.sample
 
     @cached_property
     def model(self) -> GaussianModel:
@@ -51,16 +56,16 @@ class GaussianFit(Fit):
 
     @cached_property
     def posterior(self) -> Posterior:
-        """The model conditioned on the sample."""
-        lags, trend = self.model.noise.autocovariance, self.model.trend
-        return Posterior(lags, trend, self.sample.values, self.sample.regressors)
+        """The model given the values that forecasts condition on."""
+        return self._condition(self.conditioned)
 
     def given(self, sample: Sample) -> Self:
         """The same parameters on another sample. Appended rows cost O(n) each."""
         fit = super().given(sample)
-        if "posterior" in vars(self) and sample.starts_with(self.sample):
-            longer = self.posterior.extended(sample.values, sample.regressors)
-            vars(fit).update(model=self.model, posterior=longer)
+        if "posterior" in vars(self) and fit.model.trend == self.model.trend:
+            rows, old = fit.conditioned, self.posterior
+            condition = old.extended if rows.starts_with(self.conditioned) else old.replaced
+            vars(fit)["posterior"] = condition(rows.values, rows.regressors)
         return fit
 
     def point(self, future: Future) -> FloatArray:
@@ -105,11 +110,12 @@ class GaussianFit(Fit):
         """The exact log likelihood; for a path, that of its increments."""
         if self.model.scale == 0:
             return math.inf
-        value = self.posterior.log_likelihood(self.model.scale)
+        whole = self.posterior if self.conditioned is self.sample else self._condition(self.sample)
+        value = whole.log_likelihood(self.model.scale)
         if self.model.variance is None:
             return float(value)
         # The increments lack one term: the density of the mean's estimate, at its peak.
-        unexplained = self.posterior.level(self.model.variance, coefficients_known=True)[1]
+        unexplained = whole.level(self.model.variance, coefficients_known=True)[1]
         return float(value) - math.log(2 * math.pi * self.model.scale**2 * unexplained) / 2
 
     @property
@@ -120,9 +126,17 @@ class GaussianFit(Fit):
     @property
     def bic(self) -> float:
         """Schwarz's information criterion."""
+        return math.log(self.n_terms) * self._n_parameters - 2 * self.log_likelihood
+
+    @property
+    def n_terms(self) -> int:
+        """How many values, or increments of a path, the likelihood covers."""
         is_path = self.model.trend.integrated and self.model.variance is None
-        count = max(len(self.sample.observed) - is_path, 1)
-        return math.log(count) * self._n_parameters - 2 * self.log_likelihood
+        return max(len(self.sample.observed) - is_path, 1)
+
+    def _condition(self, sample: Sample) -> Posterior:
+        lags = self.model.noise.autocovariance
+        return Posterior(lags, self.model.trend, sample.values, sample.regressors)
 
     def _trend_parameters(self) -> dict[str, tuple[float, float]]:
         """The mean, drift and coefficients with their standard errors, for `describe`."""

@@ -103,17 +103,18 @@ def concatenate(parts: Sequence[Marginals]) -> Marginals:
     first = parts[0]
     if len(parts) == 1:
         return first
-    names = list(first._arrays())
-    all_vectors = len(names) == len(fields(first)) and all(
-        type(part) is type(first) and all(getattr(part, name).ndim == 1 for name in names)
+    shapes = {name: array.shape[1:] for name, array in first._arrays().items()}
+    alike = len(shapes) == len(fields(first)) and all(
+        type(part) is type(first)
+        and all(getattr(part, name).shape[1:] == shape for name, shape in shapes.items())
         for part in parts
     )
 
     def joined(name: str) -> FloatArray:
         return np.concatenate([getattr(part, name) for part in parts])
 
-    if all_vectors:
-        return type(first)(*map(joined, names))
+    if alike:
+        return type(first)(*map(joined, shapes))
     lengths = [len(part.mean) for part in parts]
     source = np.repeat(np.arange(len(parts)), lengths)
     place = np.concatenate([np.arange(length) for length in lengths])

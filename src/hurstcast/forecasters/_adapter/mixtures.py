@@ -1,0 +1,96 @@
+"""Laws built from normal ones: exponentials and mixtures."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri, roots_hermitenorm
+
+from hurstcast._typing import FloatArray
+from hurstcast.forecasters._adapter.laws import Marginals, Normal
+
+
+@dataclass(frozen=True, eq=False)
+class LogNormal(Marginals):
+    """The laws of exp(x), for normal x."""
+
+    log_mean: FloatArray
+    log_variance: FloatArray
+
+    @classmethod
+    def of(cls, mean: FloatArray, variance: FloatArray) -> "LogNormal":
+        """From the mean and variance of the logarithm."""
+        level = np.exp(mean + variance / 2)
+        return cls(level, level**2 * np.expm1(variance), mean, variance)
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """The quantile function."""
+        return np.exp(Normal(self.log_mean, self.log_variance).quantile(levels))
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+        logs = np.log(np.maximum(values, np.finfo(float).tiny))
+        return Normal(self.log_mean, self.log_variance).cdf(logs) * (values > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalMixture(Marginals):
+    """Mixtures of normal laws. `weights`, `centres` and `spreads` have a column for each."""
+
+    weights: FloatArray
+    centres: FloatArray
+    spreads: FloatArray
+
+    @classmethod
+    def of(cls, weights: FloatArray, centres: FloatArray, spreads: FloatArray) -> "NormalMixture":
+        """From the components, whose three arrays broadcast."""
+        weights, centres, spreads = np.broadcast_arrays(weights, centres, spreads)
+        mean = centres[:, 0] + (weights * (centres - centres[:, :1])).sum(axis=1)
+        variance = (weights * (spreads**2 + (centres - mean[:, None]) ** 2)).sum(axis=1)
+        return cls(mean, variance, weights, centres, np.maximum(spreads, 1e-150))
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+        return self._mix(ndtr(self._standardised(values)))
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """By Newton's method on the probit scale, within the span of the components' quantiles."""
+        levels = np.broadcast_to(levels, (len(self.mean), levels.shape[-1]))
+        target = ndtri(levels.clip(1e-300, 1 - 1e-16))
+        side = np.where(target > 0, -1.0, 1.0)  # work in the nearer tail, which keeps its digits
+        each = self.centres[:, None] + self.spreads[:, None] * target[..., None]
+        low, high = each.min(axis=-1), each.max(axis=-1)
+        spread = np.sqrt(self.variance)[:, None]
+        x = np.clip(self.mean[:, None] + spread * target, low, high)
+        for _ in range(100):
+            z = self._standardised(x)
+            probit = side * ndtri(self._mix(ndtr(side[..., None] * z)).clip(1e-305, 1 - 1e-16))
+            low, high = np.where(probit < target, x, low), np.where(probit < target, high, x)
+            density = self._mix(np.exp(-(z**2) / 2) / self.spreads[:, None])
+            newton = x + (target - probit) * np.exp(-(probit**2) / 2) / (density + 1e-305)
+            previous, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+            if (np.abs(x - previous) <= 1e-9 * spread + 1e-15 * np.abs(x)).all():
+                break
+        return np.where(levels <= 0, -np.inf, np.where(levels >= 1, np.inf, x))
+
+    def _standardised(self, values: FloatArray) -> FloatArray:
+        return ((values[..., None] - self.centres[:, None]) / self.spreads[:, None]).clip(-1e3, 1e3)
+
+    def _mix(self, by_component: FloatArray) -> FloatArray:
+        return np.einsum("rlc,rc->rl", by_component, self.weights)
+
+
+def random_scales(dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Weights and values that stand for a lognormal scale with mean square 1; a row for each.
+
+    `dispersion` is the variance of the scale's logarithm.
+    """
+    nodes, weights = _hermite_rule()
+    scales = np.exp(np.sqrt(dispersion)[:, None] * nodes)
+    return weights, scales / np.sqrt(scales**2 @ weights)[:, None]
+
+
+@cache
+def _hermite_rule() -> tuple[FloatArray, FloatArray]:
+    nodes, weights = roots_hermitenorm(15)
+    return nodes, weights / weights.sum()

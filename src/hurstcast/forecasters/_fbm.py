@@ -1,0 +1,181 @@
+"""The fractional Brownian motion predictor."""
+
+from dataclasses import asdict, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hurstcast._checks import check_choice, check_optional, check_window
+from hurstcast.estimation._family import HURST_BOUNDS
+from hurstcast.estimation._fbm import FBMProblem
+from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.fit import Fit, Sample
+from hurstcast.forecasters._adapter.fixed_regression import FixedRegression
+from hurstcast.forecasters._adapter.regressors import check_independent
+from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._fbm_fit import FBMFit, FBMKernelFit
+
+
+class FBMPredictor(Forecaster):
+    """Forecast fractional Brownian motion or its increments (Gripenberg & Norros, 1996).
+
+    The simplest model with long memory: one exponent sets the dependence at every lag. A parameter
+    left at None is estimated.
+
+    Parameters
+    ----------
+    T : positive int, optional
+        How many past increments the forecast conditions on. None means all. An unknown drift is
+        estimated from those alone, so give `drift` with a short window.
+    observed : {"auto", "path", "increments"}
+        Whether y is the motion, or fractional Gaussian noise such as traffic per slot. "auto"
+        takes the one whose spectrum fits better.
+    method : {"exact", "kernel"}
+        "exact" conditions on the samples. "kernel" uses the paper's weight function for a
+        continuous record, integrated over each step; its intervals allow for the difference.
+    hurst : float in (0, 1), optional
+        H.
+    sigma : positive float, optional
+        σ, the standard deviation of an increment.
+    drift : float, optional
+        The mean increment. By default it is estimated by generalised least squares at every
+        forecast origin, and the intervals include its uncertainty.
+    estimator : {"whittle", "ml", "quadratic-variation", "rescaled-range"}
+        How H is estimated. See `hurstcast.estimation`.
+    calendar : pandas frequency or DatetimeIndex, optional
+        The times of future rows, if the index does not tell.
+
+    Attributes
+    ----------
+    hurst_, sigma_, drift_ : float
+    observed_ : {"path", "increments"}
+        How y was read.
+    regressor_coefficients_ : ndarray
+        The effect of each column of `X`. With `T` or the kernel method they are estimated once,
+        from all the data, and then treated as known.
+    log_likelihood_, aic_, bic_ : float
+        Exact, for all the increments, whatever `T` is.
+    caveat_ : str
+        The warning that the fit gave, if any.
+
+    Notes
+    -----
+    A path is y(t) = y(0) + drift · t + Xβ + σZ(t), with Var(Z(t) − Z(s)) = |t − s|^2H. See
+    `hurstcast.processes.FractionalBrownianMotion`.
+
+    Examples
+    --------
+    >>> from hurstcast import FBMPredictor
+    >>> from hurstcast.processes import FractionalTraffic
+    >>> counts = FractionalTraffic(hurst=0.8, rate=100).simulate(2000, random_state=0)
+    >>> predictor = FBMPredictor().fit(counts)
+    >>> predictor.observed_, round(predictor.hurst_, 1)
+    ('increments', 0.8)
+    """
+
+    _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}
+
+    hurst_ = Fitted(0.5)
+    sigma_ = Fitted()
+    drift_ = Fitted()
+    observed_ = Fitted("increments")
+    regressor_coefficients_ = Fitted(np.empty(0))
+    log_likelihood_ = Fitted()
+    aic_ = Fitted()
+    bic_ = Fitted()
+
+    def __init__(
+        self,
+        T: int | None = None,
+        observed: str = "auto",
+        method: str = "exact",
+        hurst: float | None = None,
+        sigma: float | None = None,
+        drift: float | None = None,
+        estimator: str = "whittle",
+        calendar: object = None,
+    ) -> None:
+        self.T = T
+        self.observed = observed
+        self.method = method
+        self.hurst = hurst
+        self.sigma = sigma
+        self.drift = drift
+        self.estimator = estimator
+        self.calendar = calendar
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"T": 5, "observed": "path", "method": "kernel"}]
+
+    def _check_parameters(self) -> None:
+        check_window("T", self.T)
+        check_choice("observed", self.observed, ("auto", "path", "increments"))
+        check_choice("method", self.method, ("exact", "kernel"))
+        estimators = ("whittle", "ml", "quadratic-variation", "rescaled-range")
+        check_choice("estimator", self.estimator, estimators)
+        self._problem()
+
+    def _problem(self) -> FBMProblem:
+        hurst, sigma = (
+            check_optional("hurst", self.hurst, 0, 1),
+            check_optional("sigma", self.sigma, 0),
+        )
+        return FBMProblem(hurst, sigma, check_optional("drift", self.drift), self.estimator)
+
+    def _is_specified(self) -> bool:
+        return None not in (self.hurst, self.sigma)
+
+    def _estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        problem, series = self._problem(), [(each.values, each.regressors) for each in samples]
+        paths = [self.observed == "path"] * len(samples)
+        if self.observed == "auto":
+            paths = problem.are_paths(series)
+        for sample, is_path in zip(samples, paths, strict=True):
+            check_independent(sample, problem.trend(is_path))
+        estimates, stated = problem.solve(series, paths), asdict(problem)
+        return [
+            self._assemble(sample, is_path, *estimate, stated)
+            for sample, is_path, estimate in zip(samples, paths, estimates, strict=True)
+        ]
+
+    def _assemble(
+        self,
+        sample: Sample,
+        is_path: bool,
+        hurst: float,
+        sigma: float,
+        estimator: str,
+        problem: dict[str, Any],
+    ) -> Fit:
+        increments = check_window("T", self.T)
+        fields: dict[str, Any] = {
+            "hurst": hurst,
+            "sigma": sigma,
+            "observed": "path" if is_path else "increments",
+            "estimator": estimator,
+            "problem": problem,
+            "window": increments and increments + is_path,
+        }
+        caveat = "" if self.hurst else _caveat(hurst, is_path)
+        kind = FBMKernelFit if self.method == "kernel" else FBMFit
+        if not len(sample.regressors) or (kind is FBMFit and not increments):
+            return kind(sample=sample, caveat=caveat, **fields)
+        whole = replace(FBMFit(sample=sample, **fields), window=None)
+        return FixedRegression.of(
+            kind(sample=sample, **fields), whole.regressor_coefficients, caveat
+        )
+
+
+def _caveat(hurst: float, is_path: bool) -> str:
+    if hurst not in HURST_BOUNDS:
+        return ""
+    cures = {
+        (False, False): "y may have been differenced once too often",
+        (False, True): 'y has a trend or unit root; difference it, or pass observed="path"',
+        (True, False): 'y is noise about a line; detrend it, and pass observed="increments"',
+        (True, True): "y is smoother than any fractional Brownian path; difference or detrend it",
+    }
+    return f"the estimate of hurst is at its bound of {hurst}: {cures[is_path, hurst > 0.5]}"

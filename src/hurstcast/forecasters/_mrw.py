@@ -1,0 +1,233 @@
+"""The multifractal random walk volatility forecaster."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hurstcast._checks import check_choice, check_count, check_optional, check_window
+from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.baseline import Baseline
+from hurstcast.forecasters._adapter.diagnosis import degenerate_fit, stationarity_caveat
+from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
+from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._adapter.track import MAX_JOINT_HORIZON
+from hurstcast.forecasters._mrw_estimate import VolatilityProblem
+from hurstcast.forecasters._mrw_fit import VolatilityFit, nonpositive_caveat
+from hurstcast.processes import call_price, implied_volatility
+
+_NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
+
+
+class MRWVolatilityForecaster(Forecaster):
+    """Forecast volatility with the multifractal random walk (Duchon, Robert & Vargas).
+
+    Given a proxy, such as realized variance or the daily range, `predict` is its mean in the same
+    units. Given returns, `predict` is the mean return, `predict_var` the variance forecast, and
+    the quantiles have heavy tails, so that they serve as value at risk.
+
+    Parameters
+    ----------
+    T : float, at least 1, optional
+        The correlation length of volatility, in steps. None means infinite.
+    observed : {"auto", "volatility", "variance", "returns"}
+        What y is. "auto" means returns if over 15% of the non-zero values are negative, and
+        volatility otherwise. Forecasts of a variance are the same either way, but say "variance"
+        to get `lambda2_`, the term structure and the smile right.
+    method : {"kriging", "kernel"}
+        "kriging" conditions exactly, allowing for measurement noise. "kernel" is the paper's
+        forecast, with weights that sum to 1; with a finite `T` it uses K_{L,T}.
+    lambda2 : float in (0, 0.25), optional
+        λ², the intermittency: half the slope of the logvariogram.
+    hurst : float in [0, 0.5] or None
+        The roughness of log volatility under kriging. 0 is the paper's logarithmic kernel, and
+        None estimates it.
+    window : positive int, optional
+        How many past values the forecast uses. None means all.
+    leverage : bool
+        Whether recent falls raise the forecast. With a proxy, pass the returns as the one column
+        of `X` to `fit` and `update`. Rows of `X` after the forecast origin are never read.
+    calendar : pandas frequency or DatetimeIndex, optional
+        The times of future rows, if the index does not tell.
+
+    Attributes
+    ----------
+    lambda2_, hurst_ : float
+    nugget_ : float
+        The variance of the measurement noise, in units of λ².
+    observed_ : {"volatility", "variance", "returns"}
+        How y was read.
+    caveat_ : str
+        The warning that the fit gave, if any.
+
+    Notes
+    -----
+    ln volatility = λX + constant, where Var(X(t) − X(s)) grows like |t − s|^2H, or like
+    2 ln |t − s| at H = 0. Returns are forecast through their squares, not their logarithms, so
+    zeros are harmless. See `hurstcast.processes.MultifractalRandomWalk`.
+
+    Examples
+    --------
+    >>> from hurstcast import MRWVolatilityForecaster
+    >>> from hurstcast.processes import MultifractalRandomWalk
+    >>> returns = MultifractalRandomWalk(0.03, T=500, sigma=0.01).simulate(2000, random_state=0)
+    >>> forecaster = MRWVolatilityForecaster().fit(returns)
+    >>> value_at_risk = forecaster.predict_quantiles(fh=1, alpha=0.01)
+    >>> forecaster.observed_, bool(value_at_risk.iloc[0, 0] < 0)
+    ('returns', True)
+    """
+
+    _needs_regressors = False
+
+    lambda2_ = Fitted(0.0)
+    hurst_ = Fitted(0.1)
+    nugget_ = Fitted(0.0)
+    observed_ = Fitted("volatility")
+
+    def __init__(
+        self,
+        T: float | None = None,
+        observed: str = "auto",
+        method: str = "kriging",
+        lambda2: float | None = None,
+        hurst: float | None = 0.1,
+        window: int | None = None,
+        leverage: bool = False,
+        calendar: object = None,
+    ) -> None:
+        self.T = T
+        self.observed = observed
+        self.method = method
+        self.lambda2 = lambda2
+        self.hurst = hurst
+        self.window = window
+        self.leverage = leverage
+        self.calendar = calendar
+        super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        self.set_tags(
+            **{"capability:exogenous": bool(self.leverage) and self.observed != "returns"}
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"T": 20, "method": "kernel", "observed": "returns", "leverage": True}]
+
+    def term_structure(self, n_steps: int) -> pd.DataFrame:
+        """The law of the return from now to each maturity, under the fitted model.
+
+        Parameters
+        ----------
+        n_steps : int
+            The longest maturity.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each maturity in steps, with the "variance" of the whole return, the
+            "volatility" per step, and the return's "excess_kurtosis".
+        """
+        self.check_is_fitted()
+        n_steps = check_count("n_steps", n_steps, 1, MAX_JOINT_HORIZON)
+        track = self._panel.tracks[0]
+        if not (self._panel.is_single and isinstance(track.current, VolatilityFit)):
+            raise ValueError("the term structure needs a fit to one series with varying volatility")
+        skipped = len(track.history.values) - track.history.span.stop
+        means, logs = track.current.future_variance(Future.of(skipped + n_steps))
+        means, logs = means[skipped:], logs[skipped:, skipped:]
+        covariance = np.outer(means, means) * np.expm1(4 * logs)
+        spread = np.cumsum(2 * np.tril(covariance).sum(axis=1) - np.diag(covariance))
+        total, maturity = np.cumsum(means), pd.RangeIndex(1, n_steps + 1, name="maturity")
+        columns = {
+            "volatility": np.sqrt(total / maturity),
+            "excess_kurtosis": 3 * spread / total**2,
+        }
+        return pd.DataFrame({"variance": total, **columns}, maturity)
+
+    def smile(
+        self, strikes: ArrayLike, spot: float, maturity: int, percent: bool = False
+    ) -> pd.DataFrame:
+        """Implied volatilities and call prices under the fitted model.
+
+        They are usable for strikes within two standard deviations of `spot`, while the excess
+        kurtosis is below about 1. See `hurstcast.processes.implied_volatility`.
+
+        Parameters
+        ----------
+        strikes : array-like
+        spot : float
+            The price now.
+        maturity : int
+            In steps.
+        percent : bool
+            Whether the fitted data were in per cent rather than decimals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each strike, with the "implied_volatility" per step, in the units of the
+            data, and the "call_price".
+        """
+        maturity = check_count("maturity", maturity, 1, MAX_JOINT_HORIZON)
+        law, unit = self.term_structure(maturity).iloc[-1], 100 if percent else 1
+        strikes = np.atleast_1d(strikes)
+        variance, kurtosis = law["variance"] / unit**2, max(law["excess_kurtosis"], 0.0)
+        volatility = implied_volatility(strikes, spot, maturity, variance, kurtosis)
+        prices = call_price(strikes, spot, maturity, volatility)
+        columns = {"implied_volatility": unit * volatility, "call_price": prices}
+        return pd.DataFrame(columns, pd.Index(strikes, name="strike"))
+
+    def _check_parameters(self) -> None:
+        check_choice("observed", self.observed, ("auto", "volatility", "variance", "returns"))
+        check_choice("method", self.method, ("kriging", "kernel"))
+        check_choice("leverage", self.leverage, (False, True))
+        self._problem()
+
+    def _problem(self) -> VolatilityProblem:
+        return VolatilityProblem(
+            T=check_optional("T", self.T, 1, math.inf, "[]") or math.inf,
+            method=self.method,
+            lambda2=check_optional("lambda2", self.lambda2, 0, 0.25),
+            hurst=check_optional("hurst", self.hurst, 0, 0.5, "[]"),
+            window=check_window("window", self.window),
+            leverage=self.leverage,
+        )
+
+    def _is_specified(self) -> bool:
+        is_proxy = self.observed in ("volatility", "variance")
+        return (
+            is_proxy and self.method == "kernel" and self.lambda2 is not None and not self.leverage
+        )
+
+    def _estimate(self, sample: Sample) -> Fit:
+        values, observed = sample.observed, self.observed
+        if observed == "auto":
+            many_negative = np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values)
+            observed = "returns" if many_negative else "volatility"
+        if observed == "returns":
+            if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
+                caveat = "all returns have one size, so the forecast is their mean and variance"
+                return Baseline(sample=sample, caveat=caveat)
+            fit = self._problem().fit_returns(sample)
+            trending = stationarity_caveat(Sample.of(sample.values))
+            return replace(
+                fit,
+                caveat="y has a trend or unit root; difference it to get returns" * bool(trending),
+            )
+        positive = values[values > 0]
+        if not len(positive) or (not self._is_specified() and degenerate_fit(Sample.of(positive))):
+            caveat = nonpositive_caveat(sample).replace(
+                "count as missing", "leave too little to fit"
+            )
+            return Baseline(sample=sample, caveat=f"{caveat}. The forecast is the mean")
+        if self.leverage and len(sample.regressors) != 1:
+            raise ValueError(
+                "leverage with a volatility proxy needs the returns as the one column of X; "
+                f"got {len(sample.regressors)} columns"
+            )
+        return self._problem().fit_proxy(sample, observed)
