@@ -28,6 +28,11 @@ def reference_table(model, quantities):
     ]
 
 
+def flat(expected):
+    """The numbers of a stored result, in their order."""
+    return np.hstack(list(expected.values())) if isinstance(expected, dict) else expected
+
+
 def dense_forecast(covariance, values, design=None):
     """Universal kriging of the rows beyond `values`. `design` has a column per unknown."""
     total = len(covariance)

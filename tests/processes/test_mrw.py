@@ -17,7 +17,7 @@ from hurstcast.processes._rough_volatility import (
     RoughVolatilityIncrements,
     cell_semivariogram,
 )
-from tests.support import reference_cases, reference_table
+from tests.support import flat, reference_cases, reference_table
 
 
 def walk(T=inf, lambda2=0.02):
@@ -54,9 +54,7 @@ QUANTITIES = {
 
 @pytest.mark.parametrize(("quantity", "inputs", "expected"), reference_table("mrw", QUANTITIES))
 def test_reference_values(quantity, inputs, expected):
-    if isinstance(expected, dict):
-        expected = np.hstack(list(expected.values()))
-    assert_allclose(quantity(**inputs), expected, rtol=1e-10)
+    assert_allclose(quantity(**inputs), flat(expected), rtol=1e-10)
 
 
 @pytest.mark.parametrize(("inputs", "expected"), reference_cases("mrw", "k_conv_phi"))

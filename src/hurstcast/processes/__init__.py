@@ -2,8 +2,12 @@
 
 from hurstcast.processes._fbm import FractionalBrownianMotion
 from hurstcast.processes._fgn import FractionalGaussianNoise
+from hurstcast.processes._fgpm import FractionalParetoMotion
 from hurstcast.processes._fou import FractionalOrnsteinUhlenbeck
 from hurstcast.processes._mrw import MultifractalRandomWalk
+from hurstcast.processes._on_off import OnOffQueue
+from hurstcast.processes._pareto import double_pareto, generalized_pareto
+from hurstcast.processes._queue import GIG1Queue, MM1Queue
 from hurstcast.processes._smile import call_price, implied_volatility
 from hurstcast.processes._traffic import FractionalTraffic
 
@@ -11,8 +15,14 @@ __all__ = [
     "FractionalBrownianMotion",
     "FractionalGaussianNoise",
     "FractionalOrnsteinUhlenbeck",
+    "FractionalParetoMotion",
     "FractionalTraffic",
+    "GIG1Queue",
+    "MM1Queue",
     "MultifractalRandomWalk",
+    "OnOffQueue",
     "call_price",
+    "double_pareto",
+    "generalized_pareto",
     "implied_volatility",
 ]
