@@ -2,8 +2,17 @@
 
 from hurstcast._warnings import HurstcastWarning
 from hurstcast.forecasters._fbm import FBMPredictor
+from hurstcast.forecasters._fgpm import FGPMForecaster
 from hurstcast.forecasters._fou import FOUForecaster
 from hurstcast.forecasters._mrw import MRWVolatilityForecaster
+from hurstcast.forecasters._queue import WienerHopfQueuePredictor
 
-__all__ = ["FBMPredictor", "FOUForecaster", "HurstcastWarning", "MRWVolatilityForecaster"]
+__all__ = [
+    "FBMPredictor",
+    "FGPMForecaster",
+    "FOUForecaster",
+    "HurstcastWarning",
+    "MRWVolatilityForecaster",
+    "WienerHopfQueuePredictor",
+]
 __version__ = "0.1.0"

@@ -2,8 +2,15 @@
 
 import pytest
 
-from hurstcast import FBMPredictor, FOUForecaster, MRWVolatilityForecaster
+import hurstcast
 
-FORECASTERS = [FOUForecaster, FBMPredictor, MRWVolatilityForecaster]
+NAMES = [
+    "FOUForecaster",
+    "FBMPredictor",
+    "MRWVolatilityForecaster",
+    "FGPMForecaster",
+    "WienerHopfQueuePredictor",
+]
+FORECASTERS = [getattr(hurstcast, name) for name in NAMES]
 
 each_forecaster = pytest.mark.parametrize("make", FORECASTERS, ids=lambda cls: cls.__name__)

@@ -17,6 +17,7 @@ class Sample:
     values: FloatArray
     regressors: FloatArray  # one row each
     regressor_names: tuple[str, ...] = ()
+    start: int = 0  # the first row, counted from the first row of the first fit
 
     @classmethod
     def of(cls, values: FloatArray) -> "Sample":

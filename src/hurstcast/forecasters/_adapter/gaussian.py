@@ -89,7 +89,7 @@ class GaussianFit(Fit):
 
     def in_sample(self) -> Marginals:
         """The law of each value of the sample, given those before it."""
-        mean, variance = self.posterior.one_step()
+        mean, variance = self._whole.one_step()
         if self.model.variance is not None:  # increments say nothing of the first value
             effect = self.regressor_coefficients @ self.sample.regressors[:, 0]
             mean[0], variance[0] = self.mean + effect, self.model.variance
@@ -110,12 +110,11 @@ class GaussianFit(Fit):
         """The exact log likelihood; for a path, that of its increments."""
         if self.model.scale == 0:
             return math.inf
-        whole = self.posterior if self.conditioned is self.sample else self._condition(self.sample)
-        value = whole.log_likelihood(self.model.scale)
+        value = self._whole.log_likelihood(self.model.scale)
         if self.model.variance is None:
             return float(value)
         # The increments lack one term: the density of the mean's estimate, at its peak.
-        unexplained = whole.level(self.model.variance, coefficients_known=True)[1]
+        unexplained = self._whole.level(self.model.variance, coefficients_known=True)[1]
         return float(value) - math.log(2 * math.pi * self.model.scale**2 * unexplained) / 2
 
     @property
@@ -133,6 +132,11 @@ class GaussianFit(Fit):
         """How many values, or increments of a path, the likelihood covers."""
         is_path = self.model.trend.integrated and self.model.variance is None
         return max(len(self.sample.observed) - is_path, 1)
+
+    @cached_property
+    def _whole(self) -> Posterior:
+        """The model given all of the sample."""
+        return self.posterior if self.conditioned is self.sample else self._condition(self.sample)
 
     def _condition(self, sample: Sample) -> Posterior:
         lags = self.model.noise.autocovariance

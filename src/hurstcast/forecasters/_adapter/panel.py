@@ -57,7 +57,7 @@ class Panel:
                 shared[id(labels)] = Timeline.of(labels, calendar)
             timeline = shared[id(labels)]
             known = regressors.at(key, labels, timeline)
-            pending[key] = timeline, panel._histories(key, timeline, values, known)
+            pending[key] = timeline, panel._histories(key, timeline, values, known, 0)
         empty = [
             (key, i)
             for key, (_, hs) in pending.items()
@@ -88,7 +88,8 @@ class Panel:
             values = _overlaid(size, old, old_rows, new, new_rows)
             old, new = member.tracks[0].history.regressors, regressors.at(key, labels, timeline)
             known = _overlaid(size, old, old_rows, new, new_rows)
-            pending[key] = timeline, self._histories(key, timeline, values, known)
+            start = member.tracks[0].history.start - int(old_rows[0])
+            pending[key] = timeline, self._histories(key, timeline, values, known, start)
         return self._with(pending, estimate)
 
     def rewound(self, y: Table) -> "Panel":
@@ -100,8 +101,8 @@ class Panel:
                 end = timeline.labels.searchsorted(labels[-1], side="right")
                 values = np.array([track.history.values[:end] for track in tracks])
                 timeline = replace(timeline, labels=timeline.labels[:end])
-                known = tracks[0].history.regressors[:, :end]
-                pending[key] = timeline, self._histories(key, timeline, values, known)
+                known, start = tracks[0].history.regressors[:, :end], tracks[0].history.start
+                pending[key] = timeline, self._histories(key, timeline, values, known, start)
         return self._with(pending, None) if pending else self
 
     def reestimated(self, estimate: Estimator) -> "Panel":
@@ -153,13 +154,13 @@ class Panel:
         return y[list(self.columns)]
 
     def _histories(
-        self, key: Key, timeline: Timeline, values: FloatArray, regressors: FloatArray
+        self, key: Key, timeline: Timeline, values: FloatArray, regressors: FloatArray, start: int
     ) -> list[History]:
         if self.needs_regressors and len(regressors):
             observed = np.isnan(values).sum(axis=0) < len(values)
             check_present(regressors, observed, self.regressor_names, key, timeline.labels)
         names = tuple(map(str, self.regressor_names))
-        return [History(row, regressors, names) for row in values]
+        return [History(row, regressors, names, start) for row in values]
 
     def _with(
         self, pending: dict[Key, tuple[Timeline, list[History]]], estimate: Estimator | None

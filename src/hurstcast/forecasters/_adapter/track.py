@@ -21,6 +21,7 @@ class History:
     values: FloatArray
     regressors: FloatArray
     regressor_names: tuple[str, ...]
+    start: int = 0  # negative once earlier rows have been added
 
     @cached_property
     def span(self) -> slice:
@@ -33,7 +34,8 @@ class History:
     @cached_property
     def sample(self) -> Sample:
         """What a model sees."""
-        return Sample(self.values[self.span], self.regressors[:, self.span], self.regressor_names)
+        rows, start = self.span, self.start + self.span.start
+        return Sample(self.values[rows], self.regressors[:, rows], self.regressor_names, start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,8 @@ class Track:
 
 
 def _same(first: Sample, second: Sample) -> bool:
-    return len(first.values) == len(second.values) and first.starts_with(second)
+    same_rows = (first.start, len(first.values)) == (second.start, len(second.values))
+    return same_rows and first.starts_with(second)
 
 
 def _check_joint(horizon: int) -> None:

@@ -1,0 +1,150 @@
+"""Laws given by tables of their quantiles, and laws cut off at zero."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import expit
+
+from hurstcast._typing import FloatArray, IntArray
+from hurstcast.forecasters._adapter.laws import Marginals
+
+_LEVELS = expit(np.linspace(-14, 14, 141))
+_CHUNK = 5000
+
+
+class Tables(NamedTuple):
+    """Piecewise linear distribution functions, one a row, whose `levels` end at 1.
+
+    Where they start above 0, the mass below lies at the floor.
+    """
+
+    values: FloatArray
+    levels: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated(Marginals):
+    """Row i is max(floor, shift[i] + a draw from row source[i] of `tables`)."""
+
+    points: FloatArray
+    shift: FloatArray
+    source: IntArray
+    tables: Tables
+    floor: float
+
+    @classmethod
+    def of(
+        cls, points: FloatArray, shift: FloatArray, source: IntArray, tables: Tables, floor: float
+    ) -> Self:
+        """Work out the moments, which are integrals of the quantile function."""
+        values, levels = tables
+        cut = np.clip(floor - shift, values[source, 0], values[source, -1])
+        segments, heights = interpolate(values, levels, source, cut[:, None])
+        level = np.where(cut > values[source, 0], heights[:, 0], levels[source, 0])
+        segment = np.where(cut > values[source, 0], segments[:, 0], 0)
+        whole = _integrals(values[:, :-1], values[:, 1:], np.diff(levels))
+        above = whole.sum(axis=-1, keepdims=True) - np.cumsum(whole, axis=-1)
+        partial = _integrals(cut, values[source, segment + 1], levels[source, segment + 1] - level)
+        at_floor = np.where(level > 0, np.maximum(floor - shift, -1e150), 0.0)
+        first, second = partial + above[:, source, segment] + level * [at_floor, at_floor**2]
+        variance = np.maximum(second - first**2, 0.0)
+        return cls(shift + first, variance, points, shift, source, tables, floor)
+
+    @property
+    def point(self) -> FloatArray:
+        """The point forecasts."""
+        return self.points
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """The quantile function."""
+        _, values = interpolate(self.tables.levels, self.tables.values, self.source, levels)
+        first = self.tables.levels[self.source, :1]
+        lifted = np.maximum(self.shift[:, None] + values, self.floor)
+        return np.where((levels <= first) & (first > 0), self.floor, lifted)
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+        _, levels = interpolate(*self.tables, self.source, values - self.shift[:, None])
+        return levels * (values >= self.floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Censored(Marginals):
+    """The laws of max(0, x), where x has the `uncensored` ones."""
+
+    uncensored: Marginals
+
+    @classmethod
+    def of(cls, laws: Marginals) -> Self:
+        """Correct the moments by what the cut does to a grid of quantiles."""
+        mean, variance = laws.mean.copy(), laws.variance.copy()
+        weights = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
+        affected = np.flatnonzero(laws.quantile(_LEVELS[None, :1])[:, 0] < 0)
+        for start in range(0, len(affected), _CHUNK):
+            rows = affected[start : start + _CHUNK]
+            quantiles = laws.take(rows).quantile(_LEVELS[None])
+            both = np.stack([quantiles, np.maximum(quantiles, 0.0)])
+            means = both @ weights
+            spreads = (both - means[..., None]) ** 2 @ weights
+            mean[rows] = np.maximum(mean[rows] + means[1] - means[0], 0.0)
+            variance[rows] *= np.maximum(spreads[1], 1e-300) / np.maximum(spreads[0], 1e-300)
+        return cls(mean, variance, laws)
+
+    @property
+    def point(self) -> FloatArray:
+        """The point forecasts."""
+        return np.maximum(self.uncensored.point, 0.0)
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        """The quantile function."""
+        return np.maximum(self.uncensored.quantile(levels), 0.0)
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        """The distribution function."""
+        return self.uncensored.cdf(values) * (values >= 0)
+
+    def take(self, rows: IntArray) -> Self:
+        """The laws of some rows."""
+        return replace(super().take(rows), uncensored=self.uncensored.take(rows))
+
+
+def sample_tables(draws: FloatArray) -> Tables:
+    """The laws of the draws in each row. A draw of −∞ lies at the floor."""
+    ordered = np.sort(draws, axis=-1)
+    count, at_floor = ordered.shape[-1], np.isneginf(ordered).sum(axis=-1, keepdims=True)
+    ranks = np.concatenate([[0], np.arange(count) + 0.5, [count]])
+    rows = np.maximum(ranks.astype(np.intp), at_floor).clip(max=count - 1)
+    values = np.nan_to_num(np.take_along_axis(ordered, rows, axis=-1), neginf=0.0)
+    return Tables(values, np.maximum(ranks, at_floor) / count)
+
+
+def with_variances(covariance: FloatArray, variances: FloatArray) -> FloatArray:
+    """The covariance matrix with the same correlations and these variances."""
+    spreads = np.sqrt(np.diag(covariance))
+    factors = np.sqrt(variances) / np.where(spreads > 0, spreads, 1.0)
+    matrix = covariance * np.outer(factors, factors)
+    np.fill_diagonal(matrix, variances)
+    return matrix
+
+
+def interpolate(
+    knots: FloatArray, heights: FloatArray, source: IntArray, x: FloatArray
+) -> tuple[IntArray, FloatArray]:
+    """`np.interp` with row i of x on row source[i] of the tables; also the segment of each x."""
+    rows, width = source[:, None], knots.shape[-1]
+    segment = np.zeros((len(source), x.shape[-1]), dtype=np.intp)
+    for power in reversed(range((width - 1).bit_length())):  # a binary search
+        trial = np.minimum(segment + 2**power, width - 2)
+        segment = np.where(knots[rows, trial] <= x, trial, segment)
+    left, right = knots[rows, segment], knots[rows, segment + 1]
+    share = np.where(
+        x >= right, 1.0, (x.clip(left, right) - left) / np.where(right > left, right - left, 1)
+    )
+    low, high = heights[rows, segment], heights[rows, segment + 1]
+    return segment, low + share * (high - low)
+
+
+def _integrals(low: FloatArray, high: FloatArray, mass: FloatArray) -> FloatArray:
+    """The first and second moments of a mass spread evenly from `low` to `high`."""
+    return mass * np.stack([(low + high) / 2, (low**2 + low * high + high**2) / 3])

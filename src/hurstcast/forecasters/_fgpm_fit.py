@@ -1,0 +1,202 @@
+"""The fitted fGPm models: the conditional forecaster, and the paper's iteration."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from hurstcast._checks import check_cells
+from hurstcast._linalg.autoregression import extrapolate, impulse_response
+from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._linalg.forecast_errors import ForecastErrors
+from hurstcast._typing import FloatArray, IntArray
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future
+from hurstcast.forecasters._adapter.laws import Marginals
+from hurstcast.forecasters._adapter.tabulated import (
+    Censored,
+    Tabulated,
+    sample_tables,
+    with_variances,
+)
+from hurstcast.forecasters._fgpm_laws import ParetoSum, draw_errors
+from hurstcast.processes import FractionalParetoMotion
+from hurstcast.processes._fgpm import fractional_weights, memory_filter
+from hurstcast.processes._pareto import double_pareto_variance, draw_double_pareto
+
+_GAPS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ParetoFit(Fit):
+    """What both methods estimate and report."""
+
+    memory: float
+    location: float
+    tail_index: float
+    scale: float
+    standard_errors: dict[str, float]
+    n_paths: int
+    seed: int
+
+    @property
+    def process(self) -> FractionalParetoMotion:
+        """The motion that y is, from order ½ on, or else is the increments of."""
+        return FractionalParetoMotion(self.memory - (self.memory >= 0.5), self.tail_index)
+
+    @property
+    def hurst(self) -> float:
+        """H, which is reported as 1 where it would be more."""
+        return min(self.process.hurst, 1.0)
+
+    @property
+    def long_memory(self) -> bool:
+        """Whether αH > 1."""
+        return self.process.has_long_memory
+
+    def describe(self) -> Description:
+        """The parameters, for `summary()`."""
+        return Description(
+            "fractional generalized Pareto motion",
+            {name: (getattr(self, name), error) for name, error in self.standard_errors.items()},
+            {
+                "method": self.kind.removeprefix("fgpm-"),
+                "hurst": self.hurst,
+                "long memory (αH > 1)": "yes" if self.long_memory else "no",
+                "variance": "finite" if self.tail_index > 2 else "infinite",
+            },
+        )
+
+    def _infinite_covariance(self, horizon: int) -> FloatArray | None:
+        return np.full((horizon, horizon), np.inf) if self.tail_index <= 2 and self.scale else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConditionalFit(ParetoFit):
+    """(1 − B)^memory (y − profile − location) = ε, with everything at rest before the sample."""
+
+    kind: ClassVar[str] = "fgpm-conditional"
+
+    T: int | None
+    profile: FloatArray  # entry 0 is the phase of row 0 of the first fit
+    widening: float  # for the error in the profile
+
+    def point(self, future: Future) -> FloatArray:
+        """The exact medians."""
+        return np.maximum(self._centres(future.horizon), self._floor)
+
+    def marginals(self, future: Future) -> Marginals:
+        """The law of each future value."""
+        centres, weights = self._centres(future.horizon), self._error_weights(future.horizon)
+        laws = ParetoSum.simulated(centres, weights, self.tail_index, self.n_paths, self.seed)
+        return Censored.of(laws) if self._floor == 0 else laws
+
+    def covariance(self, future: Future) -> FloatArray:
+        """The covariance matrix of the future values."""
+        if (infinite := self._infinite_covariance(future.horizon)) is not None:
+            return infinite
+        weights = self._error_weights(future.horizon)
+        shape = ForecastErrors(weights, 0 * weights, np.empty((0, len(weights)))).covariance()
+        return with_variances(shape, self.marginals(future).variance)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Joint draws of the future, one a row."""
+        errors = draw_errors(self._error_weights(future.horizon), self.tail_index, n_paths, rng)
+        return np.maximum(self._centres(future.horizon) + errors.T, self._floor)
+
+    def in_sample(self) -> Marginals:
+        """The law of each value, given those before it. After a gap its scale is approximate."""
+        n = len(self._deviations)
+        predicted = self._deviations - convolve_causal(self._taps(n), self._deviations)
+        ahead = _steps_since_seen(self.sample.values)
+        scales = np.sqrt(np.cumsum(self._error_weights(ahead.max()) ** 2))[ahead - 1]
+        laws = ParetoSum.single(self._baseline(0, n) + predicted, scales, self.tail_index)
+        return Censored.of(laws) if self._floor == 0 else laws
+
+    @cached_property
+    def _floor(self) -> float:
+        return -math.inf if (self.sample.values < 0).any() else 0.0
+
+    @cached_property
+    def _deviations(self) -> FloatArray:
+        """The sample less its baseline, with each gap filled by its own forecast."""
+        n = len(self.sample.values)
+        missing = np.flatnonzero(np.isnan(self.sample.values))
+        deviations = np.nan_to_num(self.sample.values - self._baseline(0, n))
+        for start in range(0, len(missing), _GAPS_AT_ONCE):
+            rows, taps = missing[start : start + _GAPS_AT_ONCE], self._taps(n)
+            among_gaps = np.append(taps, 0.0)[np.abs(rows[:, None] - rows).clip(max=len(taps))]
+            innovations = convolve_causal(taps, deviations[: rows[-1] + 1])[rows]
+            deviations[rows] = -solve_triangular(among_gaps, innovations, lower=True)
+        return deviations
+
+    def _baseline(self, first: int, count: int) -> FloatArray:
+        rows = self.sample.start + first + np.arange(count)
+        return self.location + self.profile[rows % len(self.profile)]
+
+    def _taps(self, n: int) -> FloatArray:
+        return memory_filter(self.memory, n, self.T)
+
+    def _response(self, horizon: int) -> FloatArray:
+        if self.T is None:
+            return fractional_weights(self.memory, horizon)
+        return impulse_response(self._taps(horizon + self.T + 1), horizon)
+
+    def _error_weights(self, horizon: int) -> FloatArray:
+        return self.scale * self.widening * self._response(horizon)
+
+    def _centres(self, horizon: int) -> FloatArray:
+        n = len(self._deviations)
+        taps = self._taps(n + horizon)
+        return self._baseline(n, horizon) + extrapolate(
+            taps, self._deviations, self._response(horizon)
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IterationFit(ParetoFit):
+    """Each value is the last times 1 + location + ε. The memory is reported, but has no effect."""
+
+    kind: ClassVar[str] = "fgpm-iteration"
+
+    def marginals(self, future: Future) -> Marginals:
+        """The laws of the simulated paths, with their medians as the point forecasts."""
+        paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed)).T
+        tables, steps = sample_tables(paths), np.arange(future.horizon)
+        medians, shift = np.median(paths, axis=1), np.zeros(future.horizon)
+        return Tabulated(*self._moments(steps + 1), medians, shift, steps, tables, -math.inf)
+
+    def covariance(self, future: Future) -> FloatArray:
+        """The covariance matrix of the future values."""
+        if (infinite := self._infinite_covariance(future.horizon)) is not None:
+            return infinite
+        steps = np.arange(1, future.horizon + 1)
+        earlier = self._moments(steps)[1][np.minimum.outer(steps, steps) - 1]
+        return earlier * (1 + self.location) ** np.abs(steps[:, None] - steps)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Joint draws of the future, one a row."""
+        check_cells("the paths (n_paths × steps, and working space)", 8 * n_paths * future.horizon)
+        shocks = self.scale * draw_double_pareto(self.tail_index, (future.horizon, n_paths), rng)
+        return self.process.iterate(self.sample.values[-1], self.location, shocks.T)
+
+    def in_sample(self) -> Marginals:
+        """The law of each value, given the last one seen. After a gap it is approximate."""
+        values, ahead = self.sample.values, _steps_since_seen(self.sample.values)
+        last = values[np.maximum(np.arange(len(values)) - ahead, 0)]
+        scales = self.scale * np.abs(last) * np.sqrt(ahead)
+        return ParetoSum.single(last * (1 + self.location) ** ahead, scales, self.tail_index)
+
+    def _moments(self, steps: IntArray) -> tuple[FloatArray, FloatArray]:
+        mean = self.sample.values[-1] * (1 + self.location) ** steps
+        relative = self.scale and double_pareto_variance(self.tail_index) * self.scale**2
+        return mean, mean**2 * np.expm1(steps * np.log1p(relative / (1 + self.location) ** 2))
+
+
+def _steps_since_seen(values: FloatArray) -> IntArray:
+    """How far each row lies from the last observed one before it; 1 for the first."""
+    rows = np.arange(len(values))
+    last_seen = np.maximum.accumulate(np.where(np.isnan(values), 0, rows))
+    return rows - np.concatenate([[-1], last_seen[:-1]])

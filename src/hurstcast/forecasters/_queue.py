@@ -1,0 +1,198 @@
+"""The Wiener–Hopf predictor of waiting times."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hurstcast._checks import check_choice, check_count, check_optional, check_series, check_window
+from hurstcast._linalg.autoregression import impulse_response
+from hurstcast._linalg.posterior import Posterior
+from hurstcast._linalg.schur import innovations
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._burg import burg
+from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
+from hurstcast.forecasters._adapter.fit import Fit, Sample
+from hurstcast.forecasters._adapter.query import Query
+from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._adapter.timeline import MAX_HORIZON
+from hurstcast.forecasters._queue_linear import LinearFit, LinearPredictor, ListedCovariance
+from hurstcast.forecasters._queue_markov import MarkovFit
+from hurstcast.processes._queue import MarkovQueue
+
+
+class WienerHopfQueuePredictor(Forecaster):
+    """Forecast the waits of successive calls, or any stationary series (Syski).
+
+    Rows count calls, not clock time. If no value of y is negative, no forecast or quantile is, and
+    the law has an atom at zero.
+
+    Parameters
+    ----------
+    T : positive int, optional
+        How many past waits the linear forecast uses, by solving their Toeplitz system. None means
+        all, by solving the Wiener–Hopf equation.
+    queue : MM1Queue, GIG1Queue or OnOffQueue, optional
+        From `hurstcast.processes`; it gives the mean and covariance. By default they come from the
+        data, by Burg's method with the order chosen by AIC.
+    method : {"linear", "markov"}
+        "markov" is the exact conditional law for an `MM1Queue` or `GIG1Queue`. It needs only the
+        last wait, so `T` has no effect.
+    autocovariance : array-like, optional
+        Your own covariance, from lag 0, in place of `queue`. Later lags are zero.
+    mean : float, optional
+        The mean wait. The default is that of `queue`, or else of the data.
+    calendar : pandas frequency or DatetimeIndex, optional
+        The times of future rows, if the index does not tell.
+
+    Attributes
+    ----------
+    mean_ : float
+    order_ : int
+        How many past waits have a weight in the one-step forecast.
+    error_variance_ : float
+        The linear predictor's mean squared error one step ahead.
+    caveat_ : str
+        The warning that the fit gave, if any.
+
+    Notes
+    -----
+    The linear forecast is mean + Σ a_k (y[n − k] − mean). Its quantiles replay the training errors
+    that followed similar forecasts, so `predict_var` depends on how busy the queue is, whereas
+    `error_variances` is the average that theory gives.
+
+    Examples
+    --------
+    >>> from hurstcast import WienerHopfQueuePredictor
+    >>> from hurstcast.processes import MM1Queue
+    >>> queue = MM1Queue(arrival_rate=0.8, service_rate=1.0)
+    >>> predictor = WienerHopfQueuePredictor(queue=queue).fit(queue.simulate(500, random_state=0))
+    >>> predictor.predictor_coefficients(horizon=1, n=3).round(3)
+    array([0.937, 0.007, 0.005])
+    """
+
+    mean_ = Fitted()
+    order_ = Fitted(0)
+    error_variance_ = Fitted()
+
+    def __init__(
+        self,
+        T: int | None = None,
+        queue: Any = None,
+        method: str = "linear",
+        autocovariance: ArrayLike | None = None,
+        mean: float | None = None,
+        calendar: object = None,
+    ) -> None:
+        self.T = T
+        self.queue = queue
+        self.method = method
+        self.autocovariance = autocovariance
+        self.mean = mean
+        self.calendar = calendar
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"T": 3, "autocovariance": (5.0, 2.0)}]
+
+    def predict_no_wait(self, fh: Any = None) -> pd.Series | pd.DataFrame:
+        """The probability that each call does not wait, in the shape of `predict`."""
+        self.check_is_fitted()
+        query = Query.of(self._panel, self._check_fh(fh), None)
+        return query.like_y(self._marginals(query).cdf(np.zeros((1, 1)))[:, 0])
+
+    def wold_coefficients(self, n: int) -> FloatArray:
+        """γ: the weights of a wait on the last `n` orthonormal innovations, newest first."""
+        prediction = replace(self._predictor(), window=None).prediction
+        response = impulse_response(prediction.coefficients, check_count("n", n, 1, MAX_HORIZON))
+        return prediction.variance**0.5 * response
+
+    def predictor_coefficients(self, horizon: int = 1, n: int | None = None) -> FloatArray:
+        """a: the weights of the last `n` centred waits, newest first, `horizon` calls ahead.
+
+        By default there are `T` of them, or as many as are not zero.
+        """
+        predictor, horizon = self._predictor(), check_count("horizon", horizon, 1, MAX_HORIZON)
+        if predictor.window:
+            weights = self._on_window(predictor).weights(horizon)[-1, ::-1]
+        else:  # the causal part of the Wold series shifted by the horizon, over that series
+            taps = predictor.prediction.coefficients
+            shifted = self.wold_coefficients(horizon + len(taps))[horizon:]
+            weights = (
+                np.convolve(taps, shifted)[: len(taps) - 1] / predictor.prediction.variance**0.5
+            )
+        n = len(weights) if n is None else check_count("n", n, 1, MAX_HORIZON)
+        return ListedCovariance(weights).autocovariance(n)
+
+    def error_variances(self, horizon: int) -> FloatArray:
+        """The linear predictor's mean squared error at steps 1 to `horizon`, in theory."""
+        predictor, horizon = self._predictor(), check_count("horizon", horizon, 1, MAX_HORIZON)
+        if predictor.window:
+            return self._on_window(predictor).errors(horizon).variance()
+        return np.cumsum(self.wold_coefficients(horizon) ** 2)
+
+    def _predictor(self) -> LinearPredictor:
+        self.check_is_fitted()
+        fit = self._panel.tracks[0].current
+        if self._panel.is_single and isinstance(fit, MarkovFit):
+            return self._linear_predictor(fit.sample)
+        if not (self._panel.is_single and isinstance(fit, LinearFit)):
+            raise ValueError(
+                "the linear predictor needs a fit to one series that is not degenerate"
+            )
+        return fit.predictor
+
+    def _on_window(self, predictor: LinearPredictor) -> Posterior:
+        zeros = np.zeros(check_count("T", predictor.window, 1, MAX_HORIZON))
+        return Posterior(predictor.model.noise.autocovariance, Trend(mean=0.0), zeros)
+
+    def _check_parameters(self) -> None:
+        window = check_window("T", self.T)
+        check_choice("method", self.method, ("linear", "markov"))
+        check_optional("mean", self.mean)
+        if self.method == "markov" and not isinstance(self.queue, MarkovQueue):
+            raise ValueError(
+                'method="markov" needs queue to be an MM1Queue or a GIG1Queue (the waits of an '
+                f"OnOffQueue are not Markov); got {self.queue!r}"
+            )
+        if not (self.queue is None or hasattr(self.queue, "autocovariance")):
+            raise ValueError(
+                f"queue must be a model such as hurstcast.processes.MM1Queue; got {self.queue!r}"
+            )
+        if self.autocovariance is None:
+            return
+        if self.queue is not None:
+            raise ValueError("pass queue or autocovariance, not both")
+        lags = check_series("autocovariance", self.autocovariance, 1)
+        if window:  # Schur's algorithm refuses an indefinite matrix, as the factorisation would
+            size = min(window, 10 * len(lags)) + 1
+            innovations(ListedCovariance(lags).autocovariance(size), np.empty((0, size)))
+
+    def _is_specified(self) -> bool:
+        return self.queue is not None or self.autocovariance is not None
+
+    def _estimate(self, sample: Sample) -> Fit:
+        if self.method == "markov":
+            return MarkovFit(sample=sample, queue=self.queue)
+        caveat = "" if self._is_specified() else stationarity_caveat(sample)
+        mean_is_given = self.mean is not None or hasattr(self.queue, "mean")
+        return LinearFit.of(self._linear_predictor(sample), caveat, mean_is_given)
+
+    def _linear_predictor(self, sample: Sample) -> LinearPredictor:
+        level = (
+            getattr(self.queue, "mean", sample.observed.mean()) if self.mean is None else self.mean
+        )
+        source: dict[str, Any] = {"queue": self.queue}
+        if self.autocovariance is not None:
+            source = {"lags": np.array(self.autocovariance, dtype=np.float64)}
+        elif self.queue is None:
+            variance = float(np.mean((sample.observed - level) ** 2))
+            source = {"reflections": burg(sample.values - level), "variance": variance}
+        window = check_window("T", self.T)
+        return LinearPredictor(sample=sample, window=window, level=float(level), **source)

@@ -1,0 +1,247 @@
+"""The fitted linear predictor of waits: Gaussian in its weights, empirical in its errors."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hurstcast._checks import check_cells
+from hurstcast._linalg.autoregression import extrapolate, impulse_response, unfilter
+from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._linalg.factorisation import factorise
+from hurstcast._linalg.toeplitz import PredictionFilter
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
+from hurstcast.forecasters._adapter.gaussian import GaussianModel
+from hurstcast.forecasters._adapter.laws import Marginals
+from hurstcast.forecasters._adapter.tabulated import (
+    Censored,
+    Tabulated,
+    sample_tables,
+    with_variances,
+)
+from hurstcast.forecasters._adapter.windowed import WindowedFit
+from hurstcast.processes._autoregression import Autoregression
+
+_MOST_ERRORS = 4000
+_FEWEST_ERRORS = 40
+_FEWEST_IN_A_GROUP = 300
+_MOST_GROUPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class ListedCovariance:
+    """A covariance that is zero after the listed lags."""
+
+    lags: FloatArray
+
+    def autocovariance(self, n_lags: int) -> FloatArray:
+        """The covariance at lags 0 to `n_lags` − 1."""
+        return np.concatenate([self.lags[:n_lags], np.zeros(max(n_lags - len(self.lags), 0))])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearPredictor(WindowedFit):
+    """The best linear predictor for a known mean, and one of three sources of the covariance."""
+
+    kind: ClassVar[str] = "queue-predictor"
+
+    level: float
+    queue: Any = None
+    lags: FloatArray | None = None
+    reflections: FloatArray | None = None
+    variance: float = math.nan
+
+    @cached_property
+    def prediction(self) -> PredictionFilter:
+        """The one-step filter: by spectral factorisation, or from the window's Toeplitz system."""
+        noise = self.model.noise
+        if isinstance(noise, Autoregression) and (self.window or math.inf) >= len(
+            noise.reflections
+        ):
+            return noise.prediction
+        if self.window is None:
+            return factorise(noise.autocovariance)
+        return PredictionFilter.solve(noise.autocovariance(min(self.window, 2**19) + 1))
+
+    @cached_property
+    def conditioned(self) -> Sample:
+        """For an endless past, the rows from the last gapless stretch as long as the filter."""
+        values, order = self.sample.values, max(self.prediction.order, 1)
+        if self.window is not None:
+            return super().conditioned
+        if not np.isnan(values[-order:]).any():
+            return Sample.of(values[-order:])
+        edges = np.concatenate([[-1], np.flatnonzero(np.isnan(values)), [len(values)]])
+        ends = edges[1:][np.diff(edges) > order]
+        return Sample.of(values[ends[-1] - order :]) if len(ends) else self.sample
+
+    def given(self, sample: Sample) -> Self:
+        """The same parameters on another sample, without factorising again."""
+        fit = replace(self, sample=sample)
+        vars(fit).update(model=self.model, prediction=self.prediction)
+        return fit
+
+    def point(self, future: Future) -> FloatArray:
+        """The Wiener–Hopf filter if all that it needs was seen; else exact conditioning."""
+        past, taps = self.conditioned.values - self.level, self.prediction.coefficients
+        if self.window is not None or len(past) != max(len(taps) - 1, 1) or np.isnan(past).any():
+            return super().point(future)
+        return self.level + extrapolate(taps, past, impulse_response(taps, future.horizon))
+
+    def _build(self) -> GaussianModel:
+        noise: Any = self.queue
+        if self.reflections is not None:
+            noise = Autoregression(self.reflections, self.variance)
+        elif self.lags is not None:
+            noise = ListedCovariance(self.lags)
+        return GaussianModel(noise, Trend(mean=self.level), 1.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearFit(Fit):
+    """Forecasts whose errors replay those of the training data.
+
+    Errors are skewed, and depend on how busy the queue is. So the training origins are grouped by
+    their forecast, and the group of the present forecast supplies the scenarios: the innovations
+    that followed each of its origins, and which of those calls did not wait. With too few
+    innovations the errors are normal.
+    """
+
+    kind: ClassVar[str] = "queue-linear"
+
+    predictor: LinearPredictor
+    innovations: FloatArray
+    forecasts: FloatArray  # those that the innovations are the errors of
+    zeros: BoolArray
+    mean_error: float
+
+    @classmethod
+    def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
+        """Collect the most recent innovations."""
+        sample, taps = predictor.sample, predictor.prediction.coefficients
+        values = sample.values[-_MOST_ERRORS - len(taps) :]
+        seen = ~np.isnan(values)
+        centred = values - predictor.level
+        if not seen.all():
+            centred = np.interp(np.arange(len(values)), np.flatnonzero(seen), centred[seen])
+        rows = np.flatnonzero(seen[1:] & seen[:-1])[-_MOST_ERRORS:] + 1
+        innovations = convolve_causal(taps, centred)[rows]
+        long_run = math.sqrt(predictor.prediction.variance / len(sample.observed)) / abs(taps.sum())
+        return cls(
+            sample=sample,
+            caveat=caveat,
+            predictor=predictor,
+            innovations=innovations,
+            forecasts=values[rows] - innovations,
+            zeros=values[rows] == 0,
+            mean_error=0.0 if mean_is_given else long_run,
+        )
+
+    @property
+    def mean(self) -> float:
+        """The mean wait."""
+        return self.predictor.level
+
+    @property
+    def order(self) -> int:
+        """How many past waits have a weight in the one-step forecast."""
+        return self.predictor.prediction.order
+
+    @property
+    def error_variance(self) -> float:
+        """The mean squared error one step ahead, in theory."""
+        return self.predictor.prediction.variance
+
+    def given(self, sample: Sample) -> Self:
+        """The same parameters, conditioned on another sample."""
+        return replace(self, sample=sample, predictor=self.predictor.given(sample))
+
+    def point(self, future: Future) -> FloatArray:
+        """The linear forecasts."""
+        return np.maximum(self.predictor.point(future), self._floor)
+
+    def marginals(self, future: Future) -> Marginals:
+        """The law of each future value."""
+        if len(self.innovations) < _FEWEST_ERRORS:
+            return self._censored(self.predictor.marginals(future))
+        centres, errors = self._scenarios(future)
+        points, steps = np.maximum(centres, self._floor), np.arange(future.horizon)
+        return Tabulated.of(points, centres, steps, sample_tables(errors.T), self._floor)
+
+    def covariance(self, future: Future) -> FloatArray:
+        """The covariance matrix of the future values."""
+        if len(self.innovations) < _FEWEST_ERRORS:
+            shape = self.predictor.covariance(future)
+        else:
+            centres, errors = self._scenarios(future)
+            shape = np.atleast_2d(np.cov(np.maximum(centres + errors, self._floor).T))
+        return with_variances(shape, self.marginals(future).variance)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Joint draws of the future, one a row."""
+        if len(self.innovations) < _FEWEST_ERRORS:
+            return np.maximum(self.predictor.paths(future, n_paths, rng), self._floor)
+        centres, errors = self._scenarios(future)
+        return np.maximum(centres + rng.choice(errors, n_paths), self._floor)
+
+    def in_sample(self) -> Marginals:
+        """The law of each value of the sample, given those before it."""
+        linear = self.predictor.in_sample()
+        if len(self.innovations) < _FEWEST_ERRORS:
+            return self._censored(linear)
+        errors = self._as_errors(self.innovations[self._groups], self._groups, axis=1)
+        points, groups = np.maximum(linear.mean, self._floor), self._group_of(linear.mean)
+        return Tabulated.of(points, linear.mean, groups, sample_tables(errors), self._floor)
+
+    def describe(self) -> Description:
+        """The parameters, for `summary()`."""
+        predictor, error = self.predictor, 0.0
+        source = "given" if predictor.queue is None else type(predictor.queue).__name__
+        if predictor.reflections is not None:
+            spread = np.std(self.innovations**2) if len(self.innovations) else math.nan
+            source, error = "Burg", float(spread) / len(self.sample.observed) ** 0.5
+        return Description(
+            "linear prediction",
+            {"mean": (self.mean, self.mean_error), "error_variance": (self.error_variance, error)},
+            {"covariance": source, "order": self.order},
+        )
+
+    @cached_property
+    def _floor(self) -> float:
+        return -math.inf if (self.sample.values < 0).any() else 0.0
+
+    @cached_property
+    def _groups(self) -> IntArray:
+        """The training rows by rising forecast, cut into groups of one size; a row each."""
+        count = int(np.clip(len(self.forecasts) // _FEWEST_IN_A_GROUP, 1, _MOST_GROUPS))
+        kept = np.arange(len(self.forecasts) % count, len(self.forecasts))
+        if count > 1:  # rounded, so that equal forecasts keep their order in any unit
+            relative = (self.forecasts[kept] - self.mean) / self.error_variance**0.5
+            kept = kept[np.argsort(relative.round(6), kind="stable")]
+        return kept.reshape(count, -1)
+
+    def _group_of(self, forecasts: FloatArray) -> IntArray:
+        edges = self.forecasts[self._groups[1:, 0]] + 1e-6 * self.error_variance**0.5
+        return np.searchsorted(edges, forecasts)
+
+    def _scenarios(self, future: Future) -> tuple[FloatArray, FloatArray]:
+        """The linear forecasts, and their errors in each scenario; −∞ where a call did not wait."""
+        centres = self.predictor.point(future)
+        origins = self._groups[self._group_of(centres[:1])[0]]
+        check_cells("the scenarios of the errors", 12 * len(origins) * future.horizon)
+        rows = (origins[:, None] + np.arange(future.horizon)) % len(self.innovations)
+        errors = unfilter(self.predictor.prediction.coefficients, self.innovations[rows])
+        return centres, self._as_errors(errors, rows, axis=0)
+
+    def _as_errors(self, errors: FloatArray, rows: IntArray, axis: int) -> FloatArray:
+        """Mark the calls that did not wait. If all wait, centre the law on the forecast instead."""
+        if self._floor == 0 and self.zeros.any():
+            return np.where(self.zeros[rows], -np.inf, errors)
+        return errors - errors.mean(axis=axis, keepdims=True)
+
+    def _censored(self, laws: Marginals) -> Marginals:
+        return Censored.of(laws) if self._floor == 0 else laws

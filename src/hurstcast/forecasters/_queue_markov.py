@@ -1,0 +1,103 @@
+"""The exact, nonlinear predictor for a known queue, which needs only the last wait."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import ClassVar
+
+import numpy as np
+
+from hurstcast._typing import FloatArray
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future
+from hurstcast.forecasters._adapter.laws import Marginals, concatenate
+from hurstcast.forecasters._adapter.tabulated import Tables, Tabulated, with_variances
+from hurstcast.processes._queue import MarkovQueue
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MarkovFit(Fit):
+    """The law of later waits under Lindley's recursion."""
+
+    kind: ClassVar[str] = "queue-markov"
+
+    queue: MarkovQueue
+
+    def __post_init__(self) -> None:
+        if (smallest := self.sample.observed.min()) < 0:
+            raise ValueError(
+                f'method="markov" needs waits, which cannot be negative, but y has {smallest:g}'
+            )
+
+    @property
+    def mean(self) -> float:
+        """The mean wait in the long run."""
+        return self.queue.mean
+
+    def point(self, future: Future) -> FloatArray:
+        """The conditional means."""
+        return self.queue.expected_wait(self.sample.values[-1], future.horizon)
+
+    def marginals(self, future: Future) -> Marginals:
+        """The law of each future wait."""
+        return self._after(self.sample.values[-1], future.horizon)
+
+    def covariance(self, future: Future) -> FloatArray:
+        """Each wait's covariance with the forecast that it would give of the later ones."""
+        horizon, grid = future.horizon, self.queue._grid
+        _, masses, _ = self.queue._laws(self.sample.values[-1], horizon)
+        nodes = grid.spacing * np.arange(masses.shape[1])
+        expected = np.array(list(islice(grid.expectations(nodes), horizon)))
+        by_lead = (masses * (nodes - (masses @ nodes)[:, None])) @ expected.T
+        steps = np.arange(horizon)
+        shape = by_lead[np.minimum.outer(steps, steps), np.abs(steps[:, None] - steps)]
+        return with_variances(shape, self.marginals(future).variance)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Joint draws of the future, one a row."""
+        return self.queue.simulate(future.horizon, n_paths, self.sample.values[-1], rng)
+
+    def in_sample(self) -> Marginals:
+        """The law of each wait given the last one seen. The first has the long-run law."""
+        values, grid = self.sample.values, self.queue._grid
+        seen = np.flatnonzero(~np.isnan(values))
+        changes = grid.spacing * (np.arange(len(grid.masses) + 1) - grid.zero - 0.5)
+        table = Tables(changes[None], np.concatenate([[0.0], np.cumsum(grid.masses)])[None])
+        following, waits = np.diff(seen) == 1, values[seen[:-1]]
+        single = Tabulated.of(waits, waits, np.zeros(len(waits), dtype=np.intp), table, 0.0)
+        parts = [
+            self._long_run(),
+            replace(single, points=single.mean).take(np.flatnonzero(following)),
+        ]
+        rows = [[0], seen[1:][following]]
+        for last, next_seen in zip(seen[:-1][~following], seen[1:][~following], strict=True):
+            parts.append(self._after(values[last], next_seen - last))
+            rows.append(np.arange(last, next_seen) + 1)
+        return concatenate(parts).take(np.argsort(np.concatenate(rows)))
+
+    def describe(self) -> Description:
+        """The queue, for `summary()`."""
+        parameters = {"mean": (self.mean, 0.0), "load": (self.queue.load, 0.0)}
+        return Description("Markov prediction", parameters, {"queue": type(self.queue).__name__})
+
+    def _after(self, wait: float, horizon: int) -> Marginals:
+        """The grid's laws, with the queue's own atoms and means, which may be exact."""
+        offset, _, levels = self.queue._laws(wait, horizon)
+        atoms = self.queue.probability_of_no_wait(wait, horizon)
+        levels = np.maximum(levels, atoms[:, None])
+        levels[:, 0] = atoms
+        means = self.queue.expected_wait(wait, horizon)
+        return replace(self._tabulate(levels, offset), mean=means, points=means)
+
+    def _long_run(self) -> Marginals:
+        law = self.queue._grid.stationary
+        levels = np.cumsum(law) - law / 2
+        levels[0] = law[0] - law[1] / 2
+        laws = self._tabulate(levels[None], 0.0)
+        return replace(laws, points=laws.mean)
+
+    def _tabulate(self, levels: FloatArray, offset: float) -> Tabulated:
+        width = min(int((levels < 1 - 1e-11).sum(axis=1).max()) + 2, levels.shape[1])
+        levels = levels[:, :width].clip(0, 1)
+        levels[:, -1] = 1.0
+        nodes = np.broadcast_to(self.queue._grid.spacing * np.arange(width), levels.shape)
+        shift = np.full(len(levels), offset)
+        return Tabulated.of(shift, shift, np.arange(len(levels)), Tables(nodes, levels), 0.0)

@@ -1,0 +1,154 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from hurstcast import FGPMForecaster, HurstcastWarning
+from hurstcast._linalg.autoregression import extrapolate, impulse_response
+from hurstcast.datasets import load_series_a
+from hurstcast.processes import FractionalParetoMotion, double_pareto
+from hurstcast.processes._fgpm import fractional_weights
+from tests.support import assert_share, reference_cases
+
+Y = load_series_a()
+
+
+def specified(memory, alpha=3.0, scale=1.0, location=0.0, **others):
+    return FGPMForecaster(memory=memory, tail_index=alpha, scale=scale, location=location, **others)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"), reference_cases("fgpm", "fractional_forecast_zero_presample")
+)
+def test_forecast_matches_reference(inputs, expected):
+    y = np.array(inputs["x"])
+    if inputs["ar"]:  # the forecaster has no such factor, but its filters take any
+        taps = np.convolve(fractional_weights(-inputs["order_D"], 12), [1, -inputs["ar"][0]])
+        forecast = 5 + extrapolate(taps, y - 5, impulse_response(taps, 4))
+    else:
+        forecaster = specified(inputs["order_D"], location=inputs["location"]).fit(y)
+        forecast = forecaster.predict(4).ravel()
+        assert_allclose(forecaster.predict_residuals(), expected["innovations"], rtol=1e-10)
+        covariance = specified(inputs["order_D"]).fit(-y).predict_var(4, cov=True)
+        assert_allclose(covariance.iloc[0] / double_pareto.var(3), expected["impulse_response"])
+    assert_allclose(forecast, expected["forecast"], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"), reference_cases("fgpm", "two_step_error_quantile_of_e0_plus_psi1_e1")
+)
+def test_two_step_law_matches_reference(inputs, expected):
+    forecaster = specified(inputs["psi1"], inputs["alpha"], inputs["delta"], -1).fit(-np.ones(3))
+    level, q = forecaster.predict_proba([2]).cdf(expected - 1).iloc[0, 0], inputs["q"]
+    assert level == pytest.approx(q, abs=4 * np.sqrt(q * (1 - q) / 20_000))
+
+
+def test_the_first_step_is_exact_and_later_ones_ignore_the_horizon():
+    forecaster, levels = FGPMForecaster().fit(Y - 17), [1e-9, 0.3, 0.999]
+    exact = double_pareto(forecaster.tail_index_, forecaster.predict(1).iloc[0], forecaster.scale_)
+    assert_allclose(forecaster.predict_quantiles(1, alpha=levels).iloc[0], exact.ppf(levels))
+    assert_allclose(forecaster.predict_quantiles([7]), forecaster.predict_quantiles(500).iloc[[6]])
+    assert_allclose(forecaster.predict_quantiles(9, alpha=0.5).iloc[:, 0], forecaster.predict(9))
+
+
+@pytest.mark.parametrize(
+    ("memory", "alpha", "motion"), [(0.1, 1.2, 0), (0.3, 1.8, 0), (0.25, 4, 1)]
+)
+def test_simulated_parameters_are_recovered_with_their_errors(memory, alpha, motion):
+    process = FractionalParetoMotion(memory, alpha, 2.0)
+    paths = (process.simulate if motion else process.simulate_noise)(2000, 60, random_state=0)
+    fits = [FGPMForecaster().fit(path) for path in paths]
+    found = np.array([(fit.tail_index_, fit.scale_, fit.memory_) for fit in fits])
+    assert (
+        abs(np.median(found, axis=0) - [alpha, 2, memory + motion]) < 0.6 * found.std(axis=0)
+    ).all()
+    stated = np.median([fit.summary().table["standard error"][:3] for fit in fits], axis=0)
+    assert_allclose(stated, found.std(axis=0), rtol=0.4)
+    assert all(fit.long_memory_ for fit in fits)
+    assert "long memory (αH > 1)           yes" in fits[0].summary()
+
+
+def test_intervals_cover_when_the_variance_is_infinite():
+    paths = pd.DataFrame(
+        FractionalParetoMotion(0.25, 1.5).simulate_noise(510, 1000, random_state=0).T
+    )
+    forecaster = FGPMForecaster(n_paths=10_000).fit(paths[:500], fh=[1, 10])
+    assert np.isinf(forecaster.predict_var().to_numpy()).mean() > 0.95
+    levels = forecaster.predict_proba().cdf(paths.loc[[500, 509]]).T
+    assert_share(abs(levels - 0.5) < 0.4, 0.8)
+    assert_share(abs(levels - 0.5) < 0.495, 0.99)
+
+
+@pytest.mark.parametrize("memory", [-0.3, 0.4, 0.9, 1.3])
+def test_T_limits_the_memory_without_exploding(memory):
+    forecaster, changed = specified(memory, location=17, T=5), Y.mask(Y.index < 192, 30.0)
+    forecast = forecaster.fit(Y).predict(2000)
+    assert_allclose(forecaster.fit(changed).predict(2000), forecast)
+    assert (abs(forecast - 17) < 1).all()
+    assert forecaster.fit(Y.mask(Y.index == 192, 30.0)).predict(1).iloc[0] != forecast.iloc[0]
+
+
+@pytest.mark.parametrize("T", [None, 4])
+def test_a_gap_is_filled_by_its_own_forecast(T):
+    gappy, forecaster = Y.mask(Y.index.isin([100, 101, 194])), specified(0.4, 3, 0.1, 17, T=T)
+    filled = gappy.copy()
+    for row in (100, 101, 194):
+        filled[row] = forecaster.fit(filled[:row]).predict(1).iloc[0]
+    fh = [-95, -1, 1, 2]
+    assert_allclose(forecaster.fit(gappy).predict(fh), forecaster.fit(filled).predict(fh))
+
+
+@pytest.mark.parametrize("sp", [7, 12])
+def test_a_seasonal_profile_is_found_under_a_trend_and_keeps_its_phase(sp):
+    time = np.arange(700)
+    season = 3 * np.sin(2 * np.pi * time / sp)
+    y = pd.Series(season + 0.02 * time + np.random.default_rng(0).laplace(0, 0.1, 700))
+    forecaster = FGPMForecaster(sp=sp).fit(y[5:600].mask(y.index[5:600] < 8))
+    forecaster.update(y[:680], update_params=False)
+    assert_allclose(forecaster.predict(sp), y[680 : 680 + sp], atol=0.75)
+    with pytest.warns(HurstcastWarning, match="under two periods of sp=500"):
+        FGPMForecaster(sp=500).fit(y)
+
+
+def test_non_negative_data_get_a_non_negative_law():
+    y = np.abs(FractionalParetoMotion(0.2, 4).simulate_noise(500, random_state=0))
+    forecaster = FGPMForecaster().fit(y, fh=3)
+    paths = forecaster.sample_paths(n_paths=200_000, random_state=0)
+    assert forecaster.predict_quantiles(alpha=0.001).min().item() == 0 == paths.min().min()
+    law = forecaster.predict_proba()
+    assert_allclose((paths == 0).mean(axis=1), law.cdf(0).iloc[:, 0], atol=0.01)
+    assert_allclose(paths.mean(axis=1), law.mean().iloc[:, 0], rtol=0.01)
+
+
+def test_the_iteration_is_a_geometric_random_walk():
+    rng = np.random.default_rng(0)
+    y = pd.Series(100 * np.cumprod(1.001 + double_pareto(6, scale=0.004).rvs(5000, rng)))
+    forecaster = FGPMForecaster(method="iteration").fit(y, fh=20)
+    assert_allclose([forecaster.location_, forecaster.scale_], [0.001, 0.004], rtol=0.2)
+    law = double_pareto(forecaster.tail_index_, 1 + forecaster.location_, forecaster.scale_)
+    paths = y.iloc[-1] * law.rvs((100_000, 20), rng).cumprod(axis=1)
+    assert_allclose(forecaster.predict(), np.median(paths, axis=0), rtol=1e-3)
+    assert_allclose(
+        forecaster.predict_quantiles(alpha=0.05).iloc[:, 0], np.quantile(paths, 0.05, axis=0), 2e-3
+    )
+    assert_allclose(forecaster.predict_var(cov=True), np.cov(paths.T), rtol=0.07)
+    assert_allclose(forecaster.predict([0]), y.iloc[-2] * (1 + forecaster.location_))
+    with pytest.raises(ValueError, match="needs positive data"):
+        forecaster.fit(y - 200)
+
+
+def test_the_seed_is_settled_at_fit():
+    unseeded = FGPMForecaster(random_state=None).fit(Y, fh=3)
+    assert_allclose(unseeded.predict_quantiles(), unseeded.predict_proba().quantile([0.05, 0.95]))
+    first, second = (
+        FGPMForecaster(random_state=seed).fit(Y).predict_quantiles([3]) for seed in (1, 2)
+    )
+    assert 0 < abs(first - second).max().max() < 0.05
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"T": 0}, {"sp": 0}, {"tail_index": 1}, {"n_paths": 10**9}, {"random_state": -1}]
+)
+def test_an_invalid_parameter_is_named(parameters):
+    with pytest.raises(ValueError, match=f"{next(iter(parameters))} must be"):
+        FGPMForecaster(**parameters).fit(Y)

@@ -1,0 +1,211 @@
+import ciw
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.linalg import toeplitz
+from statsmodels.tsa.stattools import pacf_burg
+
+from hurstcast import WienerHopfQueuePredictor
+from hurstcast.estimation._burg import burg
+from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, OnOffQueue
+from hurstcast.processes._autoregression import Autoregression
+from tests.support import assert_share, dense_forecast, flat, reference_cases
+
+QUEUE = MM1Queue(0.8)
+WAITS = pd.Series(QUEUE.simulate(3000, random_state=0))
+
+
+def known(queue, T=None):
+    return WienerHopfQueuePredictor(T, queue).fit(np.array([1.0]))
+
+
+@pytest.mark.parametrize(
+    "queue", [OnOffQueue(0.4, 2, 4, 0.15), OnOffQueue(0.3, 1, 1, 0.7), OnOffQueue(0.3, 1, 1, 0.73)]
+)
+def test_the_general_factorisation_reproduces_the_on_off_closed_forms(queue):
+    predictor = known(queue)
+    assert_allclose(predictor.wold_coefficients(50), queue.wold_coefficients(50), atol=1e-11)
+    assert_allclose(predictor.error_variances(9), queue.error_variances(9), rtol=1e-11)
+    for h in (1, 3):
+        assert_allclose(
+            predictor.predictor_coefficients(h, 50), queue.predictor_coefficients(h, 50), atol=1e-11
+        )
+
+
+@pytest.mark.parametrize(("inputs", "expected"), reference_cases("queue", "mm1_prediction_mse"))
+def test_mm1_errors_match_reference(inputs, expected):
+    queue, h = MM1Queue(inputs["arrival_rate"], inputs["service_rate"]), inputs["h"]
+    lags = queue.autocovariance(2 * h + 1)
+    errors = [known(queue, T).error_variances(h)[-1] for T in (None, 5)]
+    found = [lags[0] - lags[-1], *errors, *known(queue, 5).predictor_coefficients(h)]
+    assert_allclose(found, flat(expected), rtol=1e-8)
+
+
+@pytest.mark.parametrize(("inputs", "expected"), reference_cases("queue", "mm1_linear_forecast"))
+@pytest.mark.parametrize("T", [None, 4])
+def test_mm1_forecast_matches_reference(inputs, expected, T):
+    predictor = WienerHopfQueuePredictor(T, QUEUE).fit(np.array(inputs["history_oldest_first"]))
+    found = predictor.predict([2]).item(), known(QUEUE, 4).error_variances(2)[-1]
+    assert_allclose(found, flat(expected), rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"), reference_cases("queue", "wold_gamma_0_to_2_from_autocovariance")
+)
+def test_a_covariance_from_the_user(inputs, expected):
+    predictor = WienerHopfQueuePredictor(autocovariance=inputs["autocovariance"]).fit(WAITS)
+    assert_allclose(predictor.wold_coefficients(3), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"), reference_cases("queue", "empirical_autocovariance")
+)
+def test_burg_matches_reference(inputs, expected):
+    centred = np.array(inputs["x"]) - np.mean(inputs["x"])
+    reflections = burg(centred, inputs["burg_order"])
+    assert_allclose(reflections, expected["burg_reflection"], rtol=1e-10)
+    lags = Autoregression(reflections, centred.var()).autocovariance(6)
+    assert_allclose(lags, expected["burg_lags_0_to_5"], rtol=1e-10)
+
+
+def test_burg_is_statsmodels_and_survives_gaps():
+    centred = (WAITS - WAITS.mean()).to_numpy()
+    assert_allclose(burg(centred, 20), pacf_burg(centred, 20).pacf[1:], atol=1e-10)
+    gappy = np.where(np.random.default_rng(0).random(3000) < 0.2, np.nan, centred)
+    assert_allclose(burg(gappy, 2), burg(centred, 2), atol=0.04)
+
+
+def test_the_fitted_filter_is_the_factor_of_the_fitted_covariance():
+    fitted = WienerHopfQueuePredictor().fit(
+        FractionalGaussianNoise(0.8).simulate(3000, random_state=0)
+    )
+    wold = fitted.wold_coefficients(3000)
+    lags = np.correlate(wold, wold, "full")[2999:]
+    factorised = WienerHopfQueuePredictor(autocovariance=lags).fit(WAITS)
+    assert fitted.order_ > 3
+    assert_allclose(
+        factorised.predictor_coefficients(4, 30), fitted.predictor_coefficients(4, 30), atol=1e-10
+    )
+
+
+@pytest.mark.parametrize("T", [None, 6])
+@pytest.mark.parametrize("gaps", [[], [250, 296, 297]])
+@pytest.mark.parametrize("queue", [MM1Queue(0.5), OnOffQueue(0.4, 2, 4, 0.15), MM1Queue(0.95)])
+def test_forecasts_match_dense_algebra(T, gaps, queue):
+    y = WAITS[:300].mask(np.isin(np.arange(300), gaps)) - 1
+    used = y.to_numpy()[0 if T is None else y.dropna().index[-T] :]
+    mean, _ = dense_forecast(toeplitz(queue.autocovariance(len(used) + 5)), used - queue.mean)
+    assert_allclose(
+        WienerHopfQueuePredictor(T, queue).fit(y).predict(5), queue.mean + mean, rtol=1e-8
+    )
+
+
+def test_on_waits_from_ciw_the_fit_is_near_the_best_and_markov_beats_both():
+    ciw.seed(0)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(0.8)],
+        service_distributions=[ciw.dists.Exponential(1.0)],
+        number_of_servers=[1],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_customers(40_000)
+    records = sorted(simulation.get_all_records(), key=lambda record: record.arrival_date)
+    waits = pd.Series([record.waiting_time for record in records])
+
+    def error(**parameters):
+        predictor = WienerHopfQueuePredictor(**parameters).fit(waits[:5000])
+        return (predictor.update(waits, update_params=False).predict_residuals()[5000:] ** 2).mean()
+
+    fitted, best_linear, markov = error(), error(queue=QUEUE), error(queue=QUEUE, method="markov")
+    assert fitted == pytest.approx(best_linear, rel=0.03)
+    assert markov < 0.99 * min(fitted, best_linear)
+
+
+@pytest.mark.parametrize(
+    "queue", [QUEUE, GIG1Queue(stats.expon(scale=1.5), stats.gamma(2, scale=0.5))]
+)
+@pytest.mark.parametrize("last_wait", [0.0, 3.0])
+def test_the_markov_law_is_that_of_lindleys_recursion(queue, last_wait):
+    predictor = WienerHopfQueuePredictor(queue=queue, method="markov").fit(
+        pd.Series([last_wait]), fh=6
+    )
+    rng, waits = np.random.default_rng(0), [np.full(100_000, last_wait)]
+    for _ in range(6):
+        change = queue.service.rvs(100_000, rng) - queue.interarrival.rvs(100_000, rng)
+        waits.append(np.maximum(waits[-1] + change, 0))
+    waits = np.array(waits[1:])
+    assert_allclose(predictor.predict(), waits.mean(axis=1), rtol=0.015)
+    assert_allclose(predictor.predict_no_wait(), (waits == 0).mean(axis=1), atol=0.005)
+    assert_allclose(predictor.predict_var(cov=True), np.cov(waits), rtol=0.05)
+    quantiles = predictor.predict_quantiles(alpha=[0.02, 0.95]).to_numpy()
+    assert (quantiles[:, 0] == 0).all()
+    assert_share(waits.T < quantiles[:, 1], 0.95)
+    assert_allclose(
+        predictor.sample_paths(None, 50_000, 0).mean(axis=1), waits.mean(axis=1), rtol=0.03
+    )
+
+
+def test_markov_in_sample_laws_are_those_from_each_origin():
+    y = WAITS[:40].mask(np.isin(np.arange(40), [20, 21]))
+    predictor = WienerHopfQueuePredictor(queue=QUEUE, method="markov")
+    rows = np.array([5, 20, 21, 22, 39])
+    inside = predictor.clone().fit(y).predict_interval(rows - 39)
+    assert_allclose(
+        inside, [predictor.fit(y[:row]).predict_interval(1).iloc[0] for row in rows], atol=2e-3
+    )
+    assert predictor.fit(y).predict_no_wait([-39]).item() == pytest.approx(0.2, abs=1e-3)
+
+
+def test_the_linear_law_has_the_right_atom_and_tail():
+    waits = pd.Series(MM1Queue(0.6).simulate(24_000, random_state=1))
+    predictor = WienerHopfQueuePredictor().fit(waits[:4000]).update(waits, update_params=False)
+    fh, later = np.arange(-19_999, 1), waits[4000:]
+    no_wait, quantiles = (
+        predictor.predict_no_wait(fh),
+        predictor.predict_quantiles(fh, alpha=[0.01, 0.99]),
+    )
+    after_zero = waits.shift()[4000:] == 0
+    assert no_wait[after_zero].mean() == pytest.approx((later[after_zero] == 0).mean(), abs=0.03)
+    assert no_wait.mean() == pytest.approx((waits[:4000] == 0).mean(), abs=0.02)
+    assert quantiles.min().min() == 0
+    assert (later <= quantiles.iloc[:, 1]).mean() == pytest.approx(0.99, abs=0.005)
+
+
+@pytest.mark.parametrize("n", [30, 3000])
+def test_only_non_negative_data_are_clipped(n):
+    y = pd.Series(np.random.default_rng(0).exponential(1, n).round())
+    predictor = WienerHopfQueuePredictor().fit(y, fh=3)
+    paths = predictor.sample_paths(None, 50_000, 0)
+    assert predictor.predict_quantiles(alpha=0.01).max().item() == 0 == paths.min().min()
+    assert_allclose(predictor.predict_no_wait(), (paths == 0).mean(axis=1), atol=0.01)
+    assert_allclose(predictor.predict_var().iloc[:, 0], paths.var(axis=1), rtol=0.05)
+    shifted = WienerHopfQueuePredictor().fit(y - 5, fh=3)
+    assert_allclose(shifted.predict(), predictor.predict() - 5)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"), reference_cases("queue", "onoff_invalid_S_at_zero_must_be_rejected")
+)
+@pytest.mark.parametrize("T", [None, 10])
+def test_a_covariance_that_is_not_positive_definite_is_refused(inputs, expected, T):
+    lags = np.r_[3.0, -(inputs["a"] ** np.arange(1, 200))]
+    detail = f": its spectrum is {expected:g} at frequency 0" * (T is None)
+    with pytest.raises(ValueError, match=f"not positive definite{detail}"):
+        WienerHopfQueuePredictor(T, autocovariance=lags).fit(WAITS)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"method": "markov"}, "needs queue to be an MM1Queue"),
+        ({"queue": "M/M/1"}, "queue must be a model"),
+        ({"queue": QUEUE, "autocovariance": [1]}, "not both"),
+        ({"queue": QUEUE, "method": "markov"}, "cannot be negative"),
+        ({"T": -1}, "T must be"),
+    ],
+)
+def test_an_invalid_request_is_named(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        WienerHopfQueuePredictor(**parameters).fit(WAITS - 1)
