@@ -16,3 +16,7 @@ __all__ = [
     "WienerHopfQueuePredictor",
 ]
 __version__ = "0.1.0"
+
+# Saved models name their class, so they must name it where it will always be.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

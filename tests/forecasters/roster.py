@@ -14,3 +14,14 @@ NAMES = [
 FORECASTERS = [getattr(hurstcast, name) for name in NAMES]
 
 each_forecaster = pytest.mark.parametrize("make", FORECASTERS, ids=lambda cls: cls.__name__)
+# Short folds and simulated series now and then earn a warning, which is not under test there.
+tolerant = pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
+
+# These forecast the same after a shift. Volatility has a natural zero, and so have the laws that
+# stay above it, but only where they would reach it.
+SHIFTABLE = [cls for cls in FORECASTERS if cls.__name__ != "MRWVolatilityForecaster"]
+each_with_T = pytest.mark.parametrize(
+    "make",
+    [cls for cls in FORECASTERS if "T" in cls.get_param_names()],
+    ids=lambda cls: cls.__name__,
+)

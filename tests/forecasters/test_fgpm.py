@@ -103,7 +103,8 @@ def test_a_seasonal_profile_is_found_under_a_trend_and_keeps_its_phase(sp):
     time = np.arange(700)
     season = 3 * np.sin(2 * np.pi * time / sp)
     y = pd.Series(season + 0.02 * time + np.random.default_rng(0).laplace(0, 0.1, 700))
-    forecaster = FGPMForecaster(sp=sp).fit(y[5:600].mask(y.index[5:600] < 8))
+    with pytest.warns(HurstcastWarning, match="has a trend, which this model lags"):
+        forecaster = FGPMForecaster(sp=sp).fit(y[5:600].mask(y.index[5:600] < 8))
     forecaster.update(y[:680], update_params=False)
     assert_allclose(forecaster.predict(sp), y[680 : 680 + sp], atol=0.75)
     with pytest.warns(HurstcastWarning, match="under two periods of sp=500"):

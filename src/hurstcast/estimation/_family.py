@@ -12,6 +12,7 @@ from hurstcast.processes._stationary import StationaryProcess
 HURST_BOUNDS = (0.01, 0.99)
 
 _DIFFERENCE = 1e-6
+_SIGNIFICANT = 1.92  # the gain in log likelihood that a 5% likelihood ratio test asks for
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,13 @@ class Family:
     increments: Callable[[FloatArray], StationaryProcess] | None = None
     has_variance: bool = True
 
+    def handicapped(self, estimate: "Estimate") -> float:
+        """The loss by which searches are compared.
+
+        One that ended on an upper bound found no peak, so it must win by a significant margin.
+        """
+        return estimate.loss + _SIGNIFICANT * bool((estimate.parameters >= self.upper).any())
+
     def suited_to(self, values: FloatArray) -> "Family":
         """The equivalent family of increments, if there is one and neighbours correlate above ½."""
         if self.increments is None or not self.trend.has_constant:
@@ -47,11 +55,12 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A member of a family, and the information matrix of its parameters."""
+    """A member of a family, the information matrix of its parameters, and the loss there."""
 
     parameters: FloatArray
     scale: float
     information: FloatArray
+    loss: float = 0.0
 
 
 def jacobian(

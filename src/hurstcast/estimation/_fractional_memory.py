@@ -36,12 +36,14 @@ def fit_memory(
     """The order D and the location m of (1 − B)^D (y − m) = ε, and the innovations to trust.
 
     Absolute errors keep outliers from ruling the fit. Gaps are bridged by straight lines, and the
-    innovations in and right after them are left out.
+    innovations in and right after them are left out. If that leaves under half of the rows, the
+    lines would pass for memory, so the gaps are closed up instead.
     """
+    seen = ~np.isnan(values)
+    if 2 * np.count_nonzero(seen & np.roll(seen, 1)) < len(values):
+        values, seen = values[seen], seen[seen]
     centre = float(np.nanmedian(values)) if location is None else location
-    centred, seen = interpolated(values - centre), ~np.isnan(values)
-    trusted = seen & np.roll(seen, 1)
-    rows = np.flatnonzero(trusted if 4 * trusted.sum() > seen.sum() else seen)
+    centred, rows = interpolated(values - centre), np.flatnonzero(seen & np.roll(seen, 1))
     rows = rows[min(_BURN_IN, len(rows) // 4) :]
 
     def innovations(d: float) -> tuple[float, FloatArray]:

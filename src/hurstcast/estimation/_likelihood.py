@@ -25,21 +25,25 @@ def fit_gaussian(
     Whittle's contrast finds the basin in either case. With "auto" the likelihood finishes the
     search if the series is short enough for that to matter.
     """
-    rough = fit_whittle(family, values, regressors)
+    peaks = fit_whittle(family, values, regressors)
     gap_cells = np.count_nonzero(np.isnan(values)) * len(values)
     long = len(values) > _LONGEST_TO_FINISH or gap_cells > _GAP_CELLS_TO_FINISH
-    if rough and (method == "whittle" or (method == "auto" and long)):
-        return rough, "whittle"
+    if peaks and (method == "whittle" or (method == "auto" and long)):
+        return peaks[0], "whittle"
     if gap_cells > _MAX_GAP_CELLS:
-        cure = 'use method="whittle"' if rough else "resample the series to a longer step"
+        cure = 'use method="whittle"' if peaks else "resample the series to a longer step"
         raise ValueError(
             f"the exact likelihood takes at most {_MAX_GAP_CELLS:,} rows × missing values, "
             f"and this series has {gap_cells:,}; {cure}"
         )
-    if rough is None:
+    if not peaks:
         start = family.starts[0][len(family.starts[0]) // 2]
-        rough = Estimate(start, 1.0, np.eye(len(start)))
-    return fit_likelihood(family, values, regressors, rough), "ml"
+        peaks = [Estimate(start, 1.0, np.eye(len(start)))]
+    found = [fit_likelihood(family, values, regressors, peaks[0])]
+    if (found[0].parameters >= family.upper).any():  # the peak was Whittle's alone; try the others
+        others = [peak for peak in peaks[1:] if (peak.parameters < family.upper).all()]
+        found += [fit_likelihood(family, values, regressors, peak) for peak in others]
+    return min(found, key=family.handicapped), "ml"
 
 
 def fit_likelihood(
@@ -70,7 +74,7 @@ def fit_likelihood(
 
         return -posterior.log_likelihood(scale, restricted=True), gradient
 
-    best, _ = minimise(
+    best, loss = minimise(
         objective, start.parameters, start.information, family.lower, family.upper, _TOLERANCE
     )
-    return Estimate(best, scales.get(best.tobytes(), start.scale), start.information)
+    return Estimate(best, scales.get(best.tobytes(), start.scale), start.information, loss)

@@ -11,31 +11,26 @@ from hurstcast.estimation._periodogram import Periodogram, frequency_bins, perio
 
 _TOLERANCE = 1e-7
 _FEWEST_VALUES = 4
-_SIGNIFICANT = 1.92  # the gain in log likelihood that a 5% likelihood ratio test asks for
 
 
-def fit_whittle(family: Family, values: FloatArray, regressors: FloatArray) -> Estimate | None:
-    """Climb each peak and take the highest. None if the series has no usable periodogram.
-
-    A search that ends on an upper bound found no peak, so it must win by a significant margin.
-    """
+def fit_whittle(family: Family, values: FloatArray, regressors: FloatArray) -> list[Estimate]:
+    """The top of each peak, best first. Empty if the series has no usable periodogram."""
     if np.isnan(values).any():
         family = family.suited_to(values)
     noise = least_squares_residuals(family.trend, values, regressors)
     if np.count_nonzero(~np.isnan(noise)) < _FEWEST_VALUES:
-        return None
+        return []
     spectrum = periodogram(noise)
     if not spectrum.power @ spectrum.counts > 1e-20 * np.nansum(noise**2):
-        return None
+        return []
     contrast = Contrast(family, spectrum)
     searches = []
     for candidates in family.starts:
         start = min(candidates, key=lambda candidate: contrast(candidate)[0])
         information = contrast.information(start)
         end, value = minimise(contrast, start, information, family.lower, family.upper, _TOLERANCE)
-        searches.append((value + _SIGNIFICANT * (end >= family.upper).any(), end))
-    _, best = min(searches, key=lambda search: search[0])
-    return Estimate(best, contrast.scale(best), contrast.information(best))
+        searches.append(Estimate(end, contrast.scale(end), contrast.information(end), value))
+    return sorted(searches, key=family.handicapped)
 
 
 def standard_errors(family: Family, parameters: FloatArray, n: int) -> FloatArray:

@@ -18,6 +18,7 @@ from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory, se
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import fit_sizes
 from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.diagnosis import nonstationarity
 from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._fgpm_fit import ConditionalFit, IterationFit
@@ -91,6 +92,8 @@ class FGPMForecaster(Forecaster):
         "property:randomness": "derandomized",
     }
 
+    _keeps_sign = True
+
     memory_ = Fitted(0.0)
     location_ = Fitted()
     tail_index_ = Fitted(_TAIL_BOUNDS[1])
@@ -163,6 +166,11 @@ class FGPMForecaster(Forecaster):
         if self.memory is None and min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3:
             cure = "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"
             caveat = caveat or f"the estimate of memory is at its bound of {memory:.2f}: {cure}"
+        one_sided = abs(np.sign(innovations).sum()) > 4 * len(innovations) ** 0.5
+        if one_sided and not self._is_specified() and nonstationarity(Sample.of(adjusted)):
+            caveat = (
+                caveat or "y has a trend, which this model lags behind; difference or detrend y"
+            )
         shared = self._shared_fields(innovations)
         # Least absolute deviations have the variance of least squares, with δ in place of σ.
         spread = math.sqrt(innovations @ innovations * math.pi**2 / 6) or math.nan

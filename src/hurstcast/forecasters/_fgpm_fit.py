@@ -16,8 +16,8 @@ from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.tabulated import (
-    Censored,
     Tabulated,
+    censored,
     sample_tables,
     with_variances,
 )
@@ -85,13 +85,13 @@ class ConditionalFit(ParetoFit):
 
     def point(self, future: Future) -> FloatArray:
         """The exact medians."""
-        return np.maximum(self._centres(future.horizon), self._floor)
+        return np.maximum(self._centres(future.horizon), self.sample.floor)
 
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value."""
         centres, weights = self._centres(future.horizon), self._error_weights(future.horizon)
         laws = ParetoSum.simulated(centres, weights, self.tail_index, self.n_paths, self.seed)
-        return Censored.of(laws) if self._floor == 0 else laws
+        return censored(laws, self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
         """The covariance matrix of the future values."""
@@ -104,7 +104,7 @@ class ConditionalFit(ParetoFit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Joint draws of the future, one a row."""
         errors = draw_errors(self._error_weights(future.horizon), self.tail_index, n_paths, rng)
-        return np.maximum(self._centres(future.horizon) + errors.T, self._floor)
+        return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
     def in_sample(self) -> Marginals:
         """The law of each value, given those before it. After a gap its scale is approximate."""
@@ -113,20 +113,20 @@ class ConditionalFit(ParetoFit):
         ahead = _steps_since_seen(self.sample.values)
         scales = np.sqrt(np.cumsum(self._error_weights(ahead.max()) ** 2))[ahead - 1]
         laws = ParetoSum.single(self._baseline(0, n) + predicted, scales, self.tail_index)
-        return Censored.of(laws) if self._floor == 0 else laws
-
-    @cached_property
-    def _floor(self) -> float:
-        return -math.inf if (self.sample.values < 0).any() else 0.0
+        return censored(laws, self.sample.floor)
 
     @cached_property
     def _deviations(self) -> FloatArray:
-        """The sample less its baseline, with each gap filled by its own forecast."""
+        """The sample less its baseline, with each gap filled by its own forecast.
+
+        Above order 1 such forecasts would feed on each other and explode, so order 1 fills them.
+        """
         n = len(self.sample.values)
         missing = np.flatnonzero(np.isnan(self.sample.values))
         deviations = np.nan_to_num(self.sample.values - self._baseline(0, n))
         for start in range(0, len(missing), _GAPS_AT_ONCE):
-            rows, taps = missing[start : start + _GAPS_AT_ONCE], self._taps(n)
+            rows = missing[start : start + _GAPS_AT_ONCE]
+            taps = memory_filter(min(self.memory, 1.0), n, self.T)
             among_gaps = np.append(taps, 0.0)[np.abs(rows[:, None] - rows).clip(max=len(taps))]
             innovations = convolve_causal(taps, deviations[: rows[-1] + 1])[rows]
             deviations[rows] = -solve_triangular(among_gaps, innovations, lower=True)

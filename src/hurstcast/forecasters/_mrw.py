@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_choice, check_count, check_optional, check_window
+from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.baseline import Baseline
-from hurstcast.forecasters._adapter.diagnosis import degenerate_fit, stationarity_caveat
+from hurstcast.forecasters._adapter.diagnosis import degenerate_fit, nonstationarity
 from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.track import MAX_JOINT_HORIZON
@@ -81,6 +82,7 @@ class MRWVolatilityForecaster(Forecaster):
     """
 
     _needs_regressors = False
+    _keeps_sign = True
 
     lambda2_ = Fitted(0.0)
     hurst_ = Fitted(0.1)
@@ -213,21 +215,26 @@ class MRWVolatilityForecaster(Forecaster):
             if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
                 caveat = "all returns have one size, so the forecast is their mean and variance"
                 return Baseline(sample=sample, caveat=caveat)
-            fit = self._problem().fit_returns(sample)
-            trending = stationarity_caveat(Sample.of(sample.values))
-            return replace(
-                fit,
-                caveat="y has a trend or unit root; difference it to get returns" * bool(trending),
-            )
+            return _minding_trends(self._problem().fit_returns(sample), sample.values)
         positive = values[values > 0]
         if not len(positive) or (not self._is_specified() and degenerate_fit(Sample.of(positive))):
             caveat = nonpositive_caveat(sample).replace(
                 "count as missing", "leave too little to fit"
             )
-            return Baseline(sample=sample, caveat=f"{caveat}. The forecast is the mean")
+            return Baseline(
+                sample=sample, caveat=f"{caveat}. The forecast is the mean", keeps_sign=True
+            )
         if self.leverage and len(sample.regressors) != 1:
             raise ValueError(
                 "leverage with a volatility proxy needs the returns as the one column of X; "
                 f"got {len(sample.regressors)} columns"
             )
-        return self._problem().fit_proxy(sample, observed)
+        fit = self._problem().fit_proxy(sample, observed)
+        return fit if self._is_specified() else _minding_trends(fit, fit.signal.sample.values)
+
+
+def _minding_trends(fit: Fit, values: FloatArray) -> Fit:
+    if fit.caveat or not (finding := nonstationarity(Sample.of(values))):
+        return fit
+    cure = "if it holds prices, difference their logarithms to get returns"
+    return replace(fit, caveat=f"y {finding}, unlike returns or most volatility; {cure}")

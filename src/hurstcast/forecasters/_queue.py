@@ -17,6 +17,7 @@ from hurstcast.estimation._burg import burg
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
 from hurstcast.forecasters._adapter.fit import Fit, Sample
+from hurstcast.forecasters._adapter.persistence import all_or_nothing
 from hurstcast.forecasters._adapter.query import Query
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.timeline import MAX_HORIZON
@@ -75,6 +76,8 @@ class WienerHopfQueuePredictor(Forecaster):
     array([0.937, 0.007, 0.005])
     """
 
+    _keeps_sign = True
+
     mean_ = Fitted()
     order_ = Fitted(0)
     error_variance_ = Fitted()
@@ -101,6 +104,7 @@ class WienerHopfQueuePredictor(Forecaster):
         """Parameters for sktime's conformance checks."""
         return [{}, {"T": 3, "autocovariance": (5.0, 2.0)}]
 
+    @all_or_nothing
     def predict_no_wait(self, fh: Any = None) -> pd.Series | pd.DataFrame:
         """The probability that each call does not wait, in the shape of `predict`."""
         self.check_is_fitted()

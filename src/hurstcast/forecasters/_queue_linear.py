@@ -18,8 +18,8 @@ from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.tabulated import (
-    Censored,
     Tabulated,
+    censored,
     sample_tables,
     with_variances,
 )
@@ -162,15 +162,15 @@ class LinearFit(Fit):
 
     def point(self, future: Future) -> FloatArray:
         """The linear forecasts."""
-        return np.maximum(self.predictor.point(future), self._floor)
+        return np.maximum(self.predictor.point(future), self.sample.floor)
 
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value."""
         if len(self.innovations) < _FEWEST_ERRORS:
-            return self._censored(self.predictor.marginals(future))
+            return censored(self.predictor.marginals(future), self.sample.floor)
         centres, errors = self._scenarios(future)
-        points, steps = np.maximum(centres, self._floor), np.arange(future.horizon)
-        return Tabulated.of(points, centres, steps, sample_tables(errors.T), self._floor)
+        points, steps = np.maximum(centres, self.sample.floor), np.arange(future.horizon)
+        return Tabulated.of(points, centres, steps, sample_tables(errors.T), self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
         """The covariance matrix of the future values."""
@@ -178,24 +178,24 @@ class LinearFit(Fit):
             shape = self.predictor.covariance(future)
         else:
             centres, errors = self._scenarios(future)
-            shape = np.atleast_2d(np.cov(np.maximum(centres + errors, self._floor).T))
+            shape = np.atleast_2d(np.cov(np.maximum(centres + errors, self.sample.floor).T))
         return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Joint draws of the future, one a row."""
         if len(self.innovations) < _FEWEST_ERRORS:
-            return np.maximum(self.predictor.paths(future, n_paths, rng), self._floor)
+            return np.maximum(self.predictor.paths(future, n_paths, rng), self.sample.floor)
         centres, errors = self._scenarios(future)
-        return np.maximum(centres + rng.choice(errors, n_paths), self._floor)
+        return np.maximum(centres + rng.choice(errors, n_paths), self.sample.floor)
 
     def in_sample(self) -> Marginals:
         """The law of each value of the sample, given those before it."""
         linear = self.predictor.in_sample()
         if len(self.innovations) < _FEWEST_ERRORS:
-            return self._censored(linear)
+            return censored(linear, self.sample.floor)
         errors = self._as_errors(self.innovations[self._groups], self._groups, axis=1)
-        points, groups = np.maximum(linear.mean, self._floor), self._group_of(linear.mean)
-        return Tabulated.of(points, linear.mean, groups, sample_tables(errors), self._floor)
+        points, groups = np.maximum(linear.mean, self.sample.floor), self._group_of(linear.mean)
+        return Tabulated.of(points, linear.mean, groups, sample_tables(errors), self.sample.floor)
 
     def describe(self) -> Description:
         """The parameters, for `summary()`."""
@@ -209,10 +209,6 @@ class LinearFit(Fit):
             {"mean": (self.mean, self.mean_error), "error_variance": (self.error_variance, error)},
             {"covariance": source, "order": self.order},
         )
-
-    @cached_property
-    def _floor(self) -> float:
-        return -math.inf if (self.sample.values < 0).any() else 0.0
 
     @cached_property
     def _groups(self) -> IntArray:
@@ -239,9 +235,6 @@ class LinearFit(Fit):
 
     def _as_errors(self, errors: FloatArray, rows: IntArray, axis: int) -> FloatArray:
         """Mark the calls that did not wait. If all wait, centre the law on the forecast instead."""
-        if self._floor == 0 and self.zeros.any():
+        if self.sample.floor == 0 and self.zeros.any():
             return np.where(self.zeros[rows], -np.inf, errors)
         return errors - errors.mean(axis=axis, keepdims=True)
-
-    def _censored(self, laws: Marginals) -> Marginals:
-        return Censored.of(laws) if self._floor == 0 else laws

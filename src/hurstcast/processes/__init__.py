@@ -26,3 +26,6 @@ __all__ = [
     "generalized_pareto",
     "implied_volatility",
 ]
+
+# A queue is saved with the forecaster that it was given to, under a name that must not move.
+GIG1Queue.__module__ = MM1Queue.__module__ = OnOffQueue.__module__ = __name__

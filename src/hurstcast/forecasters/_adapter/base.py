@@ -1,7 +1,5 @@
 """The base class of all forecasters: sktime's interface on one side, `Fit` on the other."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +13,7 @@ from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.inputs import Table, cleaned, split
 from hurstcast.forecasters._adapter.laws import Marginals, concatenate
 from hurstcast.forecasters._adapter.panel import Panel
+from hurstcast.forecasters._adapter.persistence import PersistentForecaster, all_or_nothing
 from hurstcast.forecasters._adapter.query import Query
 from hurstcast.forecasters._adapter.reporting import Fitted, Summary, summarise
 from hurstcast.forecasters._adapter.rolling import join_origins
@@ -25,7 +24,7 @@ _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _JOINT_PATHS = 1000
 
 
-class Forecaster(BaseForecaster):
+class Forecaster(PersistentForecaster):
     """A subclass stores its parameters, checks them, and turns one `Sample` into a `Fit`."""
 
     _tags: ClassVar[dict[str, object]] = {
@@ -43,11 +42,9 @@ class Forecaster(BaseForecaster):
         "capability:update": True,
     }
     _needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
+    _keeps_sign: ClassVar[bool] = False  # True if data that are never negative get such forecasts
 
     calendar: object
-    _panel: Panel
-    _y_metadata: dict[str, Any]
-    _converter_store_y: dict[str, Any]
 
     caveat_ = Fitted("")
 
@@ -71,6 +68,7 @@ class Forecaster(BaseForecaster):
 
     # Methods beyond sktime's
 
+    @all_or_nothing
     def sample_paths(
         self, fh: Any = None, n_paths: int = 1000, random_state: Seed = None, X: Any = None
     ) -> pd.DataFrame:
@@ -115,30 +113,32 @@ class Forecaster(BaseForecaster):
 
     # sktime's public methods, where they need more than its hooks allow
 
-    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
-        """Estimate the model from `y`. If that fails, the forecaster stays as it was."""
-        with self._all_or_nothing():
-            return super().fit(y, X, fh)
+    fit = all_or_nothing(BaseForecaster.fit)
+    predict = all_or_nothing(BaseForecaster.predict)
+    predict_interval = all_or_nothing(BaseForecaster.predict_interval)
+    predict_proba = all_or_nothing(BaseForecaster.predict_proba)
+    predict_quantiles = all_or_nothing(BaseForecaster.predict_quantiles)
+    predict_var = all_or_nothing(BaseForecaster.predict_var)
 
+    @all_or_nothing
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit, then forecast with the regressors in `X_pred`, or else in `X`."""
-        with self._all_or_nothing():
-            return self.fit(y, X, fh).predict(fh, X if X_pred is None else X_pred)
+        return self.fit(y, X, fh).predict(fh, X if X_pred is None else X_pred)
 
+    @all_or_nothing
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Merge the rows of `y` into the history by label, and estimate again if `update_params`.
 
         A NumPy array continues the series. If the update fails, the forecaster stays as it was.
         """
-        with self._all_or_nothing():
-            return super().update(y, X, update_params)
+        return super().update(y, X, update_params)
 
+    @all_or_nothing
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
         """Update with `y`, then forecast from its end."""
-        with self._all_or_nothing():
-            return self.update(y, X, update_params).predict(fh, X)
+        return self.update(y, X, update_params).predict(fh, X)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less its forecasts, which look one step ahead in the sample.
@@ -261,6 +261,13 @@ class Forecaster(BaseForecaster):
         X = cleaned(X, "X") if self.get_tag("capability:exogenous") else X
         y = cleaned(y, "y")
         if not self.is_fitted:
+            if (
+                isinstance(X, np.ndarray)
+                and isinstance(y, Table)
+                and X.ndim < 3
+                and len(X) == len(y)
+            ):
+                X = pd.DataFrame(X, y.index)
             return super()._check_X_y(X, y, **options)
         y, X = self._continuation(y), self._continuation(X)
         remembered = self._y_metadata, self._converter_store_y
@@ -280,20 +287,6 @@ class Forecaster(BaseForecaster):
 
     # Helpers
 
-    @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """Undo the call if it fails. The panel never changes, so a shallow copy is enough."""
-        before = dict(vars(self))
-        try:
-            yield
-        except BaseException:
-            self.__dict__.clear()
-            self.__dict__.update(before)
-            raise
-
-    def _install(self, panel: Panel) -> None:
-        self._panel, self._cutoff = panel, panel.cutoff
-
     def _continuation(self, data: Any) -> Any:
         """Label the rows of an array as the next ones of the fitted series."""
         if not (isinstance(data, np.ndarray) and data.ndim < 3 and () in self._panel.members):
@@ -301,9 +294,9 @@ class Forecaster(BaseForecaster):
         return pd.DataFrame(data, self._panel.members[()].timeline.following(len(data)))
 
     def _estimate_all(self, samples: list[Sample], names: list[str]) -> list[Fit]:
-        fits = Estimation(self._estimate_many, self._is_specified(), self._needs_regressors)(
-            samples
-        )
+        fits = Estimation(
+            self._estimate_many, self._is_specified(), self._needs_regressors, self._keeps_sign
+        )(samples)
         warn_once(fits, names)
         return fits
 

@@ -10,6 +10,7 @@ import numpy as np
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
 from hurstcast.forecasters._adapter.laws import Marginals, Normal
+from hurstcast.forecasters._adapter.tabulated import censored, with_variances
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,25 +23,28 @@ class Baseline(Fit):
     kind: ClassVar[str] = "baseline"
 
     shape: str = "constant"  # or "line", or "regression"
+    keeps_sign: bool = False
 
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value."""
-        return self._laws(len(self.sample.values), future.regressors)
+        return censored(self._laws(len(self.sample.values), future.regressors), self._floor)
 
     def covariance(self, future: Future) -> FloatArray:
         """The covariance matrix of the future values."""
         shared = self.sigma**2 / max(len(self.sample.observed), 1)
-        return shared + self.sigma**2 * np.eye(future.horizon)
+        shape = shared + self.sigma**2 * np.eye(future.horizon)
+        return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Joint draws of the future, one a row."""
         noise = rng.standard_normal((n_paths, future.horizon))
         noise += rng.standard_normal((n_paths, 1)) / max(len(self.sample.observed), 1) ** 0.5
-        return self.marginals(future).mean + self.sigma * noise
+        centres = self._laws(len(self.sample.values), future.regressors).mean
+        return np.maximum(centres + self.sigma * noise, self._floor)
 
     def in_sample(self) -> Marginals:
         """The fitted values."""
-        return self._laws(0, np.nan_to_num(self.sample.regressors))
+        return censored(self._laws(0, np.nan_to_num(self.sample.regressors)), self._floor)
 
     def describe(self) -> Description:
         """The parameters, for `summary()`."""
@@ -57,6 +61,10 @@ class Baseline(Fit):
     def sigma(self) -> float:
         """The standard deviation of the errors."""
         return self._regression[2]
+
+    @property
+    def _floor(self) -> float:
+        return self.sample.floor if self.keeps_sign else -math.inf
 
     def _design(self, start: int, regressors: FloatArray) -> FloatArray:
         if self.shape == "line":

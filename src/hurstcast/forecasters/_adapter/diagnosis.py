@@ -44,19 +44,23 @@ def shortness_caveat(sample: Sample) -> str:
     return f"{_too_short(sample.observed)}, so the fit is unreliable; pass a longer series"
 
 
-def stationarity_caveat(sample: Sample) -> str:
-    """A warning, for models that revert to a mean, if the sample plainly does not."""
+def nonstationarity(sample: Sample) -> str:
+    """What to say of y if it plainly does not revert to a mean."""
     noise = least_squares_residuals(Trend(), sample.values, sample.regressors)
     time = np.flatnonzero(~np.isnan(noise))
     noise, time = noise[time], time - time.mean()
     total, increments = noise @ noise, np.diff(noise)
     if (time @ noise) ** 2 > 0.6 * total * (time @ time):
-        finding = "has a trend"
-    elif increments @ increments / (2 * total) < min(0.15, _DICKEY_FULLER / len(noise)):
-        finding = "may have a unit root"
-    else:
-        return ""
-    return (
+        return "has a trend"
+    if increments @ increments < 2 * total * min(0.15, _DICKEY_FULLER / len(noise)):
+        return "may have a unit root"
+    return ""
+
+
+def stationarity_caveat(sample: Sample) -> str:
+    """The warning for a model that reverts to a mean, if the sample does not."""
+    finding = nonstationarity(sample)
+    return finding and (
         f"y {finding}, but this model reverts to a mean; difference or detrend y, "
         'or use FBMPredictor(observed="path")'
     )

@@ -16,6 +16,7 @@ class Estimation:
     estimate: Callable[[list[Sample]], list[Fit]]
     is_specified: bool
     regresses: bool
+    keeps_sign: bool
 
     def __call__(self, samples: list[Sample]) -> list[Fit]:
         """A fit for every sample."""
@@ -28,7 +29,7 @@ class Estimation:
         if self.is_specified and len(sample.values):
             return None
         baseline = degenerate_fit(sample if self.regresses else Sample.of(sample.values))
-        return baseline and baseline.given(sample)
+        return baseline and replace(baseline, sample=sample, keeps_sign=self.keeps_sign)
 
     def _minding_length(self, fit: Fit) -> Fit:
         caveat = "" if self.is_specified else shortness_caveat(fit.sample)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -29,6 +30,11 @@ class Sample:
         """The values without the gaps."""
         missing = np.isnan(self.values)
         return self.values[~missing] if missing.any() else self.values
+
+    @cached_property
+    def floor(self) -> float:
+        """Zero if no value is negative, and otherwise −∞."""
+        return -np.inf if (self.values < 0).any() else 0.0
 
     def starts_with(self, other: "Sample") -> bool:
         """Whether this sample is `other`, with or without further rows."""

@@ -109,6 +109,11 @@ class Censored(Marginals):
         return replace(super().take(rows), uncensored=self.uncensored.take(rows))
 
 
+def censored(laws: Marginals, floor: float) -> Marginals:
+    """The laws cut off at a `floor` of zero, or unchanged for one of −∞."""
+    return Censored.of(laws) if floor == 0 else laws
+
+
 def sample_tables(draws: FloatArray) -> Tables:
     """The laws of the draws in each row. A draw of −∞ lies at the floor."""
     ordered = np.sort(draws, axis=-1)

@@ -1,0 +1,115 @@
+"""The saved form of a forecaster: a versioned record of plain data.
+
+It holds built-in types, NumPy arrays and whatever the user passed as parameters, but no cache and
+no private class, so the code can move while old files still load. To change what is saved, raise
+`FORMAT`, add the step from the previous format to `_MIGRATIONS`, and add fixtures to the tests.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+from hurstcast.forecasters._adapter.fit import Fit, Sample
+from hurstcast.forecasters._adapter.panel import Member, Panel
+from hurstcast.forecasters._adapter.saved_labels import pack_labels, unpack_labels
+from hurstcast.forecasters._adapter.spacing import Spacing
+from hurstcast.forecasters._adapter.timeline import Timeline
+from hurstcast.forecasters._adapter.track import History, Track
+
+Record = dict[str, Any]
+
+FORMAT = 1
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {}  # each from its key to the next format
+
+
+def upgraded(record: Record) -> Record:
+    """The record in the present format."""
+    if record["format"] > FORMAT:
+        raise ValueError(
+            f"this model was saved in format {record['format']} by a newer hurstcast, and this "
+            f"version reads formats up to {FORMAT}; upgrade hurstcast to load it"
+        )
+    for version in range(record["format"], FORMAT):
+        record = _MIGRATIONS[version](record)
+    return record
+
+
+def pack_panel(panel: Panel) -> Record:
+    """Series that share a timeline share its record."""
+    timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
+    packed = {number: _pack_timeline(timeline) for number, timeline in timelines.items()}
+    members = {
+        key: {
+            "timeline": packed[id(member.timeline)],
+            "tracks": list(map(_pack_track, member.tracks)),
+        }
+        for key, member in panel.members.items()
+    }
+    return _fields_of(panel) | {"members": members}
+
+
+def unpack_panel(record: Record) -> Panel:
+    """The inverse of `pack_panel`."""
+    timelines = {
+        id(member["timeline"]): member["timeline"] for member in record["members"].values()
+    }
+    unpacked = {number: _unpack_timeline(timeline) for number, timeline in timelines.items()}
+    members = {
+        key: Member(unpacked[id(member["timeline"])], tuple(map(_unpack_track, member["tracks"])))
+        for key, member in record["members"].items()
+    }
+    return replace(Panel(**record), members=members)
+
+
+def _pack_timeline(timeline: Timeline) -> Record:
+    return {
+        "labels": pack_labels(timeline.labels),
+        "step": pack_labels(timeline.spacing.step),
+        "is_given": timeline.spacing.is_given,
+        "regular": timeline.regular,
+    }
+
+
+def _unpack_timeline(record: Record) -> Timeline:
+    spacing = Spacing(unpack_labels(record["step"]), record["is_given"])
+    return Timeline(unpack_labels(record["labels"]), spacing, record["regular"])
+
+
+def _pack_track(track: Track) -> Record:
+    return {
+        "history": _fields_of(track.history),
+        "fit": _pack_fit(track.estimated, track.history.sample),
+    }
+
+
+def _unpack_track(record: Record) -> Track:
+    history = History(**record["history"])
+    fit = _unpack_fit(record["fit"], history.sample)
+    return Track(history, fit, fit).given(history)
+
+
+def _pack_fit(fit: Fit, outer: Sample) -> Record:
+    """A sample of None stands for that of the history, or of the fit that holds this one."""
+    values = _fields_of(fit)
+    parts = {name: _pack_fit(x, fit.sample) for name, x in values.items() if isinstance(x, Fit)}
+    return {
+        "kind": fit.kind,
+        "sample": None if fit.sample is outer else _fields_of(fit.sample),
+        "parts": parts,
+        "fields": {name: x for name, x in values.items() if name not in (*parts, "sample")},
+    }
+
+
+def _unpack_fit(record: Record, outer: Sample) -> Fit:
+    if record["kind"] not in Fit.kinds:
+        raise ValueError(
+            f"this model ({record['kind']}) is from a newer hurstcast; upgrade to load it"
+        )
+    sample = outer if record["sample"] is None else Sample(**record["sample"])
+    parts: Record = {name: _unpack_fit(part, sample) for name, part in record["parts"].items()}
+    return Fit.kinds[record["kind"]](sample=sample, **parts, **record["fields"])
+
+
+def _fields_of(instance: Any) -> Record:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}

@@ -1,0 +1,117 @@
+import copy
+import io
+import json
+import pickle
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sktime.base import load
+
+from hurstcast import FBMPredictor
+from hurstcast.datasets import load_series_a
+from hurstcast.forecasters._adapter.fit import Fit
+from hurstcast.forecasters._adapter.saving import FORMAT
+from hurstcast.processes import FractionalGaussianNoise
+from tests.forecasters.roster import NAMES, each_forecaster, tolerant
+from tests.forecasters.test_indexes import INDEXES
+from tests.saved import FOLDER, behaviour
+
+Y = load_series_a()
+FILES = sorted(FOLDER.glob("format-*/*.pickle"))
+
+
+def through_joblib(forecaster, path):
+    return joblib.load(joblib.dump(forecaster, path)[0])
+
+
+def through_sktime(forecaster, path):
+    forecaster.save(path).close()
+    return load(path.with_suffix(".zip"))
+
+
+@each_forecaster
+@pytest.mark.parametrize(
+    "round_trip",
+    [
+        through_joblib,
+        through_sktime,
+        lambda forecaster, _: load(forecaster.save()),
+        lambda forecaster, _: pickle.loads(pickle.dumps(forecaster)),
+        lambda forecaster, _: copy.deepcopy(forecaster),
+    ],
+)
+def test_a_loaded_model_forecasts_and_updates_identically(make, round_trip, tmp_path):
+    original = (
+        make()
+        .set_config(warnings="off")
+        .fit(Y[:150], fh=[-1, 1, 5])
+        .update(Y[150:160], None, False)
+    )
+    original.note = "mine"
+    loaded = round_trip(original, tmp_path / "model")
+    assert (loaded, loaded.note, loaded.get_config()) == (original, "mine", original.get_config())
+    assert loaded.summary() == original.summary()
+    pd.testing.assert_frame_equal(
+        loaded.predict_interval(), original.predict_interval(), check_exact=True
+    )
+    pd.testing.assert_series_equal(loaded.update(Y).predict(), make().fit(Y).predict([-1, 1, 5]))
+    assert original.cutoff[0] == 159
+
+
+@pytest.mark.parametrize("kind", INDEXES)
+def test_every_kind_of_index_survives(kind):
+    original = FBMPredictor().fit(Y.set_axis(INDEXES[kind]), fh=[0, 1, 9])
+    pd.testing.assert_series_equal(
+        pickle.loads(pickle.dumps(original)).predict(), original.predict()
+    )
+
+
+@each_forecaster
+def test_an_unfitted_model_survives(make):
+    loaded = pickle.loads(pickle.dumps(original := make.create_test_instance()))
+    assert loaded == original
+    assert not loaded.is_fitted
+
+
+@each_forecaster
+@tolerant
+def test_5000_points_take_under_400_kB(make):
+    y = pd.Series(np.exp(FractionalGaussianNoise(0.8).simulate(5000, random_state=0)))
+    y.index = pd.date_range("2000", periods=5000, freq="h")
+    forecaster = make().fit(y[:-10]).update(y, update_params=False)
+    forecaster.predict_interval([0, 20])
+    assert len(pickle.dumps(forecaster)) < 400_000
+
+
+class PlainDataOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module in ("hurstcast", "hurstcast.processes") or module.startswith("numpy")
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_model_saved_earlier_opens_whole(path):
+    forecaster = PlainDataOnly(io.BytesIO(path.read_bytes())).load()
+    found, expected = behaviour(forecaster), json.loads(path.with_suffix(".json").read_text())
+    assert found["labels"] == expected["labels"]
+    assert_allclose(found["numbers"], expected["numbers"], rtol=1e-8, atol=1e-12)
+    assert behaviour(PlainDataOnly(io.BytesIO(pickle.dumps(forecaster))).load()) == found
+
+
+def test_every_class_and_kind_of_fit_has_a_file_in_the_present_format():
+    files = {
+        path.stem: path.read_bytes() for path in FILES if path.parent.name == f"format-{FORMAT}"
+    }
+    assert set(NAMES) <= set(files)
+    assert [kind for kind in Fit.kinds if kind.encode() not in b"".join(files.values())] == []
+
+
+def test_a_newer_format_is_refused():
+    record = FBMPredictor().fit(Y).__getstate__() | {"format": FORMAT + 1}
+    with pytest.raises(
+        ValueError, match=f"saved in format {FORMAT + 1} by a newer hurstcast.*upgrade"
+    ):
+        FBMPredictor.__new__(FBMPredictor).__setstate__(record)

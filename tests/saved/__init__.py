@@ -1,0 +1,53 @@
+"""Models saved by earlier releases, with the forecasts that they gave then.
+
+`python -m tests.saved` adds the files that the present format lacks. Never rewrite one.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hurstcast
+from hurstcast.datasets import load_series_a
+from hurstcast.processes import MM1Queue
+
+FOLDER = Path(__file__).parent
+X = pd.DataFrame({"wave": np.sin(np.arange(210))})
+
+
+def examples():
+    """Fitted and updated models that between them hold every kind of fit."""
+    y = load_series_a()
+    days = y.set_axis(pd.date_range("2020", periods=197, freq="D", tz="Europe/Oslo"))
+    panel = pd.concat({"a": y, "b": 0 * y}).to_frame()
+    fbm, mrw = hurstcast.FBMPredictor, hurstcast.MRWVolatilityForecaster
+    queue = hurstcast.WienerHopfQueuePredictor
+    cases = {
+        name: (getattr(hurstcast, name)(), y, None)
+        for name in hurstcast.__all__
+        if "Warn" not in name
+    }
+    cases |= {
+        "two-step-dated": (hurstcast.FOUForecaster(T=11, order=(1, 2)), days, None),
+        "kernel-regression": (fbm(T=20, method="kernel"), y, X),
+        "panel": (fbm(), panel, None),
+        "returns": (mrw(T=50, method="kernel", leverage=True), y.diff(), None),
+        "iteration": (hurstcast.FGPMForecaster(method="iteration"), y.to_numpy(), None),
+        "markov": (queue(queue=MM1Queue(0.9), method="markov"), y, None),
+    }
+    for name, (forecaster, data, regressors) in cases.items():
+        yield (
+            name,
+            forecaster.fit(data[:-7], regressors, fh=[-1, 1, 5]).update(
+                data[-7:], regressors, False
+            ),
+        )
+
+
+def behaviour(forecaster):
+    """Numbers that a saved model must keep giving. Simulated quantiles are among them."""
+    regressors = X if len(getattr(forecaster, "regressor_coefficients_", ())) == 1 else None
+    interval = forecaster.predict_interval(X=regressors)
+    parameters = forecaster.summary().table.select_dtypes("number").iloc[:, 0].fillna(0)
+    return {"labels": list(map(str, interval.index)), "numbers": [*np.ravel(interval), *parameters]}
