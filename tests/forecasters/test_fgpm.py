@@ -8,6 +8,7 @@ from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalParetoMotion, double_pareto
 from hurstcast.processes._fgpm import fractional_weights
+from tests.forecasters.roster import tolerant
 from tests.support import assert_share, reference_cases
 
 Y = load_series_a()
@@ -54,6 +55,7 @@ def test_the_first_step_is_exact_and_later_ones_ignore_the_horizon():
 @pytest.mark.parametrize(
     ("memory", "alpha", "motion"), [(0.1, 1.2, 0), (0.3, 1.8, 0), (0.25, 4, 1)]
 )
+@tolerant
 def test_simulated_parameters_are_recovered_with_their_errors(memory, alpha, motion):
     process = FractionalParetoMotion(memory, alpha, 2.0)
     paths = (process.simulate if motion else process.simulate_noise)(2000, 60, random_state=0)

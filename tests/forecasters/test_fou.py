@@ -13,11 +13,10 @@ from hurstcast import FOUForecaster
 from hurstcast.datasets import load_series_a
 from hurstcast.model_selection import backtest, pooled_scores
 from hurstcast.processes import FractionalOrnsteinUhlenbeck
+from tests.forecasters.roster import tolerant
 from tests.support import assert_share, dense_forecast, dense_regression, reference_cases
 
 Y = load_series_a()
-# Simulated series now and then resemble a trend, or put an estimate on its bound.
-simulated = pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
 
 
 def covariance_of(forecaster, n, step=1.0):
@@ -97,7 +96,7 @@ def test_ml_finds_the_maximum_of_the_dense_restricted_likelihood(gaps):
     assert loss([fit.hurst_, *fit.lambdas_, fit.sigma_]) < best.fun + 1e-3
 
 
-@simulated
+@tolerant
 @pytest.mark.parametrize(
     ("method", "n", "missing"), [("ml", 1000, 0), ("whittle", 5000, 0), ("whittle", 5000, 0.1)]
 )
@@ -117,7 +116,7 @@ def test_simulated_parameters_are_recovered(method, n, missing, hurst, rate, ord
         assert_allclose(stated, spread, rtol=0.35)
 
 
-@simulated
+@tolerant
 def test_intervals_cover_with_estimated_parameters():
     paths = FractionalOrnsteinUhlenbeck(0.7, (0.3,)).simulate(410, 600, random_state=4)
     hits = []
@@ -129,7 +128,7 @@ def test_intervals_cover_with_estimated_parameters():
     assert_share(np.array(hits)[..., 1], 0.95)
 
 
-@simulated
+@tolerant
 @pytest.mark.parametrize("method", ["two-step", "moments", "whittle", "ml"])
 @pytest.mark.parametrize(
     ("name", "value"), [("hurst", 0.3), ("sigma", 0.6), ("lambdas", (0.2,)), ("mean", 17.0)]
@@ -142,7 +141,7 @@ def test_any_parameter_can_be_held_fixed(method, name, value):
     assert errors.index[errors == 0].tolist() == [name.replace("lambdas", "lambda[0]")]
 
 
-@simulated
+@tolerant
 @pytest.mark.parametrize("method", ["two-step", "whittle", "ml"])
 def test_one_of_several_rates_can_be_held_fixed(method):
     forecaster = FOUForecaster(T=5, order=(1, 2), lambdas=(0.7, None), method=method).fit(Y)
@@ -157,7 +156,7 @@ def test_T_is_only_a_unit_of_time_except_in_the_two_step_fit(method):
     assert_allclose(first.lambdas_, 10 * np.array(second.lambdas_), rtol=1e-4)
 
 
-@simulated
+@tolerant
 def test_auto_chooses_the_method_by_T_and_by_length():
     long = FractionalOrnsteinUhlenbeck(0.4, (0.2,)).simulate(3000, random_state=0)
     assert FOUForecaster(T=11).fit(Y).method_ == "two-step"

@@ -11,6 +11,7 @@ from hurstcast import HurstcastWarning, MRWVolatilityForecaster
 from hurstcast.estimation import logvariogram, range_volatility
 from hurstcast.processes import MultifractalRandomWalk
 from hurstcast.processes._rough_volatility import RoughVolatility
+from tests.forecasters.roster import tolerant
 from tests.support import assert_share, dense_forecast, reference_cases
 
 PRICES = sp500.load().reset_index(drop=True)
@@ -90,6 +91,7 @@ def test_per_cent_and_decimals_give_the_same_forecast(method, y, leverage):
     )
 
 
+@tolerant
 def test_the_parameters_of_a_noisy_proxy_are_recovered():
     rng, truth = np.random.default_rng(0), RoughVolatility(0.15, 3.0, T=3000)
     factor = np.linalg.cholesky(0.02 * toeplitz(truth.autocovariance(1500)))

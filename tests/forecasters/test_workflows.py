@@ -54,7 +54,9 @@ def test_a_pipeline_equals_its_steps_by_hand(make, transformer):
     by_hand = step.inverse_transform(make().fit(step.fit_transform(Y[:190])).predict(3))
     assert_allclose(pipeline.predict(), by_hand)
     # sktime's Differencer loses the level in an update, whatever the forecaster.
-    (pipeline.fit if isinstance(transformer, Differencer) else pipeline.update)(Y)
+    if isinstance(transformer, Differencer):
+        pipeline.fit(Y)
+    pipeline.update(Y[190:], update_params=False)
     interval = pipeline.predict_interval(3)
     assert interval.index.tolist() == [197, 198, 199]
     assert (interval.iloc[:, 0] < pipeline.predict()).all()
