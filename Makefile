@@ -4,10 +4,13 @@ BIN := .venv/bin
 # The work is many small FFTs and solves, which BLAS threads slow down.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: backtest test lint
+.PHONY: backtest benchmark test lint
 
 backtest: .venv/.has-package
 	@$(BIN)/python benchmarks/backtest.py
+
+benchmark: .venv/.has-benchmark
+	$(BIN)/python benchmarks/speed.py
 
 test: .venv/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

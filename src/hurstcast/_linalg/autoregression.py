@@ -27,3 +27,27 @@ def extrapolate(taps: FloatArray, past: FloatArray, response: FloatArray) -> Flo
     reach = len(recent) + len(response)
     padded = np.concatenate([taps[1:reach], np.zeros(max(reach - len(taps), 0))])
     return -convolve_causal(response, convolve_valid(padded, recent[None])[0])
+
+
+def persistence(taps: FloatArray) -> float:
+    """The factor by which the slowest mode shrinks in a step. It is below 1 if they are stable."""
+    if len(taps) <= 2:
+        return float(np.abs(taps[1:]).sum())
+    return float(np.abs(np.roots(taps)).max())
+
+
+def from_reflections(reflections: FloatArray) -> FloatArray:
+    """The taps with these partial autocorrelations. They are stable if all lie in (−1, 1)."""
+    taps = np.eye(1, len(reflections) + 1)[0]
+    for k, reflection in enumerate(reflections.tolist(), start=1):
+        taps[: k + 1] -= reflection * taps[k::-1]
+    return taps
+
+
+def to_reflections(taps: FloatArray) -> FloatArray:
+    """The inverse of `from_reflections`, for stable taps."""
+    reflections = np.empty(len(taps) - 1)
+    for k in range(len(reflections), 0, -1):
+        reflection = reflections[k - 1] = -taps[k]
+        taps = (taps + reflection * taps[::-1])[:k] / (1 - reflection**2)
+    return reflections

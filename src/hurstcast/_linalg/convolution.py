@@ -1,11 +1,15 @@
 """Convolutions along the last axis, without the per-call overhead of `scipy.signal`."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
-from hurstcast._typing import FloatArray
+from hurstcast._typing import ComplexArray, FloatArray
 
 _DIRECT_OUTPUTS = 64  # up to here, one dot product per output beats the FFT
+_FOLDED_LENGTH = 40_000
+_FOLDED_ROWS = 250
 
 
 def fast_length(n: int) -> int:
@@ -13,11 +17,57 @@ def fast_length(n: int) -> int:
     return fft.next_fast_len(max(n, 1), real=True)
 
 
+class Transform:
+    """Real FFTs of at least `n` points, whose spectra are only multiplied and transformed back.
+
+    A long signal is folded into a matrix and transformed along its columns and then its rows
+    (Bailey's four-step method, without the final transpose, so the frequencies are out of order).
+    The short transforms fit in the cache and run side by side, which is up to three times faster.
+    """
+
+    def __init__(self, n: int) -> None:
+        self._rows = 1 if n < _FOLDED_LENGTH else _FOLDED_ROWS
+        self._columns = fast_length(-(-n // self._rows))
+        self.size = self._rows * self._columns
+
+    def forward(self, signal: FloatArray) -> ComplexArray:
+        """The spectrum of `signal`, padded with zeros."""
+        if self._rows == 1:
+            return fft.rfft(signal, self.size)
+        *leading, n = signal.shape
+        padded = np.zeros((*leading, self.size))
+        padded[..., :n] = signal
+        spectrum = fft.rfft(padded.reshape(*leading, self._rows, self._columns), axis=-2)
+        spectrum *= _twiddles(self._rows, self._columns)
+        return fft.fft(spectrum, overwrite_x=True).reshape(
+            *leading, (self._rows // 2 + 1) * self._columns
+        )
+
+    def inverse(self, spectrum: ComplexArray | FloatArray) -> FloatArray:
+        """The signal, of length `size`."""
+        if self._rows == 1:
+            return fft.irfft(spectrum, self.size)
+        leading = spectrum.shape[:-1]
+        folded = fft.ifft(spectrum.reshape(*leading, self._rows // 2 + 1, self._columns))
+        # Multiplying by the conjugate twiddles in place.
+        np.conjugate(folded, out=folded)
+        folded *= _twiddles(self._rows, self._columns)
+        np.conjugate(folded, out=folded)
+        return fft.irfft(folded, self._rows, axis=-2).reshape(*leading, self.size)
+
+
+@lru_cache(maxsize=8)
+def _twiddles(rows: int, columns: int) -> ComplexArray:
+    return np.exp(
+        -2j * np.pi / (rows * columns) * np.outer(np.arange(rows // 2 + 1), np.arange(columns))
+    )
+
+
 def convolve(first: FloatArray, second: FloatArray) -> FloatArray:
     """The full convolution. Leading axes broadcast."""
     length = first.shape[-1] + second.shape[-1] - 1
-    size = fast_length(length)
-    return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[..., :length]
+    transform = Transform(length)
+    return transform.inverse(transform.forward(first) * transform.forward(second))[..., :length]
 
 
 def convolve_causal(kernel: FloatArray, signal: FloatArray) -> FloatArray:
@@ -34,13 +84,13 @@ def convolve_valid(signal: FloatArray, kernels: FloatArray) -> FloatArray:
         return np.zeros((len(kernels), outputs))
     if outputs <= _DIRECT_OUTPUTS:
         return np.array([np.convolve(signal, kernel, "valid") for kernel in kernels])
-    size = fast_length(len(signal))
-    circular = fft.irfft(fft.rfft(signal, size) * fft.rfft(kernels, size), size)
+    transform = Transform(len(signal))
+    circular = transform.inverse(transform.forward(signal) * transform.forward(kernels))
     return circular[:, width - 1 : len(signal)]
 
 
 def lagged_products(rows: FloatArray, n_lags: int) -> FloatArray:
     """Σ x[t] x[t + k] for k < `n_lags`, summed over all rows x."""
-    size = fast_length(rows.shape[-1] + n_lags)
-    spectra = fft.rfft(np.atleast_2d(rows), size)
-    return fft.irfft((spectra.real**2 + spectra.imag**2).sum(axis=0), size)[:n_lags]
+    transform = Transform(rows.shape[-1] + n_lags)
+    spectra = transform.forward(np.atleast_2d(rows))
+    return transform.inverse((spectra.real**2 + spectra.imag**2).sum(axis=0))[:n_lags]

@@ -10,7 +10,7 @@ from hurstcast._typing import FloatArray, IntArray
 _BANDWIDTH = 32
 _EXACT_DETERMINANT_WORK = 30_000_000  # missing values × rows
 _EXACT_DETERMINANT_GAPS = 4000
-_NEGLIGIBLE_WEIGHT = 1e-9
+_NEGLIGIBLE_WEIGHT = 1e-7
 
 
 class Gaps:
@@ -30,7 +30,7 @@ class Gaps:
         self.positions = positions
         self._integrated = integrated
         self._n_rows = prediction.order + integrated
-        self._inverse = prediction.inverse(prediction.order)
+        self._inverse = prediction.inverse()
         short = PredictionFilter.solve(autocovariance[: min(_BANDWIDTH, prediction.order) + 1])
         taps = np.convolve(short.coefficients, [1.0, -1.0] if integrated else [1.0])
         by_lag = np.append(np.correlate(taps, taps, "full")[len(taps) - 1 :], 0) / short.variance
@@ -58,8 +58,10 @@ class Gaps:
         basis, sizes, mixing = np.linalg.svd(weights, full_matrices=False)
         kept = sizes > _NEGLIGIBLE_WEIGHT
         basis = basis.T[kept]
-        solved = np.array([self._solve(vector) for vector in basis]).reshape(basis.shape)
-        return np.linalg.cholesky(basis @ solved.T).T @ (sizes[kept, None] * mixing[kept])
+        # A direction with little weight needs less accuracy, by the square of the ratio.
+        slack = np.minimum((sizes[0] / sizes[kept]) ** 2, 1e12) / self._band[0, 0] ** 2
+        solved = np.reshape(list(map(self._solve, basis, slack)), basis.shape)
+        return np.linalg.cholesky(solved @ basis.T, upper=True) @ (sizes[kept, None] * mixing[kept])
 
     def log_determinant(self) -> float:
         """Ln det Q. With very many gaps in a long series, that of the banded approximation."""
@@ -78,7 +80,7 @@ class Gaps:
         row[self.positions] = vector
         return self._precision(row)[self.positions]
 
-    def _solve(self, rhs: FloatArray) -> FloatArray:
+    def _solve(self, rhs: FloatArray, energy: float | None = None) -> FloatArray:
         return conjugate_gradients(
-            self._multiply, lambda vector: cho_solve_banded((self._band, True), vector), rhs
+            self._multiply, lambda vector: cho_solve_banded((self._band, True), vector), rhs, energy
         )

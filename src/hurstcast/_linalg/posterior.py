@@ -71,7 +71,7 @@ class Posterior:
                 self._missing, self.prediction, self._lags(size + 1), trend.integrated
             )
             self._rows = self._gaps.fill(self._rows)
-        self._solved = self.prediction.inverse(size)(trend.stationary(self._rows))
+        self._solved = self.prediction.inverse()(trend.stationary(self._rows))
         self._regress()
 
     def replaced(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
@@ -160,7 +160,7 @@ class Posterior:
         else:
             size = self.prediction.order
             cross = covariance_with_last(self._lags(size))
-            on_increments = self.prediction.inverse(size)(cross)
+            on_increments = self.prediction.inverse()(cross)
             weights = np.diff(on_increments, prepend=0.0, append=1.0)
             levels = self._origin[:, 0] + self._rows @ weights
             error = max(variance - float(cross @ on_increments), 0.0)

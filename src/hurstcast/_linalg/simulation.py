@@ -50,7 +50,7 @@ def draw_from_increments(
     steps = draw_stationary(increments, n - 1, n_paths, rng)
     lags = increments(n)
     cross = covariance_with_last(lags[:-1])
-    weights = PredictionFilter.solve(lags).inverse(n - 1)(cross)
+    weights = PredictionFilter.solve(lags).inverse()(cross)
     spread = np.sqrt(max(variance - float(cross @ weights), 0.0))
     last = steps @ weights + spread * rng.standard_normal(n_paths)
     paths = np.concatenate([np.zeros((n_paths, 1)), np.cumsum(steps, axis=1)], axis=1)

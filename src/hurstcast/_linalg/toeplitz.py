@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 from scipy.linalg import solve_toeplitz
 
 from hurstcast._linalg.conjugate_gradients import Operator, conjugate_gradients
-from hurstcast._linalg.convolution import convolve, fast_length
+from hurstcast._linalg.convolution import Transform, convolve
 from hurstcast._linalg.schur import innovations
 from hurstcast._typing import FloatArray
 
-_DIRECT_ORDER = 600  # Levinson's O(n²) recursion wins up to about here
-_COARSENING = 8
+_DIRECT_ORDER = 700  # Levinson's O(n²) recursion wins up to about here
+_COARSENING = 4
 _MAX_CEPSTRUM = 2**21
 
 
@@ -39,9 +38,9 @@ class PredictionFilter:
     def solve(cls, autocovariance: FloatArray) -> "PredictionFilter":
         """Solve the Yule–Walker equations for lags 0..order, in O(n log n) time and O(n) memory.
 
-        Conjugate gradients start from a shorter filter, whose exact inverse covariance also
-        preconditions them. Unlike a circulant preconditioner, this stays good near a unit root
-        and near a zero of the spectrum.
+        Conjugate gradients start from a shorter filter, whose squared gain, the reciprocal of a
+        spectrum close to the true one, also preconditions them. Unlike T. Chan's circulant, this
+        stays good near a unit root and near a zero of the spectrum.
         """
         order = len(autocovariance) - 1
         column, rhs = autocovariance[:-1], autocovariance[1:]
@@ -52,7 +51,7 @@ class PredictionFilter:
             multiply = multiplication(column)
             weights = -coarse._padded(order)[1:]
             weights += conjugate_gradients(
-                multiply, coarse.inverse(order), rhs - multiply(weights), coarse.variance
+                multiply, coarse._whitening(order), rhs - multiply(weights), coarse.variance
             )
         return cls(np.concatenate([[1.0], -weights]), float(autocovariance[0] - weights @ rhs))
 
@@ -64,19 +63,22 @@ class PredictionFilter:
         coefficients[1:] -= reflection * backward
         return PredictionFilter(coefficients, self.variance * (1 - reflection**2))
 
-    def inverse(self, n: int) -> Operator:
-        """Multiplication by the inverse covariance of `n` values, by Gohberg and Semencul.
-
-        For n above the order, the covariance is that of the autoregression the filter defines.
-        """
-        padded, size = self._padded(n), fast_length(2 * n)
-        spectra = fft.rfft([padded[:n], padded[:0:-1]], size)
+    def inverse(self) -> Operator:
+        """Multiplication by the inverse covariance of `order` values, by Gohberg and Semencul."""
+        n, transform = self.order, Transform(2 * self.order)
+        factors = [
+            transform.forward(taps[:n]) for taps in (self.coefficients, self.coefficients[::-1])
+        ]
+        transposes = [factor.conj() for factor in factors]
 
         def apply(rows: FloatArray) -> FloatArray:
-            halves = fft.irfft(spectra.conj() * fft.rfft(rows, size)[..., None, :], size)
-            products = spectra * fft.rfft(halves[..., :n], size)
-            difference = products[..., 0, :] - products[..., 1, :]
-            return fft.irfft(difference, size)[..., :n] / self.variance
+            spectrum = transform.forward(rows)
+            first, second = (
+                factor * transform.forward(transform.inverse(transpose * spectrum)[..., :n])
+                for factor, transpose in zip(factors, transposes, strict=True)
+            )
+            first -= second
+            return transform.inverse(first)[..., :n] / self.variance
 
         return apply
 
@@ -95,15 +97,22 @@ class PredictionFilter:
         the unit circle that the sum has not converged, Schur's algorithm takes over.
         """
         n = self.order
-        for size in (fast_length(16 * n + 256), fast_length(96 * n + 2048)):
-            if size > _MAX_CEPSTRUM:
+        for length in (16 * n + 256, 48 * n + 1024, 144 * n + 4096):
+            if length > _MAX_CEPSTRUM:
                 break
-            response = fft.rfft(self.coefficients, size)
-            cepstrum = fft.irfft(np.log(response.real**2 + response.imag**2), size)[: size // 2]
-            terms = np.arange(size // 2) * cepstrum**2
-            if terms[3 * size // 8 :].sum() < 1e-11:
+            transform = Transform(length)
+            response, half = transform.forward(self.coefficients), transform.size // 2
+            cepstrum = transform.inverse(np.log(response.real**2 + response.imag**2))[:half]
+            terms = np.arange(half) * cepstrum**2
+            if terms[3 * half // 4 :].sum() < 1e-8:
                 return float(n * np.log(self.variance) + terms.sum())
         return float(np.log(innovations(autocovariance, np.empty((0, n)))[1]).sum())
+
+    def _whitening(self, n: int) -> Operator:
+        """`inverse`, less its corrections at the two ends, at a fifth of the cost."""
+        transform = Transform(n + self.order)
+        gain = np.abs(transform.forward(self.coefficients)) ** 2 / self.variance
+        return lambda vector: transform.inverse(gain * transform.forward(vector))[:n]
 
     def _padded(self, order: int) -> FloatArray:
         return np.concatenate([self.coefficients, np.zeros(order - self.order)])
@@ -111,6 +120,6 @@ class PredictionFilter:
 
 def multiplication(column: FloatArray) -> Operator:
     """Multiplication by the symmetric Toeplitz matrix with this first column."""
-    n, size = len(column), fast_length(2 * len(column))
-    spectrum = 2 * fft.rfft(column, size).real - column[0]
-    return lambda rows: fft.irfft(spectrum * fft.rfft(rows, size), size)[..., :n]
+    n, transform = len(column), Transform(2 * len(column))
+    spectrum = 2 * transform.forward(column).real - column[0]
+    return lambda rows: transform.inverse(spectrum * transform.forward(rows))[..., :n]

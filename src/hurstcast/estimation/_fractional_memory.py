@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from hurstcast._linalg.convolution import convolve_causal, convolve_valid
-from hurstcast._typing import FloatArray
-from hurstcast.estimation._tail import scan_and_refine
+from hurstcast._linalg.convolution import Transform, convolve_valid
+from hurstcast._typing import BoolArray, FloatArray
+from hurstcast.estimation._minimise import scan_and_refine
 from hurstcast.processes._fgpm import memory_filter
 
 ORDER_BOUNDS = (-0.45, 1.49)
 
 _BURN_IN = 10
+_SCANNED = 2000  # rows that suffice to find where the search should start
 
 
 def seasonal_profile(values: FloatArray, period: int) -> FloatArray:
@@ -43,23 +44,39 @@ def fit_memory(
     if 2 * np.count_nonzero(seen & np.roll(seen, 1)) < len(values):
         values, seen = values[seen], seen[seen]
     centre = float(np.nanmedian(values)) if location is None else location
-    centred, rows = interpolated(values - centre), np.flatnonzero(seen & np.roll(seen, 1))
-    rows = rows[min(_BURN_IN, len(rows) // 4) :]
+    centred, trusted = interpolated(values - centre), seen & np.roll(seen, 1)
+    whole = _Innovations(centred, trusted, T, location is None)
+    if order is None:
+        recent = _Innovations(centred[-_SCANNED:], trusted[-_SCANNED:], T, location is None)
+        order = scan_and_refine(whole.loss, np.linspace(*ORDER_BOUNDS, 11), 2e-4, recent.loss)
+    shift, errors = whole(order)
+    return order, centre + shift, errors
 
-    def innovations(d: float) -> tuple[float, FloatArray]:
-        taps = memory_filter(d, len(values), T)
-        filtered = convolve_causal(taps, centred)[rows]
-        if location is not None or d >= 0.5:  # a motion hardly depends on its location
+
+class _Innovations:
+    """The trusted innovations of one series at any order, with the best shift of its location."""
+
+    def __init__(
+        self, centred: FloatArray, trusted: BoolArray, T: int | None, shifts: bool
+    ) -> None:
+        rows = np.flatnonzero(trusted) if trusted.any() else np.arange(len(trusted))
+        self._rows, self._T, self._shifts = rows[min(_BURN_IN, len(rows) // 4) :], T, shifts
+        self._n, self._transform = len(centred), Transform(2 * len(centred))
+        self._spectrum = self._transform.forward(centred)
+
+    def __call__(self, order: float) -> tuple[float, FloatArray]:
+        taps = memory_filter(order, self._n, self._T)
+        filtered = self._transform.inverse(self._spectrum * self._transform.forward(taps))[
+            self._rows
+        ]
+        if not self._shifts or order >= 0.5:  # a motion hardly depends on its location
             return 0.0, filtered
-        gains = np.cumsum(taps)[np.minimum(rows, len(taps) - 1)]
+        gains = np.cumsum(taps)[np.minimum(self._rows, len(taps) - 1)]
         shift = _weighted_median(filtered / gains, gains)
         return shift, filtered - shift * gains
 
-    if order is None:
-        grid = np.linspace(*ORDER_BOUNDS, 11)
-        order = scan_and_refine(lambda d: float(np.abs(innovations(d)[1]).mean()), grid, 2e-4)
-    shift, errors = innovations(order)
-    return order, centre + shift, errors
+    def loss(self, order: float) -> float:
+        return float(np.abs(self(order)[1]).mean())
 
 
 def interpolated(values: FloatArray) -> FloatArray:

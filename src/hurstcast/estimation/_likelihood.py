@@ -25,10 +25,11 @@ def fit_gaussian(
     Whittle's contrast finds the basin in either case. With "auto" the likelihood finishes the
     search if the series is short enough for that to matter.
     """
-    peaks = fit_whittle(family, values, regressors)
     gap_cells = np.count_nonzero(np.isnan(values)) * len(values)
     long = len(values) > _LONGEST_TO_FINISH or gap_cells > _GAP_CELLS_TO_FINISH
-    if peaks and (method == "whittle" or (method == "auto" and long)):
+    whittle_alone = method == "whittle" or (method == "auto" and long)
+    peaks = fit_whittle(family, values, regressors, 1e-7 if whittle_alone else 1e-3)
+    if peaks and whittle_alone:
         return peaks[0], "whittle"
     if gap_cells > _MAX_GAP_CELLS:
         cure = 'use method="whittle"' if peaks else "resample the series to a longer step"

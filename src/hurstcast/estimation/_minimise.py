@@ -1,11 +1,14 @@
-"""Minimisation of a negative log likelihood over a box."""
+"""Minimisation over a box."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from hurstcast._typing import FloatArray
 
+Loss = Callable[[float], float]
 Objective = Callable[[FloatArray], tuple[float, Callable[[], FloatArray]]]
 """Returns the value at a point, and a function that computes the gradient there."""
 
@@ -48,6 +51,29 @@ def minimise(
         curvature = _updated(curvature, trial - point, trial_gradient - gradient)
         point, value, gradient = trial, trial_value, trial_gradient
     return point, value
+
+
+def scan_and_refine(
+    loss: Loss, grid: FloatArray, tolerance: float, rough: Loss | None = None
+) -> float:
+    """In one dimension: the best point of a grid, then Brent's search on either side of it.
+
+    A cheaper, `rough` loss may do the scan. The grid is then walked downhill on the true one.
+    """
+    points = grid.tolist()
+    at = cache(lambda number: loss(points[number]))
+    best = min(
+        range(len(points)), key=lambda number: rough(points[number]) if rough else at(number)
+    )
+    while True:
+        left, right = max(best - 1, 0), min(best + 1, len(points) - 1)
+        if (lowest := min((best, left, right), key=at)) == best:
+            break
+        best = lowest
+    found = minimize_scalar(
+        loss, bounds=(points[left], points[right]), options={"xatol": tolerance}
+    )
+    return float(found.x if found.fun < at(best) else points[best])
 
 
 def _newton_step(

@@ -1,16 +1,16 @@
 """The tail index, by profile likelihood (Davison, 1984; Grimshaw, 1993), and a test of the fit."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import stats
 
 from hurstcast._checks import check_count, check_number, check_series
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._minimise import scan_and_refine
 from hurstcast.processes import double_pareto, generalized_pareto
 
 
@@ -142,12 +142,3 @@ def fit_sizes(
     log_theta = scan_and_refine(lambda x: profile(x)[0], np.linspace(*ends, 9), 1e-8)
     alpha = profile(log_theta)[1]
     return alpha, scale or unit / (alpha * math.exp(log_theta))
-
-
-def scan_and_refine(loss: Callable[[float], float], grid: FloatArray, tolerance: float) -> float:
-    """The minimum of `loss`: the best point of a grid, then Brent's search on either side of it."""
-    losses = [loss(x) for x in grid.tolist()]
-    best = int(np.argmin(losses))
-    around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = optimize.minimize_scalar(loss, bounds=around, options={"xatol": tolerance})
-    return float(found.x if found.fun < losses[best] else grid[best])

@@ -9,11 +9,12 @@ from hurstcast.estimation._family import Estimate, Family, jacobian, least_squar
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._periodogram import Periodogram, frequency_bins, periodogram
 
-_TOLERANCE = 1e-7
 _FEWEST_VALUES = 4
 
 
-def fit_whittle(family: Family, values: FloatArray, regressors: FloatArray) -> list[Estimate]:
+def fit_whittle(
+    family: Family, values: FloatArray, regressors: FloatArray, tolerance: float
+) -> list[Estimate]:
     """The top of each peak, best first. Empty if the series has no usable periodogram."""
     if np.isnan(values).any():
         family = family.suited_to(values)
@@ -28,7 +29,7 @@ def fit_whittle(family: Family, values: FloatArray, regressors: FloatArray) -> l
     for candidates in family.starts:
         start = min(candidates, key=lambda candidate: contrast(candidate)[0])
         information = contrast.information(start)
-        end, value = minimise(contrast, start, information, family.lower, family.upper, _TOLERANCE)
+        end, value = minimise(contrast, start, information, family.lower, family.upper, tolerance)
         searches.append(Estimate(end, contrast.scale(end), contrast.information(end), value))
     return sorted(searches, key=family.handicapped)
 

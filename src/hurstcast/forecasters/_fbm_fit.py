@@ -113,7 +113,7 @@ class FBMKernelFit(FBMFit):
     def _drift_weights(self) -> FloatArray:
         """The weight of each increment in the estimate of the drift; zero if that is known."""
         prediction = self.posterior.prediction
-        solved = prediction.inverse(prediction.order)(np.ones(prediction.order))
+        solved = prediction.inverse()(np.ones(prediction.order))
         return solved / solved.sum() * (self.problem["drift"] is None) if len(solved) else solved
 
     def _departure(self, horizon: int) -> FloatArray:

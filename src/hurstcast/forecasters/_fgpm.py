@@ -161,7 +161,7 @@ class FGPMForecaster(Forecaster):
             )
         elif period > 1:
             caveat = f"y has under two periods of sp={period}, so no seasonal profile was fitted"
-        adjusted = values - np.resize(profile, len(values))
+        adjusted = values - profile[np.arange(len(values)) % len(profile)]
         memory, location, innovations = fit_memory(adjusted, T, self.memory, self.location)
         if self.memory is None and min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3:
             cure = "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"

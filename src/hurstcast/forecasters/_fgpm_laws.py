@@ -21,6 +21,8 @@ from hurstcast.processes._pareto import (
 _KNOTS = 40
 _FEWEST_BEYOND = 10  # simulated values beyond the last knot
 _DIRECT_STEPS = 400
+_SMALLEST = 0.01  # of the scale: histogram bins stop narrowing here
+_BINS_PER_E = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +52,21 @@ class ParetoSum(Marginals):
         cls, centre: FloatArray, weights: FloatArray, alpha: float, n_paths: int, seed: int
     ) -> Self:
         """The errors of a moving average with these `weights`. The first step is exact."""
-        errors = np.abs(draw_errors(weights, alpha, n_paths, np.random.default_rng(seed)))
-        errors.sort(axis=1)
+        check_cells("the paths (n_paths × steps, and working space)", 4 * n_paths * len(weights))
+        # A Latin hypercube: every step has the same evenly spread shocks, in an order of its own.
+        levels = (np.arange(n_paths) + 0.5) / n_paths
+        even = np.sign(levels - 0.5) * pareto_size(
+            np.log(2 * np.minimum(levels, 1 - levels)), alpha
+        )
+        rng = np.random.default_rng(seed)
+        errors = _accumulate(
+            weights / (weights[0] or 1), np.array([rng.permutation(even) for _ in weights])
+        )
         tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
         standard = pareto_size(np.log(tails), alpha)
-        sizes = errors[:, ((1 - tails) * n_paths).astype(np.intp)]
-        sizes[:, 0], sizes[0] = 0.0, weights[0] * standard
+        sizes = weights[0] * np.array(
+            [standard, *(_sizes_exceeded(row, tails) for row in errors[1:])]
+        )
         squares = np.cumsum(weights**2)
         variance = np.where(squares > 0, double_pareto_variance(alpha), 0.0) * squares
         rows = len(centre)
@@ -79,12 +90,26 @@ class ParetoSum(Marginals):
 def draw_errors(
     weights: FloatArray, alpha: float, n_paths: int, rng: np.random.Generator
 ) -> FloatArray:
-    """Forecast errors, a row a step. A longer horizon leaves the draws of earlier steps alone."""
+    """Independent draws of the forecast errors, a row a step."""
     check_cells("the paths (n_paths × steps, and working space)", 4 * n_paths * len(weights))
-    shocks = draw_double_pareto(alpha, (len(weights), n_paths), rng)
+    return _accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
+
+
+def _sizes_exceeded(errors: FloatArray, tails: FloatArray) -> FloatArray:
+    """The size that each share in `tails` of the errors exceeds. A fine histogram saves a sort."""
+    bins = _BINS_PER_E * np.log(1 + np.abs(errors) / _SMALLEST)
+    below = np.cumsum(np.bincount(bins.astype(np.intp)))
+    edges = _SMALLEST * np.expm1(np.arange(len(below) + 1) / _BINS_PER_E)
+    return np.where(
+        tails < 1, np.interp((1 - tails) * len(errors), np.append(0, below), edges), 0.0
+    )
+
+
+def _accumulate(weights: FloatArray, shocks: FloatArray) -> FloatArray:
+    """The moving average down each column. It may overwrite the shocks."""
     if len(weights) <= _DIRECT_STEPS:
         return np.tril(toeplitz(weights)) @ shocks
-    for start in range(0, n_paths, 500):
+    for start in range(0, shocks.shape[1], 500):
         batch = shocks[:, start : start + 500]
         batch[:] = convolve_causal(weights, batch.T).T
     return shocks

@@ -1,5 +1,7 @@
 """The base class of all forecasters: sktime's interface on one side, `Fit` on the other."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,11 +16,13 @@ from hurstcast.forecasters._adapter.inputs import Table, cleaned, split
 from hurstcast.forecasters._adapter.laws import Marginals, concatenate
 from hurstcast.forecasters._adapter.panel import Panel
 from hurstcast.forecasters._adapter.persistence import PersistentForecaster, all_or_nothing
-from hurstcast.forecasters._adapter.query import Query
+from hurstcast.forecasters._adapter.query import Query, column_labels, run_tasks
 from hurstcast.forecasters._adapter.reporting import Fitted, Summary, summarise
 from hurstcast.forecasters._adapter.rolling import join_origins
 from hurstcast.forecasters._adapter.spacing import check_calendar
 from hurstcast.forecasters._adapter.timeline import check_horizon
+from hurstcast.forecasters._adapter.track import Track
+from hurstcast.forecasters._adapter.workers import Workers
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _JOINT_PATHS = 1000
@@ -41,6 +45,7 @@ class Forecaster(PersistentForecaster):
         "capability:pred_int": True,
         "capability:update": True,
     }
+    _config: ClassVar[dict[str, object]] = {"progress": False}  # a bar for work on many series
     _needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
     _keeps_sign: ClassVar[bool] = False  # True if data that are never negative get such forecasts
 
@@ -189,14 +194,19 @@ class Forecaster(PersistentForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        return self._quantiles(fh, X, alpha, self._get_columns("predict_quantiles", alpha=alpha))
+        return self._quantiles(
+            fh, X, alpha, column_labels(tuple(self._get_varnames()), tuple(alpha))
+        )
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
         return self._quantiles(
-            fh, X, levels, self._get_columns("predict_interval", coverage=coverage)
+            fh,
+            X,
+            levels,
+            column_labels(tuple(self._get_varnames()), tuple(coverage), ("lower", "upper")),
         )
 
     def _predict_var(
@@ -294,17 +304,31 @@ class Forecaster(PersistentForecaster):
         return pd.DataFrame(data, self._panel.members[()].timeline.following(len(data)))
 
     def _estimate_all(self, samples: list[Sample], names: list[str]) -> list[Fit]:
-        fits = Estimation(
-            self._estimate_many, self._is_specified(), self._needs_regressors, self._keeps_sign
-        )(samples)
+        # Workers get a clone, which has the parameters but not the data of every series.
+        estimate = (self if len(samples) < 2 else self.clone())._estimate_many
+        estimation = Estimation(
+            estimate, self._is_specified(), self._needs_regressors, self._keeps_sign
+        )
+        fits = self._map(estimation, samples, "fit")
         warn_once(fits, names)
         return fits
 
     def _points(self, query: Query) -> FloatArray:
-        return np.concatenate([track.point(at, known) for track, at, known in query.tasks()])
+        return np.concatenate(self._map(partial(run_tasks, Track.point), query.tasks(), "forecast"))
 
     def _marginals(self, query: Query) -> Marginals:
-        return concatenate([track.marginals(at, known) for track, at, known in query.tasks()])
+        return concatenate(
+            self._map(partial(run_tasks, Track.marginals), query.tasks(), "forecast")
+        )
+
+    def _map(
+        self, function: Callable[[list[Any]], list[Any]], items: list[Any], label: str
+    ) -> list[Any]:
+        return (
+            function(items)
+            if len(items) < 2
+            else Workers.of(self.get_config()).map(function, items, label)
+        )
 
     def _paths(self, query: Query, n_paths: int, random_state: Seed) -> FloatArray:
         check_cells("the paths", n_paths * len(query.index) * len(self._panel.columns))

@@ -1,7 +1,7 @@
 """The contract between the adapter and a model. Everything here is arrays and integer steps."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -92,6 +92,9 @@ class Fit(ABC):
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             Fit.kinds[cls.kind] = cls
+
+    def __getstate__(self) -> dict[str, object]:  # workers get the fields, not the caches
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def given(self, sample: Sample) -> Self:
         """The same parameters, conditioned on another sample."""

@@ -1,8 +1,9 @@
 """A request for forecasts: which steps of which series, and the tables that answer it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from hurstcast.forecasters._adapter.regressors import Regressors
 from hurstcast.forecasters._adapter.timeline import Timeline
 from hurstcast.forecasters._adapter.track import Track
 
+Result = TypeVar("Result")
 Task = tuple[Track, IntArray, FloatArray]
 """A track, the steps to forecast, and the regressors of the future."""
 
@@ -88,6 +90,25 @@ class Query:
         ]
         table = tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, keys=names)
         return table.set_axis(self.index)
+
+
+def run_tasks(
+    method: Callable[[Track, IntArray, FloatArray], Result], tasks: list[Task]
+) -> list[Result]:
+    """Apply a method of `Track` to each task."""
+    return [method(*task) for task in tasks]
+
+
+def column_labels(*levels: tuple[Hashable, ...]) -> pd.MultiIndex:
+    """A cached `MultiIndex.from_product`, which takes a quarter of a small forecast's time."""
+    return _product(levels, tuple(type(label) for level in levels for label in level)).copy()
+
+
+@lru_cache(maxsize=32)
+def _product(levels: tuple[tuple[Hashable, ...], ...], _types: object) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product(
+        [list(level) for level in levels]
+    )  # the types tell 1 from 1.0
 
 
 def _resolve(fh: ForecastingHorizon, timeline: Timeline) -> tuple[IntArray, pd.Index]:

@@ -14,7 +14,7 @@ from hurstcast.forecasters._adapter.panel import Member, Panel
 from hurstcast.forecasters._adapter.saved_labels import pack_labels, unpack_labels
 from hurstcast.forecasters._adapter.spacing import Spacing
 from hurstcast.forecasters._adapter.timeline import Timeline
-from hurstcast.forecasters._adapter.track import History, Track
+from hurstcast.forecasters._adapter.track import History, Track, same_sample
 
 Record = dict[str, Any]
 
@@ -95,7 +95,7 @@ def _pack_fit(fit: Fit, outer: Sample) -> Record:
     parts = {name: _pack_fit(x, fit.sample) for name, x in values.items() if isinstance(x, Fit)}
     return {
         "kind": fit.kind,
-        "sample": None if fit.sample is outer else _fields_of(fit.sample),
+        "sample": None if same_sample(fit.sample, outer) else _fields_of(fit.sample),
         "parts": parts,
         "fields": {name: x for name, x in values.items() if name not in (*parts, "sample")},
     }

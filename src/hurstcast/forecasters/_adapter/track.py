@@ -53,13 +53,13 @@ class Track:
     def given(self, history: History) -> "Track":
         """The same parameters with another history."""
         current, sample = self.current, history.sample
-        if not _same(sample, current.sample):
+        if not same_sample(sample, current.sample):
             current = current.given(sample)
         return replace(self, history=history, current=current)
 
     def is_estimated_from(self, history: History) -> bool:
         """Whether estimating from `history` would only repeat the last estimate."""
-        return _same(history.sample, self.estimated.sample)
+        return same_sample(history.sample, self.estimated.sample)
 
     def point(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
         """The point forecasts."""
@@ -119,7 +119,8 @@ class Track:
         return np.maximum(rows[:n_past] - span.start, 0), ahead, Future(future)
 
 
-def _same(first: Sample, second: Sample) -> bool:
+def same_sample(first: Sample, second: Sample) -> bool:
+    """Whether they have the same rows."""
     same_rows = (first.start, len(first.values)) == (second.start, len(second.values))
     return same_rows and first.starts_with(second)
 
