@@ -15,7 +15,7 @@ from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from tqdm.auto import tqdm
 
 from hurstcast import FBMPredictor, FGPMForecaster, WienerHopfQueuePredictor
-from hurstcast.estimation._fractional_memory import seasonal_profile
+from hurstcast.estimation._seasonal import seasonal_profile
 
 LEVELS = np.array([0.005, 0.05, *np.arange(1, 10) / 10, 0.95, 0.995])
 DAY = 48

@@ -17,7 +17,7 @@ from arch import arch_model
 from arch.data import nasdaq, sp500
 from tqdm.auto import tqdm
 
-from hurstcast import HurstcastWarning, MRWVolatilityForecaster
+from hurstcast import HARForecaster, HurstcastWarning, MRWVolatilityForecaster
 from hurstcast.estimation import range_volatility
 from hurstcast.metrics import QLIKE
 
@@ -75,7 +75,8 @@ def rolled(forecaster, data, column):
 
 def from_proxy(forecaster, data):
     """Forecasts of the measured variance."""
-    return averaged([model.predict() for model in rolled(forecaster, data, "variance")])
+    daily = np.array([model.predict() for model in rolled(forecaster, data, "variance")])
+    return averaged(daily).clip(data["variance"][:WINDOW].min())  # HAR in levels can go negative
 
 
 def from_returns(forecaster, data):
@@ -87,22 +88,19 @@ def from_returns(forecaster, data):
     return averaged(daily), np.array(risks)
 
 
-def har(data, log):
-    """A direct regression for each horizon on the daily, weekly and monthly means."""
-    transform = np.log if log else np.asarray
+def direct_log_har(data):
+    """A regression for each horizon, rather than one that is iterated."""
     variance = data["variance"]
-    design = sm.add_constant(
-        transform(np.transpose([variance.rolling(k).mean() for k in (1, 5, 22)]))
-    )
+    design = sm.add_constant(np.log(np.transpose([variance.rolling(k).mean() for k in (1, 5, 22)])))
     forecasts = []
     for training, origins in blocks(data):
         columns = []
         for horizon in HORIZONS:
             rows = np.arange(training.start + 21, training.stop - horizon)
-            target = transform(variance.rolling(horizon).mean().to_numpy()[rows + horizon])
+            target = np.log(variance.rolling(horizon).mean().to_numpy()[rows + horizon])
             fit = sm.OLS(target, design[rows]).fit()
             linear = fit.predict(design[np.array(origins) - 1])
-            columns.append(np.exp(linear + fit.scale / 2) if log else linear.clip(target.min()))
+            columns.append(np.exp(linear + fit.scale / 2))
         forecasts.append(np.transpose(columns))
     return np.vstack(forecasts)
 
@@ -146,11 +144,9 @@ def report(title, tables):
 def proxy_table(data, with_returns):
     """Models of the measured variance. GARCH is rescaled to the measure's trailing level."""
     make = partial(MRWVolatilityForecaster, observed="variance", window=WINDOW)
-    forecasts = {
-        "MRW": from_proxy(make(), data),
-        "log-HAR": har(data, True),
-        "HAR": har(data, False),
-    }
+    models = {"MRW": make(), "log-HAR": HARForecaster(log=True), "HAR": HARForecaster()}
+    forecasts = {name: from_proxy(model, data) for name, model in models.items()}
+    forecasts["direct log-HAR"] = direct_log_har(data)
     if with_returns:
         forecasts["MRW, leverage"] = from_proxy(make(leverage=True), data)
         level = trailing_level(data)

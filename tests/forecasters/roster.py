@@ -10,6 +10,9 @@ NAMES = [
     "MRWVolatilityForecaster",
     "FGPMForecaster",
     "WienerHopfQueuePredictor",
+    "ARFIMAForecaster",
+    "HARForecaster",
+    "AutoLongMemoryForecaster",
 ]
 FORECASTERS = [getattr(hurstcast, name) for name in NAMES]
 
@@ -25,3 +28,4 @@ each_with_T = pytest.mark.parametrize(
     [cls for cls in FORECASTERS if "T" in cls.get_param_names()],
     ids=lambda cls: cls.__name__,
 )
+REGRESSING = [cls for cls in FORECASTERS if cls.get_class_tag("capability:exogenous")]

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from hurstcast import FBMPredictor, FOUForecaster, HurstcastWarning
+from hurstcast import HurstcastWarning
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import SHIFTABLE, each_forecaster, tolerant
+from tests.forecasters.roster import REGRESSING, SHIFTABLE, each_forecaster, tolerant
 
 Y = load_series_a()
 NOISE = pd.Series(np.random.default_rng(0).standard_normal(300))
@@ -260,7 +260,7 @@ def test_a_request_too_large_for_memory_states_the_limit(make, call):
     assert len(forecaster.predict()) == 2
 
 
-@pytest.mark.parametrize("make", [FOUForecaster, FBMPredictor])
+@pytest.mark.parametrize("make", REGRESSING)
 class TestRegressors:
     X = pd.DataFrame(np.random.default_rng(1).standard_normal((202, 2)), columns=["a", "b"])
     y = Y + (X @ [2, -1])[:197]

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.split import ExpandingWindowSplitter
 
-from hurstcast import FBMPredictor, FOUForecaster, HurstcastWarning
+from hurstcast import FBMPredictor, HurstcastWarning
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster, tolerant
+from tests.forecasters.roster import REGRESSING, each_forecaster, tolerant
 
 Y = load_series_a().set_axis(pd.date_range("2020", periods=197, freq="D", name="day"))
 SERIES = {
@@ -101,7 +101,7 @@ def test_evaluate_on_a_panel(make):
     )
 
 
-@pytest.mark.parametrize("make", [FOUForecaster, FBMPredictor])
+@pytest.mark.parametrize("make", REGRESSING)
 def test_each_series_has_its_own_regressors(make):
     y = pd.concat({"a": Y, "b": Y}).to_frame()
     X = pd.DataFrame({"x": np.random.default_rng(0).standard_normal(len(y))}, y.index)

@@ -31,6 +31,7 @@ def examples():
     cases |= {
         "two-step-dated": (hurstcast.FOUForecaster(T=11, order=(1, 2)), days, None),
         "kernel-regression": (fbm(T=20, method="kernel"), y, X),
+        "log-har": (hurstcast.HARForecaster(log=True), y, None),
         "panel": (fbm(), panel, None),
         "returns": (mrw(T=50, method="kernel", leverage=True), y.diff(), None),
         "iteration": (hurstcast.FGPMForecaster(method="iteration"), y.to_numpy(), None),

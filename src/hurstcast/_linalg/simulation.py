@@ -59,9 +59,13 @@ def draw_from_increments(
 
 def draw_correlated(covariance: FloatArray, n_paths: int, rng: np.random.Generator) -> FloatArray:
     """Draw centred vectors with a covariance matrix that may be singular, one a row."""
+    return rng.standard_normal((n_paths, len(covariance))) @ square_root(covariance).T
+
+
+def square_root(covariance: FloatArray) -> FloatArray:
+    """F with FFᵀ = `covariance`: the Cholesky factor, unless the matrix is singular."""
     try:
-        factor = np.linalg.cholesky(covariance)
+        return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         eigenvalues, vectors = np.linalg.eigh(covariance)
-        factor = vectors * np.sqrt(np.maximum(eigenvalues, 0))
-    return rng.standard_normal((n_paths, len(covariance))) @ factor.T
+        return vectors * np.sqrt(np.maximum(eigenvalues, 0))

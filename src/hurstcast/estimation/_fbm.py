@@ -69,7 +69,9 @@ class FBMProblem:
         errors = math.nan, math.nan
         if estimator in ("whittle", "ml"):
             family = noise_family(Trend(), self.hurst, self.sigma)
-            found = _whittle.standard_errors(family, np.array([hurst] * (not self.hurst)), n)
+            found = _whittle.standard_errors(
+                family.build, np.array([hurst] * (not self.hurst)), n, not self.sigma
+            )
             errors = found[0], sigma * found[-1]
         elif estimator == "quadratic-variation":
             taps = _quadratic_variation.check_filter(None)

@@ -63,5 +63,5 @@ def _estimate(increments: ArrayLike, method: str) -> HurstEstimate:
     if hurst in HURST_BOUNDS:
         warn(f"the estimate of H is at its bound of {hurst}; check that these are increments")
     return HurstEstimate(
-        hurst, found.scale, float(standard_errors(family, found.parameters, count)[0])
+        hurst, found.scale, float(standard_errors(family.build, found.parameters, count, True)[0])
     )

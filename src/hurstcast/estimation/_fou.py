@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
@@ -20,6 +21,7 @@ from hurstcast.processes._fou import sample_every
 _TWO_STEP_BOUNDS = (0.01, 1.5)
 _FASTEST_RATE = 50.0  # per step
 _SLOWEST_RATE = 0.01  # per length of the sample
+_LOG_NUGGET_BOUNDS = (-9.0, 9.0)
 _N_BOOTSTRAP = 100
 
 
@@ -31,6 +33,7 @@ class FOUEstimate:
     sigma: float
     lambdas: tuple[float, ...]
     method: str
+    nugget: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +49,13 @@ class FOUProblem:
     taps: FloatArray
     weight: Weight | None
     bounds: tuple[float, float] | None
+    nugget: float | None
 
     def solve(self, values: FloatArray, regressors: FloatArray, method: str) -> FOUEstimate:
         """Estimate by `method`, or by likelihood if the series is too sparse or smooth for it."""
-        if self.hurst and self.sigma and all(self.lambdas):
-            return FOUEstimate(self.hurst, self.sigma, tuple(self._fixed_rates.tolist()), "fixed")
+        if self.hurst and self.sigma and all(self.lambdas) and self.nugget is not None:
+            rates = tuple(self._fixed_rates.tolist())
+            return FOUEstimate(self.hurst, self.sigma, rates, "fixed", self.nugget)
         if method in ("two-step", "moments"):
             noise = least_squares_residuals(Trend(mean=self.mean), values, regressors)
             if estimate := self._two_step(noise, method):
@@ -58,8 +63,8 @@ class FOUProblem:
             method = "auto"
         family = self._family(len(values))
         found, method = fit_gaussian(family, values, regressors, method)
-        hurst, rates = self._unpack(found.parameters)
-        return FOUEstimate(hurst, found.scale, self._ordered(rates), method)
+        hurst, found_rates, nugget = self._unpack(found.parameters)
+        return FOUEstimate(hurst, found.scale, self._ordered(found_rates), method, nugget)
 
     def rate_bounds(self, n: int, method: str) -> tuple[float, float]:
         """The interval that `method` searches for each rate."""
@@ -70,25 +75,38 @@ class FOUProblem:
         return _SLOWEST_RATE / (n * self.step), _FASTEST_RATE / self.step
 
     def standard_errors(self, estimate: FOUEstimate, n: int) -> FloatArray:
-        """For H, σ and each rate, from `n` observed values. Zero for those held fixed.
+        """For H, σ, each rate and the nugget, from `n` observed values. Zero for those fixed.
 
         The likelihood methods use the Fisher information. The two-step methods have no formula
         for a finite T, so they are run again on seeded simulations of the fitted model.
         """
-        free = np.array([given is None for given in (self.hurst, self.sigma, *self.lambdas)])
+        free = np.array([x is None for x in (self.hurst, self.sigma, *self.lambdas, self.nugget)])
         if estimate.method in ("two-step", "moments"):
             rates = tuple(np.repeat(estimate.lambdas, self.multiplicities))
             process = FractionalOrnsteinUhlenbeck(estimate.hurst, rates, estimate.sigma)
             paths = (process.simulate(n, None, self.step, seed) for seed in range(_N_BOOTSTRAP))
             problem = replace(self, mean=None if self.mean is None else 0.0)
             again = [problem.solve(path, np.empty((0, n)), estimate.method) for path in paths]
-            return free * np.std([(x.hurst, x.sigma, *x.lambdas) for x in again], axis=0, ddof=1)
-        point = np.array([estimate.hurst, *np.log(np.array(estimate.lambdas) * self.step)])
-        searched = np.delete(free, 1)
-        found = _whittle.standard_errors(self._family(n), point[searched], n)
+            return free * np.std([(x.hurst, x.sigma, *x.lambdas, 0) for x in again], axis=0, ddof=1)
+        logged = np.array([*estimate.lambdas, estimate.nugget or 1.0])
+        per_step = np.append(logged[:-1] * self.step, logged[-1])
+        point, searched = np.array([estimate.hurst, *np.log(per_step)]), np.delete(free, 1)
+        found = _whittle.standard_errors(self._family(n).build, point[searched], n, not self.sigma)
         errors = np.zeros(len(point))
         errors[searched] = found[:-1]
-        return np.array([errors[0], found[-1] * estimate.sigma, *(errors[1:] * estimate.lambdas)])
+        return np.array([errors[0], found[-1] * estimate.sigma, *(errors[1:] * logged)])
+
+    def sampled(
+        self, hurst: float, rates: ArrayLike, nugget: float, n: float = 2e7
+    ) -> ExponentialSum:
+        """The series at σ = 1, accurate for `n` lags."""
+        process = FractionalOrnsteinUhlenbeck(hurst, tuple(np.repeat(rates, self.multiplicities)))
+        levels = sample_every(process, self.step, n)
+        return (
+            replace(levels, white=levels.white + nugget * self.step ** (2 * hurst))
+            if nugget
+            else levels
+        )
 
     @property
     def _fixed_rates(self) -> FloatArray:
@@ -110,33 +128,34 @@ class FOUProblem:
         return FOUEstimate(hurst, sigma, self._ordered(rates), method)
 
     def _family(self, n: int) -> Family:
-        """Its parameters are H and the logarithms of the rates per step, less those held fixed."""
+        """Its parameters are H, then the logarithms of the rates per step and of the nugget."""
 
         def build(parameters: FloatArray) -> ExponentialSum:
-            hurst, rates = self._unpack(parameters)
-            process = FractionalOrnsteinUhlenbeck(hurst, tuple(rates.repeat(self.multiplicities)))
-            return sample_every(process, self.step, n)
+            return self.sampled(*self._unpack(parameters), n)
 
         def increments(parameters: FloatArray) -> ExponentialSumIncrements:
             return ExponentialSumIncrements(build(parameters))
 
         low, high = (math.log(bound * self.step) for bound in self.rate_bounds(n, "ml"))
         n_rates = self.lambdas.count(None)
-        box = np.reshape([HURST_BOUNDS] * (not self.hurst) + [(low, high)] * n_rates, (-1, 2)).T
+        log_nuggets = [[-3.0], [0.0]] if self.nugget is None else [[]]
+        ends = [HURST_BOUNDS] * (not self.hurst) + [(low, high)] * n_rates
+        box = np.reshape(ends + [_LOG_NUGGET_BOUNDS] * (self.nugget is None), (-1, 2)).T
 
         def grid(hursts: list[float], rates: list[float]) -> FloatArray:
             logs = [math.log(rate) - 2.0 * np.arange(n_rates) for rate in rates]
-            points = [[hurst] * (not self.hurst) + list(x) for hurst, x in product(hursts, logs)]
-            return np.array(points).clip(*box)
+            choices = product(hursts, logs, log_nuggets)
+            return np.array([[*[a] * (not self.hurst), *b, *c] for a, b, c in choices]).clip(*box)
 
         # Slow decay can come from a slow rate, or from a fast one with long memory.
         starts = [grid([0.15, 0.5, 0.8], [2 / n, 0.05, 0.4]), grid([0.6, 0.9], [1.0, 5.0])]
         return Family(build, box[0], box[1], starts, Trend(mean=self.mean), self.sigma, increments)
 
-    def _unpack(self, parameters: FloatArray) -> tuple[float, FloatArray]:
-        rates = self._fixed_rates
-        rates[np.isnan(rates)] = np.exp(parameters[self.hurst is None :]) / self.step
-        return self.hurst or float(parameters[0]), rates
+    def _unpack(self, parameters: FloatArray) -> tuple[float, FloatArray, float]:
+        rates, logged = self._fixed_rates, np.exp(parameters[self.hurst is None :])
+        rates[np.isnan(rates)] = logged[: self.lambdas.count(None)] / self.step
+        nugget = float(logged[-1]) if self.nugget is None else self.nugget
+        return self.hurst or float(parameters[0]), rates, nugget
 
     def _ordered(self, rates: FloatArray) -> tuple[float, ...]:
         """Free rates of equal multiplicity can swap places; list them in increasing order."""

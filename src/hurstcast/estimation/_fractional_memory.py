@@ -1,10 +1,11 @@
-"""The order of fractional integration, by least absolute innovations, and a seasonal profile."""
+"""The order of fractional integration, by least absolute innovations."""
 
 import numpy as np
 
-from hurstcast._linalg.convolution import Transform, convolve_valid
+from hurstcast._linalg.convolution import Transform
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.estimation._minimise import scan_and_refine
+from hurstcast.estimation._seasonal import bridge_gaps
 from hurstcast.processes._fgpm import memory_filter
 
 ORDER_BOUNDS = (-0.45, 1.49)
@@ -13,38 +14,15 @@ _BURN_IN = 10
 _SCANNED = 2000  # rows that suffice to find where the search should start
 
 
-def seasonal_profile(values: FloatArray, period: int) -> FloatArray:
-    """The centred mean of each phase, about a moving average of one period. Needs two periods.
-
-    Without that detrending, a drifting level would put a jump at the forecast origin.
-    """
-    level = np.nanmedian(values)
-    window = np.convolve(np.ones(period), [0.5, 0.5] if period % 2 == 0 else [1.0]) / period
-    trend = convolve_valid(interpolated(values - level), window[None])[0]
-    rows = len(window) // 2 + np.arange(len(trend))
-    deviations = values[rows] - level - trend
-    seen = ~np.isnan(deviations)
-    phases = rows[seen] % period
-    profile = np.bincount(phases, deviations[seen], period) / np.bincount(
-        phases, None, period
-    ).clip(1)
-    return profile - profile.mean()
-
-
 def fit_memory(
     values: FloatArray, T: int | None, order: float | None, location: float | None
 ) -> tuple[float, float, FloatArray]:
     """The order D and the location m of (1 − B)^D (y − m) = ε, and the innovations to trust.
 
-    Absolute errors keep outliers from ruling the fit. Gaps are bridged by straight lines, and the
-    innovations in and right after them are left out. If that leaves under half of the rows, the
-    lines would pass for memory, so the gaps are closed up instead.
+    Absolute errors keep outliers from ruling the fit.
     """
-    seen = ~np.isnan(values)
-    if 2 * np.count_nonzero(seen & np.roll(seen, 1)) < len(values):
-        values, seen = values[seen], seen[seen]
     centre = float(np.nanmedian(values)) if location is None else location
-    centred, trusted = interpolated(values - centre), seen & np.roll(seen, 1)
+    centred, trusted = bridge_gaps(values - centre)
     whole = _Innovations(centred, trusted, T, location is None)
     if order is None:
         recent = _Innovations(centred[-_SCANNED:], trusted[-_SCANNED:], T, location is None)
@@ -77,16 +55,6 @@ class _Innovations:
 
     def loss(self, order: float) -> float:
         return float(np.abs(self(order)[1]).mean())
-
-
-def interpolated(values: FloatArray) -> FloatArray:
-    """The series with straight lines across its gaps."""
-    seen = np.flatnonzero(~np.isnan(values))
-    return (
-        values
-        if len(seen) == len(values)
-        else np.interp(np.arange(len(values)), seen, values[seen])
-    )
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:

@@ -1,6 +1,7 @@
 """Restricted maximum likelihood, for any family."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -45,6 +46,20 @@ def fit_gaussian(
         others = [peak for peak in peaks[1:] if (peak.parameters < family.upper).all()]
         found += [fit_likelihood(family, values, regressors, peak) for peak in others]
     return min(found, key=family.handicapped), "ml"
+
+
+def choose_family(
+    families: list[Family], costs: list[float], values: FloatArray, regressors: FloatArray
+) -> Family:
+    """The family with the least Whittle loss plus cost. A cost of 1 a parameter gives the AIC."""
+    if len(families) == 1:
+        return families[0]
+    fits = [
+        fit_whittle(replace(family, has_peaks=True), values, regressors, 1e-2)
+        for family in families
+    ]
+    losses = [peaks[0].loss if peaks else np.inf for peaks in fits]
+    return families[int(np.argmin(np.add(losses, costs)))]
 
 
 def fit_likelihood(

@@ -12,6 +12,7 @@ from hurstcast.processes._stationary import StationaryProcess
 
 _RELATIVE_WIDTH = 0.05
 _FEWEST_BINS = 128
+_FINE_BINS = 1024
 _MAX_LAGS = 2048
 _TAPERED_SHARE = 0.03  # at each end
 
@@ -44,14 +45,14 @@ class GappedPeriodogram(Periodogram):
         return _lag_spectrum(self.damping * process.autocovariance(len(self.damping)))
 
 
-def periodogram(noise: FloatArray) -> Periodogram:
+def periodogram(noise: FloatArray, fine: bool = False) -> Periodogram:
     """The periodogram of a centred series, in which NaN marks a gap.
 
-    Complete series of one length may be stacked in rows.
+    Complete series of one length may be stacked in rows. `fine` bins resolve sharp peaks.
     """
     n, seen = noise.shape[-1], ~np.isnan(noise)
     if seen.all():
-        return _binned(noise)
+        return _binned(noise, fine)
     n_lags = min(n, _MAX_LAGS)
     window = (1 - np.arange(n_lags) / n_lags if n_lags < n else 1) / seen.sum()
     power = _lag_spectrum(window * lagged_products(np.where(seen, noise, 0.0), n_lags))
@@ -63,7 +64,7 @@ def periodogram(noise: FloatArray) -> Periodogram:
     )
 
 
-def _binned(noise: FloatArray) -> Periodogram:
+def _binned(noise: FloatArray, fine: bool) -> Periodogram:
     """A steep spectrum leaks from its peak into the other frequencies, which biases a fit.
 
     So a persistent series is flattened by its own first-order autoregression and tapered at the
@@ -80,13 +81,13 @@ def _binned(noise: FloatArray) -> Periodogram:
         gain = (1 - rho) ** 2 + 4 * rho * np.sin(np.pi * np.arange(1, (n + 1) // 2) / n) ** 2
     transform = fft.rfft(noise)[..., 1 : (n + 1) // 2]
     power = (transform.real**2 + transform.imag**2) / gain
-    starts, frequencies, counts = frequency_bins(n)
+    starts, frequencies, counts = frequency_bins(n, fine)
     sums = np.add.reduceat(power, starts, axis=-1)
     return Periodogram(frequencies, counts, sums / (2 * np.pi * n * counts))
 
 
 @lru_cache(maxsize=64)
-def frequency_bins(n: int) -> tuple[IntArray, FloatArray, FloatArray]:
+def frequency_bins(n: int, fine: bool = False) -> tuple[IntArray, FloatArray, FloatArray]:
     """Group the Fourier frequencies in (0, π): each bin's first index, mean frequency and size.
 
     Bins are narrow relative to their frequency, so a power law is nearly flat across each.
@@ -94,7 +95,7 @@ def frequency_bins(n: int) -> tuple[IntArray, FloatArray, FloatArray]:
     total = (n - 1) // 2
     edges = [0]
     while edges[-1] < total:
-        width = min(_RELATIVE_WIDTH * edges[-1], total / _FEWEST_BINS)
+        width = min(_RELATIVE_WIDTH * edges[-1], total / (_FINE_BINS if fine else _FEWEST_BINS))
         edges.append(min(edges[-1] + max(int(width), 1), total))
     starts, counts = np.array(edges[:-1], dtype=np.intp), np.diff(edges).astype(np.float64)
     return starts, 2 * np.pi * (starts + (counts + 1) / 2) / n, counts

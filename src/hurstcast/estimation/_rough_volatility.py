@@ -40,7 +40,9 @@ def rough_standard_errors(
 ) -> RoughEstimate:
     """The standard error of each part of an estimate from `n` Gaussian values; zero if fixed."""
     point = np.array([math.log(estimate.nugget), *[estimate.hurst] * (hurst is None)])
-    log_nugget, *free, log_scale = standard_errors(_family(hurst, scale, T, n), point, n).tolist()
+    log_nugget, *free, log_scale = standard_errors(
+        _family(hurst, scale, T, n).build, point, n, not scale
+    ).tolist()
     return RoughEstimate(sum(free), estimate.nugget * log_nugget, estimate.scale * log_scale)
 
 

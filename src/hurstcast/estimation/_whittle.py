@@ -8,6 +8,7 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import Estimate, Family, jacobian, least_squares_residuals
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._periodogram import Periodogram, frequency_bins, periodogram
+from hurstcast.processes._stationary import StationaryProcess
 
 _FEWEST_VALUES = 4
 
@@ -21,7 +22,7 @@ def fit_whittle(
     noise = least_squares_residuals(family.trend, values, regressors)
     if np.count_nonzero(~np.isnan(noise)) < _FEWEST_VALUES:
         return []
-    spectrum = periodogram(noise)
+    spectrum = periodogram(noise, family.has_peaks)
     if not spectrum.power @ spectrum.counts > 1e-20 * np.nansum(noise**2):
         return []
     contrast = Contrast(family, spectrum)
@@ -34,20 +35,28 @@ def fit_whittle(
     return sorted(searches, key=family.handicapped)
 
 
-def standard_errors(family: Family, parameters: FloatArray, n: int) -> FloatArray:
+def standard_errors(
+    build: Callable[[FloatArray], StationaryProcess],
+    parameters: FloatArray,
+    n: int,
+    free_scale: bool,
+) -> FloatArray:
     """From the Fisher information in `n` values: for the parameters, then for the log scale.
 
     They serve the Whittle and likelihood estimates alike. A parameter that the data do not
     determine gets an infinite error.
     """
     _, frequencies, counts = frequency_bins(n)
-    contrast = Contrast(family, Periodogram(frequencies, counts, np.ones_like(counts)))
-    slopes = np.vstack([contrast.slopes(parameters), np.full(len(counts), 2.0)])
-    free = slopes if family.scale is None else slopes[:-1]
-    eigenvalues, vectors = np.linalg.eigh((free * counts) @ free.T)
+
+    def log_shape(point: FloatArray) -> FloatArray:
+        return np.log(build(point).spectral_density(frequencies))
+
+    slopes = jacobian(log_shape, parameters, log_shape(parameters))
+    slopes = np.vstack([slopes, np.full((int(free_scale), len(counts)), 2.0)])
+    eigenvalues, vectors = np.linalg.eigh((slopes * counts) @ slopes.T)
     variances = (vectors**2 / np.maximum(eigenvalues, 1e-12)).sum(axis=1)
     errors = np.where(variances < 1e6, np.sqrt(variances), np.inf)
-    return errors if family.scale is None else np.append(errors, 0.0)
+    return errors if free_scale else np.append(errors, 0.0)
 
 
 class Contrast:

@@ -1,22 +1,20 @@
 """The fractional Brownian motion predictor."""
 
 from dataclasses import asdict, replace
-from typing import Any, ClassVar
-
-import numpy as np
+from typing import Any
 
 from hurstcast._checks import check_choice, check_optional, check_window
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fbm import FBMProblem
-from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.fixed_regression import FixedRegression
+from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
 from hurstcast.forecasters._adapter.regressors import check_independent
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._fbm_fit import FBMFit, FBMKernelFit
 
 
-class FBMPredictor(Forecaster):
+class FBMPredictor(GaussianForecaster):
     """Forecast fractional Brownian motion or its increments (Gripenberg & Norros, 1996).
 
     The simplest model with long memory: one exponent sets the dependence at every lag. A parameter
@@ -73,16 +71,9 @@ class FBMPredictor(Forecaster):
     ('increments', 0.8)
     """
 
-    _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}
-
     hurst_ = Fitted(0.5)
-    sigma_ = Fitted()
     drift_ = Fitted()
     observed_ = Fitted("increments")
-    regressor_coefficients_ = Fitted(np.empty(0))
-    log_likelihood_ = Fitted()
-    aic_ = Fitted()
-    bic_ = Fitted()
 
     def __init__(
         self,

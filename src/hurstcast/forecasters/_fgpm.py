@@ -14,13 +14,14 @@ from hurstcast._checks import (
     make_generator,
 )
 from hurstcast._typing import FloatArray, Seed
-from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory, seasonal_profile
+from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import fit_sizes
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.diagnosis import nonstationarity
 from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._adapter.seasonal import fit_season, season_of
 from hurstcast.forecasters._fgpm_fit import ConditionalFit, IterationFit
 
 _TAIL_BOUNDS = (1.05, 100.0)
@@ -66,7 +67,7 @@ class FGPMForecaster(Forecaster):
     long_memory_ : bool
         Whether αH > 1 holds, which is d > 0.
     profile_ : ndarray
-        The seasonal profile, from the first observed value on.
+        The seasonal profile, from the first row on.
     caveat_ : str
         The warning that the fit gave, if any.
 
@@ -151,17 +152,8 @@ class FGPMForecaster(Forecaster):
         return self._iteration(sample) if self.method == "iteration" else self._conditional(sample)
 
     def _conditional(self, sample: Sample) -> Fit:
-        values, period, T = sample.values, int(self.sp), check_window("T", self.T)
-        profile: FloatArray = np.zeros(1)
-        widening, caveat = 1.0, ""
-        if period > 1 and (cycles := len(sample.observed) / period) >= 2:
-            profile, widening = (
-                seasonal_profile(values, period),
-                ((cycles + 1) / (cycles - 1)) ** 0.5,
-            )
-        elif period > 1:
-            caveat = f"y has under two periods of sp={period}, so no seasonal profile was fitted"
-        adjusted = values - profile[np.arange(len(values)) % len(profile)]
+        T, (profile, widening, caveat) = check_window("T", self.T), fit_season(sample, int(self.sp))
+        adjusted = sample.values - season_of(profile, sample)
         memory, location, innovations = fit_memory(adjusted, T, self.memory, self.location)
         if self.memory is None and min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3:
             cure = "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"
@@ -184,7 +176,7 @@ class FGPMForecaster(Forecaster):
             memory=memory,
             location=location,
             T=T,
-            profile=np.roll(profile, sample.start),
+            profile=profile,
             widening=widening,
             **shared,
         )

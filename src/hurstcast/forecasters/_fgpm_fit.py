@@ -15,6 +15,7 @@ from hurstcast._linalg.forecast_errors import ForecastErrors
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
 from hurstcast.forecasters._adapter.laws import Marginals
+from hurstcast.forecasters._adapter.seasonal import season_of
 from hurstcast.forecasters._adapter.tabulated import (
     Tabulated,
     censored,
@@ -112,7 +113,7 @@ class ConditionalFit(ParetoFit):
         predicted = self._deviations - convolve_causal(self._taps(n), self._deviations)
         ahead = _steps_since_seen(self.sample.values)
         scales = np.sqrt(np.cumsum(self._error_weights(ahead.max()) ** 2))[ahead - 1]
-        laws = ParetoSum.single(self._baseline(0, n) + predicted, scales, self.tail_index)
+        laws = ParetoSum.single(self._baseline() + predicted, scales, self.tail_index)
         return censored(laws, self.sample.floor)
 
     @cached_property
@@ -123,7 +124,7 @@ class ConditionalFit(ParetoFit):
         """
         n = len(self.sample.values)
         missing = np.flatnonzero(np.isnan(self.sample.values))
-        deviations = np.nan_to_num(self.sample.values - self._baseline(0, n))
+        deviations = np.nan_to_num(self.sample.values - self._baseline())
         for start in range(0, len(missing), _GAPS_AT_ONCE):
             rows = missing[start : start + _GAPS_AT_ONCE]
             taps = memory_filter(min(self.memory, 1.0), n, self.T)
@@ -132,9 +133,8 @@ class ConditionalFit(ParetoFit):
             deviations[rows] = -solve_triangular(among_gaps, innovations, lower=True)
         return deviations
 
-    def _baseline(self, first: int, count: int) -> FloatArray:
-        rows = self.sample.start + first + np.arange(count)
-        return self.location + self.profile[rows % len(self.profile)]
+    def _baseline(self, horizon: int = 0) -> FloatArray:
+        return self.location + season_of(self.profile, self.sample, horizon)
 
     def _taps(self, n: int) -> FloatArray:
         return memory_filter(self.memory, n, self.T)
@@ -150,7 +150,7 @@ class ConditionalFit(ParetoFit):
     def _centres(self, horizon: int) -> FloatArray:
         n = len(self._deviations)
         taps = self._taps(n + horizon)
-        return self._baseline(n, horizon) + extrapolate(
+        return self._baseline(horizon) + extrapolate(
             taps, self._deviations, self._response(horizon)
         )
 

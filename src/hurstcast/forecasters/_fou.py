@@ -13,18 +13,17 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fou import FOUEstimate, FOUProblem
 from hurstcast.estimation._quadratic_variation import check_filter
-from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
 from hurstcast.forecasters._adapter.fit import Description, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianFit, GaussianModel
+from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
 from hurstcast.forecasters._adapter.regressors import check_independent
 from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.processes import FractionalOrnsteinUhlenbeck
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
-from hurstcast.processes._fou import MAX_ORDER, is_persistent, sample_every
+from hurstcast.processes._fou import MAX_ORDER, is_persistent
 
 
-class FOUForecaster(Forecaster):
+class FOUForecaster(GaussianForecaster):
     """Forecast with an iterated fractional Ornstein–Uhlenbeck process, FOU(p) (Kalemkerian).
 
     A stationary Gaussian model for series that revert to a mean, with paths of any roughness.
@@ -58,12 +57,15 @@ class FOUForecaster(Forecaster):
     bounds : (float, float), optional
         The interval searched for each rate. The default is (0.01, 1.5) for "two-step"; otherwise
         from 0.01 per length of the sample to 50 per step.
+    nugget : non-negative float or None
+        The variance of independent measurement noise, relative to that of one step of the driving
+        motion. None estimates it. The two-step methods allow no noise.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
 
     Attributes
     ----------
-    hurst_, sigma_, mean_ : float
+    hurst_, sigma_, mean_, nugget_ : float
     lambdas_ : tuple of floats
     regressor_coefficients_ : ndarray
         The effect of each column of `X`.
@@ -88,17 +90,11 @@ class FOUForecaster(Forecaster):
     [17.41, 17.41]
     """
 
-    _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}
-
     hurst_ = Fitted(0.5)
-    sigma_ = Fitted()
     lambdas_ = Fitted(())
     mean_ = Fitted()
-    regressor_coefficients_ = Fitted(np.empty(0))
+    nugget_ = Fitted(0.0)
     method_ = Fitted("fallback")
-    log_likelihood_ = Fitted()
-    aic_ = Fitted()
-    bic_ = Fitted()
 
     def __init__(
         self,
@@ -112,6 +108,7 @@ class FOUForecaster(Forecaster):
         filter: Sequence[float] | None = None,
         weight: Callable[[FloatArray], FloatArray] | None = None,
         bounds: tuple[float, float] | None = None,
+        nugget: float | None = 0.0,
         calendar: object = None,
     ) -> None:
         self.T = T
@@ -124,6 +121,7 @@ class FOUForecaster(Forecaster):
         self.filter = filter
         self.weight = weight
         self.bounds = bounds
+        self.nugget = nugget
         self.calendar = calendar
         super().__init__()
 
@@ -136,16 +134,20 @@ class FOUForecaster(Forecaster):
         check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))
         if len(self._problem(1).multiplicities) > 1 and self.method == "moments":
             raise ValueError(f'method="moments" needs an integer order; got {self.order!r}')
+        if self.nugget != 0 and self._method() in ("two-step", "moments"):
+            raise ValueError('a nugget needs method="whittle" or "ml", or else T=None')
+
+    def _method(self) -> str:
+        return "two-step" if self.method == "auto" and self.T is not None else self.method
 
     def _is_specified(self) -> bool:
         problem = self._problem(1)
-        return None not in (problem.hurst, problem.sigma, *problem.lambdas)
+        return None not in (problem.hurst, problem.sigma, *problem.lambdas, problem.nugget)
 
     def _estimate(self, sample: Sample) -> "FOUFit":
         problem = self._problem(len(sample.values))
         check_independent(sample, Trend(mean=problem.mean))
-        method = "two-step" if self.method == "auto" and self.T is not None else self.method
-        estimate = problem.solve(sample.values, sample.regressors, method)
+        estimate = problem.solve(sample.values, sample.regressors, self._method())
         caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
         caveat = caveat or _caveat(problem, estimate, len(sample.values))
         return FOUFit(sample=sample, caveat=caveat, problem=asdict(problem), **asdict(estimate))
@@ -172,6 +174,7 @@ class FOUForecaster(Forecaster):
             taps=check_filter(self.filter),
             weight=self.weight,
             bounds=None if self.bounds is None else _check_bounds(self.bounds),
+            nugget=check_optional("nugget", self.nugget, 0, ends="[)"),
         )
 
 
@@ -184,17 +187,18 @@ class FOUFit(GaussianFit):
     hurst: float
     sigma: float
     lambdas: tuple[float, ...]
+    nugget: float
     method: str
     problem: dict[str, Any]  # the fields of the FOUProblem that was solved
 
     @property
     def n_estimated(self) -> int:
-        """How many of H, σ and the rates were estimated."""
-        return [self.problem["hurst"], self.problem["sigma"], *self.problem["lambdas"]].count(None)
+        """How many of H, σ, the rates and the nugget were estimated."""
+        given = self.problem
+        return [given["hurst"], given["sigma"], *given["lambdas"], given["nugget"]].count(None)
 
     def _build(self) -> GaussianModel:
-        rates = tuple(np.repeat(self.lambdas, self.problem["multiplicities"]))
-        levels = sample_every(FractionalOrnsteinUhlenbeck(self.hurst, rates), self.problem["step"])
+        levels = FOUProblem(**self.problem).sampled(self.hurst, self.lambdas, self.nugget)
         if self.problem["mean"] is None and is_persistent(levels):
             increments, variance = ExponentialSumIncrements(levels), levels.autocovariance(1)[0]
             return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)
@@ -203,13 +207,14 @@ class FOUFit(GaussianFit):
     def describe(self) -> Description:
         """The parameters, for `summary()`."""
         problem = FOUProblem(**self.problem)
-        estimate = FOUEstimate(self.hurst, self.sigma, self.lambdas, self.method)
+        estimate = FOUEstimate(self.hurst, self.sigma, self.lambdas, self.method, self.nugget)
         errors = problem.standard_errors(estimate, len(self.sample.observed))
         names = ["hurst", "sigma", *(f"lambda[{i}]" for i in range(len(self.lambdas)))]
-        values = zip((self.hurst, self.sigma, *self.lambdas), errors, strict=True)
+        names += ["nugget"] * (problem.nugget != 0)
+        values = zip((self.hurst, self.sigma, *self.lambdas, self.nugget), errors, strict=True)
         return Description(
             f"FOU({sum(problem.multiplicities)})",
-            dict(zip(names, values, strict=True)) | self._trend_parameters(),
+            dict(zip(names, values, strict=False)) | self._trend_parameters(),
             {"method": self.method, "time per step": problem.step, **self._criteria()},
         )
 

@@ -12,12 +12,13 @@ from hurstcast._checks import check_choice, check_count, check_optional, check_w
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.baseline import Baseline
-from hurstcast.forecasters._adapter.diagnosis import degenerate_fit, nonstationarity
+from hurstcast.forecasters._adapter.diagnosis import nonstationarity
 from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
+from hurstcast.forecasters._adapter.logarithmic import too_few_logarithms
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.track import MAX_JOINT_HORIZON
 from hurstcast.forecasters._mrw_estimate import VolatilityProblem
-from hurstcast.forecasters._mrw_fit import VolatilityFit, nonpositive_caveat
+from hurstcast.forecasters._mrw_fit import VolatilityFit
 from hurstcast.processes import call_price, implied_volatility
 
 _NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
@@ -216,14 +217,10 @@ class MRWVolatilityForecaster(Forecaster):
                 caveat = "all returns have one size, so the forecast is their mean and variance"
                 return Baseline(sample=sample, caveat=caveat)
             return _minding_trends(self._problem().fit_returns(sample), sample.values)
-        positive = values[values > 0]
-        if not len(positive) or (not self._is_specified() and degenerate_fit(Sample.of(positive))):
-            caveat = nonpositive_caveat(sample).replace(
-                "count as missing", "leave too little to fit"
-            )
-            return Baseline(
-                sample=sample, caveat=f"{caveat}. The forecast is the mean", keeps_sign=True
-            )
+        if not (self._is_specified() and values.max() > 0) and (
+            fallback := too_few_logarithms(sample)
+        ):
+            return fallback
         if self.leverage and len(sample.regressors) != 1:
             raise ValueError(
                 "leverage with a volatility proxy needs the returns as the one column of X; "

@@ -12,7 +12,8 @@ from hurstcast.estimation import _leverage
 from hurstcast.estimation._logvariogram import fit_logvariogram
 from hurstcast.estimation._rough_volatility import fit_rough, rough_standard_errors
 from hurstcast.forecasters._adapter.fit import Future, Sample
-from hurstcast.forecasters._mrw_fit import ProxyFit, ReturnsFit, VolatilityFit, nonpositive_caveat
+from hurstcast.forecasters._adapter.logarithmic import logarithms, nonpositive_caveat
+from hurstcast.forecasters._mrw_fit import ProxyFit, ReturnsFit, VolatilityFit
 from hurstcast.forecasters._mrw_signal import KernelSignal, KrigedSignal
 from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
@@ -35,8 +36,7 @@ class VolatilityProblem:
 
     def fit_proxy(self, sample: Sample, observed: str) -> ProxyFit:
         """λ² is the scale of the log proxy: by likelihood, or from the logvariogram."""
-        logs = np.log(np.where(sample.values > 0, sample.values, np.nan))
-        logs /= 2 if observed == "variance" else 1
+        logs = logarithms(sample.values) / (2 if observed == "variance" else 1)
         signal, lambda2, errors = self._fit_signal(logs, self.lambda2)
         if lambda2 is None:
             line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 4, 2)))

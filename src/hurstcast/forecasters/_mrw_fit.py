@@ -13,6 +13,7 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
 from hurstcast.forecasters._adapter.laws import Marginals
+from hurstcast.forecasters._adapter.logarithmic import logarithms, updated_caveat
 from hurstcast.forecasters._adapter.mixtures import LogNormal, NormalMixture, random_scales
 from hurstcast.forecasters._mrw_signal import KernelSignal, KrigedSignal
 
@@ -110,7 +111,7 @@ class ProxyFit(VolatilityFit):
 
     def signal_of(self, sample: Sample) -> FloatArray:
         """Log volatility. A value that has no logarithm is missing."""
-        return np.log(np.where(sample.values > 0, sample.values, np.nan)) / self.power
+        return logarithms(sample.values) / self.power
 
     def variances_from(self, signal: FloatArray) -> FloatArray:
         """The variances that values of the signal stand for."""
@@ -118,9 +119,7 @@ class ProxyFit(VolatilityFit):
 
     def given(self, sample: Sample) -> Self:
         """The same parameters on another sample, with a caveat if it brings unusable values."""
-        fit = super().given(sample)
-        more = np.count_nonzero(sample.values <= 0) > np.count_nonzero(self.sample.values <= 0)
-        return replace(fit, caveat=nonpositive_caveat(sample)) if more else fit
+        return replace(super().given(sample), caveat=updated_caveat(self, sample))
 
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value. Its mean allows for the measurement noise."""
@@ -215,13 +214,3 @@ class ReturnsFit(VolatilityFit):
         variance = self.mean_square * self.variances_from(signal.mean) * np.exp(leverage)
         weights, scales = random_scales(self._dispersion(signal.variance - self.nugget))
         return NormalMixture.of(weights, np.array(self.mean), np.sqrt(variance)[:, None] * scales)
-
-
-def nonpositive_caveat(sample: Sample) -> str:
-    """The warning for a proxy with values that have no logarithm."""
-    if not (count := int(np.count_nonzero(sample.values <= 0))):
-        return ""
-    return (
-        f"y has {count} zero or negative value{'s' * (count > 1)}, which a volatility proxy cannot "
-        'take and which count as missing; if y holds returns, pass observed="returns"'
-    )

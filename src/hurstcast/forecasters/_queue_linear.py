@@ -8,12 +8,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import check_cells
-from hurstcast._linalg.autoregression import extrapolate, impulse_response, unfilter
+from hurstcast._linalg.autoregression import unfilter
 from hurstcast._linalg.convolution import convolve_causal
-from hurstcast._linalg.factorisation import factorise
-from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast.forecasters._adapter.filtered import FilteredFit
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
 from hurstcast.forecasters._adapter.laws import Marginals
@@ -23,7 +22,6 @@ from hurstcast.forecasters._adapter.tabulated import (
     sample_tables,
     with_variances,
 )
-from hurstcast.forecasters._adapter.windowed import WindowedFit
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_ERRORS = 4000
@@ -44,7 +42,7 @@ class ListedCovariance:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LinearPredictor(WindowedFit):
+class LinearPredictor(FilteredFit):
     """The best linear predictor for a known mean, and one of three sources of the covariance."""
 
     kind: ClassVar[str] = "queue-predictor"
@@ -54,43 +52,6 @@ class LinearPredictor(WindowedFit):
     lags: FloatArray | None = None
     reflections: FloatArray | None = None
     variance: float = math.nan
-
-    @cached_property
-    def prediction(self) -> PredictionFilter:
-        """The one-step filter: by spectral factorisation, or from the window's Toeplitz system."""
-        noise = self.model.noise
-        if isinstance(noise, Autoregression) and (self.window or math.inf) >= len(
-            noise.reflections
-        ):
-            return noise.prediction
-        if self.window is None:
-            return factorise(noise.autocovariance)
-        return PredictionFilter.solve(noise.autocovariance(min(self.window, 2**19) + 1))
-
-    @cached_property
-    def conditioned(self) -> Sample:
-        """For an endless past, the rows from the last gapless stretch as long as the filter."""
-        values, order = self.sample.values, max(self.prediction.order, 1)
-        if self.window is not None:
-            return super().conditioned
-        if not np.isnan(values[-order:]).any():
-            return Sample.of(values[-order:])
-        edges = np.concatenate([[-1], np.flatnonzero(np.isnan(values)), [len(values)]])
-        ends = edges[1:][np.diff(edges) > order]
-        return Sample.of(values[ends[-1] - order :]) if len(ends) else self.sample
-
-    def given(self, sample: Sample) -> Self:
-        """The same parameters on another sample, without factorising again."""
-        fit = replace(self, sample=sample)
-        vars(fit).update(model=self.model, prediction=self.prediction)
-        return fit
-
-    def point(self, future: Future) -> FloatArray:
-        """The Wiener–Hopf filter if all that it needs was seen; else exact conditioning."""
-        past, taps = self.conditioned.values - self.level, self.prediction.coefficients
-        if self.window is not None or len(past) != max(len(taps) - 1, 1) or np.isnan(past).any():
-            return super().point(future)
-        return self.level + extrapolate(taps, past, impulse_response(taps, future.horizon))
 
     def _build(self) -> GaussianModel:
         noise: Any = self.queue

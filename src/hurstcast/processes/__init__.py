@@ -1,5 +1,6 @@
 """The models as mathematics: covariances, spectra, kernels and simulation, on NumPy arrays."""
 
+from hurstcast.processes._arfima import ARFIMA
 from hurstcast.processes._fbm import FractionalBrownianMotion
 from hurstcast.processes._fgn import FractionalGaussianNoise
 from hurstcast.processes._fgpm import FractionalParetoMotion
@@ -12,6 +13,7 @@ from hurstcast.processes._smile import call_price, implied_volatility
 from hurstcast.processes._traffic import FractionalTraffic
 
 __all__ = [
+    "ARFIMA",
     "FractionalBrownianMotion",
     "FractionalGaussianNoise",
     "FractionalOrnsteinUhlenbeck",

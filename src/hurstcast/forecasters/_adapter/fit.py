@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -123,3 +123,15 @@ class Fit(ABC):
     def describe(self) -> Description:
         """The parameters, for `summary()`. A fit that is only part of another needs none."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OuterFit(Fit):
+    """A fit that transforms the sample for an `inner` one, and shares that one's attributes."""
+
+    inner: Fit
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "inner":
+            raise AttributeError(name)
+        return getattr(self.inner, name)

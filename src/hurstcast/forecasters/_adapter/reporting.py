@@ -36,7 +36,9 @@ class Fitted:
         given = getattr(forecaster, self._name, None)
         fallback = self._neutral if given is None or isinstance(given, str) else given
         values = [getattr(track.estimated, self._name, fallback) for track in panel.tracks]
-        values = [value.copy() if isinstance(value, np.ndarray) else value for value in values]
+        values = [
+            value.copy() if isinstance(value, np.ndarray | dict) else value for value in values
+        ]
         return values[0] if panel.is_single else pd.Series(values, _track_index(panel))
 
 

@@ -92,7 +92,13 @@ def _unpack_track(record: Record) -> Track:
 def _pack_fit(fit: Fit, outer: Sample) -> Record:
     """A sample of None stands for that of the history, or of the fit that holds this one."""
     values = _fields_of(fit)
-    parts = {name: _pack_fit(x, fit.sample) for name, x in values.items() if isinstance(x, Fit)}
+    parts = {
+        name: _pack_fit(x, fit.sample)
+        if isinstance(x, Fit)
+        else [_pack_fit(y, fit.sample) for y in x]
+        for name, x in values.items()
+        if isinstance(x, Fit) or (isinstance(x, tuple) and x and isinstance(x[0], Fit))
+    }
     return {
         "kind": fit.kind,
         "sample": None if same_sample(fit.sample, outer) else _fields_of(fit.sample),
@@ -107,7 +113,12 @@ def _unpack_fit(record: Record, outer: Sample) -> Fit:
             f"this model ({record['kind']}) is from a newer hurstcast; upgrade to load it"
         )
     sample = outer if record["sample"] is None else Sample(**record["sample"])
-    parts: Record = {name: _unpack_fit(part, sample) for name, part in record["parts"].items()}
+    parts: Record = {
+        name: _unpack_fit(x, sample)
+        if isinstance(x, dict)
+        else tuple(_unpack_fit(y, sample) for y in x)
+        for name, x in record["parts"].items()
+    }
     return Fit.kinds[record["kind"]](sample=sample, **parts, **record["fields"])
 
 

@@ -1,0 +1,20 @@
+"""What every forecaster with a `GaussianFit` offers."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.reporting import Fitted
+
+
+class GaussianForecaster(Forecaster):
+    """It takes regressors, and reports a scale and an exact likelihood."""
+
+    _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}
+
+    sigma_ = Fitted()
+    regressor_coefficients_ = Fitted(np.empty(0))
+    log_likelihood_ = Fitted()
+    aic_ = Fitted()
+    bic_ = Fitted()

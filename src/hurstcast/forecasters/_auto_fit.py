@@ -1,0 +1,179 @@
+"""A mixture of Gaussian fits, with errors that may be skewed, heavy-tailed and clustered."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._linalg.simulation import square_root
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._combination import HORIZONS, weights_by_step
+from hurstcast.estimation._error_law import relative_variances
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
+from hurstcast.forecasters._adapter.gaussian import GaussianFit
+from hurstcast.forecasters._adapter.laws import Marginals
+from hurstcast.forecasters._adapter.mixtures import NormalMixture
+from hurstcast.forecasters._adapter.seasonal import season_of
+from hurstcast.forecasters._adapter.tabulated import with_variances
+
+_SCORES = np.linspace(-6, 6, 241)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CombinedFit(Fit):
+    """The `candidates` model the sample less its seasonal profile."""
+
+    kind: ClassVar[str] = "combination"
+
+    candidates: tuple[GaussianFit, ...]
+    names: tuple[str, ...]
+    horizon_weights: FloatArray  # a row for each of HORIZONS
+    profile: FloatArray
+    widening: float
+    probe: FloatArray  # a short filter whose output is, nearly, the standardised one-step error
+    probe_offset: float
+    reaction: float = 0.0
+    persistence: float = 0.0
+    shape: FloatArray
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each candidate's weight one step ahead."""
+        return dict(zip(self.names, self.horizon_weights[0].tolist(), strict=True))
+
+    @cached_property
+    def probed_errors(self) -> FloatArray:
+        """The probe's output. It is NaN in and right after a gap, and until the probe is full."""
+        values = self.candidates[0].sample.values
+        seen = ~np.isnan(values)
+        held = values[np.maximum.accumulate(np.where(seen, np.arange(len(values)), 0))]
+        errors = np.convolve(held - held[0], self.probe)[: len(values)] - self.probe_offset
+        errors[: len(self.probe) - 1] = np.nan
+        return np.where(seen & np.roll(seen, 1), errors, np.nan)
+
+    def given(self, sample: Sample) -> Self:
+        """The same parameters and weights, conditioned on another sample."""
+        adjusted = Sample.of(sample.values - season_of(self.profile, sample))
+        return replace(
+            self, sample=sample, candidates=tuple(x.given(adjusted) for x in self.candidates)
+        )
+
+    def point(self, future: Future) -> FloatArray:
+        """The weighted mean of the candidates' forecasts."""
+        means = np.transpose([candidate.point(future) for candidate in self.candidates])
+        centred = (
+            weights_by_step(self.horizon_weights, future.horizon) * (means - means[:, :1])
+        ).sum(axis=1)
+        return means[:, 0] + centred + season_of(self.profile, self.sample, future.horizon)
+
+    def marginals(self, future: Future) -> Marginals:
+        """The law of each future value."""
+        return self._mixture(*self._components(future))
+
+    def covariance(self, future: Future) -> FloatArray:
+        """That of `paths`, nearly: the variances are exact."""
+        components = weights, means, spreads, _ = self._components(future)
+        shared = sum(
+            (weights * spreads)[:, number, None] * _correlation_root(candidate, future)
+            for number, candidate in enumerate(self.candidates)
+        )
+        between = np.sqrt(weights) * (means - (weights * means).sum(axis=1, keepdims=True))
+        factor = np.hstack([shared, between])
+        return with_variances(factor @ factor.T, self._mixture(*components).variance)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Joint draws, one a row.
+
+        A path keeps its shocks and its place among the cumulative weights, so it changes candidate
+        only where the weights shift.
+        """
+        weights, means, spreads, purity = self._components(future)
+        shocks, place = rng.standard_normal((n_paths, future.horizon)), rng.random((n_paths, 1))
+        chosen = sum(edge < place for edge in np.cumsum(weights, axis=1).T[:-1]) + np.zeros_like(
+            shocks, int
+        )
+        scores = np.zeros_like(shocks)
+        for number, candidate in enumerate(self.candidates):
+            if len(rows := np.flatnonzero((chosen == number).any(axis=1))):
+                own = shocks[rows] @ _correlation_root(candidate, future).T
+                scores[rows] += np.where(chosen[rows] == number, own, 0.0)
+        if self.shape.shape[1] > 1:
+            one = np.ones((future.horizon, 1))
+            shaped = self._mixture(one, 0 * one, one, purity).quantile(ndtr(_SCORES)[None])
+            scores = np.transpose(
+                [np.interp(z, _SCORES, x) for z, x in zip(scores.T, shaped, strict=True)]
+            )
+        steps = np.arange(future.horizon)
+        return means[steps, chosen] + spreads[steps, chosen] * scores
+
+    def in_sample(self) -> Marginals:
+        """The law of each value of the sample, given those before it."""
+        laws = [candidate.in_sample() for candidate in self.candidates]
+        means = (
+            np.transpose([law.mean for law in laws]) + season_of(self.profile, self.sample)[:, None]
+        )
+        variances = np.transpose([law.variance for law in laws]) * self._volatility[:-1, None]
+        spreads = self.widening * np.sqrt(variances)
+        return self._mixture(self.horizon_weights[:1], means, spreads, np.ones(len(means)))
+
+    def describe(self) -> Description:
+        """The candidates and their weights, for `summary()`."""
+        rows = {name: (weight, math.nan) for name, weight in self.weights.items()}
+        facts: dict[str, object] = {
+            f"weights at step {HORIZONS[row]}": " ".join(
+                f"{x:.2f}" for x in self.horizon_weights[row]
+            )
+            for row in (2, 4)
+        }
+        facts["errors"] = "normal" if self.shape.shape[1] == 1 else "normal mixture"
+        facts["volatility"] = "GARCH(1,1)" if self.reaction else "constant"
+        return Description("the weight of each candidate, one step ahead", rows, facts)
+
+    @cached_property
+    def _volatility(self) -> FloatArray:
+        if not self.reaction:
+            return np.ones(len(self.sample.values) + 1)
+        return relative_variances(self.probed_errors, self.reaction, self.persistence)
+
+    def _components(self, future: Future) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Weights, means and spreads, by step and candidate; and each step's `purity`.
+
+        An error h steps ahead sums h innovations, so its volatility is their weighted mean, and its
+        shape is nearer the normal. Purity is the share of its variance that keeps their shape, set
+        so that the kurtosis is right.
+        """
+        laws = [candidate.marginals(future) for candidate in self.candidates]
+        variances = np.transpose([law.variance for law in laws])
+        squares = np.maximum(np.diff(variances @ self.horizon_weights[0], prepend=0.0), 0.0)
+        squares /= squares[0]
+        ahead = 1 + (self._volatility[-1] - 1) * self.persistence ** np.arange(future.horizon)
+        volatility = convolve_causal(squares, ahead) / np.cumsum(squares)
+        season = season_of(self.profile, self.sample, future.horizon)
+        return (
+            weights_by_step(self.horizon_weights, future.horizon),
+            np.transpose([law.mean for law in laws]) + season[:, None],
+            self.widening * np.sqrt(variances * volatility[:, None]),
+            np.sqrt(np.cumsum(squares**2)) / np.cumsum(squares),
+        )
+
+    def _mixture(
+        self, weights: FloatArray, means: FloatArray, spreads: FloatArray, purity: FloatArray
+    ) -> Marginals:
+        """One component for each candidate and each part of the shape."""
+        shares, offsets, widths = self.shape
+        kept, spreads = purity[:, None, None], spreads[..., None]
+        parts = np.broadcast_arrays(
+            weights[..., None] * shares,
+            means[..., None] + spreads * np.sqrt(kept) * offsets,
+            spreads * np.sqrt(kept * widths**2 + 1 - kept),
+        )
+        return NormalMixture.of(*(part.reshape(len(means), -1) for part in parts))
+
+
+def _correlation_root(candidate: GaussianFit, future: Future) -> FloatArray:
+    root = square_root(candidate.covariance(future))
+    return root / np.linalg.norm(root, axis=1, keepdims=True)

@@ -1,0 +1,162 @@
+"""Corsi's heterogeneous autoregression."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hurstcast._checks import check_choice, check_count
+from hurstcast._linalg.autoregression import persistence, to_reflections
+from hurstcast._linalg.trend import Trend
+from hurstcast._typing import FloatArray
+from hurstcast.forecasters._adapter.base import Forecaster
+from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
+from hurstcast.forecasters._adapter.filtered import FilteredFit
+from hurstcast.forecasters._adapter.fit import Description, Fit, Sample
+from hurstcast.forecasters._adapter.gaussian import GaussianModel
+from hurstcast.forecasters._adapter.logarithmic import fit_logarithms
+from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.processes._autoregression import Autoregression
+
+_LONGEST_LAG = 1000
+_MOST_PERSISTENT = 0.9999
+
+
+class HARForecaster(Forecaster):
+    """Regress each value on the means of the last day, week and month (Corsi, 2009).
+
+    The standard model of realized volatility. Later steps follow by iterating the regression.
+
+    Parameters
+    ----------
+    lags : tuple of ints, up to 1,000
+        How many past values each mean covers. One longer than a third of the data is left out.
+    log : bool
+        Whether to model the logarithm. Forecasts are then lognormal means in the units of y, and
+        zero or negative values count as missing. In levels, quantiles can be negative.
+    calendar : pandas frequency or DatetimeIndex, optional
+        The times of future rows, if the index does not tell.
+
+    Attributes
+    ----------
+    intercept_, sigma_ : float
+    coefficients_ : tuple of floats
+        One for each of `lags_`.
+    lags_ : tuple of ints
+    caveat_ : str
+        The warning that the fit gave, if any.
+
+    Notes
+    -----
+    y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε, by least squares.
+
+    Examples
+    --------
+    >>> from hurstcast import HARForecaster
+    >>> from hurstcast.datasets import load_series_a
+    >>> [round(x, 2) for x in HARForecaster(lags=(1, 7)).fit(load_series_a()).coefficients_]
+    [0.31, 0.52]
+    """
+
+    intercept_ = Fitted()
+    coefficients_ = Fitted(())
+    lags_ = Fitted(())
+    sigma_ = Fitted()
+
+    def __init__(
+        self, lags: Sequence[int] = (1, 5, 22), log: bool = False, calendar: object = None
+    ) -> None:
+        self.lags = lags
+        self.log = log
+        self.calendar = calendar
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [{}, {"lags": (1, 3), "log": True}]
+
+    def _check_parameters(self) -> None:
+        check_choice("log", self.log, (False, True))
+        if not (lags := self._lags()) or len(set(lags)) < len(lags):
+            raise ValueError(f"lags must be one or more different whole numbers; got {self.lags!r}")
+
+    def _lags(self) -> list[int]:
+        given = np.atleast_1d(np.asarray(self.lags, dtype=object))
+        return [check_count("lags", lag, 1, _LONGEST_LAG) for lag in given]
+
+    def _estimate(self, sample: Sample) -> Fit:
+        return fit_logarithms(sample, self._regress) if self.log else self._regress(sample)
+
+    def _regress(self, sample: Sample) -> "HARFit":
+        observed = sample.observed
+        lags = [lag for lag in self._lags() if 3 * lag <= len(observed)]
+        centre, unit = observed.mean(), observed.std()
+        values = (sample.values - centre) / unit
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[rows >= max(lags, default=0)]
+        sums = np.concatenate([[0.0], np.cumsum(pd.Series(values).ffill().to_numpy())])
+        design = np.array([np.ones(len(rows)), *((sums[rows] - sums[rows - k]) / k for k in lags)])
+        inverse = np.linalg.pinv(design @ design.T, 1e-12, hermitian=True)
+        estimates = inverse @ (design @ values[rows])
+        variance = max(float(np.mean((values[rows] - estimates @ design) ** 2)), 1e-12)
+        errors = np.sqrt(variance * np.diag(inverse))
+
+        caveat, slopes = stationarity_caveat(sample), estimates[1:]
+        if len(lags) < len(self._lags()):
+            caveat = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
+        while persistence(_taps(lags, slopes)) > _MOST_PERSISTENT:
+            slopes = slopes * 0.999
+            caveat = caveat or "the regression is explosive, so it was damped; difference y"
+        # A damped regression keeps its fitted value at the recent level, not its intercept.
+        intercept = estimates[0] + (estimates[1:] - slopes) @ design[1:, -1]
+        return HARFit(
+            sample=sample,
+            caveat=caveat,
+            window=None,
+            level=float(centre + unit * intercept / (1 - slopes.sum())),
+            lags=tuple(lags),
+            coefficients=tuple(slopes.tolist()),
+            sigma=float(unit * math.sqrt(variance)),
+            standard_errors=tuple(errors[1:].tolist()),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HARFit(FilteredFit):
+    """The regression as a stationary autoregression, so that gaps are conditioned on exactly."""
+
+    kind: ClassVar[str] = "har"
+
+    level: float
+    lags: tuple[int, ...]
+    coefficients: tuple[float, ...]
+    sigma: float
+    standard_errors: tuple[float, ...]
+
+    @property
+    def intercept(self) -> float:
+        """The constant of the regression."""
+        return self.level * (1 - sum(self.coefficients))
+
+    def _build(self) -> GaussianModel:
+        reflections = to_reflections(_taps(self.lags, np.array(self.coefficients)))
+        noise = Autoregression(reflections, 1 / np.prod(1 - reflections**2))
+        return GaussianModel(noise, Trend(mean=self.level), self.sigma)
+
+    def describe(self) -> Description:
+        """The parameters, for `summary()`. The standard errors assume a constant variance."""
+        pairs = zip(self.coefficients, self.standard_errors, strict=True)
+        rows = {f"mean of {lag}": pair for lag, pair in zip(self.lags, pairs, strict=True)}
+        sigma = self.sigma, self.sigma / math.sqrt(2 * len(self.sample.observed))
+        return Description("HAR", {"intercept": (self.intercept, math.nan), **rows, "sigma": sigma})
+
+
+def _taps(lags: Sequence[int], coefficients: FloatArray) -> FloatArray:
+    taps = np.eye(1, max(lags, default=0) + 1)[0]
+    for lag, coefficient in zip(lags, coefficients, strict=True):
+        taps[1 : lag + 1] -= coefficient / lag
+    return taps

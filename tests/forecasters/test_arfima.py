@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+from scipy.stats import multivariate_normal
+from statsmodels.tsa.arima.model import ARIMA
+
+from hurstcast import ARFIMAForecaster
+from hurstcast.datasets import load_series_a
+from hurstcast.processes import ARFIMA
+from tests.forecasters.roster import tolerant
+from tests.support import assert_share, dense_path_forecast, reference_cases
+
+Y = load_series_a()
+pytestmark = tolerant
+
+
+@pytest.mark.parametrize(("inputs", "expected"), reference_cases("arfima", "fracdiff"))
+def test_estimates_match_rs_fracdiff(inputs, expected):
+    y = np.array(inputs["y"])
+    fit = ARFIMAForecaster((inputs["p"], None, inputs["q"]), mean=y.mean()).fit(y)  # as R centres
+    theirs = [expected["d"], *expected["ar"], *np.negative(expected["ma"]), expected["sigma"]]
+    table = fit.summary().table[: len(theirs)]
+    # fracdiff approximates the likelihood, which shows where d and a root near 1 trade off.
+    assert (abs(table["estimate"] - theirs) < 0.3 * table["standard error"]).all()
+    process = ARFIMA(theirs[0], expected["ar"], np.negative(expected["ma"]), theirs[-1])
+    law = multivariate_normal(cov=toeplitz(process.autocovariance(len(y))))
+    assert 0 <= fit.log_likelihood_ - law.logpdf(y - y.mean()) < 0.1
+
+
+def test_series_a_matches_rs_fracdiff():
+    assert ARFIMAForecaster((0, None, 0), mean=Y.mean()).fit(Y).memory_ == pytest.approx(
+        0.40006, abs=5e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("order", "mean"), [((1, 0, 1), 0.0), ((0, 1, 1), None), ((2, 1, 0), None)]
+)
+def test_whole_differences_give_statsmodels_arima(order, mean):
+    y = (Y - 17).mask(Y.index.isin([50, 51, 120]))
+    ours, theirs = ARFIMAForecaster(order, mean=mean).fit(y), ARIMA(y, order=order, trend="n").fit()
+    assert_allclose([*ours.ar_, *ours.ma_, ours.sigma_**2], theirs.params, atol=1e-3)
+    assert_allclose(
+        ours.predict_interval(10), theirs.get_forecast(10).conf_int(alpha=0.1), atol=1e-3
+    )
+    assert ours.aic_ == pytest.approx(theirs.aic, abs=1e-3)
+
+
+def test_a_differenced_regression_matches_dense_algebra():
+    X = pd.DataFrame({"wave": np.sin(np.arange(200))})
+    fit = ARFIMAForecaster((1, 0.8, 0)).fit(Y, X, fh=3)
+    matrix = toeplitz(ARFIMA(-0.2, fit.ar_, sigma=fit.sigma_).autocovariance(200))
+    mean, covariance, _ = dense_path_forecast(matrix, Y.to_numpy(), X.to_numpy())
+    assert_allclose(fit.predict(X=X), mean)
+    assert_allclose(fit.predict_var(X=X, cov=True), covariance)
+
+
+@pytest.mark.parametrize(("method", "n"), [("ml", 1000), ("whittle", 5000)])
+@pytest.mark.parametrize(
+    ("d", "ar", "ma"),
+    [(0.3, (-0.4,), ()), (0.8, (), (0.5,)), (1.2, (), ()), (-0.2, (1.2, -0.8), ())],
+)
+def test_parameters_are_recovered_with_their_errors(method, n, d, ar, ma):
+    paths = ARFIMA(d, ar, ma, 2).simulate(n, 40, random_state=0)
+    fits = [ARFIMAForecaster((len(ar), None, len(ma)), method).fit(path) for path in paths]
+    found = np.array([(fit.memory_, *fit.ar_, *fit.ma_, fit.sigma_) for fit in fits])
+    assert (abs(found.mean(axis=0) - [d, *ar, *ma, 2]) < 0.6 * found.std(axis=0)).all()
+    assert_allclose(
+        fits[0].summary().table["standard error"][: found.shape[1]], found.std(axis=0), rtol=0.35
+    )
+
+
+@pytest.mark.parametrize(("ar", "ma"), [((), ()), ((1.0, -0.6), ()), ((), (0.7,))])
+def test_aic_mostly_finds_the_orders(ar, ma):
+    orders = [
+        ARFIMAForecaster().fit(path).order_[::2]
+        for path in ARFIMA(0.25, ar, ma).simulate(3000, 20, 0)
+    ]
+    assert orders.count((len(ar), len(ma))) >= 10
+
+
+def test_intervals_cover():
+    paths = pd.DataFrame(ARFIMA(0.3, (-0.4,)).simulate(410, 400, random_state=0).T)
+    law = ARFIMAForecaster((1, None, 0)).fit(paths[:400]).predict_proba([1, 10])
+    assert_share(abs(law.cdf(paths.loc[[400, 409]]).T - 0.5) < 0.4, 0.8)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"order": (1, 1)}, r"order must be \(p, d, q\)"),
+        ({"order": (-1, 0, 0)}, "p of order must be a whole number from 0 to 50"),
+        ({"order": (0, 0, 10**6)}, "q of order must be a whole number from 0 to 50"),
+        ({"order": (0, 2, 0)}, r"d of order must be a number in \(-0.5, 1.5\)"),
+        ({"order": (0, 1, 0), "mean": 0}, "has no mean"),
+    ],
+)
+def test_an_invalid_parameter_is_named(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        ARFIMAForecaster(**parameters).fit(Y)

@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.linalg import toeplitz
+
+from hurstcast import AutoLongMemoryForecaster
+from hurstcast.estimation._combination import combination_weights
+from hurstcast.processes import ARFIMA, FractionalGaussianNoise, MultifractalRandomWalk
+from tests.support import assert_share, dense_forecast
+
+
+@pytest.mark.parametrize(
+    "process", [FractionalGaussianNoise(0.85), ARFIMA(0, (0.8,)), ARFIMA(0.2, (1.0, -0.6))]
+)
+def test_it_forecasts_nearly_as_well_as_the_true_model(process):
+    matrix, excess = toeplitz(process.autocovariance(610)), []
+    for path in process.simulate(600, 20, random_state=0):
+        best, covariance = dense_forecast(matrix, path, np.ones((610, 1)))
+        excess.append(
+            (AutoLongMemoryForecaster().fit(path).predict(10).ravel() - best) ** 2
+            / np.diag(covariance)
+        )
+    assert np.mean(excess, axis=0).max() < 0.03
+
+
+def test_gaussian_data_get_normal_errors_and_the_right_candidate():
+    forecaster = AutoLongMemoryForecaster().fit(
+        ARFIMA(0.2, (1.0, -0.6)).simulate(2000, random_state=0)
+    )
+    summary = forecaster.summary()
+    assert sum(forecaster.weights_.values()) == pytest.approx(1)
+    assert summary.table["estimate"].to_dict() == forecaster.weights_
+    assert forecaster.weights_["ARFIMA(5, d, 0)"] > 0.99
+    assert ("mixture" in summary, "GARCH" in summary) == (False, False)
+
+
+def test_each_horizon_has_its_own_weights():
+    """The first model's errors are smaller, but it lets them add up."""
+    rng = np.random.default_rng(0)
+    errors = rng.standard_normal(2000) * np.array([[1.0], [1.05]])
+    responses = np.stack([np.ones(32), 0.9 ** np.arange(32)])
+    weights = combination_weights(errors, responses, np.ones(2))
+    assert weights[0, 0] > 0.99 > 0.01 > weights[3, 0]
+
+
+def test_skewed_errors_get_a_skewed_law_that_the_paths_follow():
+    shocks = np.random.default_rng(0).exponential(size=3000)
+    y = pd.Series(shocks).ewm(alpha=0.5).mean()
+    forecaster = AutoLongMemoryForecaster().fit(y, fh=[1, 2, 9])
+    levels = [0.05, 0.5, 0.95]
+    quantiles = forecaster.predict_quantiles(alpha=levels).to_numpy()
+    assert_allclose(
+        quantiles[0], y.iloc[-1] / 2 + stats.expon.ppf(levels) / 2, rtol=0.05, atol=0.05
+    )
+    paths = forecaster.sample_paths(n_paths=50_000, random_state=0).T
+    for column, level in enumerate(levels):
+        assert_share(paths < quantiles[:, column], level)
+    assert_allclose(forecaster.predict_proba().mean().iloc[:, 0], forecaster.predict())
+    assert_allclose(paths.cov(), forecaster.predict_var(cov=True), atol=0.03)
+
+
+def test_intervals_follow_the_volatility():
+    walk = MultifractalRandomWalk(0.06, T=300)
+    y, volatility = (
+        pd.Series(draw(6000, random_state=1)) for draw in (walk.simulate, walk.simulate_volatility)
+    )
+    forecaster = AutoLongMemoryForecaster().fit(y[:2000]).update(y, update_params=False)
+    law = forecaster.predict_proba(np.arange(-3999, 1))
+    inside = abs(law.cdf(y[2000:].to_frame()).iloc[:, 0] - 0.5) < 0.4
+    assert inside.mean() == pytest.approx(0.8, abs=0.025)
+    assert stats.spearmanr(law.var().iloc[:, 0], volatility[2000:]).statistic > 0.5
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_a_seasonal_period(noise):
+    season = np.resize([3.0, 0, -1, 5, 2], 310)
+    y = pd.Series(season + noise * FractionalGaussianNoise(0.7).simulate(310, random_state=0))
+    forecaster = AutoLongMemoryForecaster(sp=5).fit(y[:283]).update(y[283:300], update_params=False)
+    assert_allclose(forecaster.predict(10), season[300:], atol=noise + 1e-4)
+    assert forecaster.predict_residuals().std() < 1.2 * noise + 1e-4
