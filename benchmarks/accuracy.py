@@ -133,7 +133,7 @@ def main():
             np.log(at["pinball"].div(at["pinball", ARMA], axis=0)).mean()
         )
         summary |= {(score, horizon): at[score].mean() for score in ("80% covers", "95% covers")}
-    print(f"\nPinball loss over that of {ARMA}, and coverage (MRW: positive series)")
+    print(f"\nPinball over that of {ARMA}, and coverage (MRW: positive series)")
     print(pd.DataFrame(summary).sort_index(axis=1).to_string(float_format="%.3f"))
 
 

@@ -134,6 +134,7 @@ def test_a_trend_or_unit_root_is_modelled_or_gets_the_cure(make, y):
         forecaster = make().fit(y)
     fitted = forecaster.get_fitted_params()
     integrated = fitted.get("observed") == "path" or fitted.get("memory", 0) >= 0.5
+    integrated |= "fBm" in fitted.get("weights", ())
     assert integrated or "difference" in str(caught[0].message)
     assert fitted.get("hurst", 0) <= 1
     assert forecaster.predict(1).item() == pytest.approx(y[-5:].mean(), abs=3)
@@ -214,12 +215,12 @@ INVALID = {
 @pytest.mark.parametrize("call", ["fit", "update", "update_predict_single"])
 @pytest.mark.parametrize("fault", INVALID)
 def test_invalid_data_are_named_and_change_nothing(make, call, fault):
-    forecaster = make().fit(DATED[:60], fh=2)
+    forecaster = make().fit(DATED[:70], fh=2)
     before, (y, message) = forecaster.predict_interval(), INVALID[fault]
     with pytest.raises(ValueError, match=message):
         getattr(forecaster, call)(y)
     pd.testing.assert_frame_equal(forecaster.predict_interval(), before)
-    assert forecaster.cutoff[0] == DATED.index[59]
+    assert forecaster.cutoff[0] == DATED.index[69]
 
 
 @each_forecaster

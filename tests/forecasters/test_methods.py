@@ -77,10 +77,10 @@ def test_summary_shows_the_fitted_parameters(make):
     summary = forecaster.fit(Y).summary()
     assert summary.startswith(make.__name__)
     fitted = forecaster.get_fitted_params()
+    np.testing.assert_equal({name: getattr(forecaster, f"{name}_") for name in fitted}, fitted)
+    fitted |= fitted.get("weights", {})
     shared = summary.table.index.intersection(list(fitted))
     assert len(shared)
     for name in shared:
-        assert (
-            summary.table.loc[name, "estimate"] == fitted[name] == getattr(forecaster, f"{name}_")
-        )
+        assert summary.table.loc[name, "estimate"] == fitted[name]
         assert f"{fitted[name]:.5g}" in summary

@@ -131,7 +131,7 @@ def _weigh(fits: list[GaussianFit]) -> FloatArray:
     scored = scored[min(max(len(scored) // 10, 2), 20, len(scored) - 1) :]
     innovations, responses, counts = [], [], []
     for fit in fits:
-        replay = fit if recent.starts_with(fit.sample) else replace(fit, sample=recent)
+        replay = replace(fit, sample=recent)
         innovations.append((recent.values - replay.in_sample().mean)[scored])
         first_column = replay.covariance(Future.of(HORIZONS[-1]))[0]
         responses.append(first_column / first_column[0])
