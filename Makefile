@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The work is many small FFTs and solves, which BLAS threads slow down.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: backtest benchmark test lint
+.PHONY: backtest benchmark test test-oldest lint docs notebooks
 
 backtest: .venv/.has-package
 	@$(BIN)/python benchmarks/backtest.py
@@ -19,6 +19,18 @@ lint: .venv/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
+
+docs: .venv/.has-docs
+	$(BIN)/mkdocs build --strict
+
+notebooks: .venv/.has-test
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+# The tests on the lowest versions that pyproject.toml allows. It needs Python 3.11 or 3.12.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install -q -c tests/oldest.txt -e ".[test]"
+	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.stats import norm
 from statsmodels.tsa.arima.model import ARIMA
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 import hurstcast
 
@@ -126,9 +126,8 @@ def main():
         at = table.xs(horizon, level=1)
         rmse = at["RMSE"].div(at["RMSE", "R arfima"], axis=0)
         rmse.loc["geometric mean"] = np.exp(np.log(rmse).mean())
-        print(
-            f"\nRMSE over R arfima's, {horizon} ahead\n{rmse.to_string(float_format='%.3f', na_rep='')}"
-        )
+        print(f"\nRMSE over R arfima's, {horizon} ahead")
+        print(rmse.to_string(float_format="%.3f", na_rep=""))
         summary["pinball", horizon] = np.exp(
             np.log(at["pinball"].div(at["pinball", ARMA], axis=0)).mean()
         )

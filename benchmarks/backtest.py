@@ -12,12 +12,12 @@ from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import ExpandingWindowSplitter
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 import hurstcast
 from hurstcast import FOUForecaster
 from hurstcast.datasets import load_series_a
-from hurstcast.model_selection import pooled_scores
+from hurstcast.model_selection import all_forecasters, pooled_scores
 
 N_TEST = 50
 GRID = [3, 5, 7, 9, 11, 13, 15, 20, 25]
@@ -70,9 +70,8 @@ def contestants(tuned_T):
     for name, (order, published) in PUBLISHED_ARMA.items():
         yield name, StatsModelsARIMA(order=order, trend="c"), published
     yield f"FOU, one rate 2 times, tuned T={tuned_T}", FOUForecaster(T=tuned_T, order=2), None
-    for name in hurstcast.__all__:
-        if name.endswith(("Forecaster", "Predictor")):
-            yield f"{name}()", getattr(hurstcast, name)(), None
+    for name, make in all_forecasters().items():
+        yield f"{name}()", make(), None
     yield "last value", NaiveForecaster(), None
 
 

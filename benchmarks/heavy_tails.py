@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from hurstcast import FBMPredictor, FGPMForecaster, WienerHopfQueuePredictor
 from hurstcast.estimation._seasonal import seasonal_profile
@@ -81,7 +81,9 @@ def report(title, cases, sp, naive_period=None):
         errors = (truth[:, None] - quantiles.clip(0))[~np.isnan(truth)]
         point = np.abs(errors[:, len(LEVELS) // 2])
         rows[name] = (
-            {"MAPE %": 100 * np.mean(point / truth)} if truth.min() > 0 else {"MAE": point.mean()}
+            {"MAPE %": 100 * np.mean(point / truth)}
+            if truth.min() > 0.1 * truth.mean()
+            else {"MAE": point.mean()}
         )
         rows[name]["pinball"] = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean()
         rows[name]["99% covers"] = 100 * np.mean((errors[:, 0] >= 0) & (errors[:, -1] <= 0))

@@ -24,12 +24,16 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split import SlidingWindowSplitter
 from statsmodels.tsa.arima.model import ARIMA
 
-import hurstcast
-from hurstcast import FBMPredictor
+from hurstcast import ARFIMAForecaster, FBMPredictor
+from hurstcast.model_selection import all_forecasters
 from hurstcast.processes import FractionalGaussianNoise
 
 PEERS = Path(__file__).parent / "peers"
-OURS = {name: getattr(hurstcast, name) for name in hurstcast.__all__ if "Warning" not in name}
+OURS = all_forecasters()
+# Long runs leave out the two that search over models.
+SINGLE_MODELS = {
+    name: make for name, make in OURS.items() if not name.startswith(("Auto", "ARFIMA"))
+}
 ARMA = "statsmodels ARMA(1,1)"
 
 
@@ -87,6 +91,8 @@ def show(title, table):
 def single(options):
     """One series, against every peer that is present."""
     jobs = {name: partial(job, make) for name, make in OURS.items()} | {
+        "ARFIMAForecaster, (0, d, 0)": partial(job, partial(ARFIMAForecaster, (0, None, 0))),
+        "ARFIMAForecaster, (1, d, 1)": partial(job, partial(ARFIMAForecaster, (1, None, 1))),
         ARMA: arma_job,
         "arch GARCH(1,1)": lambda y: arch_model(y).fit(disp="off").forecast(horizon=20),
     }
@@ -112,7 +118,7 @@ def growth(_):
     """What ten times the data costs. Memory is the peak that Python and NumPy allocate."""
     table = {}
     for missing in (0.0, 0.01):
-        for name, make in OURS.items():
+        for name, make in SINGLE_MODELS.items():
             times, peaks = [], []
             for n, count in [(10_000, 5), (100_000, 3), (1_000_000, 1)]:
                 series = noise(n, count, missing)
@@ -155,7 +161,7 @@ def panels(_):
     """1,000 series of 250 points, against a loop of the peer, which is timed on 100 of them."""
     series = noise(250, 1000)
     loop = 10 * sum(seconds(arma_job, y) for y in series[:100])
-    times = {name: seconds(job, make, panel_of(series)) for name, make in OURS.items()} | {
+    times = {name: seconds(job, make, panel_of(series)) for name, make in SINGLE_MODELS.items()} | {
         ARMA: loop
     }
     show(

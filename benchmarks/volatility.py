@@ -15,7 +15,7 @@ import pandas as pd
 import statsmodels.api as sm
 from arch import arch_model
 from arch.data import nasdaq, sp500
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from hurstcast import HARForecaster, HurstcastWarning, MRWVolatilityForecaster
 from hurstcast.estimation import range_volatility

@@ -64,6 +64,14 @@ def check_array(name: str, values: ArrayLike, low: float, high: float = math.inf
     return array
 
 
+def check_frequencies(frequencies: ArrayLike) -> FloatArray:
+    """Return frequencies in (0, π] as floats."""
+    omega = np.asarray(frequencies, dtype=np.float64)
+    if not ((omega > 0) & (omega <= np.pi * (1 + 1e-12))).all():
+        raise ValueError("frequencies must lie in (0, π]")
+    return omega
+
+
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Require one of `choices`."""
     if not (np.ndim(value) == 0 and value in tuple(choices)):  # type: ignore[arg-type]

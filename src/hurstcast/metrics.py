@@ -80,14 +80,9 @@ class QLIKE(BaseForecastingErrorMetric):
     proxy (Patton, 2011). Pass variances, not volatilities. Observed values that are missing, zero
     or negative are left out. A forecast that is not positive has an infinite loss.
 
-    Parameters
-    ----------
-    multioutput, multilevel, by_index
-        As for every sktime metric.
-
     Notes
     -----
-    The mean of y/ŷ − ln(y/ŷ) − 1.
+    The mean of y/ŷ − ln(y/ŷ) − 1. It takes the parameters that every sktime metric does.
 
     Examples
     --------
@@ -113,7 +108,7 @@ class QLIKE(BaseForecastingErrorMetric):
     def _losses(self, y_true: pd.DataFrame, y_pred: pd.DataFrame) -> pd.DataFrame:
         if (left_out := int((y_true <= 0).sum().sum())) > 0:
             warn(f"QLIKE leaves out {left_out} observed variances that are zero or negative")
-        valid = y_pred > 0
+        valid = (y_pred > 0) & (y_pred < np.inf)
         ratio = y_true.where(y_true > 0) / y_pred.where(valid)
-        # A forecast of no variance is infinitely wrong.
+        # A forecast of no variance, or of an infinite one, is infinitely wrong.
         return (ratio - np.log(ratio) - 1).mask(~valid & (y_true > 0), np.inf)

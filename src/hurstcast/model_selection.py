@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
+import hurstcast
 from hurstcast._checks import check_choice, check_count
 from hurstcast.metrics import WillmottIndex
 
-__all__ = ["Selection", "backtest", "pooled_scores", "select_T"]
+__all__ = ["Selection", "all_forecasters", "backtest", "pooled_scores", "select_T"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,29 @@ class Selection:
         A clone with that value, fitted on all of `y`.
     scores : pandas.DataFrame
         A row for each value of the grid.
+    criterion : str
+        The column of `scores` that decided.
     """
 
     best_T: float | None
     best_forecaster: BaseForecaster
     scores: pd.DataFrame
+    criterion: str
+
+
+def all_forecasters() -> dict[str, type[BaseForecaster]]:
+    """The package's forecasters by name, for a sweep or for sktime's `craft`.
+
+    Later releases may add to it.
+
+    Examples
+    --------
+    >>> from sktime.registry import craft
+    >>> craft("FOUForecaster(T=11)", safe=True, namespace_plugin=all_forecasters())
+    FOUForecaster(T=11)
+    """
+    exported = {name: getattr(hurstcast, name) for name in hurstcast.__all__}
+    return {name: cls for name, cls in exported.items() if issubclass(cls, BaseForecaster)}
 
 
 def backtest(
@@ -189,7 +208,9 @@ def select_T(
     losses = scores[criterion].to_numpy() * (-1 if criterion in ("w1", "w2") else 1)
     best = int(np.argmin(np.nan_to_num(losses, nan=np.inf)))
     winner = candidates[best]
-    return Selection(grid[best], winner if winner.is_fitted else winner.fit(y, X), scores)
+    return Selection(
+        grid[best], winner if winner.is_fitted else winner.fit(y, X), scores, criterion
+    )
 
 
 def _names(parameters: dict[str, Any], wanted: str) -> list[str]:

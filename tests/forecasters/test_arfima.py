@@ -100,3 +100,10 @@ def test_intervals_cover():
 def test_an_invalid_parameter_is_named(parameters, message):
     with pytest.raises(ValueError, match=message):
         ARFIMAForecaster(**parameters).fit(Y)
+
+
+@pytest.mark.parametrize("order", [(2, None, 2), (5, None, 0), (5, 0.49, 0)])
+@pytest.mark.parametrize("y", [np.sin(np.arange(60) / 3), np.exp(np.arange(200) / 80)])
+def test_data_without_noise_keep_positive_variances(order, y):
+    forecaster = ARFIMAForecaster(order, "whittle", sigma=1.0, mean=0.0).fit(y)
+    assert (np.diff(forecaster.predict_var(200).iloc[:, 0], prepend=0) > -1e-3).all()

@@ -81,6 +81,11 @@ def test_with_hurst_one_half_it_is_statsmodels_ar1():
     )
 
 
+@pytest.mark.parametrize("n", [147, 170, 197])
+def test_ml_does_not_stall_where_a_slow_rate_makes_the_likelihood_flat(n):
+    assert 0.01 < FOUForecaster().fit(Y[:n]).lambdas_[0] < 0.02  # by a profile over the rate
+
+
 @pytest.mark.parametrize("gaps", [[], range(5, 150, 4)])
 def test_ml_finds_the_maximum_of_the_dense_restricted_likelihood(gaps):
     values = FractionalOrnsteinUhlenbeck(0.6, (0.4,)).simulate(150, random_state=3)

@@ -73,3 +73,19 @@ def test_a_lag_too_long_for_the_data_is_left_out():
 def test_invalid_lags_are_named(lags):
     with pytest.raises(ValueError, match="lags must be"):
         HARForecaster(lags).fit(Y)
+
+
+def test_a_leading_zero_is_dropped_in_logarithms():
+    with pytest.warns(HurstcastWarning, match="zero or negative"):
+        forecaster = HARForecaster(log=True).fit(Y.mask(Y.index < 2, 0))
+    assert_allclose(forecaster.predict(3), HARForecaster(log=True).fit(Y[2:]).predict(3))
+
+
+@pytest.mark.parametrize("lags", [(1, 5, 22), (1, 5, 22, 250)])
+@pytest.mark.parametrize("log", [False, True])
+def test_an_explosive_series_is_damped_and_has_sane_residuals(lags, log):
+    y = 1.003 ** np.arange(1000) * np.random.default_rng(0).lognormal(0, 1e-3, 1000)
+    with pytest.warns(HurstcastWarning, match="difference"):
+        forecaster = HARForecaster(lags, log).fit(y)
+    assert np.abs(forecaster.predict_residuals() / y).max() < 0.3
+    assert forecaster.predict(1).item() == pytest.approx(y[-1], rel=0.02)

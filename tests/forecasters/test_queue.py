@@ -138,6 +138,7 @@ def test_the_markov_law_is_that_of_lindleys_recursion(queue, last_wait):
     waits = np.array(waits[1:])
     assert_allclose(predictor.predict(), waits.mean(axis=1), rtol=0.015)
     assert_allclose(predictor.predict_no_wait(), (waits == 0).mean(axis=1), atol=0.005)
+    assert_allclose(predictor.predict_proba().pmf(0).iloc[:, 0], predictor.predict_no_wait())
     assert_allclose(predictor.predict_var(cov=True), np.cov(waits), rtol=0.05)
     quantiles = predictor.predict_quantiles(alpha=[0.02, 0.95]).to_numpy()
     assert (quantiles[:, 0] == 0).all()

@@ -15,6 +15,7 @@ from hurstcast.processes._mrw import cell_weights
 from hurstcast.processes._rough_volatility import (
     RoughVolatility,
     RoughVolatilityIncrements,
+    capped_semivariogram,
     cell_semivariogram,
 )
 from tests.support import flat, reference_cases, reference_table
@@ -141,3 +142,17 @@ def test_limits_of_the_formulas_are_stated():
         walk().simulate(10)
     with pytest.raises(ValueError, match=r"horizon \+ window must not exceed T = 50"):
         walk(50).cell_weights(1, 50, 50)
+
+
+@pytest.mark.parametrize("T", [1, 3, 3.4])
+@pytest.mark.parametrize("hurst", [0.1, 0.5])
+def test_the_capped_semivariogram_is_an_average_over_two_steps(T, hurst):
+    def mean_rise(k):
+        def integrand(s):
+            return (1 - abs(s)) * min(abs(k + s), T) ** (2 * hurst) / (2 * hurst)
+
+        return quad(integrand, -1, 1, points=[0, np.clip(T - k, -1, 1)])[0]
+
+    expected = [mean_rise(k) - mean_rise(0) for k in range(7)]
+    assert_allclose(capped_semivariogram(hurst, np.arange(7.0), T), expected, atol=1e-9)
+    assert RoughVolatility(hurst, 0.0, T).spectral_density(np.linspace(0.01, np.pi, 200)).min() > 0

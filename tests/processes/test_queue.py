@@ -134,7 +134,7 @@ def test_the_decay_has_two_limits(inputs, expected):
         (lambda: GIG1Queue(stats.expon(), 1.2), "load .* is 1.2, but must be below 1"),
         (lambda: GIG1Queue(stats.norm(5), 1), "interarrival times must be non-negative"),
         (lambda: GIG1Queue(9, stats.pareto(2.5)), "third moment"),
-        (lambda: GIG1Queue(2, 1), "no call ever waits"),
+        (lambda: GIG1Queue(2, stats.uniform(0, 2)), "no call ever waits"),
         (lambda: GIG1Queue(2, "fast"), "service, unless a frozen continuous SciPy"),
     ],
 )

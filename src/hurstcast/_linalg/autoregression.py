@@ -36,6 +36,12 @@ def persistence(taps: FloatArray) -> float:
     return float(np.abs(np.roots(taps)).max())
 
 
+def is_stable(taps: FloatArray, radius: float) -> bool:
+    """Whether the `persistence` is below `radius`, without finding the roots."""
+    with np.errstate(all="ignore"):
+        return bool((np.abs(to_reflections(taps / radius ** np.arange(len(taps)))) < 1).all())
+
+
 def from_reflections(reflections: FloatArray) -> FloatArray:
     """The taps with these partial autocorrelations. They are stable if all lie in (−1, 1)."""
     taps = np.eye(1, len(reflections) + 1)[0]

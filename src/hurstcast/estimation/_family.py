@@ -33,6 +33,7 @@ class Family:
     scale: float | None = None
     increments: Callable[[FloatArray], StationaryProcess] | None = None
     has_variance: bool = True
+    plateau: FloatArray | None = None  # below this the likelihood is too flat to start a search
     has_peaks: bool = False  # whether the spectrum can be sharp away from frequency zero
 
     def handicapped(self, estimate: "Estimate") -> float:

@@ -149,7 +149,9 @@ class FOUProblem:
 
         # Slow decay can come from a slow rate, or from a fast one with long memory.
         starts = [grid([0.15, 0.5, 0.8], [2 / n, 0.05, 0.4]), grid([0.6, 0.9], [1.0, 5.0])]
-        return Family(build, box[0], box[1], starts, Trend(mean=self.mean), self.sigma, increments)
+        plateau = np.where(box[0] == low, np.vstack(starts).min(axis=0), box[0])
+        trend = Trend(mean=self.mean)
+        return Family(build, box[0], box[1], starts, trend, self.sigma, increments, plateau=plateau)
 
     def _unpack(self, parameters: FloatArray) -> tuple[float, FloatArray, float]:
         rates, logged = self._fixed_rates, np.exp(parameters[self.hurst is None :])

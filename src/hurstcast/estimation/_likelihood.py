@@ -29,7 +29,10 @@ def fit_gaussian(
     gap_cells = np.count_nonzero(np.isnan(values)) * len(values)
     long = len(values) > _LONGEST_TO_FINISH or gap_cells > _GAP_CELLS_TO_FINISH
     whittle_alone = method == "whittle" or (method == "auto" and long)
-    peaks = fit_whittle(family, values, regressors, 1e-7 if whittle_alone else 1e-3)
+    searched = family
+    if not whittle_alone and family.plateau is not None:
+        searched = replace(family, lower=family.plateau)
+    peaks = fit_whittle(searched, values, regressors, 1e-7 if whittle_alone else 1e-3)
     if peaks and whittle_alone:
         return peaks[0], "whittle"
     if gap_cells > _MAX_GAP_CELLS:

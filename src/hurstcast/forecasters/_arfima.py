@@ -26,6 +26,8 @@ _SEARCHED_ORDERS = (0, 1, 2)
 _MAX_ORDER = 50
 _STATIONARY, _INTEGRATED = (-0.49, 0.49), (0.5, 1.49)
 _LARGEST_REFLECTION = 0.995
+_MOST_PERSISTENT = 0.999  # no root is nearer the unit circle, so covariances are quick to sum
+_LARGEST_GAIN = 1e7  # variance over that of the innovations; more would cost too many digits
 
 
 class ARFIMAForecaster(GaussianForecaster):
@@ -133,6 +135,7 @@ class ARFIMAForecaster(GaussianForecaster):
         found, method = fit_gaussian(family, *data, self.method)
         process = family.build(found.parameters)
         assert isinstance(process, ARFIMA)
+        process = _solvable(process)
         caveat = stationarity_caveat(sample) if process.memory < 0.5 else ""
         if not caveat and d is None and process.memory in (_STATIONARY[0], _INTEGRATED[1]):
             cure = "difference y" if process.memory > 0 else "y may be over-differenced"
@@ -146,7 +149,8 @@ class ARFIMAForecaster(GaussianForecaster):
         d = self._orders()[1]
 
         def build(x: FloatArray) -> ARFIMA:
-            ar, ma = -from_reflections(x[:p])[1:], from_reflections(x[p : p + q])[1:]
+            ar = -from_reflections(x[:p])[1:] * _MOST_PERSISTENT ** np.arange(1, p + 1)
+            ma = from_reflections(x[p : p + q])[1:]
             return ARFIMA(float(x[-1]) if d is None else d, tuple(ar.tolist()), tuple(ma.tolist()))
 
         def grid(first_ars: list[float], first_mas: list[float], shares: list[float]) -> FloatArray:
@@ -211,3 +215,13 @@ class ARFIMAFit(GaussianFit):
         return Description(
             f"ARFIMA({p}, {d:.2g}, {q})", rows, {"method": self.method, **self._criteria()}
         )
+
+
+def _solvable(process: ARFIMA) -> ARFIMA:
+    """Move roots inwards if they crowd the unit circle, as they do on data without noise."""
+    while process.ar:
+        stationary = process if process.memory < 0.5 else process.increments
+        if 0 < stationary.autocovariance(1)[0] < _LARGEST_GAIN:
+            break
+        process = replace(process, ar=tuple(x * 0.995**k for k, x in enumerate(process.ar, 1)))
+    return process

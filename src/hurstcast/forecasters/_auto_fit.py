@@ -13,7 +13,7 @@ from hurstcast._linalg.simulation import square_root
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._combination import HORIZONS, weights_by_step
 from hurstcast.estimation._error_law import relative_variances
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.gaussian import GaussianFit
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.mixtures import NormalMixture
@@ -119,6 +119,10 @@ class CombinedFit(Fit):
         variances = np.transpose([law.variance for law in laws]) * self._volatility[:-1, None]
         spreads = self.widening * np.sqrt(variances)
         return self._mixture(self.horizon_weights[:1], means, spreads, np.ones(len(means)))
+
+    def second_order(self) -> SecondOrder:
+        """That of the candidate with the most weight."""
+        return self.candidates[self.horizon_weights[0].argmax()].second_order()
 
     def describe(self) -> Description:
         """The candidates and their weights, for `summary()`."""

@@ -118,6 +118,17 @@ class FBMKernelFit(FBMFit):
 
     def _departure(self, horizon: int) -> FloatArray:
         """The kernel's weights less the exact ones: a row a step, oldest increment first."""
+        if horizon not in self._departures:
+            self._departures.clear()
+            self._departures[horizon] = self._new_departure(horizon)
+        return self._departures[horizon]
+
+    @cached_property
+    def _departures(self) -> dict[int, FloatArray]:
+        """The last one, which a mean and its variance share."""
+        return {}
+
+    def _new_departure(self, horizon: int) -> FloatArray:
         size = self.posterior.prediction.order
         if not size:
             return np.empty((horizon, 0))

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from hurstcast._checks import check_choice, check_count
-from hurstcast._linalg.autoregression import persistence, to_reflections
+from hurstcast._linalg.autoregression import is_stable, to_reflections
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.base import Forecaster
@@ -17,6 +17,7 @@ from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
 from hurstcast.forecasters._adapter.filtered import FilteredFit
 from hurstcast.forecasters._adapter.fit import Description, Fit, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
+from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.logarithmic import fit_logarithms
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.processes._autoregression import Autoregression
@@ -97,8 +98,8 @@ class HARForecaster(Forecaster):
         centre, unit = observed.mean(), observed.std()
         values = (sample.values - centre) / unit
         rows = np.flatnonzero(~np.isnan(values))
-        rows = rows[rows >= max(lags, default=0)]
-        sums = np.concatenate([[0.0], np.cumsum(pd.Series(values).ffill().to_numpy())])
+        rows = rows[rows >= rows[0] + max(lags, default=0)]
+        sums = np.concatenate([[0.0], np.cumsum(pd.Series(values).ffill().fillna(0.0).to_numpy())])
         design = np.array([np.ones(len(rows)), *((sums[rows] - sums[rows - k]) / k for k in lags)])
         inverse = np.linalg.pinv(design @ design.T, 1e-12, hermitian=True)
         estimates = inverse @ (design @ values[rows])
@@ -108,8 +109,8 @@ class HARForecaster(Forecaster):
         caveat, slopes = stationarity_caveat(sample), estimates[1:]
         if len(lags) < len(self._lags()):
             caveat = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
-        while persistence(_taps(lags, slopes)) > _MOST_PERSISTENT:
-            slopes = slopes * 0.999
+        if (damping := _damping(lags, slopes)) < 1:
+            slopes = damping * slopes
             caveat = caveat or "the regression is explosive, so it was damped; difference y"
         # A damped regression keeps its fitted value at the recent level, not its intercept.
         intercept = estimates[0] + (estimates[1:] - slopes) @ design[1:, -1]
@@ -142,6 +143,14 @@ class HARFit(FilteredFit):
         """The constant of the regression."""
         return self.level * (1 - sum(self.coefficients))
 
+    def in_sample(self) -> Marginals:
+        """The first value stands in for earlier ones. Near a unit root the mean would not do."""
+        values, reach = self.sample.values, max(self.lags, default=0)
+        padded = Sample.of(np.concatenate([np.full(reach, self.sample.observed[0]), values]))
+        return FilteredFit.in_sample(replace(self, sample=padded)).take(
+            reach + np.arange(len(values))
+        )
+
     def _build(self) -> GaussianModel:
         reflections = to_reflections(_taps(self.lags, np.array(self.coefficients)))
         noise = Autoregression(reflections, 1 / np.prod(1 - reflections**2))
@@ -153,6 +162,18 @@ class HARFit(FilteredFit):
         rows = {f"mean of {lag}": pair for lag, pair in zip(self.lags, pairs, strict=True)}
         sigma = self.sigma, self.sigma / math.sqrt(2 * len(self.sample.observed))
         return Description("HAR", {"intercept": (self.intercept, math.nan), **rows, "sigma": sigma})
+
+
+def _damping(lags: Sequence[int], coefficients: FloatArray) -> float:
+    """The largest factor, up to 1, that makes the regression stationary; by bisection."""
+    stable, trial = 0.0, 1.0
+    for halvings in range(1, 16):
+        if is_stable(_taps(lags, trial * coefficients), _MOST_PERSISTENT):
+            stable = trial
+        if stable == 1:
+            break
+        trial = stable + 0.5**halvings
+    return stable
 
 
 def _taps(lags: Sequence[int], coefficients: FloatArray) -> FloatArray:

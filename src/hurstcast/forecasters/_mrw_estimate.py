@@ -125,7 +125,7 @@ def _replay(fit: VolatilityFit, horizon: int) -> tuple[FloatArray, float]:
 def _lambda2_from_tails(fit: ReturnsFit) -> float:
     """If ln volatility has variance s², then (E|z|)² / E z² = (2/π) exp(−s²)."""
     forecasts, signal_variance = _replay(fit, 1)
-    variances = fit.variances_from(forecasts[0, :-1]) * np.exp(fit._leverage_in_sample()[1:])
+    variances = fit.variances_from(forecasts[0, :-1]) * np.exp(fit.leverage_in_sample()[1:])
     squares = fit.signal.sample.values[1:] / variances
     ratio = np.nanmean(np.sqrt(squares)) ** 2 / max(np.nanmean(squares), 1e-300)
     dispersion = -math.log(max(ratio * math.pi / 2, 1e-300))

@@ -11,7 +11,7 @@ import numpy as np
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.logarithmic import logarithms, updated_caveat
 from hurstcast.forecasters._adapter.mixtures import LogNormal, NormalMixture, random_scales
@@ -89,7 +89,8 @@ class VolatilityFit(Fit):
             return np.zeros(future.horizon)
         return _leverage.by_step(self._leverage_effects[:, -1], future.horizon)
 
-    def _leverage_in_sample(self) -> FloatArray:
+    def leverage_in_sample(self) -> FloatArray:
+        """What leverage adds to the log variance of each row's one-step forecast."""
         return np.concatenate([[0.0], self._leverage_effects[0, :-1]])
 
 
@@ -121,6 +122,13 @@ class ProxyFit(VolatilityFit):
         """The same parameters on another sample, with a caveat if it brings unusable values."""
         return replace(super().given(sample), caveat=updated_caveat(self, sample))
 
+    def second_order(self) -> SecondOrder | None:
+        """That of log volatility, under kriging."""
+        if (found := self.signal.second_order()) is None:
+            return None
+        subject = found.subject.removesuffix("y") + "log volatility"
+        return SecondOrder(found.values, self.lambda2 * found.autocovariance, subject)
+
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value. Its mean allows for the measurement noise."""
         return self._laws(self.signal.marginals(future.plain), self._leverage_ahead(future))
@@ -138,7 +146,7 @@ class ProxyFit(VolatilityFit):
 
     def in_sample(self) -> Marginals:
         """The law of each value of the sample, given those before it."""
-        return self._laws(self.signal.in_sample(), self._leverage_in_sample())
+        return self._laws(self.signal.in_sample(), self.leverage_in_sample())
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """The variance proxy is taken to be unbiased; its noise does not move prices."""
@@ -198,7 +206,7 @@ class ReturnsFit(VolatilityFit):
         """The law of each return of the sample, given those before it."""
         signal = self.signal.in_sample()
         signal.mean[0] = 1.0  # the first square has no forecast but the training mean
-        return self._laws(signal, self._leverage_in_sample())
+        return self._laws(signal, self.leverage_in_sample())
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """The expected variance of each future return, and the covariance of log volatility."""

@@ -18,7 +18,6 @@ from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
 from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.persistence import all_or_nothing
-from hurstcast.forecasters._adapter.query import Query
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.timeline import MAX_HORIZON
 from hurstcast.forecasters._queue_linear import LinearFit, LinearPredictor, ListedCovariance
@@ -108,8 +107,8 @@ class WienerHopfQueuePredictor(Forecaster):
     def predict_no_wait(self, fh: Any = None) -> pd.Series | pd.DataFrame:
         """The probability that each call does not wait, in the shape of `predict`."""
         self.check_is_fitted()
-        query = Query.of(self._panel, self._check_fh(fh), None)
-        return query.like_y(self._marginals(query).cdf(np.zeros((1, 1)))[:, 0])
+        query = self._query(self._check_fh(fh), None)
+        return query.like_y(query.marginals().cdf(np.zeros((1, 1)))[:, 0])
 
     def wold_coefficients(self, n: int) -> FloatArray:
         """γ: the weights of a wait on the last `n` orthonormal innovations, newest first."""
@@ -132,7 +131,7 @@ class WienerHopfQueuePredictor(Forecaster):
                 np.convolve(taps, shifted)[: len(taps) - 1] / predictor.prediction.variance**0.5
             )
         n = len(weights) if n is None else check_count("n", n, 1, MAX_HORIZON)
-        return ListedCovariance(weights).autocovariance(n)
+        return np.pad(weights[:n], (0, max(n - len(weights), 0)))
 
     def error_variances(self, horizon: int) -> FloatArray:
         """The linear predictor's mean squared error at steps 1 to `horizon`, in theory."""

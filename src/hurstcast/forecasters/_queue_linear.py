@@ -13,7 +13,7 @@ from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.forecasters._adapter.filtered import FilteredFit
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample
+from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.tabulated import (
@@ -157,6 +157,10 @@ class LinearFit(Fit):
         errors = self._as_errors(self.innovations[self._groups], self._groups, axis=1)
         points, groups = np.maximum(linear.mean, self.sample.floor), self._group_of(linear.mean)
         return Tabulated.of(points, linear.mean, groups, sample_tables(errors), self.sample.floor)
+
+    def second_order(self) -> SecondOrder:
+        """That of the predictor."""
+        return self.predictor.second_order()
 
     def describe(self) -> Description:
         """The parameters, for `summary()`."""

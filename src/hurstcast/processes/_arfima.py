@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_count, check_number, check_paths, make_generator
+from hurstcast._checks import (
+    check_count,
+    check_frequencies,
+    check_number,
+    check_paths,
+    make_generator,
+)
 from hurstcast._linalg.autoregression import persistence, unfilter
 from hurstcast._linalg.simulation import draw_stationary
 from hurstcast._typing import FloatArray, Seed
@@ -43,9 +49,9 @@ class ARFIMA:
         check_number("memory", self.memory, high=1.5)
         check_number("sigma", self.sigma, 0)
         for name in ("ar", "ma"):
-            object.__setattr__(
-                self, name, tuple(check_number(name, x) for x in getattr(self, name))
-            )
+            given = getattr(self, name)
+            terms = [given] if np.isscalar(given) else given
+            object.__setattr__(self, name, tuple(check_number(name, x) for x in terms))
 
     @property
     def increments(self) -> "ARFIMA":
@@ -54,7 +60,7 @@ class ARFIMA:
 
     def spectral_density(self, frequencies: ArrayLike) -> FloatArray:
         """The density at frequencies in (0, π]."""
-        z = np.exp(1j * np.asarray(frequencies, dtype=np.float64))
+        z = np.exp(1j * check_frequencies(frequencies))
         ar, ma = (np.polyval(taps, z) for taps in self._filters)
         return (
             self.sigma**2 / (2 * np.pi) * np.abs(ma / ar) ** 2 * np.abs(1 - z) ** (-2 * self.memory)

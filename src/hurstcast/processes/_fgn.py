@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import binom, gamma, zeta
 
-from hurstcast._checks import check_count, check_number, check_paths, make_generator
+from hurstcast._checks import (
+    check_count,
+    check_frequencies,
+    check_number,
+    check_paths,
+    make_generator,
+)
 from hurstcast._linalg.simulation import draw_stationary
 from hurstcast._typing import FloatArray, Seed
 
@@ -61,9 +67,7 @@ class FractionalGaussianNoise:
 
     def spectral_density(self, frequencies: ArrayLike) -> FloatArray:
         """The density at frequencies in (0, π]. Its integral over (−π, π] is σ²."""
-        omega = np.asarray(frequencies, dtype=np.float64)
-        if not ((omega > 0) & (omega <= np.pi * (1 + 1e-12))).all():
-            raise ValueError("frequencies must lie in (0, π]")
+        omega = check_frequencies(frequencies)
         density = noise_spectra(np.array([self.hurst]), omega.ravel())
         return self.sigma**2 * density.reshape(omega.shape)
 

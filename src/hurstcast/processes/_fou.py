@@ -7,7 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_count, check_number, check_paths, make_generator
+from hurstcast._checks import (
+    check_count,
+    check_frequencies,
+    check_number,
+    check_paths,
+    make_generator,
+)
 from hurstcast._linalg.simulation import draw_from_increments, draw_stationary
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._exponential_sum import ExponentialSum, ExponentialSumIncrements, Lattice
@@ -86,9 +92,7 @@ class FractionalOrnsteinUhlenbeck:
 
     def sampled_spectral_density(self, frequencies: ArrayLike, step: float = 1.0) -> FloatArray:
         """The aliased density of the values `step` apart, at frequencies in (0, π] per sample."""
-        omega = np.asarray(frequencies, dtype=np.float64)
-        if not ((omega > 0) & (omega <= np.pi * (1 + 1e-12))).all():
-            raise ValueError("frequencies must lie in (0, π]")
+        omega = check_frequencies(frequencies)
         sampled = sample_every(self, step, 1e7 / omega.min(initial=1.0))
         return sampled.spectral_density(omega.ravel()).reshape(omega.shape)
 

@@ -106,4 +106,7 @@ def _absolute_moment(n: int, alpha: FloatArray) -> FloatArray:
 
 
 generalized_pareto = _GeneralizedPareto(a=0.0, name="generalized_pareto")
+"""The generalized Pareto law, as a SciPy distribution with the tail index as its shape."""
+
 double_pareto = _DoublePareto(name="double_pareto")
+"""The generalized double Pareto law, likewise."""

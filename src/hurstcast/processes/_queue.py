@@ -114,8 +114,10 @@ class GIG1Queue(MarkovQueue):
             elif not (time.support()[0] >= 0 and math.isfinite(time.var())):
                 raise ValueError(f"{name} times must be non-negative and have a finite variance")
         self._check_load()
-        if np.isscalar(self.interarrival) and np.isscalar(self.service):
-            raise ValueError("with constant interarrival and service times no call ever waits")
+        longest = self.service if np.isscalar(self.service) else self.service.support()[1]
+        shortest = self.interarrival
+        if longest <= (shortest if np.isscalar(shortest) else shortest.support()[0]):
+            raise ValueError("no service outlasts an interarrival time, so no call ever waits")
         if not (np.isscalar(self.service) or math.isfinite(self.service.stats("s"))):
             raise ValueError("service times need a third moment, or the waits have no variance")
 

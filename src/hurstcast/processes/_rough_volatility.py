@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import exprel, gamma
 
 from hurstcast._typing import FloatArray
 from hurstcast.processes._fgn import sum_of_aliases
+from hurstcast.processes._quadrature import smooth_rule
 
 LOGVARIOGRAM_LAGS = 50
 
@@ -36,9 +38,32 @@ def cell_semivariogram(hurst: float, lags: FloatArray) -> FloatArray:
     return values
 
 
+def capped_semivariogram(hurst: float, lags: FloatArray, T: float) -> FloatArray:
+    """Likewise, if the underlying semivariogram stops rising at T.
+
+    Capping γ_H itself would not give a valid covariance for every H.
+    """
+    values = cell_semivariogram(hurst, lags)
+    if math.isinf(T):
+        return values
+
+    def rise(x: FloatArray | float) -> FloatArray:
+        return np.log(x) * exprel(2 * hurst * np.log(x))
+
+    values[lags >= T + 1] = rise(T) + (2 * hurst + 3) / ((2 * hurst + 2) * (2 * hurst + 1))
+    nodes, _, weights = smooth_rule()
+    for row in np.flatnonzero(np.abs(lags - T) < 1):  # two steps this far apart straddle T
+        for start, end in pairwise([T, max(lags[row], T), lags[row] + 1]):
+            t = start + (end - start) * nodes
+            values[row] -= (
+                (end - start) * weights @ ((1 - abs(t - lags[row])) * (rise(t) - rise(T)))
+            )
+    return values
+
+
 @dataclass(frozen=True)
 class RoughVolatility:
-    """The series with semivariogram γ_H(min(k, T)) / `slope` + `nugget`, at lags k > 0.
+    """The series with semivariogram γ_H(k) / `slope` + `nugget` at lags k > 0, capped at T.
 
     The slope makes the scale of the series λ whatever H is. With T infinite the series has a
     spectrum and stationary increments, but no variance.
@@ -56,13 +81,13 @@ class RoughVolatility:
     def semivariogram(self, n_lags: int) -> FloatArray:
         """At lags 0 to `n_lags` − 1."""
         lags = np.arange(n_lags, dtype=np.float64)
-        signal = cell_semivariogram(self.hurst, np.minimum(lags, self.T)) / self.slope
+        signal = capped_semivariogram(self.hurst, lags, self.T) / self.slope
         return signal + self.nugget * (lags > 0)
 
     def autocovariance(self, n_lags: int) -> FloatArray:
         """At lags 0 to `n_lags` − 1, for a finite T."""
-        sill = cell_semivariogram(self.hurst, np.array([float(self.T)])) / self.slope + self.nugget
-        return sill - self.semivariogram(n_lags)
+        sill = capped_semivariogram(self.hurst, np.array([self.T + 1.0]), self.T)
+        return sill / self.slope + self.nugget - self.semivariogram(n_lags)
 
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """The density at frequencies in (0, π]."""
@@ -99,7 +124,8 @@ def _signal_spectrum(hurst: float, T: float, frequency_bytes: bytes) -> FloatArr
     if math.isinf(T):
         aliases = sum_of_aliases(np.array([2 * hurst + 3]), frequencies)[0]
         return 2 * gamma(2 * hurst + 1) * np.sinc(hurst) * np.sin(frequencies / 2) ** 2 * aliases
-    lags = np.arange(math.ceil(T), dtype=np.float64)
-    covariance = cell_semivariogram(hurst, np.array([float(T)])) - cell_semivariogram(hurst, lags)
+    lags = np.arange(math.ceil(T) + 2, dtype=np.float64)
+    semivariogram = capped_semivariogram(hurst, lags, T)
+    covariance = semivariogram[-1] - semivariogram
     covariance[0] /= 2
     return np.array([np.cos(omega * lags) @ covariance for omega in frequencies]) / np.pi

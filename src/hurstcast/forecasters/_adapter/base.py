@@ -1,6 +1,5 @@
 """The base class of all forecasters: sktime's interface on one side, `Fit` on the other."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -8,20 +7,19 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast._checks import check_cells, check_count, make_generator
-from hurstcast._typing import FloatArray, Seed
+from hurstcast._checks import check_count, make_generator
+from hurstcast._typing import Seed
 from hurstcast.forecasters._adapter.estimating import Estimation, warn_of_new_caveats, warn_once
 from hurstcast.forecasters._adapter.fit import Fit, Sample
-from hurstcast.forecasters._adapter.inputs import Table, cleaned, split
-from hurstcast.forecasters._adapter.laws import Marginals, concatenate
+from hurstcast.forecasters._adapter.inputs import Table, cleaned
 from hurstcast.forecasters._adapter.panel import Panel
 from hurstcast.forecasters._adapter.persistence import PersistentForecaster, all_or_nothing
-from hurstcast.forecasters._adapter.query import Query, column_labels, run_tasks
+from hurstcast.forecasters._adapter.query import Query, column_labels
 from hurstcast.forecasters._adapter.reporting import Fitted, Summary, summarise
-from hurstcast.forecasters._adapter.rolling import join_origins
+from hurstcast.forecasters._adapter.residuals import residuals
+from hurstcast.forecasters._adapter.rolling import roll
 from hurstcast.forecasters._adapter.spacing import check_calendar
 from hurstcast.forecasters._adapter.timeline import check_horizon
-from hurstcast.forecasters._adapter.track import Track
 from hurstcast.forecasters._adapter.workers import Workers
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -98,8 +96,8 @@ class Forecaster(PersistentForecaster):
         """
         self.check_is_fitted()
         n_paths = check_count("n_paths", n_paths)
-        query = Query.of(self._panel, self._check_fh(fh), self._check_X(X)[0])
-        paths = query.by_column(self._paths(query, n_paths, random_state))
+        query = self._query(self._check_fh(fh), self._check_X(X)[0])
+        paths = query.paths(n_paths, make_generator(random_state))
         columns = pd.RangeIndex(n_paths, name="path")
         if len(self._panel.columns) > 1:
             columns = pd.MultiIndex.from_product([self._panel.columns, columns])
@@ -151,24 +149,9 @@ class Forecaster(PersistentForecaster):
         By default `y` is all the data seen so far.
         """
         self.check_is_fitted()
-        panel = self._panel
-        if y is None or isinstance(y, np.ndarray):
-            members = panel.members.items()
-            given = [(key, member.timeline.labels, None) for key, member in members]
-        else:
-            table = panel.with_columns(self._check_X_y(y=y)[1])
-            given = list(split(table))  # type: ignore[arg-type]
-        rows = {key: (panel.member(key).timeline.steps_at(at, "y"), at) for key, at, _ in given}
-        query = Query(panel, rows, self._check_X(X)[0])
-        if y is None:
-            observed = np.concatenate([track.history.values for track, _, _ in query.tasks()])
-        elif isinstance(y, np.ndarray):
-            if y.size != len(query.index) * len(panel.columns):
-                raise ValueError("an array y must cover all the data seen; pass a labelled series")
-            return y - query.by_column(self._points(query)).reshape(y.shape)
-        else:
-            observed = np.concatenate([values for _, _, values in given], axis=1).ravel()
-        return query.like_y(observed - self._points(query))
+        table = y if y is None or isinstance(y, np.ndarray) else self._check_X_y(y=y)[1]
+        ask = partial(Query, self._panel, X=self._check_X(X)[0], workers=self._workers)
+        return residuals(self._panel, table, ask)
 
     # sktime's hooks
 
@@ -188,49 +171,39 @@ class Forecaster(PersistentForecaster):
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Table:
-        query = Query.of(self._panel, fh, X)
-        return query.like_y(self._points(query))
+        return self._forecast(fh, X, self._panel)
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        return self._quantiles(
-            fh, X, alpha, column_labels(tuple(self._get_varnames()), tuple(alpha))
-        )
+        query, columns = self._query(fh, X), column_labels(self._get_varnames(), alpha)
+        return pd.DataFrame(query.quantiles(alpha), query.index, columns)
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
+        query = self._query(fh, X)
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        return self._quantiles(
-            fh,
-            X,
-            levels,
-            column_labels(tuple(self._get_varnames()), tuple(coverage), ("lower", "upper")),
-        )
+        columns = column_labels(self._get_varnames(), coverage, ["lower", "upper"])
+        return pd.DataFrame(query.quantiles(levels), query.index, columns)
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
     ) -> pd.DataFrame:
-        query, names = Query.of(self._panel, fh, X), self._get_varnames()
-        if not cov:
-            return pd.DataFrame(
-                query.by_column(self._marginals(query).variance), query.index, names
-            )
-        check_cells("the covariance", len(query.index) * len(fh.to_pandas()) * len(names))
-        return query.covariance_table(
-            [task[0].covariance(*task[1:]) for task in query.tasks()], names
-        )
+        query, names = self._query(fh, X), self._get_varnames()
+        if cov:
+            return query.covariances(names)
+        return pd.DataFrame(query.by_column(query.marginals().variance), query.index, names)
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
     ) -> Any:
         from hurstcast.forecasters._adapter import distribution  # slow to import
 
-        query, columns = Query.of(self._panel, fh, X), pd.Index(self._get_varnames())
+        query, columns = self._query(fh, X), pd.Index(self._get_varnames())
         if marginal:
-            return distribution.marginal_distribution(self._marginals(query), query.index, columns)
-        paths = query.by_column(self._paths(query, _JOINT_PATHS, 0))
+            return distribution.marginal_distribution(query.marginals(), query.index, columns)
+        paths = query.paths(_JOINT_PATHS, make_generator(0))
         paths = paths.reshape(len(query.index), len(columns), _JOINT_PATHS)
         return distribution.joint_distribution(paths, query.index, columns)
 
@@ -242,24 +215,16 @@ class Forecaster(PersistentForecaster):
         update_params: bool = True,
         reset_forecaster: bool = True,
     ) -> Table:
-        panel, fh = self._panel, cv.get_fh()
-        estimate = self._estimate_all if update_params else None
-        forecasts, cutoffs = [], []
-        for rows, _ in cv.split(y):
-            known = panel
-            if len(window := y.iloc[rows]):
-                # A window of rows already seen must not be forecast from the rows after it.
-                panel = panel.updated(window, X, None, self.calendar)
-                known = panel.rewound(window)
-                if estimate:
-                    refitted = known.reestimated(estimate)
-                    panel, known = refitted if known is panel else panel, refitted
-            query = Query.of(known, fh, X)
-            forecasts.append(query.like_y(self._points(query)))
-            cutoffs.append(known.cutoff[0])
+        forecasts, panel = roll(
+            self._panel,
+            windows=(y.iloc[rows] for rows, _ in cv.split(y)),
+            absorb=partial(Panel.updated, X=X, estimate=None, calendar=self.calendar),
+            estimate=self._estimate_all if update_params else None,
+            forecast=partial(self._forecast, cv.get_fh(), X),
+        )
         if not reset_forecaster:
             self._install(panel)
-        return join_origins(forecasts, cutoffs)
+        return forecasts
 
     def _get_fitted_params(self) -> dict[str, object]:
         owner = type(self)
@@ -271,12 +236,8 @@ class Forecaster(PersistentForecaster):
         X = cleaned(X, "X") if self.get_tag("capability:exogenous") else X
         y = cleaned(y, "y")
         if not self.is_fitted:
-            if (
-                isinstance(X, np.ndarray)
-                and isinstance(y, Table)
-                and X.ndim < 3
-                and len(X) == len(y)
-            ):
+            is_matrix = isinstance(X, np.ndarray) and X.ndim < 3
+            if is_matrix and isinstance(y, Table) and len(X) == len(y):
                 X = pd.DataFrame(X, y.index)
             return super()._check_X_y(X, y, **options)
         y, X = self._continuation(y), self._continuation(X)
@@ -309,37 +270,17 @@ class Forecaster(PersistentForecaster):
         estimation = Estimation(
             estimate, self._is_specified(), self._needs_regressors, self._keeps_sign
         )
-        fits = self._map(estimation, samples, "fit")
+        fits = self._workers.map(estimation, samples, "fit")
         warn_once(fits, names)
         return fits
 
-    def _points(self, query: Query) -> FloatArray:
-        return np.concatenate(self._map(partial(run_tasks, Track.point), query.tasks(), "forecast"))
+    def _query(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Query:
+        return Query.of(self._panel, fh, X, self._workers)
 
-    def _marginals(self, query: Query) -> Marginals:
-        return concatenate(
-            self._map(partial(run_tasks, Track.marginals), query.tasks(), "forecast")
-        )
+    def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None, panel: Panel) -> Table:
+        query = Query.of(panel, fh, X, self._workers)
+        return query.like_y(query.points())
 
-    def _map(
-        self, function: Callable[[list[Any]], list[Any]], items: list[Any], label: str
-    ) -> list[Any]:
-        return (
-            function(items)
-            if len(items) < 2
-            else Workers.of(self.get_config()).map(function, items, label)
-        )
-
-    def _paths(self, query: Query, n_paths: int, random_state: Seed) -> FloatArray:
-        check_cells("the paths", n_paths * len(query.index) * len(self._panel.columns))
-        rng = make_generator(random_state)
-        return np.concatenate(
-            [track.paths(at, known, n_paths, rng) for track, at, known in query.tasks()]
-        )
-
-    def _quantiles(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, levels: list[float], columns: pd.Index
-    ) -> pd.DataFrame:
-        query = Query.of(self._panel, fh, X)
-        quantiles = self._marginals(query).quantile(np.array([levels], dtype=np.float64))
-        return pd.DataFrame(query.by_column(quantiles), query.index, columns)
+    @property
+    def _workers(self) -> Workers:
+        return Workers(self.get_config)

@@ -57,6 +57,10 @@ class PredictiveDistribution(BaseDistribution):
         rise = self._cdf(x + width) - self._cdf(x - width)
         return np.asarray(rise / np.maximum(2 * width, 1e-300))
 
+    def _pmf(self, x: FloatArray) -> FloatArray:
+        jump = self._cdf(x) - self._cdf(np.nextafter(x, -np.inf))
+        return np.where(jump > 1e-9, jump, 0.0)
+
     def _log_pdf(self, x: FloatArray) -> FloatArray:
         return np.asarray(np.log(np.maximum(self._pdf(x), np.finfo(float).tiny)))
 

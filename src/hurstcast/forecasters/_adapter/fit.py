@@ -75,6 +75,15 @@ class Description:
     facts: dict[str, object] = field(default_factory=dict)
 
 
+@dataclass(frozen=True, eq=False)
+class SecondOrder:
+    """The `values` that a model takes to be stationary, their fitted covariance, and their name."""
+
+    values: FloatArray
+    autocovariance: FloatArray
+    subject: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit(ABC):
     """A model with its parameters settled, conditioned on a sample.
@@ -120,6 +129,10 @@ class Fit(ABC):
     def in_sample(self) -> Marginals:
         """The law of each value of the sample, given those before it."""
 
+    def second_order(self) -> SecondOrder | None:
+        """For plots, if the model has a covariance."""
+        return None
+
     def describe(self) -> Description:
         """The parameters, for `summary()`. A fit that is only part of another needs none."""
         raise NotImplementedError
@@ -135,3 +148,7 @@ class OuterFit(Fit):
         if name.startswith("_") or name == "inner":
             raise AttributeError(name)
         return getattr(self.inner, name)
+
+    def second_order(self) -> SecondOrder | None:
+        """That of the inner fit."""
+        return self.inner.second_order()

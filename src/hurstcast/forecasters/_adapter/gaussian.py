@@ -12,7 +12,7 @@ from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
+from hurstcast.forecasters._adapter.fit import Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.laws import Marginals, Normal
 from hurstcast.processes._stationary import StationaryProcess
 
@@ -94,6 +94,12 @@ class GaussianFit(Fit):
             effect = self.regressor_coefficients @ self.sample.regressors[:, 0]
             mean[0], variance[0] = self.mean + effect, self.model.variance
         return Normal(mean, self.model.scale**2 * variance)
+
+    def second_order(self) -> SecondOrder:
+        """The noise, with conditional means in its gaps."""
+        noise = self._whole.residuals()
+        lags = self.model.scale**2 * self.model.noise.autocovariance(len(noise))
+        return SecondOrder(noise, lags, "changes in y" if self.model.trend.integrated else "y")
 
     @property
     def mean(self) -> float:

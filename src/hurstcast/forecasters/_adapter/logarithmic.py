@@ -9,7 +9,14 @@ import numpy as np
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.baseline import Baseline
 from hurstcast.forecasters._adapter.diagnosis import degenerate_fit
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, OuterFit, Sample
+from hurstcast.forecasters._adapter.fit import (
+    Description,
+    Fit,
+    Future,
+    OuterFit,
+    Sample,
+    SecondOrder,
+)
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.mixtures import LogNormal
 
@@ -43,6 +50,11 @@ class LogarithmicFit(OuterFit):
         """The law of each value of the sample, given those before it."""
         logs = self.inner.in_sample()
         return LogNormal.of(logs.mean, logs.variance)
+
+    def second_order(self) -> SecondOrder | None:
+        """That of the logarithms."""
+        found = self.inner.second_order()
+        return found and replace(found, subject="log y")
 
     def describe(self) -> Description:
         """The parameters, for `summary()`."""

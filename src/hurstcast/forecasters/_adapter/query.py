@@ -1,8 +1,8 @@
 """A request for forecasts: which steps of which series, and the tables that answer it."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,10 +12,12 @@ from sktime.forecasting.base import ForecastingHorizon
 from hurstcast._checks import check_cells
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._adapter.inputs import Key, Table
+from hurstcast.forecasters._adapter.laws import Marginals, concatenate
 from hurstcast.forecasters._adapter.panel import Panel
 from hurstcast.forecasters._adapter.regressors import Regressors
 from hurstcast.forecasters._adapter.timeline import Timeline
 from hurstcast.forecasters._adapter.track import Track
+from hurstcast.forecasters._adapter.workers import Workers
 
 Result = TypeVar("Result")
 Task = tuple[Track, IntArray, FloatArray]
@@ -29,14 +31,40 @@ class Query:
     panel: Panel
     rows: dict[Key, tuple[IntArray, pd.Index]]
     X: pd.DataFrame | None
+    workers: Workers
 
     @classmethod
-    def of(cls, panel: Panel, fh: ForecastingHorizon, X: pd.DataFrame | None) -> "Query":
+    def of(
+        cls, panel: Panel, fh: ForecastingHorizon, X: pd.DataFrame | None, workers: Workers
+    ) -> "Query":
         """The same horizon for every series; if relative, from each one's own last row."""
         check_cells("the forecast", len(fh.to_pandas()) * len(panel.members) * len(panel.columns))
         timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
         resolved = {number: _resolve(fh, timeline) for number, timeline in timelines.items()}
-        return cls(panel, {key: resolved[id(m.timeline)] for key, m in panel.members.items()}, X)
+        rows = {key: resolved[id(member.timeline)] for key, member in panel.members.items()}
+        return cls(panel, rows, X, workers)
+
+    def points(self) -> FloatArray:
+        """The point forecasts, in the order of the tasks."""
+        return np.concatenate(
+            self.workers.map(partial(_run, Track.point), self.tasks(), "forecast")
+        )
+
+    def marginals(self) -> Marginals:
+        """The law of each row, in the order of the tasks."""
+        return concatenate(
+            self.workers.map(partial(_run, Track.marginals), self.tasks(), "forecast")
+        )
+
+    def quantiles(self, levels: Sequence[float]) -> FloatArray:
+        """A column for each level of each variable."""
+        return self.by_column(self.marginals().quantile(np.array([levels], dtype=np.float64)))
+
+    def paths(self, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """A column for each path of each variable."""
+        check_cells("the paths", n_paths * len(self.index) * len(self.panel.columns))
+        draws = [track.paths(steps, known, n_paths, rng) for track, steps, known in self.tasks()]
+        return self.by_column(np.concatenate(draws))
 
     def tasks(self) -> list[Task]:
         """The work to do, by column and then by series."""
@@ -79,9 +107,11 @@ class Query:
             return pd.Series(values, self.index, name=self.panel.columns[0])
         return pd.DataFrame(self.by_column(values), self.index, list(self.panel.columns))
 
-    def covariance_table(self, matrices: Sequence[FloatArray], names: Sequence[object]) -> Table:
+    def covariances(self, names: Sequence[object]) -> pd.DataFrame:
         """Each series' matrix, stacked. With several variables, each has its own columns."""
-        blocks: Iterator[FloatArray] = iter(matrices)
+        widest = max(len(steps) for steps, _ in self.rows.values())
+        check_cells("the covariance", widest * len(self.index) * len(names))
+        blocks = (track.covariance(steps, known) for track, steps, known in self.tasks())
         tables = [
             pd.concat(
                 [pd.DataFrame(next(blocks), columns=labels) for _, labels in self.rows.values()]
@@ -92,16 +122,17 @@ class Query:
         return table.set_axis(self.index)
 
 
-def run_tasks(
+def _run(
     method: Callable[[Track, IntArray, FloatArray], Result], tasks: list[Task]
 ) -> list[Result]:
-    """Apply a method of `Track` to each task."""
     return [method(*task) for task in tasks]
 
 
-def column_labels(*levels: tuple[Hashable, ...]) -> pd.MultiIndex:
+def column_labels(*levels: Sequence[Hashable]) -> pd.MultiIndex:
     """A cached `MultiIndex.from_product`, which takes a quarter of a small forecast's time."""
-    return _product(levels, tuple(type(label) for level in levels for label in level)).copy()
+    return _product(
+        tuple(map(tuple, levels)), tuple(type(label) for level in levels for label in level)
+    ).copy()
 
 
 @lru_cache(maxsize=32)

@@ -1,13 +1,37 @@
 """`update_predict` in time linear in the number of origins. sktime's own is quadratic."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
 
 from hurstcast.forecasters._adapter.inputs import Table
+from hurstcast.forecasters._adapter.panel import Estimator, Panel
 
 
-def join_origins(forecasts: Sequence[Table], cutoffs: Sequence[object]) -> Table:
+def roll(
+    panel: Panel,
+    windows: Iterable[Table],
+    absorb: Callable[[Panel, Table], Panel],
+    estimate: Estimator | None,
+    forecast: Callable[[Panel], Table],
+) -> tuple[Table, Panel]:
+    """The forecasts after each window, and the panel that has seen them all."""
+    forecasts, cutoffs = [], []
+    for window in windows:
+        known = panel
+        if len(window):
+            panel = absorb(panel, window)
+            # A window of rows already seen must not be forecast from the rows after it.
+            known = panel.rewound(window)
+        if estimate and len(window):
+            is_latest, known = known is panel, known.reestimated(estimate)
+            panel = known if is_latest else panel
+        forecasts.append(forecast(known))
+        cutoffs.append(known.cutoff[0])
+    return _joined(forecasts, cutoffs), panel
+
+
+def _joined(forecasts: Sequence[Table], cutoffs: Sequence[object]) -> Table:
     """Lay forecasts out as sktime does: end to end if they have one row, else one column each."""
     if not forecasts:
         return pd.DataFrame(columns=[])

@@ -34,9 +34,11 @@ class Timeline:
     def cutoff(self) -> pd.Index:
         """The last label, with its frequency if that is certain."""
         last, step = self.labels[-1:], self.spacing.step
-        if isinstance(last, pd.DatetimeIndex):
-            known = self.regular and isinstance(step, pd.offsets.BaseOffset)
-            return pd.DatetimeIndex(last, freq=step if known else None)
+        if not isinstance(last, pd.DatetimeIndex):
+            return last
+        last = pd.DatetimeIndex(last, freq=None)
+        if self.regular and isinstance(step, pd.offsets.BaseOffset) and step.is_on_offset(last[0]):
+            return pd.DatetimeIndex(last, freq=step)
         return last
 
     def following(self, count: int) -> pd.Index:

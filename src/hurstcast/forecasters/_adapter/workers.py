@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from sktime.utils.parallel import parallelize
+from tqdm import tqdm
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,51 +21,50 @@ _CHUNKS_PER_WAVE = 16
 
 @dataclass(frozen=True)
 class Workers:
-    """A backend of sktime's with its parameters, and whether to show progress."""
+    """Runs work as a forecaster's configuration says, which is read only if there is a choice."""
 
-    backend: str | None
-    parameters: dict[str, Any] | None
-    progress: bool
-
-    @classmethod
-    def of(cls, config: dict[str, Any]) -> "Workers":
-        """From a forecaster's configuration."""
-        backend = config["backend:parallel"]
-        backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
-        return cls(backend, config["backend:parallel:params"], config["progress"])
+    get_config: Callable[[], dict[str, Any]]
 
     def map(
         self, function: Callable[[list[Item]], list[Result]], items: list[Item], label: str
     ) -> list[Result]:
         """`function(items)`, for a function that treats each item on its own."""
-        if len(items) < 2 or not (self.backend or self.progress):
+        if len(items) < 2:
             return function(items)
-        from tqdm.auto import tqdm  # slow to import
-
+        config = self.get_config()
+        backend, progress = config["backend:parallel"], config["progress"]
+        backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
+        if not (backend or progress):
+            return function(items)
         size = min(_USUAL_CHUNK, math.ceil(len(items) / _FEWEST_CHUNKS))
         size = max(size, math.ceil(len(items) / _MOST_CHUNKS))
         jobs = [
             partial(function, items[start : start + size]) for start in range(0, len(items), size)
         ]
         # Backends report only when all their jobs are done, so a bar needs the jobs in waves.
-        wave = len(jobs) if not self.progress else _CHUNKS_PER_WAVE if self.backend else 1
+        wave = len(jobs) if not progress else _CHUNKS_PER_WAVE if backend else 1
         results: list[Result] = []
-        with tqdm(total=len(items), desc=label, unit="series", disable=not self.progress) as bar:
+        with tqdm(total=len(items), desc=label, unit="series", disable=not progress) as bar:
             for start in range(0, len(jobs), wave):
-                for chunk in self._run(jobs[start : start + wave]):
+                for chunk in _run(
+                    jobs[start : start + wave], backend, config["backend:parallel:params"]
+                ):
                     results += chunk
                     bar.update(len(chunk))
         return results
 
-    def _run(self, jobs: Sequence[Callable[[], list[Result]]]) -> Sequence[list[Result]]:
-        if self.backend != "dask":
-            return parallelize(_call, jobs, backend=self.backend, backend_params=self.parameters)
-        import cloudpickle  # comes with Dask
 
-        # Dask inspects and copies each argument and result several times, unless they are bytes.
-        sealed = [cloudpickle.dumps(job) for job in jobs]
-        answers = parallelize(_call_sealed, sealed, backend="dask", backend_params=self.parameters)
-        return [pickle.loads(answer) for answer in answers]
+def _run(
+    jobs: Sequence[Callable[[], list[Result]]], backend: str | None, parameters: Any
+) -> Sequence[list[Result]]:
+    if backend != "dask":
+        return parallelize(_call, jobs, backend=backend, backend_params=parameters)
+    import cloudpickle  # comes with Dask
+
+    # Dask inspects and copies each argument and result several times, unless they are bytes.
+    sealed = [cloudpickle.dumps(job) for job in jobs]
+    answers = parallelize(_call_sealed, sealed, backend="dask", backend_params=parameters)
+    return [pickle.loads(answer) for answer in answers]
 
 
 def _call(job: Callable[[], Result], meta: object) -> Result:

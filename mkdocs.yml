@@ -1,0 +1,47 @@
+site_name: hurstcast
+site_description: sktime forecasters for series with long memory, rough paths or heavy tails
+strict: true
+validation:
+  omitted_files: warn
+  anchors: warn
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            filters: ["!^_", "!^get_test_params$"]
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Models:
+      - models/auto.md
+      - models/fou.md
+      - models/fbm.md
+      - models/mrw.md
+      - models/fgpm.md
+      - models/queue.md
+      - models/arfima.md
+      - models/har.md
+  - data.md
+  - tuning.md
+  - scaling.md
+  - saving.md
+  - benchmarks.md
+  - departures.md
+  - from-r.md
+  - architecture.md
+  - API reference:
+      - api/forecasters.md
+      - api/tools.md
+      - api/processes.md
+      - api/estimation.md

@@ -1,0 +1,127 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.split import SingleWindowSplitter
+from statsmodels.tsa.stattools import acovf
+
+from hurstcast import (
+    FBMPredictor,
+    FGPMForecaster,
+    FOUForecaster,
+    MRWVolatilityForecaster,
+    WienerHopfQueuePredictor,
+    plotting,
+)
+from hurstcast.datasets import load_series_a
+from hurstcast.model_selection import select_T
+from hurstcast.processes import FractionalGaussianNoise, MM1Queue, MultifractalRandomWalk
+from tests.forecasters.roster import each_forecaster
+
+matplotlib.use("Agg")
+Y = load_series_a()
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def drawn(ax, label):
+    """The points of the line whose label starts so, on axes that are labelled."""
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+    (line,) = (line for line in ax.lines if line.get_label().startswith(label))
+    return np.asarray(line.get_xdata()), np.asarray(line.get_ydata())
+
+
+@each_forecaster
+def test_the_fan_shows_history_forecast_and_intervals(make):
+    forecaster = make().fit(Y.set_axis(pd.period_range("2001", periods=197, freq="M")), fh=2)
+    _, given = pyplot.subplots()
+    ax = plotting.plot_forecast(forecaster, 9, coverage=[0.5, 0.9], n_history=30, ax=given)
+    assert ax is given
+    assert len(forecaster.predict()) == 2
+    assert_allclose(drawn(ax, "observed")[1], Y[-30:])
+    assert_allclose(drawn(ax, "forecast")[1], forecaster.predict(9))
+    assert (
+        ax.collections[0].get_paths()[0].vertices[:, 1].max()
+        == forecaster.predict_interval(9).max().max()
+    )
+
+
+@each_forecaster
+def test_every_model_has_weights_and_diagnostics(make):
+    forecaster = make().fit(Y)
+    assert 0.7 < drawn(plotting.plot_weights(forecaster, n_lags=197), "1 ahead")[1].sum() < 1.1
+    for kind in ("acf", "squared-acf", "qq"):
+        assert plotting.plot_residuals(forecaster, kind).get_ylabel()
+    assert plotting.plot_residuals(forecaster, "series").lines[
+        0
+    ].get_ydata().std() == pytest.approx(1, abs=0.12)
+    if make is not FGPMForecaster:
+        ax = plotting.plot_autocovariance(forecaster)
+        assert drawn(ax, "fitted")[1][0] == pytest.approx(ax.patches[0].get_height(), rel=0.2)
+
+
+def test_the_weights_are_the_predictors():
+    predictor = WienerHopfQueuePredictor(T=8).fit(Y)
+    weights = drawn(plotting.plot_weights(predictor, [3], 10), "3 ahead")[1]
+    assert_allclose(weights, predictor.predictor_coefficients(3, 10), atol=1e-7)
+
+
+def test_a_true_model_follows_the_sample_covariance_and_spectrum():
+    y = FractionalGaussianNoise(0.85).simulate(20_000, random_state=0)
+    forecaster = FBMPredictor().fit(y)
+    ax = plotting.plot_autocovariance(forecaster, 10)
+    assert_allclose([bar.get_height() for bar in ax.patches], acovf(y, nlag=10))
+    assert_allclose(drawn(ax, "fitted")[1], acovf(y, nlag=10), atol=0.04)
+    ax = plotting.plot_spectrum(forecaster)
+    frequencies, power = drawn(ax, "periodogram")
+    assert np.mean(power / np.interp(frequencies, *drawn(ax, "fitted"))) == pytest.approx(
+        1, abs=0.06
+    )
+
+
+def test_scores_are_normal_even_with_an_atom():
+    queue = MM1Queue(0.5)
+    predictor = WienerHopfQueuePredictor(queue=queue, method="markov").fit(
+        queue.simulate(5000, random_state=0)
+    )
+    scores = plotting.plot_residuals(predictor, "series").lines[0].get_ydata()
+    assert_allclose([scores.mean(), scores.std()], [0, 1], atol=0.04)
+
+
+def test_scores_against_T_from_either_search():
+    selection = select_T(FOUForecaster(order=2), Y, [11, None, 5], "bic")
+    ax = plotting.plot_scores(selection)
+    assert_allclose(drawn(ax, "score"), [[5, 11], selection.scores["bic"].to_numpy()[[2, 0]]])
+    assert drawn(ax, "T = None")[1][0] == selection.scores["bic"].iloc[1]
+    search = ForecastingGridSearchCV(
+        FBMPredictor(), SingleWindowSplitter(1), {"T": [5, 50]}, backend=None
+    ).fit(Y)
+    assert drawn(plotting.plot_scores(search), "chosen")[0][0] == search.best_params_["T"]
+
+
+def test_the_logvariogram_and_the_smile():
+    volatility = MultifractalRandomWalk(0.03, 500, 0.01).simulate_volatility(5000, random_state=0)
+    ax = plotting.plot_logvariogram(volatility)
+    assert_allclose(drawn(ax, "fitted: λ² = 0.0")[1], drawn(ax, "sample")[1], atol=0.02)
+    strikes, smile = drawn(
+        plotting.plot_smile(MRWVolatilityForecaster().fit(volatility)), "20 steps"
+    )
+    assert strikes[smile.argmin()] == 100
+
+
+def test_what_cannot_be_plotted_is_named():
+    with pytest.raises(TypeError, match="needs a hurstcast forecaster"):
+        plotting.plot_forecast(NaiveForecaster().fit(Y))
+    with pytest.raises(ValueError, match="single series"):
+        plotting.plot_weights(FBMPredictor().fit(pd.DataFrame({"a": Y, "b": Y})))
+    with pytest.raises(ValueError, match="no covariance"):
+        plotting.plot_spectrum(FGPMForecaster().fit(Y))
