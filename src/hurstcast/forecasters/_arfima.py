@@ -11,7 +11,7 @@ from hurstcast._checks import check_choice, check_count, check_optional
 from hurstcast._linalg.autoregression import from_reflections
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Family
+from hurstcast.estimation._family import Estimate, Family
 from hurstcast.estimation._likelihood import choose_family, fit_gaussian
 from hurstcast.estimation._whittle import standard_errors
 from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
@@ -132,7 +132,7 @@ class ARFIMAForecaster(GaussianForecaster):
         # An autoregressive root near 1 mimics a difference, so a difference must earn its place.
         costs = [p + q + 2.0 * (each is _INTEGRATED) for p, q, each in shapes]
         family = choose_family([self._family(*shape) for shape in shapes], costs, *data)
-        found, method = fit_gaussian(family, *data, self.method)
+        found, method = _fit_without_units(family, sample, self.method)
         process = family.build(found.parameters)
         assert isinstance(process, ARFIMA)
         process = _solvable(process)
@@ -215,6 +215,19 @@ class ARFIMAFit(GaussianFit):
         return Description(
             f"ARFIMA({p}, {d:.2g}, {q})", rows, {"method": self.method, **self._criteria()}
         )
+
+
+def _fit_without_units(family: Family, sample: Sample, method: str) -> tuple[Estimate, str]:
+    """Search on rounded multiples of the standard deviation, which are the same in any unit.
+
+    Where AR and MA roots nearly cancel, the last bits of the data would steer the search.
+    """
+    unit, mean, scale = float(sample.observed.std()) or 1.0, family.trend.mean, family.scale
+    family = replace(family, trend=Trend(mean=mean and mean / unit), scale=scale and scale / unit)
+    found, method = fit_gaussian(
+        family, (sample.values / unit).round(10), sample.regressors, method
+    )
+    return replace(found, scale=scale or unit * found.scale), method
 
 
 def _solvable(process: ARFIMA) -> ARFIMA:

@@ -109,8 +109,8 @@ class HARForecaster(Forecaster):
         caveat, slopes = stationarity_caveat(sample), estimates[1:]
         if len(lags) < len(self._lags()):
             caveat = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
-        if (damping := _damping(lags, slopes)) < 1:
-            slopes = damping * slopes
+        if not _is_stationary(lags, slopes):
+            slopes = _damp(lags, slopes)
             caveat = caveat or "the regression is explosive, so it was damped; difference y"
         # A damped regression keeps its fitted value at the recent level, not its intercept.
         intercept = estimates[0] + (estimates[1:] - slopes) @ design[1:, -1]
@@ -164,15 +164,16 @@ class HARFit(FilteredFit):
         return Description("HAR", {"intercept": (self.intercept, math.nan), **rows, "sigma": sigma})
 
 
-def _damping(lags: Sequence[int], coefficients: FloatArray) -> float:
-    """The largest factor, up to 1, that makes the regression stationary; by bisection."""
-    stable, trial = 0.0, 1.0
-    for halvings in range(1, 16):
-        if is_stable(_taps(lags, trial * coefficients), _MOST_PERSISTENT):
-            stable = trial
-        if stable == 1:
-            break
-        trial = stable + 0.5**halvings
+def _is_stationary(lags: Sequence[int], coefficients: FloatArray) -> bool:
+    return is_stable(_taps(lags, coefficients), _MOST_PERSISTENT)
+
+
+def _damp(lags: Sequence[int], coefficients: FloatArray) -> FloatArray:
+    """Move towards a near random walk, which keeps the persistence, until stationary."""
+    stable, unstable = 0.999 * np.eye(len(lags))[np.argmin(lags)], coefficients
+    for _ in range(15):
+        middle = (stable + unstable) / 2
+        stable, unstable = (middle, unstable) if _is_stationary(lags, middle) else (stable, middle)
     return stable
 
 

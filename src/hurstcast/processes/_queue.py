@@ -114,12 +114,14 @@ class GIG1Queue(MarkovQueue):
             elif not (time.support()[0] >= 0 and math.isfinite(time.var())):
                 raise ValueError(f"{name} times must be non-negative and have a finite variance")
         self._check_load()
-        longest = self.service if np.isscalar(self.service) else self.service.support()[1]
-        shortest = self.interarrival
-        if longest <= (shortest if np.isscalar(shortest) else shortest.support()[0]):
+        if _support(self.service)[1] <= _support(self.interarrival)[0]:
             raise ValueError("no service outlasts an interarrival time, so no call ever waits")
         if not (np.isscalar(self.service) or math.isfinite(self.service.stats("s"))):
             raise ValueError("service times need a third moment, or the waits have no variance")
+
+
+def _support(time: Any) -> tuple[float, float]:
+    return time.support() if hasattr(time, "support") else (time, time)
 
 
 @dataclass(frozen=True)
