@@ -96,7 +96,7 @@ def single(options):
         ARMA: arma_job,
         "arch GARCH(1,1)": lambda y: arch_model(y).fit(disp="off").forecast(horizon=20),
     }
-    timers = {name: partial(typical, function) for name, function in jobs.items()}
+    timers = {}
     for name in ("statsforecast", "whittlehurst"):
         if python := getattr(options, name):
             timers[name] = partial(outside, [python, PEERS / "other_environment.py", name])
@@ -106,9 +106,15 @@ def single(options):
             "R arfima": arfima,
             "R arfima, (0, d, 0)": lambda series: arfima(series, "fixed"),
         }
-    table = {name: {} for name in timers}
+    table = {name: {} for name in jobs | timers}
     for n in (1000, 10_000):
-        times = {name: timer(noise(n, 15)) for name, timer in timers.items()}
+        series = noise(n, 15)
+        # The jobs take turns, so that a drift in the machine's speed touches them all alike.
+        rounds = [
+            {name: seconds(each, y) for name, each in jobs.items()} for y in series[:1] + series
+        ]
+        times = pd.DataFrame(rounds[1:]).median().to_dict()
+        times |= {name: timer(series) for name, timer in timers.items()}
         for name, taken in times.items():
             table[name] |= {(n, "ms"): 1000 * taken, (n, "ratio"): times[ARMA] / taken}
     show(f"Times faster than {ARMA}", table)

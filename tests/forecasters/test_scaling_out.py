@@ -27,6 +27,8 @@ pytestmark = tolerant
 @pytest.fixture(scope="module")
 def client():
     local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    # The scheduler serves HTTP even without a dashboard. A free port lets tests run side by side.
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, processes=True, **local) as cluster,
         Client(cluster) as connected,

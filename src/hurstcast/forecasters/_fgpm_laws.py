@@ -23,6 +23,7 @@ _FEWEST_BEYOND = 10  # simulated values beyond the last knot
 _DIRECT_STEPS = 400
 _SMALLEST = 0.01  # of the scale: histogram bins stop narrowing here
 _BINS_PER_E = 200
+_PATHS_PER_ROTATION = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +59,8 @@ class ParetoSum(Marginals):
         even = np.sign(levels - 0.5) * pareto_size(
             np.log(2 * np.minimum(levels, 1 - levels)), alpha
         )
-        rng = np.random.default_rng(seed)
-        errors = _accumulate(
-            weights / (weights[0] or 1), np.array([rng.permutation(even) for _ in weights])
-        )
+        shocks = _reorderings(even, len(weights), np.random.default_rng(seed))
+        errors = _accumulate(weights / (weights[0] or 1), shocks)
         tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
         standard = pareto_size(np.log(tails), alpha)
         sizes = weights[0] * np.array(
@@ -93,6 +92,20 @@ def draw_errors(
     """Independent draws of the forecast errors, a row a step."""
     check_cells("the paths (n_paths × steps, and working space)", 4 * n_paths * len(weights))
     return _accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
+
+
+def _reorderings(values: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """Rows that each hold the values in a random order.
+
+    A rotation is far cheaper than a shuffle, and a few rotations of one shuffle pair the values up
+    just as randomly.
+    """
+    rows: list[FloatArray] = []
+    while len(rows) < count:
+        shuffled = rng.permutation(values)
+        shifts = rng.choice(len(values), 1 + len(values) // _PATHS_PER_ROTATION, replace=False)
+        rows += [np.roll(shuffled, shift) for shift in shifts[: count - len(rows)]]
+    return np.array(rows)
 
 
 def _sizes_exceeded(errors: FloatArray, tails: FloatArray) -> FloatArray:
