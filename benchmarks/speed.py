@@ -24,7 +24,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split import SlidingWindowSplitter
 from statsmodels.tsa.arima.model import ARIMA
 
-from hurstcast import ARFIMAForecaster, FBMPredictor
+from hurstcast import ARFIMAForecaster, FBMPredictor, FOUForecaster
 from hurstcast.model_selection import all_forecasters
 from hurstcast.processes import FractionalGaussianNoise
 
@@ -177,14 +177,20 @@ def panels(_):
 
 
 def cluster(_):
-    """20,000 series of 250 points, with one and two workers."""
+    """The fastest model and a slower one, with one and two workers."""
+    compare_backends(FBMPredictor, 20_000)
+    compare_backends(FOUForecaster, 2000)
+
+
+def compare_backends(forecaster, n_series):
+    """Time a panel of series of 250 points on each backend."""
     from dask.distributed import Client, LocalCluster
 
-    y = panel_of(noise(250, 20_000))
+    y = panel_of(noise(250, n_series))
 
     def timed(backend, **parameters):
         config = {"backend:parallel": backend, "backend:parallel:params": parameters}
-        make = partial(FBMPredictor().set_config(**config).clone)
+        make = forecaster().set_config(**config).clone
         job(make, y.loc[:99])  # starts the workers
         return seconds(job, make, y)
 
@@ -194,7 +200,7 @@ def cluster(_):
         with LocalCluster(n_workers=count, **local) as workers, Client(workers):
             times[f"Dask, {count} worker{'s' * (count > 1)}"] = timed("dask")
     ratios = {name: {"s": s, "speed-up": times["serial"] / s} for name, s in times.items()}
-    show("FBMPredictor on 20,000 series of 250 points", ratios)
+    show(f"{forecaster.__name__} on {n_series:,} series of 250 points", ratios)
 
 
 def start_up(_):
