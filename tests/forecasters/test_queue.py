@@ -72,7 +72,7 @@ def test_burg_matches_reference(inputs, expected):
 
 def test_burg_is_statsmodels_and_survives_gaps():
     centred = (WAITS - WAITS.mean()).to_numpy()
-    assert_allclose(burg(centred, 20), pacf_burg(centred, 20).pacf[1:], atol=1e-10)
+    assert_allclose(burg(centred, 20), pacf_burg(centred, 20)[0][1:], atol=1e-10)
     gappy = np.where(np.random.default_rng(0).random(3000) < 0.2, np.nan, centred)
     assert_allclose(burg(gappy, 2), burg(centred, 2), atol=0.04)
 
