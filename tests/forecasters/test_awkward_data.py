@@ -246,7 +246,7 @@ def test_nothing_to_fit_is_refused(make, y, message):
         lambda model: model.predict(10**12),
         lambda model: model.predict([10**9]),
         lambda model: model.predict(range(1, 10**10)),
-        lambda model: model.predict(pd.DatetimeIndex([np.datetime64("9999-01-01", "s")])),
+        lambda model: model.predict(pd.DatetimeIndex(np.array(["9999-01-01"], "datetime64[s]"))),
         lambda model: model.predict_var(100_000, cov=True),
         lambda model: model.sample_paths(10, n_paths=10**10),
         lambda model: model.sample_paths([50_000], n_paths=1),
