@@ -64,7 +64,7 @@ class Gaps:
         return np.linalg.cholesky(solved @ basis.T, upper=True) @ (sizes[kept, None] * mixing[kept])
 
     def log_determinant(self) -> float:
-        """Ln det Q. With very many gaps in a long series, that of the banded approximation."""
+        """The logarithm of det Q; with very many gaps in a long series, that of its band."""
         count = len(self.positions)
         if count > _EXACT_DETERMINANT_GAPS or count * self._n_rows > _EXACT_DETERMINANT_WORK:
             return float(2 * np.log(self._band[0]).sum())

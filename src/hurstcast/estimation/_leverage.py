@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray
 
 ANCHORS = ((1, 1), (2, 10))
@@ -18,18 +19,16 @@ def falls(returns: FloatArray) -> FloatArray:
 
     Column t uses returns up to t only. A missing return counts as no move.
     """
-    from scipy.signal import lfilter  # slow to import
-
     seen = ~np.isnan(returns)
     moves = np.where(seen, returns, 0.0)
-    squares, counts = lfilter([1.0], [1.0, -_DECAY], [moves**2, seen])
+    squares, counts = unfilter(np.array([1.0, -_DECAY]), np.stack([moves**2, seen]))
     z = moves * np.sqrt(counts / np.where(squares > 0, squares, 1.0))
     sums = [np.convolve(z, np.ones(span))[: len(z)] / span**0.5 for span in _SPANS]
     return np.minimum(sums, 0.0)
 
 
 def fit_effect(features: FloatArray, ratios: FloatArray) -> FloatArray:
-    """B that minimises the QLIKE of forecasts multiplied by exp(a + b · features).
+    """The b that minimises the QLIKE of forecasts multiplied by exp(a + b · features).
 
     `ratios` are outcomes over the plain forecasts. The intercept a is dropped: the forecasts are
     unbiased without it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hurstcast._linalg.convolution import convolve_valid
-from hurstcast._typing import BoolArray, FloatArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 
 def seasonal_profile(values: FloatArray, period: int) -> FloatArray:
@@ -32,6 +32,11 @@ def interpolated(values: FloatArray) -> FloatArray:
         if len(seen) == len(values)
         else np.interp(np.arange(len(values)), seen, values[seen])
     )
+
+
+def last_seen(values: FloatArray) -> IntArray:
+    """For each row, the latest observed row up to it; 0 where there is none yet."""
+    return np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
 
 
 def bridge_gaps(values: FloatArray) -> tuple[FloatArray, BoolArray]:

@@ -163,9 +163,17 @@ class ARFIMAForecaster(GaussianForecaster):
         starts += [grid([0.7, 0.95], [0.0, 0.6, 0.85], [0.2, 0.5, 0.7])] * (p > 0)
         box = [(-_LARGEST_REFLECTION, _LARGEST_REFLECTION)] * (p + q) + [memories] * (d is None)
         lower, upper = np.reshape(box, (-1, 2)).T
-        family = Family(build, lower, upper, starts, Trend(mean=self.mean), self.sigma)
-        family = replace(family, increments=lambda x: build(x).increments, has_peaks=p > 1)
-        return replace(family, has_variance=memories is _STATIONARY)
+        return Family(
+            build,
+            lower,
+            upper,
+            starts,
+            Trend(mean=self.mean),
+            self.sigma,
+            increments=lambda x: build(x).increments,
+            has_variance=memories is _STATIONARY,
+            has_peaks=p > 1,
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

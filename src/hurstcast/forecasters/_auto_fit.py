@@ -13,6 +13,7 @@ from hurstcast._linalg.simulation import square_root
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._combination import HORIZONS, weights_by_step
 from hurstcast.estimation._error_law import relative_variances
+from hurstcast.estimation._seasonal import last_seen
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.gaussian import GaussianFit
 from hurstcast.forecasters._adapter.laws import Marginals
@@ -50,7 +51,7 @@ class CombinedFit(Fit):
         """The probe's output. It is NaN in and right after a gap, and until the probe is full."""
         values = self.candidates[0].sample.values
         seen = ~np.isnan(values)
-        held = values[np.maximum.accumulate(np.where(seen, np.arange(len(values)), 0))]
+        held = values[last_seen(values)]
         errors = np.convolve(held - held[0], self.probe)[: len(values)] - self.probe_offset
         errors[: len(self.probe) - 1] = np.nan
         return np.where(seen & np.roll(seen, 1), errors, np.nan)

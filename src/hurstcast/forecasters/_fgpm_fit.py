@@ -13,6 +13,7 @@ from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._seasonal import last_seen
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
 from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.seasonal import season_of
@@ -197,6 +198,4 @@ class IterationFit(ParetoFit):
 
 def _steps_since_seen(values: FloatArray) -> IntArray:
     """How far each row lies from the last observed one before it; 1 for the first."""
-    rows = np.arange(len(values))
-    last_seen = np.maximum.accumulate(np.where(np.isnan(values), 0, rows))
-    return rows - np.concatenate([[-1], last_seen[:-1]])
+    return np.arange(len(values)) - np.concatenate([[-1], last_seen(values)[:-1]])

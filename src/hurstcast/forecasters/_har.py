@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.autoregression import is_stable, to_reflections
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
+from hurstcast.estimation._seasonal import last_seen
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
 from hurstcast.forecasters._adapter.filtered import FilteredFit
@@ -99,7 +99,7 @@ class HARForecaster(Forecaster):
         values = (sample.values - centre) / unit
         rows = np.flatnonzero(~np.isnan(values))
         rows = rows[rows >= rows[0] + max(lags, default=0)]
-        sums = np.concatenate([[0.0], np.cumsum(pd.Series(values).ffill().fillna(0.0).to_numpy())])
+        sums = np.concatenate([[0.0], np.cumsum(np.nan_to_num(values[last_seen(values)]))])
         design = np.array([np.ones(len(rows)), *((sums[rows] - sums[rows - k]) / k for k in lags)])
         inverse = np.linalg.pinv(design @ design.T, 1e-12, hermitian=True)
         estimates = inverse @ (design @ values[rows])

@@ -12,6 +12,7 @@ from hurstcast._linalg.autoregression import unfilter
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast.estimation._seasonal import interpolated
 from hurstcast.forecasters._adapter.filtered import FilteredFit
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
@@ -86,9 +87,7 @@ class LinearFit(Fit):
         sample, taps = predictor.sample, predictor.prediction.coefficients
         values = sample.values[-_MOST_ERRORS - len(taps) :]
         seen = ~np.isnan(values)
-        centred = values - predictor.level
-        if not seen.all():
-            centred = np.interp(np.arange(len(values)), np.flatnonzero(seen), centred[seen])
+        centred = interpolated(values - predictor.level)
         rows = np.flatnonzero(seen[1:] & seen[:-1])[-_MOST_ERRORS:] + 1
         innovations = convolve_causal(taps, centred)[rows]
         long_run = math.sqrt(predictor.prediction.variance / len(sample.observed)) / abs(taps.sum())
