@@ -18,6 +18,7 @@ LAYERS = [
     ("_linalg",),
     ("processes",),
     ("estimation",),
+    ("_laws",),
     ("forecasters", "datasets", "metrics"),
     ("__init__",),
     ("model_selection",),

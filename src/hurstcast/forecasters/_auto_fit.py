@@ -8,6 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtr
 
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.mixtures import NormalMixture
+from hurstcast._laws.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import square_root
 from hurstcast._typing import FloatArray
@@ -16,10 +19,7 @@ from hurstcast.estimation._error_law import relative_variances
 from hurstcast.estimation._seasonal import last_seen
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.gaussian import GaussianFit
-from hurstcast.forecasters._adapter.laws import Marginals
-from hurstcast.forecasters._adapter.mixtures import NormalMixture
 from hurstcast.forecasters._adapter.seasonal import season_of
-from hurstcast.forecasters._adapter.tabulated import with_variances
 
 _SCORES = np.linspace(-6, 6, 241)
 

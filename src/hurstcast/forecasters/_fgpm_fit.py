@@ -9,21 +9,21 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from hurstcast._checks import check_cells
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.pareto import ParetoSum, draw_errors
+from hurstcast._laws.tabulated import (
+    Tabulated,
+    censored,
+    sample_tables,
+    with_variances,
+)
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._seasonal import last_seen
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
-from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.seasonal import season_of
-from hurstcast.forecasters._adapter.tabulated import (
-    Tabulated,
-    censored,
-    sample_tables,
-    with_variances,
-)
-from hurstcast.forecasters._fgpm_laws import ParetoSum, draw_errors
 from hurstcast.processes import FractionalParetoMotion
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
 from hurstcast.processes._pareto import double_pareto_variance, draw_double_pareto

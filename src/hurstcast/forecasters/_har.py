@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hurstcast._checks import check_choice, check_count
+from hurstcast._laws.marginals import Marginals
 from hurstcast._linalg.autoregression import is_stable, to_reflections
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
@@ -17,7 +18,6 @@ from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
 from hurstcast.forecasters._adapter.filtered import FilteredFit
 from hurstcast.forecasters._adapter.fit import Description, Fit, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
-from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.logarithmic import fit_logarithms
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.processes._autoregression import Autoregression

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_choice, check_count, check_optional, check_window
+from hurstcast._laws.mixtures import lognormal_covariance
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.baseline import Baseline
@@ -143,7 +144,7 @@ class MRWVolatilityForecaster(Forecaster):
         skipped = len(track.history.values) - track.history.span.stop
         means, logs = track.current.future_variance(Future.of(skipped + n_steps))
         means, logs = means[skipped:], logs[skipped:, skipped:]
-        covariance = np.outer(means, means) * np.expm1(4 * logs)
+        covariance = lognormal_covariance(means, 4 * logs)
         spread = np.cumsum(2 * np.tril(covariance).sum(axis=1) - np.diag(covariance))
         total, maturity = np.cumsum(means), pd.RangeIndex(1, n_steps + 1, name="maturity")
         columns = {

@@ -8,13 +8,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.mixtures import LogNormal, NormalMixture, lognormal_covariance, random_scales
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
-from hurstcast.forecasters._adapter.laws import Marginals
 from hurstcast.forecasters._adapter.logarithmic import logarithms, updated_caveat
-from hurstcast.forecasters._adapter.mixtures import LogNormal, NormalMixture, random_scales
 from hurstcast.forecasters._mrw_signal import KernelSignal, KrigedSignal
 
 _FLOOR = 0.05  # of the mean squared return
@@ -136,7 +136,7 @@ class ProxyFit(VolatilityFit):
     def covariance(self, future: Future) -> FloatArray:
         """The covariance matrix of the future values."""
         mean, logs = self.marginals(future).mean, self.signal.covariance(future.plain)
-        return np.outer(mean, mean) * np.expm1(self.power**2 * self.lambda2 * logs)
+        return lognormal_covariance(mean, self.power**2 * self.lambda2 * logs)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Joint draws of the future, one a row."""

@@ -8,6 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import check_cells
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.tabulated import (
+    Tabulated,
+    censored,
+    sample_tables,
+    with_variances,
+)
 from hurstcast._linalg.autoregression import unfilter
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.trend import Trend
@@ -16,13 +23,6 @@ from hurstcast.estimation._seasonal import interpolated
 from hurstcast.forecasters._adapter.filtered import FilteredFit
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast.forecasters._adapter.gaussian import GaussianModel
-from hurstcast.forecasters._adapter.laws import Marginals
-from hurstcast.forecasters._adapter.tabulated import (
-    Tabulated,
-    censored,
-    sample_tables,
-    with_variances,
-)
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_ERRORS = 4000

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals, concatenate
+from hurstcast._laws.tabulated import Tables, Tabulated, with_variances
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
-from hurstcast.forecasters._adapter.laws import Marginals, concatenate
-from hurstcast.forecasters._adapter.tabulated import Tables, Tabulated, with_variances
 from hurstcast.processes._queue import MarkovQueue
 
 

@@ -18,6 +18,11 @@ def pareto_log_tail(size: Any, alpha: Any) -> FloatArray:
     return -alpha * np.log1p(size / alpha)
 
 
+def double_pareto_quantile(levels: FloatArray, alpha: Any) -> FloatArray:
+    """At unit scale."""
+    return np.sign(levels - 0.5) * pareto_size(np.log(2 * np.minimum(levels, 1 - levels)), alpha)
+
+
 def double_pareto_variance(alpha: float) -> float:
     """At unit scale; infinite for α ≤ 2."""
     return 2 * alpha**2 / ((alpha - 1) * (alpha - 2)) if alpha > 2 else np.inf
@@ -84,7 +89,7 @@ class _DoublePareto(rv_continuous):
         return self._cdf(-x, alpha)
 
     def _ppf(self, q: FloatArray, alpha: FloatArray) -> FloatArray:
-        return np.sign(q - 0.5) * pareto_size(np.log(2 * np.minimum(q, 1 - q)), alpha)
+        return double_pareto_quantile(q, alpha)
 
     def _isf(self, q: FloatArray, alpha: FloatArray) -> FloatArray:
         return -self._ppf(q, alpha)

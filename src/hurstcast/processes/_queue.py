@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from hurstcast._checks import check_cells, check_count, check_number, check_paths, make_generator
+from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._lindley import LindleyGrid, moments
 
@@ -184,8 +185,6 @@ class MM1Queue(MarkovQueue):
 
     def probability_of_no_wait(self, last_wait: float, horizon: int) -> FloatArray:
         """For each of the next `horizon` calls."""
-        from scipy.signal import lfilter  # slow to import
-
         horizon = check_count("horizon", horizon, 1, 10_000)
         arrivals = self.arrival_rate * check_number("last_wait", last_wait, 0, ends="[)")
         meanwhile = stats.poisson.pmf(np.arange(horizon), arrivals)
@@ -194,7 +193,7 @@ class MM1Queue(MarkovQueue):
             # How many are present just after this call's predecessor, once the last wait is over.
             present = np.concatenate([[0.0], found[:-1]])
             present[call + 1] += meanwhile[call]
-            reached = lfilter([1.0], [1.0, -stay], present[::-1])[::-1]
+            reached = unfilter(np.array([1.0, -stay]), present[::-1])[::-1]
             found = np.concatenate([reached[:1], (1 - stay) * reached[1:]])
             answer[call] = found[0]
         return answer

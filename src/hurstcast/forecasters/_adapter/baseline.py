@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._laws.tabulated import censored, with_variances
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.fit import Description, Fit, Future
-from hurstcast.forecasters._adapter.laws import Marginals, Normal
-from hurstcast.forecasters._adapter.tabulated import censored, with_variances
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

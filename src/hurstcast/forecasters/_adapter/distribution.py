@@ -8,8 +8,8 @@ from scipy.special import expit
 from skpro import distributions
 from skpro.distributions.base import BaseDistribution
 
+from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.forecasters._adapter.laws import Marginals
 
 _LOGITS = np.linspace(-18, 18, 721)
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.laws import Marginals
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.fit import Description, Future, OuterFit, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianFit
-from hurstcast.forecasters._adapter.laws import Marginals, Normal
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

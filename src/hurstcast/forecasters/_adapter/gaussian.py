@@ -8,12 +8,12 @@ from typing import Self
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.fit import Fit, Future, Sample, SecondOrder
-from hurstcast.forecasters._adapter.laws import Marginals, Normal
 from hurstcast.processes._stationary import StationaryProcess
 
 

@@ -6,6 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.mixtures import LogNormal, lognormal_covariance
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.baseline import Baseline
 from hurstcast.forecasters._adapter.diagnosis import degenerate_fit
@@ -17,8 +19,6 @@ from hurstcast.forecasters._adapter.fit import (
     Sample,
     SecondOrder,
 )
-from hurstcast.forecasters._adapter.laws import Marginals
-from hurstcast.forecasters._adapter.mixtures import LogNormal
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +40,7 @@ class LogarithmicFit(OuterFit):
     def covariance(self, future: Future) -> FloatArray:
         """The covariance matrix of the future values."""
         mean = self.marginals(future).mean
-        return np.outer(mean, mean) * np.expm1(self.inner.covariance(future.plain))
+        return lognormal_covariance(mean, self.inner.covariance(future.plain))
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Joint draws of the future, one a row."""

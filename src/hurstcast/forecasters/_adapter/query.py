@@ -10,9 +10,9 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._checks import check_cells
+from hurstcast._laws.marginals import Marginals, concatenate
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._adapter.inputs import Key, Table
-from hurstcast.forecasters._adapter.laws import Marginals, concatenate
 from hurstcast.forecasters._adapter.panel import Panel
 from hurstcast.forecasters._adapter.regressors import Regressors
 from hurstcast.forecasters._adapter.timeline import Timeline

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hurstcast._checks import check_cells
+from hurstcast._laws.marginals import Marginals, concatenate
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
-from hurstcast.forecasters._adapter.laws import Marginals, concatenate
 
 MAX_JOINT_HORIZON = 10_000
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
 from hurstcast.forecasters._adapter.gaussian import GaussianFit
-from hurstcast.forecasters._adapter.laws import Marginals, Normal
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

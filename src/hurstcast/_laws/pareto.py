@@ -7,11 +7,12 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from hurstcast._checks import check_cells
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.tabulated import interpolate
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.laws import Marginals
-from hurstcast.forecasters._adapter.tabulated import interpolate
 from hurstcast.processes._pareto import (
+    double_pareto_quantile,
     double_pareto_variance,
     draw_double_pareto,
     pareto_log_tail,
@@ -55,10 +56,7 @@ class ParetoSum(Marginals):
         """The errors of a moving average with these `weights`. The first step is exact."""
         check_cells("the paths (n_paths × steps, and working space)", 4 * n_paths * len(weights))
         # A Latin hypercube: every step has the same evenly spread shocks, in an order of its own.
-        levels = (np.arange(n_paths) + 0.5) / n_paths
-        even = np.sign(levels - 0.5) * pareto_size(
-            np.log(2 * np.minimum(levels, 1 - levels)), alpha
-        )
+        even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
         shocks = _reorderings(even, len(weights), np.random.default_rng(seed))
         errors = _accumulate(weights / (weights[0] or 1), shocks)
         tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
@@ -73,8 +71,8 @@ class ParetoSum(Marginals):
 
     def quantile(self, levels: FloatArray) -> FloatArray:
         """The quantile function."""
-        log_tail = np.log(np.maximum(2 * np.minimum(levels, 1 - levels), 1e-100))
-        standard = pareto_size(log_tail, self.tail_index[:, None])
+        nearer_tail = np.minimum(levels, 1 - levels).clip(min=5e-101)
+        standard = -double_pareto_quantile(nearer_tail, self.tail_index[:, None])
         sizes = _through(self.standard, self.sizes, standard)
         return self.mean[:, None] + np.sign(levels - 0.5) * sizes
 

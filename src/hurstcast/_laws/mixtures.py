@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri, roots_hermitenorm
 
+from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.laws import Marginals, Normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,11 @@ class NormalMixture(Marginals):
 
     def _mix(self, by_component: FloatArray) -> FloatArray:
         return np.einsum("rlc,rc->rl", by_component, self.weights)
+
+
+def lognormal_covariance(means: FloatArray, of_logarithms: FloatArray) -> FloatArray:
+    """The covariance matrix of lognormal values, from their means and that of their logarithms."""
+    return np.outer(means, means) * np.expm1(of_logarithms)
 
 
 def random_scales(dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:

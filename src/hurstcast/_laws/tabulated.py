@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
+from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.forecasters._adapter.laws import Marginals
 
 _LEVELS = expit(np.linspace(-14, 14, 141))
 _CHUNK = 5000

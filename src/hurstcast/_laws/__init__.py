@@ -1,0 +1,1 @@
+"""Predictive distributions, on arrays: one for each row of a forecast."""
