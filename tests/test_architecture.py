@@ -19,6 +19,7 @@ LAYERS = [
     ("processes",),
     ("estimation",),
     ("_laws",),
+    ("_models",),
     ("forecasters", "datasets", "metrics"),
     ("__init__",),
     ("model_selection",),

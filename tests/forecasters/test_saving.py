@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from sktime.base import load
 
 from hurstcast import FBMPredictor
+from hurstcast._models.fit import Fit
 from hurstcast.datasets import load_series_a
-from hurstcast.forecasters._adapter.fit import Fit
 from hurstcast.forecasters._adapter.saving import FORMAT
 from hurstcast.processes import FractionalGaussianNoise
 from tests.forecasters.roster import NAMES, each_forecaster, tolerant

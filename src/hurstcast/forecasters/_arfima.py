@@ -10,15 +10,15 @@ import numpy as np
 from hurstcast._checks import check_choice, check_count, check_optional
 from hurstcast._linalg.autoregression import from_reflections
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.diagnosis import stationarity_caveat
+from hurstcast._models.fit import Description, Sample
+from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
+from hurstcast._models.wrappers.regression import check_independent
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import Estimate, Family
 from hurstcast.estimation._likelihood import choose_family, fit_gaussian
 from hurstcast.estimation._whittle import standard_errors
-from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
-from hurstcast.forecasters._adapter.fit import Description, Sample
-from hurstcast.forecasters._adapter.gaussian import GaussianFit, GaussianModel
 from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
-from hurstcast.forecasters._adapter.regressors import check_independent
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.processes import ARFIMA
 

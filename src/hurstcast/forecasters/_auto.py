@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from hurstcast._checks import check_count
+from hurstcast._models.auto.fit import CombinedFit
+from hurstcast._models.diagnosis import degenerate_fit
+from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.gaussian.exact import GaussianFit
+from hurstcast._models.wrappers.season import fit_season, season_of
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._combination import HORIZONS, combination_weights
 from hurstcast.estimation._error_law import fit_shape, fit_volatility, relative_variances
 from hurstcast.estimation._seasonal import bridge_gaps
 from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.diagnosis import degenerate_fit
-from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
-from hurstcast.forecasters._adapter.gaussian import GaussianFit
 from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.forecasters._adapter.seasonal import fit_season, season_of
 from hurstcast.forecasters._arfima import ARFIMAForecaster
-from hurstcast.forecasters._auto_fit import CombinedFit
 from hurstcast.forecasters._fbm import FBMPredictor
 from hurstcast.forecasters._fou import FOUForecaster
 

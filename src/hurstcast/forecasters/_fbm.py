@@ -4,14 +4,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from hurstcast._checks import check_choice, check_optional, check_window
+from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
+from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.wrappers.regression import FixedRegression, check_independent
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fbm import FBMProblem
-from hurstcast.forecasters._adapter.fit import Fit, Sample
-from hurstcast.forecasters._adapter.fixed_regression import FixedRegression
 from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
-from hurstcast.forecasters._adapter.regressors import check_independent
 from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.forecasters._fbm_fit import FBMFit, FBMKernelFit
 
 
 class FBMPredictor(GaussianForecaster):

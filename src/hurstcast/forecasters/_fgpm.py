@@ -13,16 +13,16 @@ from hurstcast._checks import (
     check_window,
     make_generator,
 )
+from hurstcast._models.diagnosis import nonstationarity
+from hurstcast._models.fgpm.fit import ConditionalFit, IterationFit
+from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.wrappers.season import fit_season, season_of
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import fit_sizes
 from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.diagnosis import nonstationarity
-from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.forecasters._adapter.seasonal import fit_season, season_of
-from hurstcast.forecasters._fgpm_fit import ConditionalFit, IterationFit
 
 _TAIL_BOUNDS = (1.05, 100.0)
 _MAX_PATHS = 10_000_000

@@ -9,15 +9,15 @@ import numpy as np
 
 from hurstcast._checks import check_choice, check_count, check_number, check_optional
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.diagnosis import stationarity_caveat
+from hurstcast._models.fit import Description, Sample
+from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
+from hurstcast._models.wrappers.regression import check_independent
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fou import FOUEstimate, FOUProblem
 from hurstcast.estimation._quadratic_variation import check_filter
-from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
-from hurstcast.forecasters._adapter.fit import Description, Sample
-from hurstcast.forecasters._adapter.gaussian import GaussianFit, GaussianModel
 from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
-from hurstcast.forecasters._adapter.regressors import check_independent
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
 from hurstcast.processes._fou import MAX_ORDER, is_persistent

@@ -11,14 +11,14 @@ from hurstcast._checks import check_choice, check_count
 from hurstcast._laws.marginals import Marginals
 from hurstcast._linalg.autoregression import is_stable, to_reflections
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.diagnosis import stationarity_caveat
+from hurstcast._models.fit import Description, Fit, Sample
+from hurstcast._models.gaussian.exact import GaussianModel
+from hurstcast._models.gaussian.filtered import FilteredFit
+from hurstcast._models.wrappers.logarithmic import fit_logarithms
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._seasonal import last_seen
 from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
-from hurstcast.forecasters._adapter.filtered import FilteredFit
-from hurstcast.forecasters._adapter.fit import Description, Fit, Sample
-from hurstcast.forecasters._adapter.gaussian import GaussianModel
-from hurstcast.forecasters._adapter.logarithmic import fit_logarithms
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.processes._autoregression import Autoregression
 

@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_choice, check_count, check_optional, check_window
 from hurstcast._laws.mixtures import lognormal_covariance
+from hurstcast._models.baseline import Baseline
+from hurstcast._models.diagnosis import nonstationarity
+from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._models.mrw.model import VolatilityProblem
+from hurstcast._models.wrappers.logarithmic import too_few_logarithms
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.baseline import Baseline
-from hurstcast.forecasters._adapter.diagnosis import nonstationarity
-from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
-from hurstcast.forecasters._adapter.logarithmic import too_few_logarithms
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.track import MAX_JOINT_HORIZON
-from hurstcast.forecasters._mrw_estimate import VolatilityProblem
-from hurstcast.forecasters._mrw_fit import VolatilityFit
 from hurstcast.processes import call_price, implied_volatility
 
 _NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns

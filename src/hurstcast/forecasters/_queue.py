@@ -12,16 +12,16 @@ from hurstcast._linalg.autoregression import impulse_response
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.schur import innovations
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.diagnosis import stationarity_caveat
+from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.queue.linear import LinearFit, LinearPredictor, ListedCovariance
+from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._burg import burg
 from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.diagnosis import stationarity_caveat
-from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.persistence import all_or_nothing
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.timeline import MAX_HORIZON
-from hurstcast.forecasters._queue_linear import LinearFit, LinearPredictor, ListedCovariance
-from hurstcast.forecasters._queue_markov import MarkovFit
 from hurstcast.processes._queue import MarkovQueue
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._checks import check_count, make_generator
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._typing import Seed
 from hurstcast.forecasters._adapter.estimating import Estimation, warn_of_new_caveats, warn_once
-from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.inputs import Table, cleaned
 from hurstcast.forecasters._adapter.panel import Panel
 from hurstcast.forecasters._adapter.persistence import PersistentForecaster, all_or_nothing

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from hurstcast._models.diagnosis import degenerate_fit, shortness_caveat
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._warnings import warn
-from hurstcast.forecasters._adapter.diagnosis import degenerate_fit, shortness_caveat
-from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.panel import Panel
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.forecasters._adapter.fit import Fit, Sample
 from hurstcast.forecasters._adapter.inputs import Key, Table, describe, split
 from hurstcast.forecasters._adapter.regressors import Regressors, check_present
 from hurstcast.forecasters._adapter.timeline import Timeline

@@ -5,9 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from hurstcast._linalg.trend import Trend
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.forecasters._adapter.fit import Sample
 from hurstcast.forecasters._adapter.inputs import Key, describe, split
 from hurstcast.forecasters._adapter.timeline import Timeline
 
@@ -70,23 +68,4 @@ def check_present(
             f"X is missing the regressor {names[lacking[:, row].argmax()]!r} at "
             f"{describe((*key, labels[row]))}; pass X with a value for every observed row of y "
             "and every forecast step, or fit without X"
-        )
-
-
-def check_independent(sample: Sample, trend: Trend) -> None:
-    """Refuse a regressor that the trend and the regressors before it already explain."""
-    count = len(sample.regressors)
-    if not count:
-        return
-    rows = trend.stack(sample.values, sample.regressors)
-    rows = trend.stationary((rows - trend.origin(rows))[:, ~np.isnan(sample.values)])
-    design = np.vstack([rows[count + 1 :], rows[1 : count + 1]])
-    remainders = np.zeros(len(design))
-    diagonal = np.abs(np.diag(np.linalg.qr(design.T, mode="r")))
-    remainders[: len(diagonal)] = diagonal
-    redundant = (remainders <= 1e-6 * np.linalg.norm(design, axis=1))[-count:]
-    if redundant.any():
-        raise ValueError(
-            f"X is collinear: the regressor {sample.regressor_names[redundant.argmax()]!r} is "
-            "constant, or follows from the other columns and the model's own mean or drift; drop it"
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.exceptions import NotFittedError
 
-from hurstcast.forecasters._adapter.fit import Description
+from hurstcast._models.fit import Description
 from hurstcast.forecasters._adapter.panel import Panel
 
 _MOST_ROWS_SHOWN = 30

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
-from hurstcast.forecasters._adapter.fit import Fit, Sample
+from hurstcast._models.fit import Fit, Sample
 from hurstcast.forecasters._adapter.panel import Member, Panel
 from hurstcast.forecasters._adapter.saved_labels import pack_labels, unpack_labels
 from hurstcast.forecasters._adapter.spacing import Spacing

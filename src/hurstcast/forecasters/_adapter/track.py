@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 
 from hurstcast._checks import check_cells
 from hurstcast._laws.marginals import Marginals, concatenate
+from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
 
 MAX_JOINT_HORIZON = 10_000
 

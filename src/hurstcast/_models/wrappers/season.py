@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hurstcast._models.fit import Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._seasonal import seasonal_profile
-from hurstcast.forecasters._adapter.fit import Sample
 
 
 def fit_season(sample: Sample, period: int) -> tuple[FloatArray, float, str]:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.baseline import Baseline
+from hurstcast._models.fit import Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import least_squares_residuals
-from hurstcast.forecasters._adapter.baseline import Baseline
-from hurstcast.forecasters._adapter.fit import Sample
 
 _FEWEST_TO_ESTIMATE = 5
 _FEWEST_TO_TRUST = 16

@@ -10,9 +10,9 @@ import numpy as np
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.factorisation import factorise
 from hurstcast._linalg.toeplitz import PredictionFilter
+from hurstcast._models.fit import Future, Sample
+from hurstcast._models.gaussian.windowed import WindowedFit
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Future, Sample
-from hurstcast.forecasters._adapter.windowed import WindowedFit
 from hurstcast.processes._autoregression import Autoregression
 
 

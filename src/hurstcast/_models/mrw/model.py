@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from hurstcast._linalg.convolution import convolve_valid
+from hurstcast._models.fit import Future, Sample
+from hurstcast._models.mrw.fit import ProxyFit, ReturnsFit, VolatilityFit
+from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
+from hurstcast._models.wrappers.logarithmic import logarithms, nonpositive_caveat
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
 from hurstcast.estimation._logvariogram import fit_logvariogram
 from hurstcast.estimation._rough_volatility import fit_rough, rough_standard_errors
-from hurstcast.forecasters._adapter.fit import Future, Sample
-from hurstcast.forecasters._adapter.logarithmic import logarithms, nonpositive_caveat
-from hurstcast.forecasters._mrw_fit import ProxyFit, ReturnsFit, VolatilityFit
-from hurstcast.forecasters._mrw_signal import KernelSignal, KrigedSignal
 from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
 AnyFit = TypeVar("AnyFit", bound=VolatilityFit)

@@ -13,10 +13,10 @@ from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.fit import Fit, Future
+from hurstcast._models.gaussian.exact import GaussianModel
+from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Fit, Future
-from hurstcast.forecasters._adapter.gaussian import GaussianModel
-from hurstcast.forecasters._adapter.windowed import WindowedFit, forecast_of
 from hurstcast.processes._mrw import cell_weights, explained
 from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatilityIncrements
 

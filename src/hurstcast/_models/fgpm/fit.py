@@ -20,10 +20,10 @@ from hurstcast._laws.tabulated import (
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
+from hurstcast._models.fit import Description, Fit, Future
+from hurstcast._models.wrappers.season import season_of
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._seasonal import last_seen
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future
-from hurstcast.forecasters._adapter.seasonal import season_of
 from hurstcast.processes import FractionalParetoMotion
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
 from hurstcast.processes._pareto import double_pareto_variance, draw_double_pareto

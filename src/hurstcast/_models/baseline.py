@@ -9,8 +9,8 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._laws.tabulated import censored, with_variances
+from hurstcast._models.fit import Description, Fit, Future
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,13 +13,13 @@ from hurstcast._laws.mixtures import NormalMixture
 from hurstcast._laws.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import square_root
+from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
+from hurstcast._models.gaussian.exact import GaussianFit
+from hurstcast._models.wrappers.season import season_of
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._combination import HORIZONS, weights_by_step
 from hurstcast.estimation._error_law import relative_variances
 from hurstcast.estimation._seasonal import last_seen
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
-from hurstcast.forecasters._adapter.gaussian import GaussianFit
-from hurstcast.forecasters._adapter.seasonal import season_of
 
 _SCORES = np.linspace(-6, 6, 241)
 

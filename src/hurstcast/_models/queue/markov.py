@@ -8,8 +8,8 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals, concatenate
 from hurstcast._laws.tabulated import Tables, Tabulated, with_variances
+from hurstcast._models.fit import Description, Fit, Future
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future
 from hurstcast.processes._queue import MarkovQueue
 
 

@@ -1,4 +1,4 @@
-"""The contract between the adapter and a model. Everything here is arrays and integer steps."""
+"""What a model is given, and what it gives back. Everything here is arrays and integer steps."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace

@@ -12,8 +12,8 @@ from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.fit import Fit, Future, Sample, SecondOrder
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Fit, Future, Sample, SecondOrder
 from hurstcast.processes._stationary import StationaryProcess
 
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.mixtures import LogNormal, lognormal_covariance
-from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.baseline import Baseline
-from hurstcast.forecasters._adapter.diagnosis import degenerate_fit
-from hurstcast.forecasters._adapter.fit import (
+from hurstcast._models.baseline import Baseline
+from hurstcast._models.diagnosis import degenerate_fit
+from hurstcast._models.fit import (
     Description,
     Fit,
     Future,
@@ -19,6 +18,7 @@ from hurstcast.forecasters._adapter.fit import (
     Sample,
     SecondOrder,
 )
+from hurstcast._typing import FloatArray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,11 +8,11 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.toeplitz import multiplication
+from hurstcast._models.fit import Description, Future
+from hurstcast._models.gaussian.exact import GaussianModel
+from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._fbm import FBMProblem
-from hurstcast.forecasters._adapter.fit import Description, Future
-from hurstcast.forecasters._adapter.gaussian import GaussianModel
-from hurstcast.forecasters._adapter.windowed import WindowedFit, forecast_of
 from hurstcast.processes import FractionalGaussianNoise
 from hurstcast.processes._fbm import step_weights
 

@@ -11,11 +11,11 @@ import numpy as np
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.mixtures import LogNormal, NormalMixture, lognormal_covariance, random_scales
 from hurstcast._linalg.simulation import draw_correlated
+from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
+from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
+from hurstcast._models.wrappers.logarithmic import logarithms, updated_caveat
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
-from hurstcast.forecasters._adapter.logarithmic import logarithms, updated_caveat
-from hurstcast.forecasters._mrw_signal import KernelSignal, KrigedSignal
 
 _FLOOR = 0.05  # of the mean squared return
 _MAX_DISPERSION = 1.0

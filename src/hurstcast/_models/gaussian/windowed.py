@@ -7,9 +7,9 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.convolution import convolve_valid
+from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.fit import Fit, Future, Sample
-from hurstcast.forecasters._adapter.gaussian import GaussianFit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

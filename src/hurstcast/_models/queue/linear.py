@@ -18,11 +18,11 @@ from hurstcast._laws.tabulated import (
 from hurstcast._linalg.autoregression import unfilter
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
+from hurstcast._models.gaussian.exact import GaussianModel
+from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._seasonal import interpolated
-from hurstcast.forecasters._adapter.filtered import FilteredFit
-from hurstcast.forecasters._adapter.fit import Description, Fit, Future, Sample, SecondOrder
-from hurstcast.forecasters._adapter.gaussian import GaussianModel
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_ERRORS = 4000

@@ -1,0 +1,1 @@
+"""The models, on arrays: each has its settings, its estimation and its `Fit`."""

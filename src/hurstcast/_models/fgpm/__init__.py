@@ -1,0 +1,1 @@
+"""Fractional generalized Pareto motion."""

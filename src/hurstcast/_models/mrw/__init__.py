@@ -1,0 +1,1 @@
+"""The multifractal random walk."""

@@ -1,0 +1,1 @@
+"""What any model can wear: a transform, a season, a regression."""
