@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Estimate, Family, jacobian
+from hurstcast.estimation._family import Estimate, Family, jacobian, least_squares_residuals
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._whittle import fit_whittle
 
@@ -23,9 +23,24 @@ def fit_gaussian(
 ) -> tuple[Estimate, str]:
     """Estimate by "whittle" or "ml", and say which was used.
 
-    Whittle's contrast finds the basin in either case. With "auto" the likelihood finishes the
-    search if the series is short enough for that to matter.
+    The search runs on rounded multiples of the noise's standard deviation, which are the same in
+    any unit. Where the likelihood has a flat ridge, the last bits of the data would steer it.
     """
+    noise = least_squares_residuals(family.trend, values, regressors)
+    noise, trend = noise[~np.isnan(noise)], family.trend
+    unit = float(noise.std()) if len(noise) and noise.std() > 0 else 1.0
+    mean, drift, scale = (
+        None if given is None else given / unit for given in (trend.mean, trend.drift, family.scale)
+    )
+    unitless = replace(family, trend=replace(trend, mean=mean, drift=drift), scale=scale)
+    found, method = _search(unitless, (values / unit).round(10), regressors, method)
+    return replace(found, scale=family.scale or unit * found.scale), method
+
+
+def _search(
+    family: Family, values: FloatArray, regressors: FloatArray, method: str
+) -> tuple[Estimate, str]:
+    """Whittle's contrast finds the basin. With "auto" the likelihood finishes on a short series."""
     gap_cells = np.count_nonzero(np.isnan(values)) * len(values)
     long = len(values) > _LONGEST_TO_FINISH or gap_cells > _GAP_CELLS_TO_FINISH
     whittle_alone = method == "whittle" or (method == "auto" and long)
