@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hurstcast._typing import FloatArray, Seed
 
+MAX_HORIZON = 1_000_000
 MAX_CELLS = 200_000_000
 """The most numbers that one result may hold: 1.6 GB."""
 

@@ -29,10 +29,10 @@ _BATCH_CELLS = 500_000
 class FBMProblem:
     """What is to be estimated, and how. None marks a parameter that is free."""
 
-    hurst: float | None
-    sigma: float | None
-    drift: float | None
-    estimator: str
+    hurst: float | None = None
+    sigma: float | None = None
+    drift: float | None = None
+    estimator: str = "whittle"
 
     def trend(self, is_path: bool) -> Trend:
         """The drift is the slope of a path, and the mean of its increments."""

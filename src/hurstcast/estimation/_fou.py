@@ -1,7 +1,7 @@
 """Fitting FOU(p): the two-step, Whittle and likelihood estimators behind one call."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,7 @@ from hurstcast.estimation import _whittle
 from hurstcast.estimation._family import HURST_BOUNDS, Family, least_squares_residuals
 from hurstcast.estimation._fou_two_step import RateContrast, Weight, moment_rate
 from hurstcast.estimation._likelihood import fit_gaussian
-from hurstcast.estimation._quadratic_variation import fit_quadratic_variation
+from hurstcast.estimation._quadratic_variation import check_filter, fit_quadratic_variation
 from hurstcast.processes import FractionalOrnsteinUhlenbeck
 from hurstcast.processes._exponential_sum import ExponentialSum, ExponentialSumIncrements
 from hurstcast.processes._fou import sample_every
@@ -40,16 +40,16 @@ class FOUEstimate:
 class FOUProblem:
     """What is to be estimated. None marks a parameter that is free."""
 
-    multiplicities: tuple[int, ...]
-    step: float
-    hurst: float | None
-    sigma: float | None
-    lambdas: tuple[float | None, ...]
-    mean: float | None
-    taps: FloatArray
-    weight: Weight | None
-    bounds: tuple[float, float] | None
-    nugget: float | None
+    multiplicities: tuple[int, ...] = (1,)
+    step: float = 1.0
+    hurst: float | None = None
+    sigma: float | None = None
+    lambdas: tuple[float | None, ...] = (None,)
+    mean: float | None = None
+    taps: FloatArray = field(default_factory=lambda: check_filter(None))
+    weight: Weight | None = None
+    bounds: tuple[float, float] | None = None
+    nugget: float | None = 0.0
 
     def solve(self, values: FloatArray, regressors: FloatArray, method: str) -> FOUEstimate:
         """Estimate by `method`, or by likelihood if the series is too sparse or smooth for it."""

@@ -1,13 +1,9 @@
 """The fractional Brownian motion predictor."""
 
-from dataclasses import asdict, replace
 from typing import Any
 
 from hurstcast._checks import check_choice, check_optional, check_window
-from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
-from hurstcast._models.fit import Fit, Sample
-from hurstcast._models.wrappers.regression import FixedRegression, check_independent
-from hurstcast.estimation._family import HURST_BOUNDS
+from hurstcast._models.fbm.model import FBMModel
 from hurstcast.estimation._fbm import FBMProblem
 from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
 from hurstcast.forecasters._adapter.reporting import Fitted
@@ -100,72 +96,15 @@ class FBMPredictor(GaussianForecaster):
         """Parameters for sktime's conformance checks."""
         return [{}, {"T": 5, "observed": "path", "method": "kernel"}]
 
-    def _check_parameters(self) -> None:
-        check_window("T", self.T)
+    def _model(self) -> FBMModel:
         check_choice("observed", self.observed, ("auto", "path", "increments"))
         check_choice("method", self.method, ("exact", "kernel"))
         estimators = ("whittle", "ml", "quadratic-variation", "rescaled-range")
         check_choice("estimator", self.estimator, estimators)
-        self._problem()
-
-    def _problem(self) -> FBMProblem:
-        hurst, sigma = (
-            check_optional("hurst", self.hurst, 0, 1),
-            check_optional("sigma", self.sigma, 0),
+        problem = FBMProblem(
+            hurst=check_optional("hurst", self.hurst, 0, 1),
+            sigma=check_optional("sigma", self.sigma, 0),
+            drift=check_optional("drift", self.drift),
+            estimator=self.estimator,
         )
-        return FBMProblem(hurst, sigma, check_optional("drift", self.drift), self.estimator)
-
-    def _is_specified(self) -> bool:
-        return None not in (self.hurst, self.sigma)
-
-    def _estimate_many(self, samples: list[Sample]) -> list[Fit]:
-        problem, series = self._problem(), [(each.values, each.regressors) for each in samples]
-        paths = [self.observed == "path"] * len(samples)
-        if self.observed == "auto":
-            paths = problem.are_paths(series)
-        for sample, is_path in zip(samples, paths, strict=True):
-            check_independent(sample, problem.trend(is_path))
-        estimates, stated = problem.solve(series, paths), asdict(problem)
-        return [
-            self._assemble(sample, is_path, *estimate, stated)
-            for sample, is_path, estimate in zip(samples, paths, estimates, strict=True)
-        ]
-
-    def _assemble(
-        self,
-        sample: Sample,
-        is_path: bool,
-        hurst: float,
-        sigma: float,
-        estimator: str,
-        problem: dict[str, Any],
-    ) -> Fit:
-        increments = check_window("T", self.T)
-        fields: dict[str, Any] = {
-            "hurst": hurst,
-            "sigma": sigma,
-            "observed": "path" if is_path else "increments",
-            "estimator": estimator,
-            "problem": problem,
-            "window": increments and increments + is_path,
-        }
-        caveat = "" if self.hurst else _caveat(hurst, is_path)
-        kind = FBMKernelFit if self.method == "kernel" else FBMFit
-        if not len(sample.regressors) or (kind is FBMFit and not increments):
-            return kind(sample=sample, caveat=caveat, **fields)
-        whole = replace(FBMFit(sample=sample, **fields), window=None)
-        return FixedRegression.of(
-            kind(sample=sample, **fields), whole.regressor_coefficients, caveat
-        )
-
-
-def _caveat(hurst: float, is_path: bool) -> str:
-    if hurst not in HURST_BOUNDS:
-        return ""
-    cures = {
-        (False, False): "y may have been differenced once too often",
-        (False, True): 'y has a trend or unit root; difference it, or pass observed="path"',
-        (True, False): 'y is noise about a line; detrend it, and pass observed="increments"',
-        (True, True): "y is smoother than any fractional Brownian path; difference or detrend it",
-    }
-    return f"the estimate of hurst is at its bound of {hurst}: {cures[is_path, hurst > 0.5]}"
+        return FBMModel(problem, self.observed, self.method, check_window("T", self.T))

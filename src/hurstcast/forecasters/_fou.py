@@ -1,26 +1,18 @@
 """The FOU(p) forecaster."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from hurstcast._checks import check_choice, check_count, check_number, check_optional
-from hurstcast._linalg.trend import Trend
-from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Description, Sample
-from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
-from hurstcast._models.wrappers.regression import check_independent
+from hurstcast._models.fou import FOUModel
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import HURST_BOUNDS
-from hurstcast.estimation._fou import FOUEstimate, FOUProblem
+from hurstcast.estimation._fou import FOUProblem
 from hurstcast.estimation._quadratic_variation import check_filter
 from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
 from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.processes._exponential_sum import ExponentialSumIncrements
-from hurstcast.processes._fou import MAX_ORDER, is_persistent
+from hurstcast.processes._fou import MAX_ORDER
 
 
 class FOUForecaster(GaussianForecaster):
@@ -130,30 +122,17 @@ class FOUForecaster(GaussianForecaster):
         """Parameters for sktime's conformance checks."""
         return [{}, {"T": 5.0, "order": 2}]
 
-    def _check_parameters(self) -> None:
+    def _model(self) -> FOUModel:
         check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))
-        if len(self._problem(1).multiplicities) > 1 and self.method == "moments":
+        problem, T = self._problem(), check_optional("T", self.T, 0)
+        method = "two-step" if self.method == "auto" and T is not None else self.method
+        if len(problem.multiplicities) > 1 and method == "moments":
             raise ValueError(f'method="moments" needs an integer order; got {self.order!r}')
-        if self.nugget != 0 and self._method() in ("two-step", "moments"):
+        if self.nugget != 0 and method in ("two-step", "moments"):
             raise ValueError('a nugget needs method="whittle" or "ml", or else T=None')
+        return FOUModel(problem, T, method)
 
-    def _method(self) -> str:
-        return "two-step" if self.method == "auto" and self.T is not None else self.method
-
-    def _is_specified(self) -> bool:
-        problem = self._problem(1)
-        return None not in (problem.hurst, problem.sigma, *problem.lambdas, problem.nugget)
-
-    def _estimate(self, sample: Sample) -> "FOUFit":
-        problem = self._problem(len(sample.values))
-        check_independent(sample, Trend(mean=problem.mean))
-        estimate = problem.solve(sample.values, sample.regressors, self._method())
-        caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
-        caveat = caveat or _caveat(problem, estimate, len(sample.values))
-        return FOUFit(sample=sample, caveat=caveat, problem=asdict(problem), **asdict(estimate))
-
-    def _problem(self, n: int) -> FOUProblem:
-        """The checked parameters, for a sample of `n` rows."""
+    def _problem(self) -> FOUProblem:
         multiplicities = tuple(check_count("order", p, 1, MAX_ORDER) for p in _listed(self.order))
         check_count("the sum of order", sum(multiplicities), 1, MAX_ORDER)
         rates = [None] * len(multiplicities) if self.lambdas is None else _listed(self.lambdas)
@@ -166,7 +145,6 @@ class FOUForecaster(GaussianForecaster):
             raise ValueError(f"weight must be a function of the frequencies; got {self.weight!r}")
         return FOUProblem(
             multiplicities,
-            step=1.0 if self.T is None else check_number("T", self.T, 0) / n,
             hurst=check_optional("hurst", self.hurst, 0, 1),
             sigma=check_optional("sigma", self.sigma, 0),
             lambdas=tuple(check_optional("lambdas", rate, 0) for rate in rates),
@@ -175,47 +153,6 @@ class FOUForecaster(GaussianForecaster):
             weight=self.weight,
             bounds=None if self.bounds is None else _check_bounds(self.bounds),
             nugget=check_optional("nugget", self.nugget, 0, ends="[)"),
-        )
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FOUFit(GaussianFit):
-    """A fitted FOU(p) model."""
-
-    kind: ClassVar[str] = "fou"
-
-    hurst: float
-    sigma: float
-    lambdas: tuple[float, ...]
-    nugget: float
-    method: str
-    problem: dict[str, Any]  # the fields of the FOUProblem that was solved
-
-    @property
-    def n_estimated(self) -> int:
-        """How many of H, σ, the rates and the nugget were estimated."""
-        given = self.problem
-        return [given["hurst"], given["sigma"], *given["lambdas"], given["nugget"]].count(None)
-
-    def _build(self) -> GaussianModel:
-        levels = FOUProblem(**self.problem).sampled(self.hurst, self.lambdas, self.nugget)
-        if self.problem["mean"] is None and is_persistent(levels):
-            increments, variance = ExponentialSumIncrements(levels), levels.autocovariance(1)[0]
-            return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)
-        return GaussianModel(levels, Trend(mean=self.problem["mean"]), self.sigma)
-
-    def describe(self) -> Description:
-        """The parameters, for `summary()`."""
-        problem = FOUProblem(**self.problem)
-        estimate = FOUEstimate(self.hurst, self.sigma, self.lambdas, self.method, self.nugget)
-        errors = problem.standard_errors(estimate, len(self.sample.observed))
-        names = ["hurst", "sigma", *(f"lambda[{i}]" for i in range(len(self.lambdas)))]
-        names += ["nugget"] * (problem.nugget != 0)
-        values = zip((self.hurst, self.sigma, *self.lambdas, self.nugget), errors, strict=True)
-        return Description(
-            f"FOU({sum(problem.multiplicities)})",
-            dict(zip(names, values, strict=False)) | self._trend_parameters(),
-            {"method": self.method, "time per step": problem.step, **self._criteria()},
         )
 
 
@@ -228,31 +165,3 @@ def _check_bounds(bounds: object) -> tuple[float, float]:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError(f"bounds must be (low, high) with 0 < low < high; got {bounds!r}")
     return ends[0], ends[1]
-
-
-def _caveat(problem: FOUProblem, estimate: FOUEstimate, n: int) -> str:
-    """What an estimate at its bound says about the data.
-
-    The default lower bound of a rate is no cause for a warning. There the model is fractional
-    Brownian motion for all purposes, and a lower rate would forecast the same.
-    """
-    low, high = problem.rate_bounds(n, estimate.method)
-    ends = (low, high) if problem.bounds else (high,)
-    rates = [
-        rate for rate, given in zip(estimate.lambdas, problem.lambdas, strict=True) if not given
-    ]
-    reached = [end for end in ends if any(math.isclose(rate, end) for rate in rates)]
-    hurst = math.nan if problem.hurst else estimate.hurst
-    if hurst >= HURST_BOUNDS[1]:
-        return (
-            f"the estimate of hurst is at its bound of {hurst}: y is very smooth or persistent; "
-            "if it has a trend, difference or detrend it"
-        )
-    if reached and (problem.bounds or estimate.method == "two-step"):
-        return f"an estimated rate is at its bound of {reached[0]:g}; widen bounds or change T"
-    if reached or hurst <= HURST_BOUNDS[0]:
-        return (
-            f"the estimate of {'a rate' if reached else 'hurst'} is at its bound: neighbouring "
-            "values are too unlike for a continuous path; FBMPredictor may suit y better"
-        )
-    return ""

@@ -1,7 +1,6 @@
 """The multifractal random walk volatility forecaster."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_choice, check_count, check_optional, check_window
-from hurstcast._laws.mixtures import lognormal_covariance
-from hurstcast._models.baseline import Baseline
-from hurstcast._models.diagnosis import nonstationarity
-from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._models.mrw.fit import VolatilityFit
-from hurstcast._models.mrw.model import VolatilityProblem
-from hurstcast._models.wrappers.logarithmic import too_few_logarithms
-from hurstcast._typing import FloatArray
+from hurstcast._models.mrw.model import MRWModel
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.reporting import Fitted
 from hurstcast.forecasters._adapter.track import MAX_JOINT_HORIZON
 from hurstcast.processes import call_price, implied_volatility
-
-_NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
 
 
 class MRWVolatilityForecaster(Forecaster):
@@ -83,9 +74,6 @@ class MRWVolatilityForecaster(Forecaster):
     ('returns', True)
     """
 
-    _needs_regressors = False
-    _keeps_sign = True
-
     lambda2_ = Fitted(0.0)
     hurst_ = Fitted(0.1)
     nugget_ = Fitted(0.0)
@@ -142,15 +130,9 @@ class MRWVolatilityForecaster(Forecaster):
         if not (self._panel.is_single and isinstance(track.current, VolatilityFit)):
             raise ValueError("the term structure needs a fit to one series with varying volatility")
         skipped = len(track.history.values) - track.history.span.stop
-        means, logs = track.current.future_variance(Future.of(skipped + n_steps))
-        means, logs = means[skipped:], logs[skipped:, skipped:]
-        covariance = lognormal_covariance(means, 4 * logs)
-        spread = np.cumsum(2 * np.tril(covariance).sum(axis=1) - np.diag(covariance))
-        total, maturity = np.cumsum(means), pd.RangeIndex(1, n_steps + 1, name="maturity")
-        columns = {
-            "volatility": np.sqrt(total / maturity),
-            "excess_kurtosis": 3 * spread / total**2,
-        }
+        total, kurtosis = track.current.term_structure(skipped, n_steps)
+        maturity = pd.RangeIndex(1, n_steps + 1, name="maturity")
+        columns = {"volatility": np.sqrt(total / maturity), "excess_kurtosis": kurtosis}
         return pd.DataFrame({"variance": total, **columns}, maturity)
 
     def smile(
@@ -186,14 +168,12 @@ class MRWVolatilityForecaster(Forecaster):
         columns = {"implied_volatility": unit * volatility, "call_price": prices}
         return pd.DataFrame(columns, pd.Index(strikes, name="strike"))
 
-    def _check_parameters(self) -> None:
+    def _model(self) -> MRWModel:
         check_choice("observed", self.observed, ("auto", "volatility", "variance", "returns"))
         check_choice("method", self.method, ("kriging", "kernel"))
         check_choice("leverage", self.leverage, (False, True))
-        self._problem()
-
-    def _problem(self) -> VolatilityProblem:
-        return VolatilityProblem(
+        return MRWModel(
+            observed=self.observed,
             T=check_optional("T", self.T, 1, math.inf, "[]") or math.inf,
             method=self.method,
             lambda2=check_optional("lambda2", self.lambda2, 0, 0.25),
@@ -201,38 +181,3 @@ class MRWVolatilityForecaster(Forecaster):
             window=check_window("window", self.window),
             leverage=self.leverage,
         )
-
-    def _is_specified(self) -> bool:
-        is_proxy = self.observed in ("volatility", "variance")
-        return (
-            is_proxy and self.method == "kernel" and self.lambda2 is not None and not self.leverage
-        )
-
-    def _estimate(self, sample: Sample) -> Fit:
-        values, observed = sample.observed, self.observed
-        if observed == "auto":
-            many_negative = np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values)
-            observed = "returns" if many_negative else "volatility"
-        if observed == "returns":
-            if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
-                caveat = "all returns have one size, so the forecast is their mean and variance"
-                return Baseline(sample=sample, caveat=caveat)
-            return _minding_trends(self._problem().fit_returns(sample), sample.values)
-        if not (self._is_specified() and values.max() > 0) and (
-            fallback := too_few_logarithms(sample)
-        ):
-            return fallback
-        if self.leverage and len(sample.regressors) != 1:
-            raise ValueError(
-                "leverage with a volatility proxy needs the returns as the one column of X; "
-                f"got {len(sample.regressors)} columns"
-            )
-        fit = self._problem().fit_proxy(sample, observed)
-        return fit if self._is_specified() else _minding_trends(fit, fit.signal.sample.values)
-
-
-def _minding_trends(fit: Fit, values: FloatArray) -> Fit:
-    if fit.caveat or not (finding := nonstationarity(Sample.of(values))):
-        return fit
-    cure = "if it holds prices, difference their logarithms to get returns"
-    return replace(fit, caveat=f"y {finding}, unlike returns or most volatility; {cure}")

@@ -1,27 +1,27 @@
 """The Wiener–Hopf predictor of waiting times."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_choice, check_count, check_optional, check_series, check_window
-from hurstcast._linalg.autoregression import impulse_response
-from hurstcast._linalg.posterior import Posterior
+from hurstcast._checks import (
+    MAX_HORIZON,
+    check_choice,
+    check_count,
+    check_optional,
+    check_series,
+    check_window,
+)
 from hurstcast._linalg.schur import innovations
-from hurstcast._linalg.trend import Trend
-from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor, ListedCovariance
 from hurstcast._models.queue.markov import MarkovFit
+from hurstcast._models.queue.model import QueueModel
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._burg import burg
 from hurstcast.forecasters._adapter.base import Forecaster
 from hurstcast.forecasters._adapter.persistence import all_or_nothing
 from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.forecasters._adapter.timeline import MAX_HORIZON
 from hurstcast.processes._queue import MarkovQueue
 
 
@@ -75,8 +75,6 @@ class WienerHopfQueuePredictor(Forecaster):
     array([0.937, 0.007, 0.005])
     """
 
-    _keeps_sign = True
-
     mean_ = Fitted()
     order_ = Fitted(0)
     error_variance_ = Fitted()
@@ -112,53 +110,36 @@ class WienerHopfQueuePredictor(Forecaster):
 
     def wold_coefficients(self, n: int) -> FloatArray:
         """γ: the weights of a wait on the last `n` orthonormal innovations, newest first."""
-        prediction = replace(self._predictor(), window=None).prediction
-        response = impulse_response(prediction.coefficients, check_count("n", n, 1, MAX_HORIZON))
-        return prediction.variance**0.5 * response
+        return self._predictor().wold_coefficients(check_count("n", n, 1, MAX_HORIZON))
 
     def predictor_coefficients(self, horizon: int = 1, n: int | None = None) -> FloatArray:
         """a: the weights of the last `n` centred waits, newest first, `horizon` calls ahead.
 
         By default there are `T` of them, or as many as are not zero.
         """
-        predictor, horizon = self._predictor(), check_count("horizon", horizon, 1, MAX_HORIZON)
-        if predictor.window:
-            weights = self._on_window(predictor).weights(horizon)[-1, ::-1]
-        else:  # the causal part of the Wold series shifted by the horizon, over that series
-            taps = predictor.prediction.coefficients
-            shifted = self.wold_coefficients(horizon + len(taps))[horizon:]
-            weights = (
-                np.convolve(taps, shifted)[: len(taps) - 1] / predictor.prediction.variance**0.5
-            )
+        weights = self._predictor().lag_weights(check_count("horizon", horizon, 1, MAX_HORIZON))
         n = len(weights) if n is None else check_count("n", n, 1, MAX_HORIZON)
         return np.pad(weights[:n], (0, max(n - len(weights), 0)))
 
     def error_variances(self, horizon: int) -> FloatArray:
         """The linear predictor's mean squared error at steps 1 to `horizon`, in theory."""
-        predictor, horizon = self._predictor(), check_count("horizon", horizon, 1, MAX_HORIZON)
-        if predictor.window:
-            return self._on_window(predictor).errors(horizon).variance()
-        return np.cumsum(self.wold_coefficients(horizon) ** 2)
+        return self._predictor().error_variances(check_count("horizon", horizon, 1, MAX_HORIZON))
 
     def _predictor(self) -> LinearPredictor:
         self.check_is_fitted()
         fit = self._panel.tracks[0].current
         if self._panel.is_single and isinstance(fit, MarkovFit):
-            return self._linear_predictor(fit.sample)
+            return self._model().predictor(fit.sample)
         if not (self._panel.is_single and isinstance(fit, LinearFit)):
             raise ValueError(
                 "the linear predictor needs a fit to one series that is not degenerate"
             )
         return fit.predictor
 
-    def _on_window(self, predictor: LinearPredictor) -> Posterior:
-        zeros = np.zeros(check_count("T", predictor.window, 1, MAX_HORIZON))
-        return Posterior(predictor.model.noise.autocovariance, Trend(mean=0.0), zeros)
-
-    def _check_parameters(self) -> None:
+    def _model(self) -> QueueModel:
         window = check_window("T", self.T)
         check_choice("method", self.method, ("linear", "markov"))
-        check_optional("mean", self.mean)
+        mean = check_optional("mean", self.mean)
         if self.method == "markov" and not isinstance(self.queue, MarkovQueue):
             raise ValueError(
                 'method="markov" needs queue to be an MM1Queue or a GIG1Queue (the waits of an '
@@ -169,33 +150,11 @@ class WienerHopfQueuePredictor(Forecaster):
                 f"queue must be a model such as hurstcast.processes.MM1Queue; got {self.queue!r}"
             )
         if self.autocovariance is None:
-            return
+            return QueueModel(window, self.queue, self.method, None, mean)
         if self.queue is not None:
             raise ValueError("pass queue or autocovariance, not both")
         lags = check_series("autocovariance", self.autocovariance, 1)
         if window:  # Schur's algorithm refuses an indefinite matrix, as the factorisation would
             size = min(window, 10 * len(lags)) + 1
             innovations(ListedCovariance(lags).autocovariance(size), np.empty((0, size)))
-
-    def _is_specified(self) -> bool:
-        return self.queue is not None or self.autocovariance is not None
-
-    def _estimate(self, sample: Sample) -> Fit:
-        if self.method == "markov":
-            return MarkovFit(sample=sample, queue=self.queue)
-        caveat = "" if self._is_specified() else stationarity_caveat(sample)
-        mean_is_given = self.mean is not None or hasattr(self.queue, "mean")
-        return LinearFit.of(self._linear_predictor(sample), caveat, mean_is_given)
-
-    def _linear_predictor(self, sample: Sample) -> LinearPredictor:
-        level = (
-            getattr(self.queue, "mean", sample.observed.mean()) if self.mean is None else self.mean
-        )
-        source: dict[str, Any] = {"queue": self.queue}
-        if self.autocovariance is not None:
-            source = {"lags": np.array(self.autocovariance, dtype=np.float64)}
-        elif self.queue is None:
-            variance = float(np.mean((sample.observed - level) ** 2))
-            source = {"reflections": burg(sample.values - level), "variance": variance}
-        window = check_window("T", self.T)
-        return LinearPredictor(sample=sample, window=window, level=float(level), **source)
+        return QueueModel(window, None, self.method, lags.copy(), mean)

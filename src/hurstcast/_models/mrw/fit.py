@@ -64,6 +64,14 @@ class VolatilityFit(Fit):
         signal = self.signal.given(Sample.of(self.signal_of(sample)))
         return replace(self, sample=sample, signal=signal)
 
+    def term_structure(self, skipped: int, n_steps: int) -> tuple[FloatArray, FloatArray]:
+        """The variance and excess kurtosis of the return to each maturity, from `skipped` on."""
+        means, logs = self.future_variance(Future.of(skipped + n_steps))
+        covariance = lognormal_covariance(means[skipped:], 4 * logs[skipped:, skipped:])
+        spread = np.cumsum(2 * np.tril(covariance).sum(axis=1) - np.diag(covariance))
+        total = np.cumsum(means[skipped:])
+        return total, 3 * spread / total**2
+
     def describe(self) -> Description:
         """The parameters, for `summary()`."""
         parameters = {name: (getattr(self, name), se) for name, se in self.standard_errors.items()}

@@ -2,15 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from hurstcast._linalg.convolution import convolve_valid
-from hurstcast._models.fit import Future, Sample
+from hurstcast._models.baseline import Baseline
+from hurstcast._models.diagnosis import nonstationarity
+from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.model import Model
 from hurstcast._models.mrw.fit import ProxyFit, ReturnsFit, VolatilityFit
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
-from hurstcast._models.wrappers.logarithmic import logarithms, nonpositive_caveat
+from hurstcast._models.wrappers.logarithmic import (
+    logarithms,
+    nonpositive_caveat,
+    too_few_logarithms,
+)
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
 from hurstcast.estimation._logvariogram import fit_logvariogram
@@ -19,14 +26,19 @@ from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
 AnyFit = TypeVar("AnyFit", bound=VolatilityFit)
 
+_NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
 _REPLAY_LAGS = 250
 _SMALLEST_LAMBDA2 = 1e-6
 
 
-@dataclass(frozen=True)
-class VolatilityProblem:
-    """The checked parameters of the forecaster. None marks one that is free."""
+@dataclass(frozen=True, eq=False)
+class MRWModel(Model):
+    """None marks a parameter that is free."""
 
+    needs_regressors: ClassVar[bool] = False
+    keeps_sign: ClassVar[bool] = True
+
+    observed: str
     T: float
     method: str
     lambda2: float | None
@@ -34,7 +46,36 @@ class VolatilityProblem:
     window: int | None
     leverage: bool
 
-    def fit_proxy(self, sample: Sample, observed: str) -> ProxyFit:
+    @property
+    def is_specified(self) -> bool:
+        is_proxy = self.observed in ("volatility", "variance")
+        return (
+            is_proxy and self.method == "kernel" and self.lambda2 is not None and not self.leverage
+        )
+
+    def estimate_one(self, sample: Sample) -> Fit:
+        values, observed = sample.observed, self.observed
+        if observed == "auto":
+            many_negative = np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values)
+            observed = "returns" if many_negative else "volatility"
+        if observed == "returns":
+            if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
+                caveat = "all returns have one size, so the forecast is their mean and variance"
+                return Baseline(sample=sample, caveat=caveat)
+            return _minding_trends(self._fit_returns(sample), sample.values)
+        if not (self.is_specified and values.max() > 0) and (
+            fallback := too_few_logarithms(sample)
+        ):
+            return fallback
+        if self.leverage and len(sample.regressors) != 1:
+            raise ValueError(
+                "leverage with a volatility proxy needs the returns as the one column of X; "
+                f"got {len(sample.regressors)} columns"
+            )
+        fit = self._fit_proxy(sample, observed)
+        return fit if self.is_specified else _minding_trends(fit, fit.signal.sample.values)
+
+    def _fit_proxy(self, sample: Sample, observed: str) -> ProxyFit:
         """λ² is the scale of the log proxy: by likelihood, or from the logvariogram."""
         logs = logarithms(sample.values) / (2 if observed == "variance" else 1)
         signal, lambda2, errors = self._fit_signal(logs, self.lambda2)
@@ -51,7 +92,7 @@ class VolatilityProblem:
         )
         return self._with_leverage(fit)
 
-    def fit_returns(self, sample: Sample) -> ReturnsFit:
+    def _fit_returns(self, sample: Sample) -> ReturnsFit:
         """λ² is what makes the tails of the model those of the standardised returns."""
         mean = float(sample.observed.mean())
         mean_square = float(np.mean((sample.observed - mean) ** 2))
@@ -105,6 +146,13 @@ class VolatilityProblem:
         means = [ratios[first - 1 : last].mean(axis=0) for first, last in _leverage.ANCHORS]
         effects = [_leverage.fit_effect(falls - typical[:, None], mean) for mean in means]
         return replace(fit, leverage=np.array(effects), typical_falls=typical)
+
+
+def _minding_trends(fit: Fit, values: FloatArray) -> Fit:
+    if fit.caveat or not (finding := nonstationarity(Sample.of(values))):
+        return fit
+    advice = "if it holds prices, difference their logarithms to get returns"
+    return replace(fit, caveat=f"y {finding}, unlike returns or most volatility; {advice}")
 
 
 def _replay(fit: VolatilityFit, horizon: int) -> tuple[FloatArray, float]:

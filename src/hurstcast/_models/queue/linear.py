@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hurstcast._checks import check_cells
+from hurstcast._checks import MAX_HORIZON, check_cells, check_count
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.tabulated import (
     Tabulated,
@@ -15,8 +15,9 @@ from hurstcast._laws.tabulated import (
     sample_tables,
     with_variances,
 )
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import impulse_response, unfilter
 from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.gaussian.exact import GaussianModel
@@ -53,6 +54,30 @@ class LinearPredictor(FilteredFit):
     lags: FloatArray | None = None
     reflections: FloatArray | None = None
     variance: float = math.nan
+
+    def wold_coefficients(self, n: int) -> FloatArray:
+        """The weights of a value on the last `n` orthonormal innovations, newest first."""
+        prediction = replace(self, window=None).prediction
+        return prediction.variance**0.5 * impulse_response(prediction.coefficients, n)
+
+    def lag_weights(self, horizon: int) -> FloatArray:
+        """The weights of the centred past, newest first, `horizon` steps ahead."""
+        if self.window:
+            return self._on_window().weights(horizon)[-1, ::-1]
+        # The causal part of the Wold series shifted by the horizon, over that series.
+        taps = self.prediction.coefficients
+        shifted = self.wold_coefficients(horizon + len(taps))[horizon:]
+        return np.convolve(taps, shifted)[: len(taps) - 1] / self.prediction.variance**0.5
+
+    def error_variances(self, horizon: int) -> FloatArray:
+        """The mean squared error at steps 1 to `horizon`, in theory."""
+        if self.window:
+            return self._on_window().errors(horizon).variance()
+        return np.cumsum(self.wold_coefficients(horizon) ** 2)
+
+    def _on_window(self) -> Posterior:
+        zeros = np.zeros(check_count("T", self.window, 1, MAX_HORIZON))
+        return Posterior(self.model.noise.autocovariance, Trend(mean=0.0), zeros)
 
     def _build(self) -> GaussianModel:
         noise: Any = self.queue

@@ -9,8 +9,9 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._checks import check_count, make_generator
 from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.model import Model
 from hurstcast._typing import Seed
-from hurstcast.forecasters._adapter.estimating import Estimation, warn_of_new_caveats, warn_once
+from hurstcast.forecasters._adapter.estimating import warn_of_new_caveats, warn_once
 from hurstcast.forecasters._adapter.inputs import Table, cleaned
 from hurstcast.forecasters._adapter.panel import Panel
 from hurstcast.forecasters._adapter.persistence import PersistentForecaster, all_or_nothing
@@ -27,7 +28,7 @@ _JOINT_PATHS = 1000
 
 
 class Forecaster(PersistentForecaster):
-    """A subclass stores its parameters, checks them, and turns one `Sample` into a `Fit`."""
+    """A subclass stores its parameters, and checks them as it builds its `Model`."""
 
     _tags: ClassVar[dict[str, object]] = {
         "authors": "hurstcast developers",
@@ -44,30 +45,14 @@ class Forecaster(PersistentForecaster):
         "capability:update": True,
     }
     _config: ClassVar[dict[str, object]] = {"progress": False}  # a bar for work on many series
-    _needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
-    _keeps_sign: ClassVar[bool] = False  # True if data that are never negative get such forecasts
 
     calendar: object
 
     caveat_ = Fitted("")
 
-    # What a model supplies
-
-    def _check_parameters(self) -> None:
-        """Raise a ValueError that names any invalid parameter."""
+    def _model(self) -> Model:
+        """The model that the parameters describe. A ValueError names any invalid one."""
         raise NotImplementedError
-
-    def _estimate(self, sample: Sample) -> Fit:
-        """Fit one series. It has at least five values and is not constant, unless specified."""
-        raise NotImplementedError
-
-    def _estimate_many(self, samples: list[Sample]) -> list[Fit]:
-        """Fit several series. Override this if they can share work."""
-        return [self._estimate(sample) for sample in samples]
-
-    def _is_specified(self) -> bool:
-        """Whether the parameters given leave nothing to estimate but the trend."""
-        return False
 
     # Methods beyond sktime's
 
@@ -156,10 +141,10 @@ class Forecaster(PersistentForecaster):
     # sktime's hooks
 
     def _fit(self, y: Table, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> Self:
-        self._check_parameters()
+        model = self._model()
         if self.calendar is not None:
             check_calendar(self.calendar)
-        self._install(Panel.fit(y, X, self._estimate_all, self.calendar, self._needs_regressors))
+        self._install(Panel.fit(y, X, self._estimate_all, self.calendar, model.needs_regressors))
         return self
 
     def _update(self, y: Table, X: pd.DataFrame | None = None, update_params: bool = True) -> Self:
@@ -265,12 +250,7 @@ class Forecaster(PersistentForecaster):
         return pd.DataFrame(data, self._panel.members[()].timeline.following(len(data)))
 
     def _estimate_all(self, samples: list[Sample], names: list[str]) -> list[Fit]:
-        # Workers get a clone, which has the parameters but not the data of every series.
-        estimate = (self if len(samples) < 2 else self.clone())._estimate_many
-        estimation = Estimation(
-            estimate, self._is_specified(), self._needs_regressors, self._keeps_sign
-        )
-        fits = self._workers.map(estimation, samples, "fit")
+        fits = self._workers.map(self._model().estimate, samples, "fit")
         warn_once(fits, names)
         return fits
 

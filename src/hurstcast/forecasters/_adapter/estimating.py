@@ -1,39 +1,8 @@
-"""Estimating many samples: setting the degenerate ones aside, and warning once."""
+"""One warning for the caveats of many fits."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-
-from hurstcast._models.diagnosis import degenerate_fit, shortness_caveat
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.fit import Fit
 from hurstcast._warnings import warn
 from hurstcast.forecasters._adapter.panel import Panel
-
-
-@dataclass(frozen=True)
-class Estimation:
-    """How a forecaster estimates. One whose parameters are all given needs just one value."""
-
-    estimate: Callable[[list[Sample]], list[Fit]]
-    is_specified: bool
-    regresses: bool
-    keeps_sign: bool
-
-    def __call__(self, samples: list[Sample]) -> list[Fit]:
-        """A fit for every sample."""
-        fallbacks = [self._fallback(sample) for sample in samples]
-        sound = [sample for sample, other in zip(samples, fallbacks, strict=True) if not other]
-        fits = iter(self.estimate(sound))
-        return [fallback or self._minding_length(next(fits)) for fallback in fallbacks]
-
-    def _fallback(self, sample: Sample) -> Fit | None:
-        if self.is_specified and len(sample.values):
-            return None
-        baseline = degenerate_fit(sample if self.regresses else Sample.of(sample.values))
-        return baseline and replace(baseline, sample=sample, keeps_sign=self.keeps_sign)
-
-    def _minding_length(self, fit: Fit) -> Fit:
-        caveat = "" if self.is_specified else shortness_caveat(fit.sample)
-        return replace(fit, caveat=caveat) if caveat else fit
 
 
 def warn_once(fits: list[Fit], names: list[str]) -> None:

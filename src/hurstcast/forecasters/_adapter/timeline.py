@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from hurstcast._checks import MAX_HORIZON
 from hurstcast._typing import IntArray
 from hurstcast.forecasters._adapter.spacing import Spacing, infer_spacing
-
-MAX_HORIZON = 1_000_000
 
 _FEW_LABELS = 8  # too few to be sure of their spacing
 

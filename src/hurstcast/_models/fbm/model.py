@@ -1,0 +1,70 @@
+"""Estimating fractional Brownian motion, as a path or through its increments."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
+from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.model import Model
+from hurstcast._models.wrappers.regression import FixedRegression, check_independent
+from hurstcast.estimation._family import HURST_BOUNDS
+from hurstcast.estimation._fbm import FBMProblem
+
+
+@dataclass(frozen=True, eq=False)
+class FBMModel(Model):
+    """`T` is how many increments a forecast conditions on."""
+
+    problem: FBMProblem
+    observed: str = "auto"
+    method: str = "exact"
+    T: int | None = None
+
+    @property
+    def is_specified(self) -> bool:
+        return None not in (self.problem.hurst, self.problem.sigma)
+
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        series = [(each.values, each.regressors) for each in samples]
+        paths = [self.observed == "path"] * len(samples)
+        if self.observed == "auto":
+            paths = self.problem.are_paths(series)
+        for sample, is_path in zip(samples, paths, strict=True):
+            check_independent(sample, self.problem.trend(is_path))
+        estimates = self.problem.solve(series, paths)
+        return [
+            self._assemble(sample, is_path, *estimate)
+            for sample, is_path, estimate in zip(samples, paths, estimates, strict=True)
+        ]
+
+    def _assemble(
+        self, sample: Sample, is_path: bool, hurst: float, sigma: float, estimator: str
+    ) -> Fit:
+        fields: dict[str, Any] = {
+            "hurst": hurst,
+            "sigma": sigma,
+            "observed": "path" if is_path else "increments",
+            "estimator": estimator,
+            "problem": dict(vars(self.problem)),
+            "window": None if self.T is None else self.T + is_path,
+        }
+        caveat = "" if self.problem.hurst else _caveat(hurst, is_path)
+        kind = FBMKernelFit if self.method == "kernel" else FBMFit
+        if not len(sample.regressors) or (kind is FBMFit and self.T is None):
+            return kind(sample=sample, caveat=caveat, **fields)
+        whole = replace(FBMFit(sample=sample, **fields), window=None)
+        return FixedRegression.of(
+            kind(sample=sample, **fields), whole.regressor_coefficients, caveat
+        )
+
+
+def _caveat(hurst: float, is_path: bool) -> str:
+    if hurst not in HURST_BOUNDS:
+        return ""
+    advice = {
+        (False, False): "y may have been differenced once too often",
+        (False, True): 'y has a trend or unit root; difference it, or pass observed="path"',
+        (True, False): 'y is noise about a line; detrend it, and pass observed="increments"',
+        (True, True): "y is smoother than any fractional Brownian path; difference or detrend it",
+    }
+    return f"the estimate of hurst is at its bound of {hurst}: {advice[is_path, hurst > 0.5]}"

@@ -1,0 +1,47 @@
+"""What every model is: checked settings that turn samples into fits."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from hurstcast._models.diagnosis import degenerate_fit, shortness_caveat
+from hurstcast._models.fit import Fit, Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A subclass has its settings as fields, and overrides `estimate_one` or `estimate_many`."""
+
+    needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
+    keeps_sign: ClassVar[bool] = False  # True if data that are never negative get such forecasts
+
+    @property
+    def is_specified(self) -> bool:
+        """Whether the settings leave nothing to estimate but the trend, so one value is enough."""
+        return False
+
+    def estimate(self, samples: list[Sample]) -> list[Fit]:
+        """A fit for every sample. One that nothing can be estimated from gets a baseline."""
+        fallbacks = [self._fallback(sample) for sample in samples]
+        sound = [sample for sample, other in zip(samples, fallbacks, strict=True) if not other]
+        fits = iter(self.estimate_many(sound))
+        return [fallback or self._minding_length(next(fits)) for fallback in fallbacks]
+
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        """Override this if samples can share work."""
+        return [self.estimate_one(sample) for sample in samples]
+
+    def estimate_one(self, sample: Sample) -> Fit:
+        """Unless the model is specified, the sample has five values or more and is not constant."""
+        raise NotImplementedError
+
+    def _fallback(self, sample: Sample) -> Fit | None:
+        if self.is_specified and len(sample.values):
+            return None
+        baseline = degenerate_fit(sample if self.needs_regressors else Sample.of(sample.values))
+        if baseline is None:
+            return None
+        return replace(baseline, sample=sample, keeps_sign=self.keeps_sign)
+
+    def _minding_length(self, fit: Fit) -> Fit:
+        caveat = "" if self.is_specified else shortness_caveat(fit.sample)
+        return replace(fit, caveat=caveat) if caveat else fit

@@ -1,0 +1,49 @@
+"""Where the covariance of the waits comes from: a queue, the user, or the data."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hurstcast._models.diagnosis import stationarity_caveat
+from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.model import Model
+from hurstcast._models.queue.linear import LinearFit, LinearPredictor
+from hurstcast._models.queue.markov import MarkovFit
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._burg import burg
+
+
+@dataclass(frozen=True, eq=False)
+class QueueModel(Model):
+    """With neither a `queue` nor the `lags` of a covariance, Burg's method estimates it."""
+
+    keeps_sign: ClassVar[bool] = True
+
+    window: int | None
+    queue: Any
+    method: str
+    lags: FloatArray | None
+    mean: float | None
+
+    @property
+    def is_specified(self) -> bool:
+        return self.queue is not None or self.lags is not None
+
+    def estimate_one(self, sample: Sample) -> Fit:
+        if self.method == "markov":
+            return MarkovFit(sample=sample, queue=self.queue)
+        caveat = "" if self.is_specified else stationarity_caveat(sample)
+        mean_is_given = self.mean is not None or hasattr(self.queue, "mean")
+        return LinearFit.of(self.predictor(sample), caveat, mean_is_given)
+
+    def predictor(self, sample: Sample) -> LinearPredictor:
+        """The best linear predictor, whatever the method."""
+        level = self.mean
+        if level is None:
+            level = float(getattr(self.queue, "mean", sample.observed.mean()))
+        source: dict[str, Any] = {"queue": self.queue, "lags": self.lags}
+        if not self.is_specified:
+            variance = float(np.mean((sample.observed - level) ** 2))
+            source = {"reflections": burg(sample.values - level), "variance": variance}
+        return LinearPredictor(sample=sample, window=self.window, level=level, **source)
