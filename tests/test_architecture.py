@@ -20,12 +20,19 @@ LAYERS = [
     ("estimation",),
     ("_laws",),
     ("_models",),
-    ("forecasters", "datasets", "metrics"),
-    ("__init__",),
+    ("_panel",),
+    ("_saving",),
+    ("forecasters",),
+    ("__init__", "datasets", "metrics"),
     ("model_selection",),
     ("plotting",),
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+# Below the forecasters, everything else sees arrays only.
+LIBRARIES = {
+    "_panel": {"pandas", "sktime.forecasting.base", "sktime.utils.parallel"},
+    "_saving": {"pandas"},
+}
 PUBLIC_MODULES = ["datasets", "estimation", "metrics", "model_selection", "plotting", "processes"]
 
 
@@ -41,11 +48,20 @@ def imported_by(path):
 @pytest.mark.parametrize("part", RANK)
 def test_imports_point_one_way(part):
     paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
-    modules = {(*name.split("."), "__init__")[:2] for path in paths for name in imported_by(path)}
-    assert modules
-    assert all(RANK[inner] <= RANK[part] for top, inner in modules if top == "hurstcast")
+    names = {name for path in paths for name in imported_by(path)}
+    ours = {(*name.split("."), "__init__")[1] for name in names if name.startswith("hurstcast")}
+    assert names
+    assert all(RANK[inner] <= RANK[part] for inner in ours)
     if RANK[part] < RANK["forecasters"]:
-        assert not {"pandas", "sktime", "skpro"} & {top for top, _ in modules}
+        used = {name for name in names if name.startswith(("sktime", "skpro"))}
+        used |= {"pandas" for name in names if name.startswith("pandas")}
+        assert used <= LIBRARIES.get(part, set())
+
+
+def test_no_forecaster_is_built_from_another():
+    for path in PACKAGE.glob("forecasters/*.py"):
+        inside = [name for name in imported_by(path) if name.startswith("hurstcast.forecasters")]
+        assert all(name.startswith("hurstcast.forecasters._base") for name in inside)
 
 
 def test_every_part_has_a_layer_and_only_the_listed_ones_are_public():

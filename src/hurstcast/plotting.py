@@ -17,11 +17,11 @@ from scipy.special import ndtri
 from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._models.fit import Future
+from hurstcast._panel.track import Track
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.estimation import logvariogram
 from hurstcast.estimation._periodogram import periodogram
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.track import Track
+from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._mrw import MRWVolatilityForecaster
 from hurstcast.model_selection import Selection
 

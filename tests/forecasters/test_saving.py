@@ -12,8 +12,8 @@ from sktime.base import load
 
 from hurstcast import FBMPredictor
 from hurstcast._models.fit import Fit
+from hurstcast._saving.record import FORMAT
 from hurstcast.datasets import load_series_a
-from hurstcast.forecasters._adapter.saving import FORMAT
 from hurstcast.processes import FractionalGaussianNoise
 from tests.forecasters.roster import NAMES, each_forecaster, tolerant
 from tests.forecasters.test_indexes import INDEXES

@@ -1,7 +1,7 @@
 import json
 import pickle
 
-from hurstcast.forecasters._adapter.saving import FORMAT
+from hurstcast._saving.record import FORMAT
 from tests.saved import FOLDER, behaviour, examples
 
 folder = FOLDER / f"format-{FORMAT}"

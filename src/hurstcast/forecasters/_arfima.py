@@ -7,8 +7,8 @@ import numpy as np
 
 from hurstcast._checks import check_choice, check_count, check_optional
 from hurstcast._models.arfima import ARFIMAModel
-from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.gaussian import GaussianForecaster
+from hurstcast.forecasters._base.reporting import Fitted
 
 _MAX_ORDER = 50
 

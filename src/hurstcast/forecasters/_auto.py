@@ -6,8 +6,8 @@ import numpy as np
 
 from hurstcast._checks import check_count
 from hurstcast._models.auto.model import AutoModel
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.reporting import Fitted
 
 
 class AutoLongMemoryForecaster(Forecaster):

@@ -5,8 +5,8 @@ from typing import Any
 from hurstcast._checks import check_choice, check_optional, check_window
 from hurstcast._models.fbm.model import FBMModel
 from hurstcast.estimation._fbm import FBMProblem
-from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.gaussian import GaussianForecaster
+from hurstcast.forecasters._base.reporting import Fitted
 
 
 class FBMPredictor(GaussianForecaster):

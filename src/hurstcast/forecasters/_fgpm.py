@@ -14,8 +14,8 @@ from hurstcast._checks import (
 )
 from hurstcast._models.fgpm.model import TAIL_BOUNDS, FGPMModel
 from hurstcast._typing import Seed
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.reporting import Fitted
 
 _MAX_PATHS = 10_000_000
 

@@ -10,8 +10,8 @@ from hurstcast._models.fou import FOUModel
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._fou import FOUProblem
 from hurstcast.estimation._quadratic_variation import check_filter
-from hurstcast.forecasters._adapter.gaussian_forecaster import GaussianForecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.gaussian import GaussianForecaster
+from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.processes._fou import MAX_ORDER
 
 

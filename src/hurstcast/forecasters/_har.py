@@ -7,8 +7,8 @@ import numpy as np
 
 from hurstcast._checks import check_choice, check_count
 from hurstcast._models.har import HARModel
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.reporting import Fitted
 
 _LONGEST_LAG = 1000
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from hurstcast._checks import check_choice, check_count, check_optional, check_window
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.mrw.model import MRWModel
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
-from hurstcast.forecasters._adapter.track import MAX_JOINT_HORIZON
+from hurstcast._panel.track import MAX_JOINT_HORIZON
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.processes import call_price, implied_volatility
 
 

@@ -19,9 +19,9 @@ from hurstcast._models.queue.linear import LinearFit, LinearPredictor, ListedCov
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.model import QueueModel
 from hurstcast._typing import FloatArray
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.persistence import all_or_nothing
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.persistence import all_or_nothing
+from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.processes._queue import MarkovQueue
 
 

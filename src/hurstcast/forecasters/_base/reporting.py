@@ -9,7 +9,7 @@ import pandas as pd
 from sktime.exceptions import NotFittedError
 
 from hurstcast._models.fit import Description
-from hurstcast.forecasters._adapter.panel import Panel
+from hurstcast._panel.panel import Panel
 
 _MOST_ROWS_SHOWN = 30
 

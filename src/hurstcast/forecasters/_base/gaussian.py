@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hurstcast.forecasters._adapter.base import Forecaster
-from hurstcast.forecasters._adapter.reporting import Fitted
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.reporting import Fitted
 
 
 class GaussianForecaster(Forecaster):

@@ -10,18 +10,18 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from hurstcast._checks import check_count, make_generator
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
+from hurstcast._panel.caveats import warn_of_new_caveats, warn_once
+from hurstcast._panel.inputs import Table, cleaned
+from hurstcast._panel.panel import Panel
+from hurstcast._panel.query import Query, column_labels
+from hurstcast._panel.residuals import residuals
+from hurstcast._panel.rolling import roll
+from hurstcast._panel.spacing import check_calendar
+from hurstcast._panel.timeline import check_horizon
+from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
-from hurstcast.forecasters._adapter.estimating import warn_of_new_caveats, warn_once
-from hurstcast.forecasters._adapter.inputs import Table, cleaned
-from hurstcast.forecasters._adapter.panel import Panel
-from hurstcast.forecasters._adapter.persistence import PersistentForecaster, all_or_nothing
-from hurstcast.forecasters._adapter.query import Query, column_labels
-from hurstcast.forecasters._adapter.reporting import Fitted, Summary, summarise
-from hurstcast.forecasters._adapter.residuals import residuals
-from hurstcast.forecasters._adapter.rolling import roll
-from hurstcast.forecasters._adapter.spacing import check_calendar
-from hurstcast.forecasters._adapter.timeline import check_horizon
-from hurstcast.forecasters._adapter.workers import Workers
+from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or_nothing
+from hurstcast.forecasters._base.reporting import Fitted, Summary, summarise
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _JOINT_PATHS = 1000

@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from hurstcast._panel.inputs import Key, describe, split
+from hurstcast._panel.timeline import Timeline
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.forecasters._adapter.inputs import Key, describe, split
-from hurstcast.forecasters._adapter.timeline import Timeline
 
 
 class Regressors:

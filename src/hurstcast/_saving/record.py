@@ -10,11 +10,11 @@ from dataclasses import fields, replace
 from typing import Any
 
 from hurstcast._models.fit import Fit, Sample
-from hurstcast.forecasters._adapter.panel import Member, Panel
-from hurstcast.forecasters._adapter.saved_labels import pack_labels, unpack_labels
-from hurstcast.forecasters._adapter.spacing import Spacing
-from hurstcast.forecasters._adapter.timeline import Timeline
-from hurstcast.forecasters._adapter.track import History, Track, same_sample
+from hurstcast._panel.panel import Member, Panel
+from hurstcast._panel.spacing import Spacing
+from hurstcast._panel.timeline import Timeline
+from hurstcast._panel.track import History, Track, same_sample
+from hurstcast._saving.labels import pack_labels, unpack_labels
 
 Record = dict[str, Any]
 

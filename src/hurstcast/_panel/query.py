@@ -11,13 +11,13 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._checks import check_cells
 from hurstcast._laws.marginals import Marginals, concatenate
+from hurstcast._panel.inputs import Key, Table
+from hurstcast._panel.panel import Panel
+from hurstcast._panel.regressors import Regressors
+from hurstcast._panel.timeline import Timeline
+from hurstcast._panel.track import Track
+from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.forecasters._adapter.inputs import Key, Table
-from hurstcast.forecasters._adapter.panel import Panel
-from hurstcast.forecasters._adapter.regressors import Regressors
-from hurstcast.forecasters._adapter.timeline import Timeline
-from hurstcast.forecasters._adapter.track import Track
-from hurstcast.forecasters._adapter.workers import Workers
 
 Result = TypeVar("Result")
 Task = tuple[Track, IntArray, FloatArray]

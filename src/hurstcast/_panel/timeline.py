@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._checks import MAX_HORIZON
+from hurstcast._panel.spacing import Spacing, infer_spacing
 from hurstcast._typing import IntArray
-from hurstcast.forecasters._adapter.spacing import Spacing, infer_spacing
 
 _FEW_LABELS = 8  # too few to be sure of their spacing
 

@@ -7,9 +7,9 @@ from typing import Any, Self, TypeVar, cast
 
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast.forecasters._adapter.panel import Panel
-from hurstcast.forecasters._adapter.saved_labels import pack_labels, unpack_labels
-from hurstcast.forecasters._adapter.saving import FORMAT, Record, pack_panel, unpack_panel, upgraded
+from hurstcast._panel.panel import Panel
+from hurstcast._saving.labels import pack_labels, unpack_labels
+from hurstcast._saving.record import FORMAT, Record, pack_panel, unpack_panel, upgraded
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

@@ -1,8 +1,8 @@
 """One warning for the caveats of many fits."""
 
 from hurstcast._models.fit import Fit
+from hurstcast._panel.panel import Panel
 from hurstcast._warnings import warn
-from hurstcast.forecasters._adapter.panel import Panel
 
 
 def warn_once(fits: list[Fit], names: list[str]) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hurstcast.forecasters._adapter.inputs import Key, Table, split
-from hurstcast.forecasters._adapter.panel import Panel
-from hurstcast.forecasters._adapter.query import Query
+from hurstcast._panel.inputs import Key, Table, split
+from hurstcast._panel.panel import Panel
+from hurstcast._panel.query import Query
 
 
 def residuals(panel: Panel, y: Table | np.ndarray | None, ask: Callable[[Any], Query]) -> Any:

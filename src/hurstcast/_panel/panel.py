@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._models.fit import Fit, Sample
+from hurstcast._panel.inputs import Key, Table, describe, split
+from hurstcast._panel.regressors import Regressors, check_present
+from hurstcast._panel.timeline import Timeline
+from hurstcast._panel.track import History, Track
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.forecasters._adapter.inputs import Key, Table, describe, split
-from hurstcast.forecasters._adapter.regressors import Regressors, check_present
-from hurstcast.forecasters._adapter.timeline import Timeline
-from hurstcast.forecasters._adapter.track import History, Track
 
 Estimator = Callable[[list[Sample], list[str]], list[Fit]]
 """Fits many samples. The second argument names each, for messages."""

@@ -1,0 +1,1 @@
+"""Users' containers to arrays, labels to steps and back, many series, and workers."""

@@ -1,0 +1,1 @@
+"""The versioned record of a fitted forecaster, and its migrations."""
