@@ -87,6 +87,12 @@ def check_cells(what: str, count: int) -> None:
         )
 
 
+def check_horizon(count: int) -> None:
+    """Refuse to forecast so many steps."""
+    if count > MAX_HORIZON:
+        raise ValueError(f"fh reaches step {count:,}, above the limit of {MAX_HORIZON:,} steps")
+
+
 def check_series(name: str, values: ArrayLike, minimum: int) -> FloatArray:
     """Return a one-dimensional float array with `minimum` observed values. NaN marks a gap."""
     array = np.asarray(values, dtype=np.float64)
@@ -100,6 +106,11 @@ def check_series(name: str, values: ArrayLike, minimum: int) -> FloatArray:
     if (count := np.count_nonzero(~np.isnan(array))) < minimum:
         raise ValueError(f"{name} needs at least {minimum} observed values; got {count}")
     return array
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 value" or "3 values"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def make_generator(random_state: Seed) -> np.random.Generator:

@@ -4,15 +4,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sktime.performance_metrics.forecasting._base import BaseForecastingErrorMetric
 
 from hurstcast._checks import check_choice
 from hurstcast._warnings import warn
+from hurstcast.forecasters._base.internals import across_columns, error_metric_base, weighted_rows
 
 __all__ = ["QLIKE", "WillmottIndex"]
 
+_ErrorMetric: Any = error_metric_base()
 
-class WillmottIndex(BaseForecastingErrorMetric):
+
+class WillmottIndex(_ErrorMetric):
     """Willmott's index of agreement, from 0 to 1. Higher is better.
 
     It compares errors with the spread of the scored values about their mean, so on a single point
@@ -64,16 +66,16 @@ class WillmottIndex(BaseForecastingErrorMetric):
                 "Willmott's index means nothing on one point; "
                 "pool the forecasts with hurstcast.model_selection.pooled_scores"
             )
-        weights = self._get_weighted_df(y_true.notna() * 1.0, **kwargs)
+        weights = weighted_rows(self, y_true.notna() * 1.0, kwargs)
         centre = (weights * y_true).sum() / weights.sum()
         errors = (y_true - y_pred).abs() ** self.order
         potential = ((y_pred - centre).abs() + (y_true - centre).abs()) ** self.order
         total = (weights * errors).mask(y_true.isna(), 0.0).sum(skipna=False)
         index = 1 - total / np.maximum((weights * potential).sum(), np.finfo(float).tiny)
-        return self._handle_multioutput(index, self.multioutput)
+        return across_columns(self, index)
 
 
-class QLIKE(BaseForecastingErrorMetric):
+class QLIKE(_ErrorMetric):
     """The quasi-likelihood loss of variance forecasts. Lower is better, and 0 is perfect.
 
     It has no units, and it ranks forecasts correctly even when the observed variance is a noisy
@@ -93,12 +95,12 @@ class QLIKE(BaseForecastingErrorMetric):
     """
 
     def _evaluate(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
-        losses = self._get_weighted_df(self._losses(y_true, y_pred), **kwargs)
-        return self._handle_multioutput(losses.mean(), self.multioutput)
+        losses = weighted_rows(self, self._losses(y_true, y_pred), kwargs)
+        return across_columns(self, losses.mean())
 
     def _evaluate_by_index(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
-        losses = self._get_weighted_df(self._losses(y_true, y_pred), **kwargs)
-        return self._handle_multioutput(losses, self.multioutput)
+        losses = weighted_rows(self, self._losses(y_true, y_pred), kwargs)
+        return across_columns(self, losses)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

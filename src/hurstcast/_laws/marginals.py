@@ -52,12 +52,10 @@ class Normal(Marginals):
     """Normal laws. A variance of zero gives a point mass."""
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        """The quantile function."""
         spread = np.sqrt(self.variance)[:, None]
         return self.mean[:, None] + spread * np.where(spread > 0, ndtri(levels), 0.0)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         spread, distance = np.sqrt(self.variance)[:, None], values - self.mean[:, None]
         return np.where(spread > 0, ndtr(distance / np.where(spread > 0, spread, 1)), distance >= 0)
 
@@ -78,15 +76,12 @@ class Assorted(Marginals):
 
     @property
     def point(self) -> FloatArray:
-        """The point forecasts."""
         return self.points
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        """The quantile function."""
         return self._each("quantile", levels)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         return self._each("cdf", values)
 
     def _each(self, function: str, arguments: FloatArray) -> FloatArray:

@@ -24,11 +24,9 @@ class LogNormal(Marginals):
         return cls(level, level**2 * np.expm1(variance), mean, variance)
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        """The quantile function."""
         return np.exp(Normal(self.log_mean, self.log_variance).quantile(levels))
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         logs = np.log(np.maximum(values, np.finfo(float).tiny))
         return Normal(self.log_mean, self.log_variance).cdf(logs) * (values > 0)
 
@@ -50,7 +48,6 @@ class NormalMixture(Marginals):
         return cls(mean, variance, weights, centres, np.maximum(spreads, 1e-150))
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         return self._mix(ndtr(self._standardised(values)))
 
     def quantile(self, levels: FloatArray) -> FloatArray:

@@ -70,14 +70,12 @@ class ParetoSum(Marginals):
         return cls(centre, variance, np.full(rows, alpha), np.tile(standard, (rows, 1)), sizes)
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        """The quantile function."""
         nearer_tail = np.minimum(levels, 1 - levels).clip(min=5e-101)
         standard = -double_pareto_quantile(nearer_tail, self.tail_index[:, None])
         sizes = _through(self.standard, self.sizes, standard)
         return self.mean[:, None] + np.sign(levels - 0.5) * sizes
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         distance = values - self.mean[:, None]
         standard = _through(self.sizes, self.standard, np.abs(distance).clip(max=1e100))
         tail = np.exp(pareto_log_tail(standard, self.tail_index[:, None])) / 2

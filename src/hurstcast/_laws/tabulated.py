@@ -53,18 +53,15 @@ class Tabulated(Marginals):
 
     @property
     def point(self) -> FloatArray:
-        """The point forecasts."""
         return self.points
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        """The quantile function."""
         _, values = interpolate(self.tables.levels, self.tables.values, self.source, levels)
         first = self.tables.levels[self.source, :1]
         lifted = np.maximum(self.shift[:, None] + values, self.floor)
         return np.where((levels <= first) & (first > 0), self.floor, lifted)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         _, levels = interpolate(*self.tables, self.source, values - self.shift[:, None])
         return levels * (values >= self.floor)
 
@@ -93,19 +90,15 @@ class Censored(Marginals):
 
     @property
     def point(self) -> FloatArray:
-        """The point forecasts."""
         return np.maximum(self.uncensored.point, 0.0)
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        """The quantile function."""
         return np.maximum(self.uncensored.quantile(levels), 0.0)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        """The distribution function."""
         return self.uncensored.cdf(values) * (values >= 0)
 
     def take(self, rows: IntArray) -> Self:
-        """The laws of some rows."""
         return replace(super().take(rows), uncensored=self.uncensored.take(rows))
 
 

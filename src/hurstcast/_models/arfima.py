@@ -131,7 +131,6 @@ class ARFIMAFit(GaussianFit):
         return GaussianModel(process, Trend(mean=self.fixed["mean"]), self.sigma)
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         (p, d, q), free = self.order, self.fixed["memory"] is None
 
         def build(x: FloatArray) -> ARFIMA:

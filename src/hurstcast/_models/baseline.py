@@ -26,17 +26,14 @@ class Baseline(Fit):
     keeps_sign: bool = False
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         return censored(self._laws(len(self.sample.values), future.regressors), self._floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         shared = self.sigma**2 / max(len(self.sample.observed), 1)
         shape = shared + self.sigma**2 * np.eye(future.horizon)
         return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         noise = rng.standard_normal((n_paths, future.horizon))
         noise += rng.standard_normal((n_paths, 1)) / max(len(self.sample.observed), 1) ** 0.5
         centres = self._laws(len(self.sample.values), future.regressors).mean
@@ -47,7 +44,6 @@ class Baseline(Fit):
         return censored(self._laws(0, np.nan_to_num(self.sample.regressors)), self._floor)
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         parameters = {"mean": (self.mean, math.nan), "sigma": (self.sigma, math.nan)}
         return Description(f"least squares fallback ({self.shape})", parameters)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hurstcast._checks import counted
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Sample
@@ -59,15 +60,16 @@ def nonstationarity(sample: Sample) -> str:
 
 def stationarity_caveat(sample: Sample) -> str:
     """The warning for a model that reverts to a mean, if the sample does not."""
-    finding = nonstationarity(sample)
-    return finding and (
+    if not (finding := nonstationarity(sample)):
+        return ""
+    return (
         f"y {finding}, but this model reverts to a mean; difference or detrend y, "
         'or use FBMPredictor(observed="path")'
     )
 
 
 def _too_short(observed: FloatArray) -> str:
-    return f"y has only {len(observed)} observed value{'s' * (len(observed) > 1)}"
+    return f"y has only {counted(len(observed), 'observed value')}"
 
 
 def _fits_exactly(trend: Trend, values: FloatArray, regressors: FloatArray) -> bool:

@@ -66,7 +66,6 @@ class FOUFit(GaussianFit):
         return GaussianModel(levels, Trend(mean=self.problem["mean"]), self.sigma)
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         problem = FOUProblem(**self.problem)
         estimate = FOUEstimate(self.hurst, self.sigma, self.lambdas, self.method, self.nugget)
         errors = problem.standard_errors(estimate, len(self.sample.observed))

@@ -10,8 +10,10 @@ def warn_once(fits: list[Fit], names: list[str]) -> None:
     noted = [(name, fit.caveat) for name, fit in zip(names, fits, strict=True) if fit.caveat]
     if noted:
         name, caveat = noted[0]
-        others = f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
-        warn(f"{name and name + ': '}{caveat}{others * (len(noted) > 1)}")
+        message = f"{name}: {caveat}" if name else caveat
+        if len(noted) > 1:
+            message += f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
+        warn(message)
 
 
 def warn_of_new_caveats(before: Panel, after: Panel) -> None:

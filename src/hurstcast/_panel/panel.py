@@ -138,8 +138,9 @@ class Panel:
 
     def name_of(self, key: Key, column: int) -> str:
         """How a message refers to a track."""
-        parts = [f"series {describe(key)}"] * bool(key)
-        parts += [f"column {self.columns[column]}"] * (len(self.columns) > 1)
+        parts = [f"series {describe(key)}"] if key else []
+        if len(self.columns) > 1:
+            parts.append(f"column {self.columns[column]}")
         return ", ".join(parts)
 
     def with_columns(self, y: Table) -> Table:

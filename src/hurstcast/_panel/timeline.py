@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hurstcast._checks import MAX_HORIZON
+from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.spacing import Spacing, infer_spacing
 from hurstcast._typing import IntArray
 
@@ -146,8 +146,3 @@ class Timeline:
                     f"{self.labels[-1]}"
                 )
             count = min(8 * count, MAX_HORIZON)
-
-
-def check_horizon(count: int) -> None:
-    if count > MAX_HORIZON:
-        raise ValueError(f"fh reaches step {count:,}, above the limit of {MAX_HORIZON:,} steps")

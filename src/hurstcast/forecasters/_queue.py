@@ -19,6 +19,7 @@ from hurstcast._models.queue.linear import LinearFit, LinearPredictor, ListedCov
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.model import QueueModel
 from hurstcast._typing import FloatArray
+from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.persistence import all_or_nothing
 from hurstcast.forecasters._base.reporting import Fitted
@@ -105,7 +106,7 @@ class WienerHopfQueuePredictor(Forecaster):
     def predict_no_wait(self, fh: Any = None) -> pd.Series | pd.DataFrame:
         """The probability that each call does not wait, in the shape of `predict`."""
         self.check_is_fitted()
-        query = self._query(self._check_fh(fh), None)
+        query = self._query(internals.checked_horizon(self, fh), None)
         return query.like_y(query.marginals().cdf(np.zeros((1, 1)))[:, 0])
 
     def wold_coefficients(self, n: int) -> FloatArray:

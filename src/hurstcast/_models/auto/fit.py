@@ -72,7 +72,6 @@ class CombinedFit(Fit):
         return means[:, 0] + centred + season_of(self.profile, self.sample, future.horizon)
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         return self._mixture(*self._components(future))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -112,7 +111,6 @@ class CombinedFit(Fit):
         return means[steps, chosen] + spreads[steps, chosen] * scores
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         laws = [candidate.in_sample() for candidate in self.candidates]
         means = (
             np.transpose([law.mean for law in laws]) + season_of(self.profile, self.sample)[:, None]

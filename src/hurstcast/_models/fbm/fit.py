@@ -49,7 +49,6 @@ class FBMFit(WindowedFit):
         return GaussianModel(FractionalGaussianNoise(self.hurst), trend, self.sigma)
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         problem, count = FBMProblem(**self.problem), len(self.sample.observed)
         errors = problem.standard_errors(self.hurst, self.sigma, self.estimator, count)
         trend = self._trend_parameters()
@@ -83,7 +82,6 @@ class FBMKernelFit(FBMFit):
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         exact, departure = super().marginals(future), self._departure(future.horizon)
         return Normal(
             exact.mean, exact.variance + (self._covaried(departure) * departure).sum(axis=1)

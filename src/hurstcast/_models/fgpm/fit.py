@@ -59,7 +59,6 @@ class ParetoFit(Fit):
         return self.process.has_long_memory
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         return Description(
             "fractional generalized Pareto motion",
             {name: (getattr(self, name), error) for name, error in self.standard_errors.items()},
@@ -90,13 +89,11 @@ class ConditionalFit(ParetoFit):
         return np.maximum(self._centres(future.horizon), self.sample.floor)
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         centres, weights = self._centres(future.horizon), self._error_weights(future.horizon)
         laws = ParetoSum.simulated(centres, weights, self.tail_index, self.n_paths, self.seed)
         return censored(laws, self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         if (infinite := self._infinite_covariance(future.horizon)) is not None:
             return infinite
         weights = self._error_weights(future.horizon)
@@ -104,7 +101,6 @@ class ConditionalFit(ParetoFit):
         return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         errors = draw_errors(self._error_weights(future.horizon), self.tail_index, n_paths, rng)
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
@@ -170,7 +166,6 @@ class IterationFit(ParetoFit):
         return Tabulated(*self._moments(steps + 1), medians, shift, steps, tables, -math.inf)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         if (infinite := self._infinite_covariance(future.horizon)) is not None:
             return infinite
         steps = np.arange(1, future.horizon + 1)
@@ -178,7 +173,6 @@ class IterationFit(ParetoFit):
         return earlier * (1 + self.location) ** np.abs(steps[:, None] - steps)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         check_cells("the paths (n_paths × steps, and working space)", 8 * n_paths * future.horizon)
         shocks = self.scale * draw_double_pareto(self.tail_index, (future.horizon, n_paths), rng)
         return self.process.iterate(self.sample.values[-1], self.location, shocks.T)

@@ -73,22 +73,18 @@ class GaussianFit(Fit):
         return self.posterior.forecast(future.horizon, future.regressors)
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         variance = self.posterior.errors(future.horizon, future.regressors).variance()
         return Normal(self.point(future), self.model.scale**2 * variance)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         matrix = self.posterior.errors(future.horizon, future.regressors).covariance()
         matrix *= self.model.scale**2
         return matrix
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         mean, variance = self._whole.one_step()
         if self.model.variance is not None:  # increments say nothing of the first value
             effect = self.regressor_coefficients @ self.sample.regressors[:, 0]
@@ -151,7 +147,8 @@ class GaussianFit(Fit):
     def _trend_parameters(self) -> dict[str, tuple[float, float]]:
         """The mean, drift and coefficients with their standard errors, for `describe`."""
         names = [f"X[{name}]" for name in self.sample.regressor_names]
-        names += ["drift"] * (self.model.trend.drift is None)
+        if self.model.trend.drift is None:
+            names.append("drift")
         errors = self.model.scale * np.sqrt(self.posterior.coefficient_variances)
         rows = dict(zip(names, zip(self.posterior.coefficients, errors, strict=True), strict=False))
         if self.model.trend.drift:

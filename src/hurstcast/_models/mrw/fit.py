@@ -142,18 +142,15 @@ class ProxyFit(VolatilityFit):
         return self._laws(self.signal.marginals(future.plain), self._leverage_ahead(future))
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         mean, logs = self.marginals(future).mean, self.signal.covariance(future.plain)
         return lognormal_covariance(mean, self.power**2 * self.lambda2 * logs)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         noise = draw_correlated(self.lambda2 * self.signal.covariance(future.plain), n_paths, rng)
         centre = self.signal.point(future.plain) + self._leverage_ahead(future) / 2
         return np.exp(self.power * (centre + noise))
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         return self._laws(self.signal.in_sample(), self.leverage_in_sample())
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
@@ -205,7 +202,6 @@ class ReturnsFit(VolatilityFit):
         return np.diag(self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         variance, logs = self.future_variance(future)
         volatility = np.sqrt(variance) * np.exp(draw_correlated(logs, n_paths, rng) - np.diag(logs))
         return self.mean + volatility * rng.standard_normal(volatility.shape)
@@ -217,7 +213,6 @@ class ReturnsFit(VolatilityFit):
         return self._laws(signal, self.leverage_in_sample())
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
-        """The expected variance of each future return, and the covariance of log volatility."""
         logs = self.signal.covariance(future.plain) - self.nugget * np.eye(future.horizon)
         shrink = np.sqrt(self._dispersion(np.diag(logs)) / np.maximum(np.diag(logs), 1e-300))
         return self.marginals(future).variance, logs * np.outer(shrink, shrink)

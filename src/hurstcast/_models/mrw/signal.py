@@ -71,7 +71,6 @@ class KernelSignal(Fit):
         return level + shifts
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         steps = np.arange(1.0, future.horizon + 1)
         return Normal(self.point(future), self._covariance(steps, steps))
 
@@ -81,11 +80,9 @@ class KernelSignal(Fit):
         return self._covariance(steps[:, None], steps)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         values, one = self.sample.values, np.ones(1)
         seen = ~np.isnan(values)
         origin = values[seen][0]

@@ -142,7 +142,6 @@ class LinearFit(Fit):
         return self.predictor.prediction.variance
 
     def given(self, sample: Sample) -> Self:
-        """The same parameters, conditioned on another sample."""
         return replace(self, sample=sample, predictor=self.predictor.given(sample))
 
     def point(self, future: Future) -> FloatArray:
@@ -150,7 +149,6 @@ class LinearFit(Fit):
         return np.maximum(self.predictor.point(future), self.sample.floor)
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         if len(self.innovations) < _FEWEST_ERRORS:
             return censored(self.predictor.marginals(future), self.sample.floor)
         centres, errors = self._scenarios(future)
@@ -158,7 +156,6 @@ class LinearFit(Fit):
         return Tabulated.of(points, centres, steps, sample_tables(errors.T), self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         if len(self.innovations) < _FEWEST_ERRORS:
             shape = self.predictor.covariance(future)
         else:
@@ -167,14 +164,12 @@ class LinearFit(Fit):
         return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         if len(self.innovations) < _FEWEST_ERRORS:
             return np.maximum(self.predictor.paths(future, n_paths, rng), self.sample.floor)
         centres, errors = self._scenarios(future)
         return np.maximum(centres + rng.choice(errors, n_paths), self.sample.floor)
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         linear = self.predictor.in_sample()
         if len(self.innovations) < _FEWEST_ERRORS:
             return censored(linear, self.sample.floor)
@@ -187,7 +182,6 @@ class LinearFit(Fit):
         return self.predictor.second_order()
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         predictor, error = self.predictor, 0.0
         source = "given" if predictor.queue is None else type(predictor.queue).__name__
         if predictor.reflections is not None:

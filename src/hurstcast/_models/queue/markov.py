@@ -52,7 +52,6 @@ class MarkovFit(Fit):
         return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         return self.queue.simulate(future.horizon, n_paths, self.sample.values[-1], rng)
 
     def in_sample(self) -> Marginals:

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from hurstcast._checks import counted
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.mixtures import LogNormal, lognormal_covariance
 from hurstcast._models.baseline import Baseline
@@ -33,31 +34,26 @@ class LogarithmicFit(OuterFit):
         return replace(self, sample=sample, inner=inner, caveat=updated_caveat(self, sample))
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         logs = self.inner.marginals(future.plain)
         return LogNormal.of(logs.mean, logs.variance)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         mean = self.marginals(future).mean
         return lognormal_covariance(mean, self.inner.covariance(future.plain))
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         return np.exp(self.inner.paths(future.plain, n_paths, rng))
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         logs = self.inner.in_sample()
         return LogNormal.of(logs.mean, logs.variance)
 
     def second_order(self) -> SecondOrder | None:
         """That of the logarithms."""
         found = self.inner.second_order()
-        return found and replace(found, subject="log y")
+        return None if found is None else replace(found, subject="log y")
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         inner = self.inner.describe()
         return replace(inner, title=f"{inner.title}, in logarithms")
 
@@ -90,7 +86,7 @@ def nonpositive_caveat(sample: Sample) -> str:
     if not (count := int(np.count_nonzero(sample.values <= 0))):
         return ""
     return (
-        f"y has {count} zero or negative value{'s' * (count > 1)}, without a logarithm and so "
+        f"y has {counted(count, 'zero or negative value')}, without a logarithm and so "
         "counted as missing; if they are real, choose a model of levels or of returns"
     )
 

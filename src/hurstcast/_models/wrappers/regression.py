@@ -41,30 +41,24 @@ class FixedRegression(OuterFit):
         return self.inner.bic + math.log(self.inner.n_terms) * len(self.regressor_coefficients)
 
     def given(self, sample: Sample) -> Self:
-        """The same parameters, conditioned on another sample."""
         residuals = Sample.of(sample.values - self.regressor_coefficients @ sample.regressors)
         return replace(self, sample=sample, inner=self.inner.given(residuals))
 
     def marginals(self, future: Future) -> Marginals:
-        """The law of each future value."""
         return self._shifted(self.inner.marginals(future.plain), future.regressors)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the future values."""
         return self.inner.covariance(future.plain)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws of the future, one a row."""
         effect = self.regressor_coefficients @ future.regressors
         return self.inner.paths(future.plain, n_paths, rng) + effect
 
     def in_sample(self) -> Marginals:
-        """The law of each value of the sample, given those before it."""
         known = self.sample.regressors
         return self._shifted(self.inner.in_sample(), np.where(np.isnan(known), known[:, :1], known))
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`."""
         inner = self.inner.describe()
         pairs = zip(self.sample.regressor_names, self.regressor_coefficients, strict=True)
         effects = {f"X[{name}]": (value, math.nan) for name, value in pairs}

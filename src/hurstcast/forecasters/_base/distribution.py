@@ -10,11 +10,12 @@ from skpro.distributions.base import BaseDistribution
 
 from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast.forecasters._base.internals import SubsetByCells
 
 _LOGITS = np.linspace(-18, 18, 721)
 
 
-class PredictiveDistribution(BaseDistribution):
+class PredictiveDistribution(SubsetByCells, BaseDistribution):
     """Laws that skpro has no class for. `cells` says which of `laws` each entry has."""
 
     _tags: ClassVar[dict[str, object]] = {
@@ -32,13 +33,6 @@ class PredictiveDistribution(BaseDistribution):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({type(self.laws).__name__}, shape={self.shape})"
-
-    def _subset_params(
-        self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
-    ) -> dict[str, Any]:
-        cells = self._subset_param(self.cells, rowidx, None)
-        cells = cells if colidx is None else cells[..., colidx]
-        return {"laws": self.laws, "cells": np.asarray(cells, dtype=np.intp)}
 
     def _mean(self) -> FloatArray:
         return np.asarray(self.laws.mean[self.cells])

@@ -17,9 +17,9 @@ from hurstcast._panel.query import Query, column_labels
 from hurstcast._panel.residuals import residuals
 from hurstcast._panel.rolling import roll
 from hurstcast._panel.spacing import check_calendar
-from hurstcast._panel.timeline import check_horizon
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
+from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or_nothing
 from hurstcast.forecasters._base.reporting import Fitted, Summary, summarise
 
@@ -81,7 +81,9 @@ class Forecaster(PersistentForecaster):
         """
         self.check_is_fitted()
         n_paths = check_count("n_paths", n_paths)
-        query = self._query(self._check_fh(fh), self._check_X(X)[0])
+        query = self._query(
+            internals.checked_horizon(self, fh), internals.checked_data(self, X=X)[1]
+        )
         paths = query.paths(n_paths, make_generator(random_state))
         columns = pd.RangeIndex(n_paths, name="path")
         if len(self._panel.columns) > 1:
@@ -134,8 +136,11 @@ class Forecaster(PersistentForecaster):
         By default `y` is all the data seen so far.
         """
         self.check_is_fitted()
-        table = y if y is None or isinstance(y, np.ndarray) else self._check_X_y(y=y)[1]
-        ask = partial(Query, self._panel, X=self._check_X(X)[0], workers=self._workers)
+        is_array = isinstance(y, np.ndarray)
+        table = y if is_array else internals.checked_data(self, y)[0]
+        ask = partial(
+            Query, self._panel, X=internals.checked_data(self, X=X)[1], workers=self._workers
+        )
         return residuals(self._panel, table, ask)
 
     # sktime's hooks
@@ -161,7 +166,7 @@ class Forecaster(PersistentForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        query, columns = self._query(fh, X), column_labels(self._get_varnames(), alpha)
+        query, columns = self._query(fh, X), column_labels(internals.variable_names(self), alpha)
         return pd.DataFrame(query.quantiles(alpha), query.index, columns)
 
     def _predict_interval(
@@ -169,13 +174,13 @@ class Forecaster(PersistentForecaster):
     ) -> pd.DataFrame:
         query = self._query(fh, X)
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        columns = column_labels(self._get_varnames(), coverage, ["lower", "upper"])
+        columns = column_labels(internals.variable_names(self), coverage, ["lower", "upper"])
         return pd.DataFrame(query.quantiles(levels), query.index, columns)
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
     ) -> pd.DataFrame:
-        query, names = self._query(fh, X), self._get_varnames()
+        query, names = self._query(fh, X), internals.variable_names(self)
         if cov:
             return query.covariances(names)
         return pd.DataFrame(query.by_column(query.marginals().variance), query.index, names)
@@ -183,23 +188,16 @@ class Forecaster(PersistentForecaster):
     def _predict_proba(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
     ) -> Any:
-        from hurstcast.forecasters._adapter import distribution  # slow to import
+        from hurstcast.forecasters._base import distribution  # slow to import
 
-        query, columns = self._query(fh, X), pd.Index(self._get_varnames())
+        query, columns = self._query(fh, X), pd.Index(internals.variable_names(self))
         if marginal:
             return distribution.marginal_distribution(query.marginals(), query.index, columns)
         paths = query.paths(_JOINT_PATHS, make_generator(0))
         paths = paths.reshape(len(query.index), len(columns), _JOINT_PATHS)
         return distribution.joint_distribution(paths, query.index, columns)
 
-    def _predict_moving_cutoff(
-        self,
-        y: Table,
-        cv: Any,
-        X: pd.DataFrame | None = None,
-        update_params: bool = True,
-        reset_forecaster: bool = True,
-    ) -> Table:
+    def _roll(self, y: Table, cv: Any, X: Any, update_params: bool, keep: bool) -> Table:
         forecasts, panel = roll(
             self._panel,
             windows=(y.iloc[rows] for rows, _ in cv.split(y)),
@@ -207,7 +205,7 @@ class Forecaster(PersistentForecaster):
             estimate=self._estimate_all if update_params else None,
             forecast=partial(self._forecast, cv.get_fh(), X),
         )
-        if not reset_forecaster:
+        if keep:
             self._install(panel)
         return forecasts
 
@@ -216,30 +214,15 @@ class Forecaster(PersistentForecaster):
         names = [name for name in dir(owner) if isinstance(getattr(owner, name, None), Fitted)]
         return {name.removesuffix("_"): getattr(self, name) for name in names}
 
-    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> tuple[Any, ...]:
-        """Add our checks to sktime's. Once fitted, answers keep the form of the fitted data."""
+    def _prepared(self, y: Any, X: Any) -> tuple[Any, Any]:
         X = cleaned(X, "X") if self.get_tag("capability:exogenous") else X
         y = cleaned(y, "y")
-        if not self.is_fitted:
-            is_matrix = isinstance(X, np.ndarray) and X.ndim < 3
-            if is_matrix and isinstance(y, Table) and len(X) == len(y):
-                X = pd.DataFrame(X, y.index)
-            return super()._check_X_y(X, y, **options)
-        y, X = self._continuation(y), self._continuation(X)
-        remembered = self._y_metadata, self._converter_store_y
-        self._converter_store_y = {}
-        try:
-            return super()._check_X_y(X, y, **options)
-        finally:
-            self._y_metadata, self._converter_store_y = remembered
-
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
-        if isinstance(fh, int | np.integer | range):  # before sktime lists every step
-            check_horizon(len(fh) if isinstance(fh, range) else int(fh))
-        return super()._check_fh(fh, pred_int)
-
-    def _set_cutoff_from_y(self, y: Table) -> None:
-        """Leave the cutoff to `_install`: sktime would move it back when old rows are repeated."""
+        if self.is_fitted:
+            return self._continuation(y), self._continuation(X)
+        is_matrix = isinstance(X, np.ndarray) and X.ndim < 3
+        if is_matrix and isinstance(y, Table) and len(X) == len(y):
+            X = pd.DataFrame(X, y.index)
+        return y, X
 
     # Helpers
 

@@ -96,9 +96,9 @@ def _row(description: Description) -> dict[str, object]:
 
 
 def _track_index(panel: Panel) -> pd.Index:
-    several = len(panel.columns) > 1
-    keys = [
-        (*key, column)[: len(key) + several] for key in panel.members for column in panel.columns
-    ]
-    index = pd.MultiIndex.from_tuples(keys, names=[*panel.index_names[:-1], *[None] * several])
+    keys, names = list(panel.members), list(panel.index_names[:-1])
+    if len(panel.columns) > 1:
+        keys = [(*key, column) for key in keys for column in panel.columns]
+        names.append(None)
+    index = pd.MultiIndex.from_tuples(keys, names=names)
     return index if index.nlevels > 1 else index.get_level_values(0)
