@@ -98,6 +98,7 @@ class ARFIMAModel(Model):
             increments=lambda x: build(x).increments,
             has_variance=memories is _STATIONARY,
             has_peaks=p > 1,
+            has_ridges=True,
         )
 
 

@@ -35,6 +35,7 @@ class Family:
     has_variance: bool = True
     plateau: FloatArray | None = None  # below this the likelihood is too flat to start a search
     has_peaks: bool = False  # whether the spectrum can be sharp away from frequency zero
+    has_ridges: bool = False  # whether parameters can all but cancel, as AR and MA roots do
 
     def handicapped(self, estimate: "Estimate") -> float:
         """The loss by which searches are compared.

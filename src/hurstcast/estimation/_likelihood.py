@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Estimate, Family, jacobian, least_squares_residuals
+from hurstcast.estimation._family import Estimate, Family, jacobian
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._whittle import fit_whittle
 
@@ -23,12 +23,12 @@ def fit_gaussian(
 ) -> tuple[Estimate, str]:
     """Estimate by "whittle" or "ml", and say which was used.
 
-    The search runs on rounded multiples of the noise's standard deviation, which are the same in
-    any unit. Where the likelihood has a flat ridge, the last bits of the data would steer it.
+    On a ridge of the likelihood the last bits of the data would steer the search. So there it runs
+    on rounded multiples of their standard deviation, which are the same in any unit.
     """
-    noise = least_squares_residuals(family.trend, values, regressors)
-    noise, trend = noise[~np.isnan(noise)], family.trend
-    unit = float(noise.std()) if len(noise) and noise.std() > 0 else 1.0
+    if not family.has_ridges:
+        return _search(family, values, regressors, method)
+    unit, trend = float(np.nanstd(values)) or 1.0, family.trend
     mean, drift, scale = (
         None if given is None else given / unit for given in (trend.mean, trend.drift, family.scale)
     )

@@ -1,7 +1,6 @@
 """The ARFIMA forecaster."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -67,6 +66,8 @@ class ARFIMAForecaster(GaussianForecaster):
     ma_ = Fitted(())
     mean_ = Fitted()
 
+    _test_parameters = ({"order": (0, None, 0)}, {"order": (None, 1, 0), "method": "whittle"})
+
     def __init__(
         self,
         order: Sequence[float | None] | None = None,
@@ -81,11 +82,6 @@ class ARFIMAForecaster(GaussianForecaster):
         self.mean = mean
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{"order": (0, None, 0)}, {"order": (None, 1, 0), "method": "whittle"}]
 
     def _model(self) -> ARFIMAModel:
         check_choice("method", self.method, ("auto", "whittle", "ml"))

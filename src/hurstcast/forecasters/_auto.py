@@ -1,7 +1,5 @@
 """The forecaster for those who would rather not choose a model."""
 
-from typing import Any
-
 import numpy as np
 
 from hurstcast._checks import check_count
@@ -45,15 +43,12 @@ class AutoLongMemoryForecaster(Forecaster):
     weights_ = Fitted({})
     profile_ = Fitted(np.zeros(1))
 
+    _test_parameters = ({}, {"sp": 3})
+
     def __init__(self, sp: int = 1, calendar: object = None) -> None:
         self.sp = sp
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{}, {"sp": 3}]
 
     def _model(self) -> AutoModel:
         return AutoModel(check_count("sp", self.sp))

@@ -1,7 +1,5 @@
 """The fractional Brownian motion predictor."""
 
-from typing import Any
-
 from hurstcast._checks import check_choice, check_optional, check_window
 from hurstcast._models.fbm.model import FBMModel
 from hurstcast.estimation._fbm import FBMProblem
@@ -70,6 +68,8 @@ class FBMPredictor(GaussianForecaster):
     drift_ = Fitted()
     observed_ = Fitted("increments")
 
+    _test_parameters = ({}, {"T": 5, "observed": "path", "method": "kernel"})
+
     def __init__(
         self,
         T: int | None = None,
@@ -90,11 +90,6 @@ class FBMPredictor(GaussianForecaster):
         self.estimator = estimator
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{}, {"T": 5, "observed": "path", "method": "kernel"}]
 
     def _model(self) -> FBMModel:
         check_choice("observed", self.observed, ("auto", "path", "increments"))

@@ -1,7 +1,7 @@
 """The fractional generalized Pareto motion forecaster."""
 
 import copy
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -93,6 +93,8 @@ class FGPMForecaster(Forecaster):
     long_memory_ = Fitted(False)
     profile_ = Fitted(np.zeros(1))
 
+    _test_parameters = ({"n_paths": 500}, {"T": 5, "sp": 2, "n_paths": 200})
+
     def __init__(
         self,
         T: int | None = None,
@@ -117,11 +119,6 @@ class FGPMForecaster(Forecaster):
         self.scale = scale
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{"n_paths": 500}, {"T": 5, "sp": 2, "n_paths": 200}]
 
     def _model(self) -> FGPMModel:
         check_choice("method", self.method, ("conditional", "iteration"))

@@ -88,6 +88,8 @@ class FOUForecaster(GaussianForecaster):
     nugget_ = Fitted(0.0)
     method_ = Fitted("fallback")
 
+    _test_parameters = ({}, {"T": 5.0, "order": 2})
+
     def __init__(
         self,
         T: float | None = None,
@@ -116,11 +118,6 @@ class FOUForecaster(GaussianForecaster):
         self.nugget = nugget
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{}, {"T": 5.0, "order": 2}]
 
     def _model(self) -> FOUModel:
         check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))

@@ -1,7 +1,6 @@
 """The HAR forecaster."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -54,6 +53,8 @@ class HARForecaster(Forecaster):
     lags_ = Fitted(())
     sigma_ = Fitted()
 
+    _test_parameters = ({}, {"lags": (1, 3), "log": True})
+
     def __init__(
         self, lags: Sequence[int] = (1, 5, 22), log: bool = False, calendar: object = None
     ) -> None:
@@ -61,11 +62,6 @@ class HARForecaster(Forecaster):
         self.log = log
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{}, {"lags": (1, 3), "log": True}]
 
     def _model(self) -> HARModel:
         check_choice("log", self.log, (False, True))

@@ -1,7 +1,6 @@
 """The multifractal random walk volatility forecaster."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,6 +78,8 @@ class MRWVolatilityForecaster(Forecaster):
     nugget_ = Fitted(0.0)
     observed_ = Fitted("volatility")
 
+    _test_parameters = ({}, {"T": 20, "method": "kernel", "observed": "returns", "leverage": True})
+
     def __init__(
         self,
         T: float | None = None,
@@ -104,11 +105,6 @@ class MRWVolatilityForecaster(Forecaster):
         self.set_tags(
             **{"capability:exogenous": bool(self.leverage) and self.observed != "returns"}
         )
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{}, {"T": 20, "method": "kernel", "observed": "returns", "leverage": True}]
 
     def term_structure(self, n_steps: int) -> pd.DataFrame:
         """The law of the return from now to each maturity, under the fitted model.

@@ -80,6 +80,8 @@ class WienerHopfQueuePredictor(Forecaster):
     order_ = Fitted(0)
     error_variance_ = Fitted()
 
+    _test_parameters = ({}, {"T": 3, "autocovariance": (5.0, 2.0)})
+
     def __init__(
         self,
         T: int | None = None,
@@ -96,11 +98,6 @@ class WienerHopfQueuePredictor(Forecaster):
         self.mean = mean
         self.calendar = calendar
         super().__init__()
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
-        return [{}, {"T": 3, "autocovariance": (5.0, 2.0)}]
 
     @all_or_nothing
     def predict_no_wait(self, fh: Any = None) -> pd.Series | pd.DataFrame:

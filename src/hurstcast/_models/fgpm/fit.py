@@ -11,12 +11,7 @@ from scipy.linalg import solve_triangular
 from hurstcast._checks import check_cells
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.pareto import ParetoSum, draw_errors
-from hurstcast._laws.tabulated import (
-    Tabulated,
-    censored,
-    sample_tables,
-    with_variances,
-)
+from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_variances
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors

@@ -9,12 +9,7 @@ import numpy as np
 
 from hurstcast._checks import MAX_HORIZON, check_cells, check_count
 from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.tabulated import (
-    Tabulated,
-    censored,
-    sample_tables,
-    with_variances,
-)
+from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_variances
 from hurstcast._linalg.autoregression import impulse_response, unfilter
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior

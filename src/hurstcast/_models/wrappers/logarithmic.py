@@ -11,14 +11,7 @@ from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.mixtures import LogNormal, lognormal_covariance
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import degenerate_fit
-from hurstcast._models.fit import (
-    Description,
-    Fit,
-    Future,
-    OuterFit,
-    Sample,
-    SecondOrder,
-)
+from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder
 from hurstcast._typing import FloatArray
 
 

@@ -45,6 +45,7 @@ class Forecaster(PersistentForecaster):
         "capability:update": True,
     }
     _config: ClassVar[dict[str, object]] = {"progress": False}  # a bar for work on many series
+    _test_parameters: ClassVar[tuple[dict[str, Any], ...]]
 
     calendar: object
 
@@ -53,6 +54,11 @@ class Forecaster(PersistentForecaster):
     def _model(self) -> Model:
         """The model that the parameters describe. A ValueError names any invalid one."""
         raise NotImplementedError
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's conformance checks."""
+        return [dict(parameters) for parameters in cls._test_parameters]
 
     # Methods beyond sktime's
 
