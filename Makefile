@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The work is many small FFTs and solves, which BLAS threads slow down.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: backtest benchmark test test-oldest lint docs notebooks
+.PHONY: backtest benchmark quick test test-oldest lint docs notebooks
 
 backtest: .venv/.has-package
 	@$(BIN)/python benchmarks/backtest.py
@@ -12,8 +12,11 @@ backtest: .venv/.has-package
 benchmark: .venv/.has-benchmark
 	$(BIN)/python benchmarks/speed.py
 
+quick: .venv/.has-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
 test: .venv/.has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
@@ -30,7 +33,7 @@ notebooks: .venv/.has-test
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install -q -c tests/oldest.txt -e ".[test]"
-	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4
+	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -40,6 +40,7 @@ def test_a_single_point_gets_a_warning():
         assert WillmottIndex()(np.array([1.0]), np.array([1.1])) == 0
 
 
+@pytest.mark.slow
 def test_a_grid_search_takes_the_highest_index():
     search = ForecastingGridSearchCV(
         FOUForecaster(order=2), SingleWindowSplitter(range(1, 21)), {"T": [5, 11]}, WillmottIndex()
@@ -50,6 +51,7 @@ def test_a_grid_search_takes_the_highest_index():
 
 @pytest.mark.parametrize("metric", [WillmottIndex, QLIKE])
 @pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")  # it scores single points too
+@pytest.mark.slow
 def test_sktime_conformance(metric):
     assert set(check_estimator(metric, verbose=False).values()) == {"PASSED"}
 

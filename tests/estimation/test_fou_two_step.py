@@ -52,6 +52,7 @@ def test_a_rate_stops_at_the_given_bound_with_a_warning():
     assert_allclose(forecaster.lambdas_, [0.9])
 
 
+@pytest.mark.slow
 def test_simulated_parameters_are_recovered():
     process = FractionalOrnsteinUhlenbeck(0.4, (0.8, 0.8), 1.5)
     fits = [

@@ -17,6 +17,7 @@ def test_whittle_is_unbiased_on_white_noise(n):
 
 @pytest.mark.parametrize("estimator", [hurst_whittle, hurst_likelihood])
 @pytest.mark.parametrize("hurst", [0.15, 0.7, 0.9])
+@pytest.mark.slow
 def test_estimates_and_standard_errors_match_simulation(estimator, hurst):
     estimates = [
         estimator(7 + row) for row in FractionalGaussianNoise(hurst, 2).simulate(800, 150, 0)

@@ -16,9 +16,19 @@ NAMES = [
 ]
 FORECASTERS = [getattr(hurstcast, name) for name in NAMES]
 
-each_forecaster = pytest.mark.parametrize("make", FORECASTERS, ids=lambda cls: cls.__name__)
+# `make quick` runs the shared tests on these.
+QUICK = ["FOUForecaster", "WienerHopfQueuePredictor"]
+
+each_forecaster = pytest.mark.parametrize(
+    "make",
+    [
+        pytest.param(cls, id=name, marks=() if name in QUICK else pytest.mark.slow)
+        for name, cls in zip(NAMES, FORECASTERS, strict=True)
+    ],
+)
 # Short folds and simulated series now and then earn a warning, which is not under test there.
 tolerant = pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
+sharing = pytest.mark.usefixtures("shared_estimates")
 
 # These forecast the same after a shift. Volatility has a natural zero, and so have the laws that
 # stay above it, but only where they would reach it.

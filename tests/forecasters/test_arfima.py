@@ -62,6 +62,7 @@ def test_a_differenced_regression_matches_dense_algebra():
     ("d", "ar", "ma"),
     [(0.3, (-0.4,), ()), (0.8, (), (0.5,)), (1.2, (), ()), (-0.2, (1.2, -0.8), ())],
 )
+@pytest.mark.slow
 def test_parameters_are_recovered_with_their_errors(method, n, d, ar, ma):
     paths = ARFIMA(d, ar, ma, 2).simulate(n, 40, random_state=0)
     fits = [ARFIMAForecaster((len(ar), None, len(ma)), method).fit(path) for path in paths]
@@ -73,6 +74,7 @@ def test_parameters_are_recovered_with_their_errors(method, n, d, ar, ma):
 
 
 @pytest.mark.parametrize(("ar", "ma"), [((), ()), ((1.0, -0.6), ()), ((), (0.7,))])
+@pytest.mark.slow
 def test_aic_mostly_finds_the_orders(ar, ma):
     orders = [
         ARFIMAForecaster().fit(path).order_[::2]
@@ -81,6 +83,7 @@ def test_aic_mostly_finds_the_orders(ar, ma):
     assert orders.count((len(ar), len(ma))) >= 10
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     paths = pd.DataFrame(ARFIMA(0.3, (-0.4,)).simulate(410, 400, random_state=0).T)
     law = ARFIMAForecaster((1, None, 0)).fit(paths[:400]).predict_proba([1, 10])

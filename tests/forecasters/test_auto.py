@@ -14,6 +14,7 @@ from tests.support import assert_share, dense_forecast
 @pytest.mark.parametrize(
     "process", [FractionalGaussianNoise(0.85), ARFIMA(0, (0.8,)), ARFIMA(0.2, (1.0, -0.6))]
 )
+@pytest.mark.slow
 def test_it_forecasts_nearly_as_well_as_the_true_model(process):
     matrix, excess = toeplitz(process.autocovariance(610)), []
     for path in process.simulate(600, 20, random_state=0):

@@ -101,6 +101,7 @@ def test_auto_tells_a_path_from_increments_and_recovers_the_parameters(observed,
 
 @each_reading
 @pytest.mark.parametrize("hurst", [0.25, 0.8])
+@pytest.mark.slow
 def test_intervals_cover(observed, hurst):
     noise = FractionalGaussianNoise(hurst).simulate(510, 1500, random_state=0)
     paths = pd.DataFrame([as_observed(row, observed) for row in noise]).T

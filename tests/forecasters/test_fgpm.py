@@ -56,6 +56,7 @@ def test_the_first_step_is_exact_and_later_ones_ignore_the_horizon():
     ("memory", "alpha", "motion"), [(0.1, 1.2, 0), (0.3, 1.8, 0), (0.25, 4, 1)]
 )
 @tolerant
+@pytest.mark.slow
 def test_simulated_parameters_are_recovered_with_their_errors(memory, alpha, motion):
     process = FractionalParetoMotion(memory, alpha, 2.0)
     paths = (process.simulate if motion else process.simulate_noise)(2000, 60, random_state=0)
@@ -70,6 +71,7 @@ def test_simulated_parameters_are_recovered_with_their_errors(memory, alpha, mot
     assert "long memory (αH > 1)           yes" in fits[0].summary()
 
 
+@pytest.mark.slow
 def test_intervals_cover_when_the_variance_is_infinite():
     paths = pd.DataFrame(
         FractionalParetoMotion(0.25, 1.5).simulate_noise(510, 1000, random_state=0).T

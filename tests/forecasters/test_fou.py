@@ -106,6 +106,7 @@ def test_ml_finds_the_maximum_of_the_dense_restricted_likelihood(gaps):
     ("method", "n", "missing"), [("ml", 1000, 0), ("whittle", 5000, 0), ("whittle", 5000, 0.1)]
 )
 @pytest.mark.parametrize(("hurst", "rate", "order"), [(0.3, 0.1, 1), (0.7, 0.2, 1), (0.6, 0.1, 2)])
+@pytest.mark.slow
 def test_simulated_parameters_are_recovered(method, n, missing, hurst, rate, order):
     paths = 5 + FractionalOrnsteinUhlenbeck(hurst, (rate,) * order, 2).simulate(
         n, 80, random_state=1
@@ -122,6 +123,7 @@ def test_simulated_parameters_are_recovered(method, n, missing, hurst, rate, ord
 
 
 @tolerant
+@pytest.mark.slow
 def test_intervals_cover_with_estimated_parameters():
     paths = FractionalOrnsteinUhlenbeck(0.7, (0.3,)).simulate(410, 600, random_state=4)
     hits = []

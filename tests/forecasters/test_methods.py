@@ -7,10 +7,12 @@ from numpy.testing import assert_allclose
 from sktime.exceptions import NotFittedError
 
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster
+from tests.forecasters.roster import each_forecaster, sharing
 from tests.support import assert_share
 
 Y = load_series_a()
+
+pytestmark = sharing
 
 
 @each_forecaster
@@ -26,6 +28,7 @@ def test_quantiles_intervals_variance_and_distribution_describe_one_law(make):
 
 
 @each_forecaster
+@pytest.mark.slow
 def test_sample_paths_follow_the_joint_law(make):
     forecaster = make().fit(Y, fh=[1, 2, 7])
     paths = forecaster.sample_paths(n_paths=20_000, random_state=0)

@@ -92,6 +92,7 @@ def test_per_cent_and_decimals_give_the_same_forecast(method, y, leverage):
 
 
 @tolerant
+@pytest.mark.slow
 def test_the_parameters_of_a_noisy_proxy_are_recovered():
     rng, truth = np.random.default_rng(0), RoughVolatility(0.15, 3.0, T=3000)
     factor = np.linalg.cholesky(0.02 * toeplitz(truth.autocovariance(1500)))

@@ -9,7 +9,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from hurstcast import FBMPredictor, HurstcastWarning
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import REGRESSING, each_forecaster, tolerant
+from tests.forecasters.roster import REGRESSING, each_forecaster, sharing, tolerant
 
 Y = load_series_a().set_axis(pd.date_range("2020", periods=197, freq="D", name="day"))
 SERIES = {
@@ -19,7 +19,7 @@ SERIES = {
     "gappy": Y[:120].mask(Y.index[:120].day == 9),
 }
 PANEL = pd.concat(SERIES, names=["site"]).to_frame()
-pytestmark = tolerant
+pytestmark = [tolerant, sharing]
 
 
 def results(forecaster, fh=(-1, 1, 4)):

@@ -15,12 +15,14 @@ from hurstcast._models.fit import Fit
 from hurstcast._saving.record import FORMAT
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import NAMES, each_forecaster, tolerant
+from tests.forecasters.roster import NAMES, each_forecaster, sharing, tolerant
 from tests.forecasters.test_indexes import INDEXES
 from tests.saved import FOLDER, behaviour
 
 Y = load_series_a()
 FILES = sorted(FOLDER.glob("format-*/*.pickle"))
+
+pytestmark = sharing
 
 
 def through_joblib(forecaster, path):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,14 @@ from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from hurstcast import FBMPredictor, FOUForecaster, HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import each_forecaster, tolerant
+from tests.forecasters.roster import each_forecaster, sharing, tolerant
 
 Y = load_series_a()
 NOISE = FractionalGaussianNoise(0.7).simulate(90, 20, random_state=0)
 PANEL = pd.concat(
     {key: pd.Series(row[: 60 + 30 * (key % 2)]) for key, row in enumerate(NOISE)}
 ).to_frame()
-pytestmark = tolerant
+pytestmark = [tolerant, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +37,7 @@ def client():
         yield connected
 
 
+@cache
 def panel_results(make, backend=None, **parameters):
     config = {"backend:parallel": backend, "backend:parallel:params": parameters}
     forecaster = make().set_config(**config).fit(PANEL.groupby(level=0).head(55), fh=[0, 1, 4])
@@ -106,6 +108,7 @@ def test_a_progress_bar_counts_the_series(capsys):
     ids=["series", "frame"],
 )
 @pytest.mark.filterwarnings("ignore:Sorting by default")  # in sktime's own version
+@sharing
 def test_update_predict_equals_sktimes_own(make, update_params, cv, y):
     ours, theirs = make().fit(y[:180]), make().fit(y[:180])
     expected = BaseForecaster._predict_moving_cutoff(

@@ -93,6 +93,7 @@ def test_in_sample_predictions_are_forecasts_from_each_origin(covariance, trend,
 
 
 @pytest.mark.parametrize("trend", [Trend(), Trend(integrated=True)])
+@pytest.mark.slow
 def test_in_sample_predictions_of_a_long_series_with_gaps_stay_close_to_exact(trend):
     rng = np.random.default_rng(1)
     values = rng.standard_normal(6500)

@@ -90,6 +90,7 @@ def test_simulated_batches_have_the_covariance(hurst):
     assert_has_covariance(noise.simulate(20, 20_000, 1), toeplitz(noise.autocovariance(20)))
 
 
+@pytest.mark.slow
 def test_traffic_totals_cover_in_simulation():
     traffic, hits = FractionalTraffic(0.85, 100, 2), []
     for counts in traffic.simulate(60, 1000, random_state=0):
