@@ -30,7 +30,7 @@ LAYERS = [
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 # Below the forecasters, everything else sees arrays only.
 LIBRARIES = {
-    "_panel": {"pandas", "sktime.forecasting.base", "sktime.utils.parallel"},
+    "_panel": {"pandas", "sktime.datatypes", "sktime.forecasting.base", "sktime.utils.parallel"},
     "_saving": {"pandas"},
 }
 PUBLIC_MODULES = ["datasets", "estimation", "metrics", "model_selection", "plotting", "processes"]

@@ -3,6 +3,7 @@
 from hurstcast._warnings import HurstcastWarning
 from hurstcast.forecasters._arfima import ARFIMAForecaster
 from hurstcast.forecasters._auto import AutoLongMemoryForecaster
+from hurstcast.forecasters._base.persistence import _blank as _blank  # saved models call it here
 from hurstcast.forecasters._fbm import FBMPredictor
 from hurstcast.forecasters._fgpm import FGPMForecaster
 from hurstcast.forecasters._fou import FOUForecaster
@@ -22,7 +23,3 @@ __all__ = [
     "WienerHopfQueuePredictor",
 ]
 __version__ = "0.1.0"
-
-# Saved models name their class, so they must name it where it will always be.
-for _name in __all__:
-    globals()[_name].__module__ = __name__

@@ -11,7 +11,7 @@ from hurstcast._typing import FloatArray, Seed
 
 MAX_HORIZON = 1_000_000
 MAX_CELLS = 200_000_000
-"""The most numbers that one result may hold: 1.6 GB."""
+"""The most numbers that one result and its working space may hold: 1.6 GB."""
 
 
 def check_number(
@@ -83,7 +83,8 @@ def check_cells(what: str, count: int) -> None:
     """Refuse a result that would not fit in memory."""
     if count > MAX_CELLS:
         raise ValueError(
-            f"{what} would hold {count:,} numbers, above the limit of {MAX_CELLS:,}; ask for fewer"
+            f"{what} would take {count:,} numbers, with the working space, above the limit of "
+            f"{MAX_CELLS:,}; ask for less at a time"
         )
 
 

@@ -15,6 +15,9 @@ from tqdm import tqdm
 
 import hurstcast
 from hurstcast._checks import check_choice, check_count
+from hurstcast._panel.containers import plain_labels
+from hurstcast._panel.labels.timeline import Timeline
+from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.metrics import WillmottIndex
 
 __all__ = ["Selection", "all_forecasters", "backtest", "pooled_scores", "select_T"]
@@ -73,7 +76,8 @@ def backtest(
     forecaster : sktime forecaster
         It is cloned, not changed.
     y : pandas.Series
-        Its rows are taken as steps, whatever their labels.
+        Its rows are taken as steps, whatever their labels. The forecaster sees its dates, unless
+        it cannot work with them.
     n_test, horizon : int
         How many values to forecast, and from how far back.
     refit : bool
@@ -104,23 +108,65 @@ def backtest(
         raise ValueError("y must have increasing labels; sort it and drop duplicates")
     horizon = check_count("horizon", horizon, 1, len(y) - 1)
     n_test = check_count("n_test", n_test, 1, len(y) - horizon)
-    values = y.reset_index(drop=True)
     if isinstance(X, pd.Series | pd.DataFrame):
         X = X.reindex(y.index)
-    table = None if X is None else pd.DataFrame(X).reset_index(drop=True)
+    table = None if X is None else pd.DataFrame(X).iloc[: len(y)]
 
+    def run(model: BaseForecaster, labels: pd.Index) -> pd.DataFrame:
+        regressors = None if table is None else table.set_axis(labels[: len(table)])
+        first = len(y) - n_test - horizon + 1
+        origins = tqdm(range(first, first + n_test), disable=not progress, unit="origin")
+        forecasts = _forecasts(model, y.set_axis(labels), regressors, origins, horizon, refit)
+        columns = {"observed": y.iloc[-n_test:], "forecast": forecasts}
+        return pd.DataFrame(columns, dtype=np.float64)
+
+    errors = []
+    for model, labels in _labellings(forecaster, y.index):
+        try:
+            return run(model, labels)
+        except Exception as error:  # sktime's estimators refuse labels in many ways
+            errors.append(error)
+    raise errors[0]
+
+
+def _labellings(
+    forecaster: BaseForecaster, index: pd.Index
+) -> list[tuple[BaseForecaster, pd.Index]]:
+    """Clones, each with labels on which it will count rows as steps; the likeliest first."""
+    numbered = forecaster.clone(), pd.RangeIndex(len(index))
+    index = plain_labels(index)[0]
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return [numbered]
+    timeline, dated = Timeline.of(index), forecaster.clone()
+    if timeline.regular:
+        return [(dated, timeline.with_frequency(index)), numbered]
+    parts = [dated, *dated.get_params().values()]
+    ours = [part for part in parts if isinstance(part, Forecaster)]
+    for part in ours:
+        if part.calendar is None:
+            part.set_params(calendar=index if index.dtype.kind == "M" else index.to_timestamp())
+    return [(dated.clone(), index), numbered] if ours else [numbered, (dated, index)]
+
+
+def _forecasts(
+    model: BaseForecaster,
+    y: pd.Series,
+    X: pd.DataFrame | None,
+    origins: Iterable[int],
+    horizon: int,
+    refit: bool,
+) -> list[float]:
     def regressors(start: int, stop: int) -> pd.DataFrame | None:
-        return None if table is None else table.iloc[start:stop]
+        return None if X is None else X.iloc[start:stop]
 
-    model, forecasts = forecaster.clone(), list[float]()
-    first = len(y) - n_test - horizon + 1
-    for seen in tqdm(range(first, first + n_test), disable=not progress, unit="origin"):
+    forecasts: list[float] = []
+    for seen in origins:
         if refit or not forecasts:
-            model.fit(values.iloc[:seen], regressors(0, seen), fh=[horizon])
+            model.fit(y.iloc[:seen], regressors(0, seen), fh=[horizon])
         else:
-            model.update(values.iloc[seen - 1 : seen], regressors(seen - 1, seen), False)
+            model.update(y.iloc[seen - 1 : seen], regressors(seen - 1, seen), False)
         forecasts.append(model.predict(X=regressors(seen, seen + horizon)).iloc[0])
-    return pd.DataFrame({"observed": y.iloc[-n_test:], "forecast": forecasts}, dtype=np.float64)
+    return forecasts
 
 
 def pooled_scores(results: pd.DataFrame) -> pd.Series:
@@ -142,7 +188,7 @@ def pooled_scores(results: pd.DataFrame) -> pd.Series:
     elif {"y_test", "y_pred"} <= set(results.columns):
         if any(fold is pd.NA for fold in results["y_pred"]):
             raise ValueError('a fold has no forecast; run evaluate with error_score="raise"')
-        columns = results["y_test"], results["y_pred"]
+        columns = results["y_test"], list(map(_paired, results["y_pred"], results["y_test"]))
     else:
         raise ValueError("results must come from backtest, or from evaluate with return_data=True")
     observed, forecast = (np.concatenate([np.ravel(part) for part in parts]) for parts in columns)
@@ -154,6 +200,21 @@ def pooled_scores(results: pd.DataFrame) -> pd.Series:
     scores = {"rmse": np.sqrt(np.mean(errors**2)), "mae": np.mean(np.abs(errors))}
     scores |= {f"w{order}": WillmottIndex(order)(observed, forecast) for order in (1, 2)}
     return pd.Series(scores)
+
+
+def _paired(forecast: Any, observed: Any) -> Any:
+    """The forecast with its columns, and its series, in the order of the observed values."""
+    if np.ndim(forecast) == np.ndim(observed) == 2 and set(forecast) == set(observed):
+        forecast = forecast[observed.columns]
+    if forecast.index.nlevels > 1:  # by each row's place in its series, since times may be guesses
+        forecast = forecast.set_axis(_places(forecast)).reindex(_places(observed))
+    return forecast
+
+
+def _places(table: Any) -> pd.MultiIndex:
+    series = list(range(table.index.nlevels - 1))
+    keys = [table.index.get_level_values(level) for level in series]
+    return pd.MultiIndex.from_arrays([*keys, table.groupby(level=series).cumcount()])
 
 
 def select_T(

@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._models.fit import Future
+from hurstcast._panel.containers import plain_labels, read_y
 from hurstcast._panel.track import Track
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.estimation import logvariogram
@@ -55,18 +56,18 @@ def plot_forecast(
     model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
     shares = sorted(coverage, reverse=True)
     bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
-    future, ax = _times(bounds.index), _axes(ax)
+    future, ax = _times(plain_labels(bounds.index)[0]), _axes(ax)
     ax.plot(past, history, color="black", linewidth=1, label="observed")
     for rank, share in enumerate(shares):
-        lower, upper = bounds.to_numpy()[:, 2 * rank : 2 * rank + 2].T
+        lower, upper = _numbers(bounds)[:, 2 * rank : 2 * rank + 2].T
         tint = 1 - (rank + 1) / (len(shares) + 2) * np.array([0.88, 0.53, 0.29])
         ax.fill_between(
             future, lower, upper, color=tint, linewidth=0, label=f"{share:.0%} interval"
         )
     if check_count("n_paths", n_paths, 0):
-        paths = model.sample_paths(horizon, n_paths, random_state, X).to_numpy()
+        paths = _numbers(model.sample_paths(horizon, n_paths, random_state, X))
         ax.plot(future, paths, color="C1", linewidth=0.7)[0].set_label("sample paths")
-    ax.plot(future, np.ravel(model.predict(horizon, X)), color="navy", label="forecast")
+    ax.plot(future, _numbers(model.predict(horizon, X))[:, -1], color="navy", label="forecast")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.2 * (high - low))  # room for the legend
     name = forecaster._panel.columns[0]
@@ -162,10 +163,12 @@ def plot_scores(search: Any, criterion: str | None = None, ax: Axes = None) -> A
         grid, scores, best = list(search.scores.index), search.scores[criterion], search.best_T
     else:
         results = search.cv_results_
-        name = next((key for key in search.best_params_ if key.rpartition("__")[2] == "T"), None)
+        tried = [key for each in results["params"] for key in each]
+        name = next((key for key in tried if key.rpartition("__")[2] == "T"), None)
         if name is None:
-            raise ValueError(f"the search must be over T; it has {list(search.best_params_)}")
-        grid, best = [each[name] for each in results["params"]], search.best_params_[name]
+            raise ValueError(f"the search must be over T; it has {sorted(set(tried))}")
+        results = results[[name in each for each in results["params"]]]
+        grid, best = [each[name] for each in results["params"]], search.best_params_.get(name)
         scores = results.filter(like="mean_test_").iloc[:, 0]
         criterion = str(scores.name).removeprefix("mean_test_")
     table, ax = pd.Series(scores.to_numpy(), pd.Index(grid, dtype=float)), _axes(ax)
@@ -233,6 +236,11 @@ def _track(forecaster: Forecaster) -> Track:
     if not forecaster._panel.is_single:
         raise ValueError("this plot needs a forecaster that was fitted to a single series")
     return forecaster._panel.tracks[0]
+
+
+def _numbers(table: Any) -> FloatArray:
+    """Any answer of a forecaster's as a matrix, with durations in seconds."""
+    return pd.DataFrame(read_y(table).table).to_numpy()
 
 
 def _times(labels: pd.Index) -> pd.Index:

@@ -207,7 +207,7 @@ INVALID = {
         r"text .* \(first '17,4' at 2020-03-16\); convert",
     ),
     "complex": (DATED + 1j, "non-numeric values"),
-    "duplicates": (DATED.iloc[[0, 1, 2, 2, 3]], r"duplicate labels \(first 2020-01-03\); drop"),
+    "duplicates": (Y.iloc[[0, 1, 2, 2, 3]], r"duplicate labels \(first 2\); drop"),
     "descending": (DATED[::-1], r"descending labels \(first 2020-07-14, .*sort_index"),
     "unlabelled": (DATED[:2].set_axis(pd.to_datetime(["2020", None])), "no label in row 1"),
 }
@@ -287,9 +287,13 @@ class TestRegressors:
         )
 
     @pytest.mark.parametrize("extra", [1.0, 0.0, X["a"] - 3 * X["b"] + 5])
-    def test_collinear_ones_are_named(self, make, extra):
-        with pytest.raises(ValueError, match=r"collinear: the regressor 'c'.*drop it"):
-            make().fit(self.y, self.X.assign(c=extra))
+    def test_collinear_ones_are_dropped_by_name(self, make, extra):
+        X = self.X.assign(c=extra)
+        with pytest.warns(HurstcastWarning, match="dropped 'c' from X, as constant, or collinear"):
+            forecaster = make().fit(self.y, X)
+        without = make().fit(self.y, self.X)
+        assert_allclose(forecaster.predict_interval(3, X), without.predict_interval(3, X))
+        assert_allclose(forecaster.regressor_coefficients_, [*without.regressor_coefficients_, 0])
 
     def test_missing_ones_are_named(self, make):
         with pytest.raises(ValueError, match="missing the regressor 'a' at 30"):

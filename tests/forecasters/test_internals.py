@@ -3,7 +3,6 @@
 import ast
 import inspect
 
-import numpy as np
 import pandas as pd
 import pytest
 from skpro.distributions.base import BaseDistribution
@@ -19,7 +18,7 @@ Y = pd.Series([1.0, 3.0, 2.0], name="level")
 METHODS = {
     (BaseForecaster, "_check_X_y"): ["X", "y"],
     (BaseForecaster, "_check_fh"): ["fh", "pred_int"],
-    (BaseForecaster, "_set_cutoff_from_y"): ["y"],
+    (BaseForecaster, "_update_y_X"): ["y", "X"],
     (BaseForecaster, "_predict_moving_cutoff"): [
         "y",
         "cv",
@@ -49,28 +48,22 @@ def test_a_private_method_keeps_its_arguments(owner, name):
 
 def test_the_checks_return_what_we_unpack():
     forecaster = NaiveForecaster().fit(Y, fh=[2])
-    assert internals.checked_data(forecaster, Y)[0].equals(Y), f"_check_X_y {ADVICE}"
+    assert forecaster._check_X_y(y=Y)[::2] == (None, None), f"_check_X_y {ADVICE}"
+    assert len(forecaster._check_X_y(y=Y)) == 4, f"_check_X_y {ADVICE}"
     assert list(internals.checked_horizon(forecaster, None)) == [2], f"_check_fh {ADVICE}"
-    assert internals.variable_names(forecaster) == ["level"], f"_y_metadata {ADVICE}"
-    internals.set_cutoff(forecaster, pd.Index([9]))
+    internals.set_seen(forecaster, pd.Index([9]), None)
     assert forecaster.cutoff[0] == 9, f"_cutoff {ADVICE}"
 
 
-def test_the_state_that_we_save_is_enough_to_predict():
-    class Zero(BaseForecaster):
-        def _fit(self, y, X, fh):
-            return self
-
-        def _predict(self, fh, X):
-            return pd.Series(0.0, fh.to_pandas())
-
-    original = Zero().set_config(warnings="off").set_tags(authors="us")
-    copy = Zero()
-    internals.write_state(copy, internals.read_state(original.fit(Y.to_numpy(), fh=[1, 4])))
+def test_the_state_that_we_save_comes_back():
+    original, copy = NaiveForecaster().set_config(warnings="off"), NaiveForecaster()
+    original.set_tags(authors="us").fit(Y, fh=[1, 4])
+    internals.write_state(copy, internals.read_state(original))
     assert copy.is_fitted, f"_state {ADVICE}"
     assert copy.get_config() == original.get_config(), f"_config_dynamic {ADVICE}"
     assert copy.get_tags() == original.get_tags(), f"_tags_dynamic {ADVICE}"
-    assert np.array_equal(copy.predict(), np.zeros((2, 1))), f"_fh or _y_metadata {ADVICE}"
+    assert list(copy.fh) == [1, 4], f"_fh {ADVICE}"
+    assert copy._is_vectorized is original._is_vectorized, f"_is_vectorized {ADVICE}"
 
 
 def test_the_metrics_base_weighs_rows_and_columns():

@@ -80,6 +80,7 @@ def test_in_sample_forecasts_are_those_from_each_origin(method, T, window):
 @each_method
 @each_input
 @pytest.mark.parametrize("leverage", [False, True])
+@pytest.mark.filterwarnings("ignore:X is ignored")
 def test_per_cent_and_decimals_give_the_same_forecast(method, y, leverage):
     forecaster = MRWVolatilityForecaster(method=method, leverage=leverage)
     decimals = forecaster.clone().fit(y, RETURNS.to_frame())

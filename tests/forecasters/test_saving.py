@@ -117,3 +117,42 @@ def test_a_newer_format_is_refused():
         ValueError, match=f"saved in format {FORMAT + 1} by a newer hurstcast.*upgrade"
     ):
         FBMPredictor.__new__(FBMPredictor).__setstate__(record)
+
+
+DAYS = pd.date_range(
+    "2020", periods=197, freq=pd.offsets.CustomBusinessDay(holidays=["2020-10-05"])
+)
+LABELLED = {
+    "custom frequency": (Y.set_axis(DAYS), None),
+    "custom hours": (
+        Y.set_axis(pd.date_range("2020", periods=197, freq=pd.offsets.BusinessHour(start="8:00"))),
+        None,
+    ),
+    "dates as keys": (pd.concat({DAYS[0]: Y, DAYS[1]: Y}).to_frame(pd.Period("2020")), None),
+    "two-level columns": (pd.DataFrame({("a", 1): Y, ("a", 2): Y}), None),
+    "intervals as categories": (Y, pd.DataFrame({"band": pd.cut(np.sin(np.arange(210)), 3)})),
+    "nested": (pd.DataFrame({"v": [Y, Y]}), None),
+    "python dates": (Y.set_axis(DAYS.date), None),
+}
+
+
+@pytest.mark.parametrize("kind", LABELLED)
+def test_a_saved_model_holds_no_pandas_object(kind):
+    class NoPandas(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert not module.startswith(("pandas", "hurstcast."))
+            return super().find_class(module, name)
+
+    y, X = LABELLED[kind]
+    original = FBMPredictor().set_config(remember_data=True).fit(y, X, fh=[0, 1, 9])
+    loaded = NoPandas(io.BytesIO(pickle.dumps(original))).load()
+    pd.testing.assert_frame_equal(loaded.predict_interval(X=X), original.predict_interval(X=X))
+    assert repr(loaded.predict(X=X)) == repr(original.predict(X=X))
+    assert loaded._y.equals(original._y)
+
+
+def test_classes_stay_in_the_modules_that_sktimes_files_name():
+    """sktime's `save` pickles the class beside the forecaster, by its own module."""
+    files = ["fou", "fbm", "mrw", "fgpm", "queue", "arfima", "har", "auto"]
+    for name, file in zip(NAMES, files, strict=True):
+        assert pickle.loads(f"churstcast.forecasters._{file}\n{name}\n.".encode()).__name__ == name

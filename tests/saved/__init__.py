@@ -21,6 +21,7 @@ def examples():
     y = load_series_a()
     days = y.set_axis(pd.date_range("2020", periods=197, freq="D", tz="Europe/Oslo"))
     panel = pd.concat({"a": y, "b": 0 * y}).to_frame()
+    month_ends = pd.DatetimeIndex(pd.date_range("2000", periods=197, freq="BME"), freq=None)
     fbm, mrw = hurstcast.FBMPredictor, hurstcast.MRWVolatilityForecaster
     queue = hurstcast.WienerHopfQueuePredictor
     cases = {
@@ -35,6 +36,9 @@ def examples():
         "panel": (fbm(), panel, None),
         "returns": (mrw(T=50, method="kernel", leverage=True), y.diff(), None),
         "iteration": (hurstcast.FGPMForecaster(method="iteration"), y.to_numpy(), None),
+        "month-ends": (fbm(), y.set_axis(month_ends), None),
+        "business-hours": (fbm(), y.set_axis(pd.date_range("2020", periods=197, freq="bh")), None),
+        "dropped-regressor": (hurstcast.ARFIMAForecaster((0, None, 0)), y, X.assign(one=1.0)),
         "markov": (queue(queue=MM1Queue(0.9), method="markov"), y, None),
     }
     for name, (forecaster, data, regressors) in cases.items():
@@ -48,7 +52,10 @@ def examples():
 
 def behaviour(forecaster):
     """Numbers that a saved model must keep giving. Simulated quantiles are among them."""
-    regressors = X if len(getattr(forecaster, "regressor_coefficients_", ())) == 1 else None
+    coefficients = getattr(forecaster, "regressor_coefficients_", ())
+    regressors = (
+        X.assign(one=1.0) if isinstance(coefficients, np.ndarray) and len(coefficients) else None
+    )
     interval = forecaster.predict_interval(X=regressors)
     parameters = forecaster.summary().table.select_dtypes("number").iloc[:, 0].fillna(0)
     return {"labels": list(map(str, interval.index)), "numbers": [*np.ravel(interval), *parameters]}

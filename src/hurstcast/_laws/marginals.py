@@ -1,7 +1,7 @@
 """Predictive laws: one for each row of a forecast."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -9,6 +9,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hurstcast._typing import FloatArray, IntArray
+
+_BLOCK_CELLS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,6 @@ class Marginals(ABC):
         """The laws of some rows."""
         return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
 
-    def as_skpro(self) -> tuple[str, dict[str, FloatArray]] | None:
-        """The name and arguments of the skpro distribution that equals these laws, if any."""
-        return None
-
     def _arrays(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
@@ -58,11 +56,6 @@ class Normal(Marginals):
     def cdf(self, values: FloatArray) -> FloatArray:
         spread, distance = np.sqrt(self.variance)[:, None], values - self.mean[:, None]
         return np.where(spread > 0, ndtr(distance / np.where(spread > 0, spread, 1)), distance >= 0)
-
-    def as_skpro(self) -> tuple[str, dict[str, FloatArray]]:
-        """The normal law of skpro, which divides by its spread and so needs it positive."""
-        least = np.maximum(1e-17 * np.abs(self.mean), 1e-100)
-        return "Normal", {"mu": self.mean, "sigma": np.maximum(np.sqrt(self.variance), least)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +84,20 @@ class Assorted(Marginals):
             part = self.parts[self.source[rows[0]]].take(self.place[rows])
             results[rows] = getattr(part, function)(results[rows])
         return results
+
+
+def in_blocks(
+    laws: Marginals, function: Callable[[Marginals, slice], FloatArray], width: int
+) -> FloatArray:
+    """`function` of the laws and their rows, so few at a time that its working space stays small.
+
+    `width` is how many values it evaluates for each row.
+    """
+    n, block = len(laws.mean), 1 + _BLOCK_CELLS // width
+    if n <= block:
+        return function(laws, slice(n))
+    parts = [slice(start, min(start + block, n)) for start in range(0, n, block)]
+    return np.concatenate([function(laws.take(np.r_[part]), part) for part in parts])
 
 
 def concatenate(parts: Sequence[Marginals]) -> Marginals:

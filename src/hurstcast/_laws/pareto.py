@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from scipy.linalg import toeplitz
 
-from hurstcast._checks import check_cells
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.tabulated import interpolate
 from hurstcast._linalg.convolution import convolve_causal
@@ -54,7 +53,6 @@ class ParetoSum(Marginals):
         cls, centre: FloatArray, weights: FloatArray, alpha: float, n_paths: int, seed: int
     ) -> Self:
         """The errors of a moving average with these `weights`. The first step is exact."""
-        check_cells("the paths (n_paths × steps, and working space)", 4 * n_paths * len(weights))
         # A Latin hypercube: every step has the same evenly spread shocks, in an order of its own.
         even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
         shocks = _reorderings(even, len(weights), np.random.default_rng(seed))
@@ -86,7 +84,6 @@ def draw_errors(
     weights: FloatArray, alpha: float, n_paths: int, rng: np.random.Generator
 ) -> FloatArray:
     """Independent draws of the forecast errors, a row a step."""
-    check_cells("the paths (n_paths × steps, and working space)", 4 * n_paths * len(weights))
     return _accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
 
 

@@ -8,7 +8,7 @@ from hurstcast._linalg.schur import innovations
 from hurstcast._typing import FloatArray, IntArray
 
 _BLOCK = 2000
-_CHUNK = 10_000
+_CHUNK_CELLS = 1_000_000
 
 
 def one_step_errors(
@@ -74,8 +74,9 @@ def _regress_recursively(
     if len(errors) == 1:
         return corrected, variance
     total = np.zeros((len(errors) - 1, len(errors)))
-    for start in range(0, len(variance), _CHUNK):
-        part = slice(start, start + _CHUNK)
+    chunk = 1 + _CHUNK_CELLS // total.size
+    for start in range(0, len(variance), chunk):
+        part = slice(start, start + chunk)
         design = errors[1:, part].T
         products = (weights[part, None] * design)[:, :, None] * errors[:, part].T[:, None, :]
         sums = np.cumsum(np.concatenate([total[None], products]), axis=0)

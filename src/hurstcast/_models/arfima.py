@@ -12,7 +12,6 @@ from hurstcast._models.diagnosis import stationarity_caveat
 from hurstcast._models.fit import Description, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
-from hurstcast._models.wrappers.regression import check_independent
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import Family
 from hurstcast.estimation._likelihood import choose_family, fit_gaussian
@@ -37,8 +36,11 @@ class ARFIMAModel(Model):
     sigma: float | None = None
     mean: float | None = None
 
+    @property
+    def trend(self) -> Trend:
+        return Trend(mean=self.mean)
+
     def estimate_one(self, sample: Sample) -> "ARFIMAFit":
-        check_independent(sample, Trend(mean=self.mean))
         family = self._best_family(sample)
         found, method = fit_gaussian(family, sample.values, sample.regressors, self.method)
         process = family.build(found.parameters)
@@ -93,7 +95,7 @@ class ARFIMAModel(Model):
             lower,
             upper,
             starts,
-            Trend(mean=self.mean),
+            self.trend,
             self.sigma,
             increments=lambda x: build(x).increments,
             has_variance=memories is _STATIONARY,

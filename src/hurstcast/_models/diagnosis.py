@@ -26,7 +26,13 @@ def degenerate_fit(sample: Sample) -> Baseline | None:
     if len(observed) > 2 and _fits_exactly(Trend(drift=None), sample.values, sample.regressors[:0]):
         caveat = "y lies on a straight line, so the forecast continues it; check the data"
         return replace(baseline, shape="line", caveat=caveat)
-    if len(observed) < _FEWEST_TO_ESTIMATE + len(sample.regressors):
+    if 0 <= len(observed) - _FEWEST_TO_ESTIMATE < len(sample.regressors):
+        caveat = (
+            f"X has {counted(len(sample.regressors), 'regressor')}, too many for {len(observed)} "
+            "observed values, so the forecast is their mean; drop columns of X, or merge categories"
+        )
+        return replace(baseline, caveat=caveat)
+    if len(observed) < _FEWEST_TO_ESTIMATE:
         caveat = f"{_too_short(observed)}, so the forecast is their mean; pass a longer series"
         return replace(baseline, caveat=caveat)
     if len(sample.regressors) and _fits_exactly(Trend(), sample.values, sample.regressors):

@@ -10,6 +10,9 @@ import numpy as np
 from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray
 
+POINT_SIZE = 24
+"""The working space of a point forecast, in numbers a step."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -105,6 +108,21 @@ class Fit(ABC):
     def __getstate__(self) -> dict[str, object]:  # workers get the fields, not the caches
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
+    @property
+    def step_size(self) -> int:
+        """The working space of `marginals`, in numbers a step."""
+        return POINT_SIZE
+
+    @property
+    def law_size(self) -> int:
+        """The numbers that one step's distribution holds."""
+        return 2
+
+    @property
+    def n_matrices(self) -> int:
+        """How many matrices of its result's size `covariance` holds; `paths` holds one more."""
+        return 2
+
     def given(self, sample: Sample) -> Self:
         """The same parameters, conditioned on another sample."""
         return replace(self, sample=sample)
@@ -149,6 +167,22 @@ class OuterFit(Fit):
             raise AttributeError(name)
         return getattr(self.inner, name)
 
+    @property
+    def step_size(self) -> int:
+        return self.inner.step_size
+
+    @property
+    def law_size(self) -> int:
+        return self.inner.law_size + 2
+
+    @property
+    def n_matrices(self) -> int:
+        return self.inner.n_matrices + 1
+
     def second_order(self) -> SecondOrder | None:
-        """That of the inner fit."""
         return self.inner.second_order()
+
+
+def joined(*caveats: str) -> str:
+    """The caveats that are not empty, as one."""
+    return ". Also, ".join(dict.fromkeys(caveat for caveat in caveats if caveat))

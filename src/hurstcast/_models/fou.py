@@ -9,7 +9,6 @@ from hurstcast._models.diagnosis import stationarity_caveat
 from hurstcast._models.fit import Description, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
-from hurstcast._models.wrappers.regression import check_independent
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fou import FOUEstimate, FOUProblem
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
@@ -29,10 +28,13 @@ class FOUModel(Model):
         given = self.problem
         return None not in (given.hurst, given.sigma, *given.lambdas, given.nugget)
 
+    @property
+    def trend(self) -> Trend:
+        return Trend(mean=self.problem.mean)
+
     def estimate_one(self, sample: Sample) -> "FOUFit":
         n = len(sample.values)
         problem = self.problem if self.T is None else replace(self.problem, step=self.T / n)
-        check_independent(sample, Trend(mean=problem.mean))
         estimate = problem.solve(sample.values, sample.regressors, self.method)
         caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
         caveat = caveat or _caveat(problem, estimate, n)

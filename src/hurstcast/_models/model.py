@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from hurstcast._linalg.trend import Trend
 from hurstcast._models.diagnosis import degenerate_fit, shortness_caveat
 from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.wrappers.selection import independent, only, restored
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +21,18 @@ class Model:
         """Whether the settings leave nothing to estimate but the trend, so one value is enough."""
         return False
 
+    @property
+    def trend(self) -> Trend:
+        """What the model explains without regressors. One that adds nothing to it is dropped."""
+        return Trend()
+
     def estimate(self, samples: list[Sample]) -> list[Fit]:
         """A fit for every sample. One that nothing can be estimated from gets a baseline."""
-        fallbacks = [self._fallback(sample) for sample in samples]
-        sound = [sample for sample, other in zip(samples, fallbacks, strict=True) if not other]
-        fits = iter(self.estimate_many(sound))
-        return [fallback or self._minding_length(next(fits)) for fallback in fallbacks]
+        if not self.needs_regressors:
+            return self._estimate_or_fall_back(samples)
+        kept = [independent(sample, self.trend) for sample in samples]
+        fits = self._estimate_or_fall_back(list(map(only, samples, kept)))
+        return list(map(restored, fits, samples, kept))
 
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         """Override this if samples can share work."""
@@ -34,8 +42,15 @@ class Model:
         """Unless the model is specified, the sample has five values or more and is not constant."""
         raise NotImplementedError
 
+    def _estimate_or_fall_back(self, samples: list[Sample]) -> list[Fit]:
+        fallbacks = [self._fallback(sample) for sample in samples]
+        sound = [sample for sample, other in zip(samples, fallbacks, strict=True) if not other]
+        fits = iter(self.estimate_many(sound))
+        return [fallback or self._minding_length(next(fits)) for fallback in fallbacks]
+
     def _fallback(self, sample: Sample) -> Fit | None:
-        if self.is_specified and len(sample.values):
+        n_regressors = len(sample.regressors) if self.needs_regressors else 0
+        if self.is_specified and len(sample.observed) > n_regressors:
             return None
         baseline = degenerate_fit(sample if self.needs_regressors else Sample.of(sample.values))
         if baseline is None:

@@ -1,8 +1,28 @@
 """One warning for the caveats of many fits."""
 
-from hurstcast._models.fit import Fit
+from dataclasses import replace
+
+import numpy as np
+
+from hurstcast._models.fit import Fit, joined
 from hurstcast._panel.panel import Panel
+from hurstcast._panel.track import History
 from hurstcast._warnings import warn
+
+
+def minding_lost_rows(fit: Fit, history: History) -> Fit:
+    """Add a caveat if missing regressors cost over a tenth of the observed rows."""
+    if history.usable is history.values:
+        return fit
+    n_observed = np.count_nonzero(~np.isnan(history.values))
+    if 10 * (lost := n_observed - len(fit.sample.observed)) <= n_observed:
+        return fit
+    worst = history.regressor_names[np.isnan(history.regressors).sum(axis=1).argmax()]
+    caveat = (
+        f"{lost} of {n_observed} observed rows count as gaps because X has NaN there, most in "
+        f"{worst!r}; fill or drop that column"
+    )
+    return replace(fit, caveat=joined(caveat, fit.caveat))
 
 
 def warn_once(fits: list[Fit], names: list[str]) -> None:

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hurstcast._models.fit import Fit, Sample
-from hurstcast._panel.inputs import Key, Table, describe, split
-from hurstcast._panel.regressors import Regressors, check_present
-from hurstcast._panel.timeline import Timeline
+from hurstcast._models.fit import Fit
+from hurstcast._panel.encoding import Encoding
+from hurstcast._panel.form import Form
+from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.tables import Key, Table, describe, split
 from hurstcast._panel.track import History, Track
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import FloatArray
 
-Estimator = Callable[[list[Sample], list[str]], list[Fit]]
-"""Fits many samples. The second argument names each, for messages."""
+Estimator = Callable[[list[History], list[str]], list[Fit]]
+"""Fits many histories. The second argument names each, for messages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,77 +34,35 @@ class Panel:
     index_names: tuple[Hashable, ...]
     columns: tuple[Hashable, ...]
     is_series: bool
-    regressor_names: tuple[Hashable, ...]
+    form: Form
+    encoding: Encoding
     needs_regressors: bool  # at every observed row and every forecast step
 
-    @classmethod
-    def fit(
-        cls,
-        y: Table,
-        X: pd.DataFrame | None,
-        estimate: Estimator,
-        calendar: object,
-        needs_regressors: bool,
-    ) -> "Panel":
-        """Estimate each column of each series."""
-        columns = (y.name,) if y.ndim == 1 else tuple(y.columns)
-        names = () if X is None else tuple(X.columns)
-        panel = cls({}, tuple(y.index.names), columns, y.ndim == 1, names, needs_regressors)
-        regressors = Regressors(X, names)
-        shared: dict[int, Timeline] = {}
-        pending = {}
-        for key, labels, values in split(y):
-            if id(labels) not in shared:
-                shared[id(labels)] = Timeline.of(labels, calendar)
-            timeline = shared[id(labels)]
-            known = regressors.at(key, labels, timeline)
-            pending[key] = timeline, panel._histories(key, timeline, values, known, 0)
-        empty = [
-            (key, i)
-            for key, (_, hs) in pending.items()
-            for i, h in enumerate(hs)
-            if not h.span.stop
-        ]
-        if empty and (len(pending) == 1 or len(empty) == len(pending) * len(columns)):
-            where = panel.name_of(*empty[0])
-            raise ValueError(
-                f"{where and where + ': '}y has no observed value, only NaN from "
-                f"{describe(y.index[0])} on; pass at least one number"
-            )
-        return panel._with(pending, estimate)
-
-    def updated(
-        self, y: Table, X: pd.DataFrame | None, estimate: Estimator | None, calendar: object
-    ) -> "Panel":
-        """Merge rows by label, and estimate again if given an estimator. NaN erases nothing."""
-        regressors, merges, pending = Regressors(X, self.regressor_names), {}, {}
-        for key, labels, new in split(self.with_columns(y)):
-            member = self.member(key)
-            pair = id(member.timeline), id(labels)
-            if pair not in merges:
-                merges[pair] = member.timeline.merged(labels, calendar)
-            timeline, old_rows, new_rows = merges[pair]
-            size = len(timeline.labels)
-            old = np.array([track.history.values for track in member.tracks])
-            values = _overlaid(size, old, old_rows, new, new_rows)
-            old, new = member.tracks[0].history.regressors, regressors.at(key, labels, timeline)
-            known = _overlaid(size, old, old_rows, new, new_rows)
-            start = member.tracks[0].history.start - int(old_rows[0])
-            pending[key] = timeline, self._histories(key, timeline, values, known, start)
-        return self._with(pending, estimate)
+    def index_of(self, labels: dict[Key, pd.Index]) -> pd.Index:
+        """The index of a table with these time labels for each series."""
+        first, *others = labels.values()
+        if len(self.index_names) == 1:
+            return first
+        if all(each is first for each in others):
+            times = first[np.tile(np.arange(len(first)), len(labels))]
+        else:
+            times = first.append(others)
+        lengths = [len(each) for each in labels.values()]
+        keys = pd.MultiIndex.from_tuples(list(labels))
+        levels = [keys.get_level_values(level).repeat(lengths) for level in range(keys.nlevels)]
+        return pd.MultiIndex.from_arrays([*levels, times], names=self.index_names)
 
     def rewound(self, y: Table) -> "Panel":
         """The panel as it was when the last rows of `y`, which it has seen, were the newest."""
         pending = {}
         for key, labels, _ in split(y):
-            timeline, tracks = self.members[key].timeline, self.members[key].tracks
-            if labels[-1] < timeline.labels[-1]:
-                end = timeline.labels.searchsorted(labels[-1], side="right")
-                values = np.array([track.history.values[:end] for track in tracks])
-                timeline = replace(timeline, labels=timeline.labels[:end])
-                known, start = tracks[0].history.regressors[:, :end], tracks[0].history.start
-                pending[key] = timeline, self._histories(key, timeline, values, known, start)
-        return self._with(pending, None) if pending else self
+            timeline = self.members[key].timeline
+            if (end := timeline.rows_of(timeline.comparable(labels, "y"))[-1] + 1) < len(
+                timeline.labels
+            ):
+                earlier = replace(timeline, labels=timeline.labels[:end])
+                pending[key] = earlier, self.cut(self.members[key], end)
+        return self.having(pending, None) if pending else self
 
     def reestimated(self, estimate: Estimator) -> "Panel":
         """Estimate again wherever the history has changed since the last time."""
@@ -111,7 +70,7 @@ class Panel:
             key: (member.timeline, [track.history for track in member.tracks])
             for key, member in self.members.items()
         }
-        return self._with(pending, estimate)
+        return self.having(pending, estimate)
 
     @property
     def is_single(self) -> bool:
@@ -128,6 +87,16 @@ class Panel:
         """The latest label of any series."""
         timelines = {id(member.timeline): member.timeline for member in self.members.values()}
         return max(timelines.values(), key=lambda timeline: timeline.labels[-1]).cutoff
+
+    def data(self) -> tuple[Table, pd.DataFrame | None]:
+        """All of y that was seen, and its regressors."""
+        members = self.members.values()
+        index = self.index_of({key: each.timeline.labels for key, each in self.members.items()})
+        values = np.hstack([[track.history.values for track in each.tracks] for each in members])
+        y = pd.DataFrame(values.T, index, self.form.columns(self.columns))
+        regressors = np.hstack([each.tracks[0].history.regressors for each in members])
+        X = pd.DataFrame(regressors.T, index, self.encoding.names) if len(regressors) else None
+        return y.iloc[:, 0] if self.is_series else y, X
 
     def member(self, key: Key) -> Member:
         """The series with this key, which must have been fitted."""
@@ -148,22 +117,32 @@ class Panel:
         given = (y.name,) if y.ndim == 1 else tuple(y.columns)
         if given == self.columns or len(given) == len(self.columns) == 1:
             return y
+        numbered = tuple(range(len(self.columns)))
+        if (
+            len(given) == len(numbered)
+            and numbered in (given, self.columns)
+            and set(given) != set(self.columns)
+        ):
+            return y  # one side has no names
         if set(given) != set(self.columns):
             raise ValueError(
                 f"y has the columns {list(given)}, but the model was fitted on {list(self.columns)}"
             )
         return y[list(self.columns)]
 
-    def _histories(
-        self, key: Key, timeline: Timeline, values: FloatArray, regressors: FloatArray, start: int
-    ) -> list[History]:
-        if self.needs_regressors and len(regressors):
-            observed = np.isnan(values).sum(axis=0) < len(values)
-            check_present(regressors, observed, self.regressor_names, key, timeline.labels)
-        names = tuple(map(str, self.regressor_names))
-        return [History(row, regressors, names, start) for row in values]
+    def histories(self, values: FloatArray, regressors: FloatArray, start: int) -> list[History]:
+        """One for each column of a series."""
+        names = self.encoding.names
+        return [History(row, regressors, names, start, self.needs_regressors) for row in values]
 
-    def _with(
+    def cut(self, member: Member, end: int | None) -> list[History]:
+        """The histories of a series up to a row."""
+        first = member.tracks[0].history
+        values = np.array([track.history.values[:end] for track in member.tracks])
+        regressors = with_new_dummies(first.regressors[:, :end], len(self.encoding.terms))
+        return self.histories(values, regressors, first.start)
+
+    def having(
         self, pending: dict[Key, tuple[Timeline, list[History]]], estimate: Estimator | None
     ) -> "Panel":
         """Install new histories, estimating all that need it in one call."""
@@ -178,8 +157,7 @@ class Panel:
         }
         fits = {}
         if estimate and stale:
-            samples = [history.sample for history in stale.values()]
-            found = estimate(samples, [self.name_of(*place) for place in stale])
+            found = estimate(list(stale.values()), [self.name_of(*place) for place in stale])
             fits = dict(zip(stale, found, strict=True))
         members = dict(self.members)
         for key, (timeline, histories) in pending.items():
@@ -193,12 +171,8 @@ class Panel:
         return replace(self, members=members)
 
 
-def _overlaid(
-    size: int, old: FloatArray, old_rows: IntArray, new: FloatArray, new_rows: IntArray
-) -> FloatArray:
-    merged = np.full((len(old), size), np.nan)
-    if len(old):
-        unmoved = old_rows[-1] == len(old_rows) - 1
-        merged[:, slice(len(old_rows)) if unmoved else old_rows] = old
-        merged[:, new_rows] = np.where(np.isnan(new), merged[:, new_rows], new)
-    return merged
+def with_new_dummies(regressors: FloatArray, count: int) -> FloatArray:
+    """A category that is new did not occur before."""
+    if count == len(regressors):
+        return regressors
+    return np.pad(regressors, ((0, count - len(regressors)), (0, 0)))

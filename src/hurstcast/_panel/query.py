@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from hurstcast._checks import check_cells
-from hurstcast._laws.marginals import Marginals, concatenate
-from hurstcast._panel.inputs import Key, Table
+from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
+from hurstcast._panel import unlabelled
+from hurstcast._panel.containers import Data
+from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.limits import Answer, check_request, check_table
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.regressors import Regressors
-from hurstcast._panel.timeline import Timeline
+from hurstcast._panel.tables import Key, Table
 from hurstcast._panel.track import Track
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray, IntArray
@@ -23,6 +25,8 @@ Result = TypeVar("Result")
 Task = tuple[Track, IntArray, FloatArray]
 """A track, the steps to forecast, and the regressors of the future."""
 
+_BATCH_SIZE = 2_000_000  # numbers of working space, for series that are evaluated together
+
 
 @dataclass(frozen=True, eq=False)
 class Query:
@@ -30,96 +34,114 @@ class Query:
 
     panel: Panel
     rows: dict[Key, tuple[IntArray, pd.Index]]
-    X: pd.DataFrame | None
+    regressors: Regressors | None
     workers: Workers
 
     @classmethod
-    def of(
-        cls, panel: Panel, fh: ForecastingHorizon, X: pd.DataFrame | None, workers: Workers
-    ) -> "Query":
+    def of(cls, panel: Panel, fh: ForecastingHorizon, X: Data | None, workers: Workers) -> "Query":
         """The same horizon for every series; if relative, from each one's own last row."""
-        check_cells("the forecast", len(fh.to_pandas()) * len(panel.members) * len(panel.columns))
         timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
+        check_table(len(fh.to_pandas()) * len(panel.members), len(panel.columns))
         resolved = {number: _resolve(fh, timeline) for number, timeline in timelines.items()}
         rows = {key: resolved[id(member.timeline)] for key, member in panel.members.items()}
-        return cls(panel, rows, X, workers)
+        return cls.at(panel, rows, X, workers, are_steps=_holds_steps(fh))
+
+    @classmethod
+    def at(
+        cls,
+        panel: Panel,
+        rows: dict[Key, tuple[IntArray, pd.Index]],
+        X: Data | None,
+        workers: Workers,
+        are_steps: bool = False,
+    ) -> "Query":
+        """If the user asked for steps, not labels, X may correct the labels that we guessed."""
+        if not (panel.needs_regressors and panel.encoding.terms):
+            return cls(panel, rows, None, workers)
+        first_steps = next(iter(rows.values()))[0]
+        regressors = unlabelled.ahead(panel, X, int(np.sum(first_steps > 0)))
+        if are_steps:
+            rows = {
+                key: (steps, regressors.future_labels(key, panel.members[key].timeline, steps, at))
+                for key, (steps, at) in rows.items()
+            }
+        return cls(panel, rows, regressors, workers)
 
     def points(self) -> FloatArray:
         """The point forecasts, in the order of the tasks."""
-        return np.concatenate(
-            self.workers.map(partial(_run, Track.point), self.tasks(), "forecast")
-        )
+        return np.concatenate(self._map(partial(_run, Track.point), "points"))
 
     def marginals(self) -> Marginals:
-        """The law of each row, in the order of the tasks."""
-        return concatenate(
-            self.workers.map(partial(_run, Track.marginals), self.tasks(), "forecast")
-        )
+        """The distribution of each row, in the order of the tasks."""
+        return concatenate(self._map(partial(_run, Track.marginals), "distribution"))
 
-    def quantiles(self, levels: Sequence[float]) -> FloatArray:
-        """A column for each level of each variable."""
-        return self.by_column(self.marginals().quantile(np.array([levels], dtype=np.float64)))
+    def evaluate(self, function: str, arguments: Sequence[float] = ()) -> FloatArray:
+        """The "quantile" or "cdf" of each row at these arguments, or else its "variance"."""
+        run = partial(_evaluate, function, np.array([arguments], dtype=np.float64))
+        return _stacked(self._map(run, "quantiles", max(len(arguments), 1)))
 
     def paths(self, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """A column for each path of each variable."""
-        check_cells("the paths", n_paths * len(self.index) * len(self.panel.columns))
-        draws = [track.paths(steps, known, n_paths, rng) for track, steps, known in self.tasks()]
-        return self.by_column(np.concatenate(draws))
+        """A row of paths for each row of each task."""
+        tasks = self._tasks("paths", n_paths)
+        return _stacked([track.paths(steps, known, n_paths, rng) for track, steps, known in tasks])
 
-    def tasks(self) -> list[Task]:
-        """The work to do, by column and then by series."""
-        panel, futures = self.panel, {}
-        regressors = Regressors(self.X, panel.regressor_names)
-        for key, (steps, labels) in self.rows.items():
-            if panel.needs_regressors and panel.regressor_names:
-                futures[key] = regressors.ahead(key, panel.members[key].timeline, steps, labels)
-            else:
-                futures[key] = np.zeros((len(panel.regressor_names), max(steps[-1], 0)))
-        return [
-            (panel.members[key].tracks[column], steps, futures[key])
-            for column in range(len(panel.columns))
-            for key, (steps, _) in self.rows.items()
-        ]
-
-    @cached_property
-    def index(self) -> pd.Index:
-        """The row labels of the answer."""
-        first, *others = (labels for _, labels in self.rows.values())
-        if len(self.panel.index_names) == 1:
-            return first
-        if all(labels is first for labels in others):
-            times = first[np.tile(np.arange(len(first)), len(self.rows))]
-        else:
-            times = first.append(others)
-        lengths = [len(labels) for _, labels in self.rows.values()]
-        keys = pd.MultiIndex.from_tuples(list(self.rows))
-        levels = [keys.get_level_values(level).repeat(lengths) for level in range(keys.nlevels)]
-        return pd.MultiIndex.from_arrays([*levels, times], names=self.panel.index_names)
-
-    def by_column(self, values: FloatArray) -> FloatArray:
-        """Rearrange rows that follow the order of the tasks, putting the columns side by side."""
-        blocks = values.reshape(len(self.panel.columns), len(self.index), -1)
-        return blocks.transpose(1, 0, 2).reshape(len(self.index), -1)
-
-    def like_y(self, values: FloatArray) -> Table:
-        """One number for each row of each task, in the shape of the fitted data."""
-        if self.panel.is_series:
-            return pd.Series(values, self.index, name=self.panel.columns[0])
-        return pd.DataFrame(self.by_column(values), self.index, list(self.panel.columns))
-
-    def covariances(self, names: Sequence[object]) -> pd.DataFrame:
+    def covariances(self) -> pd.DataFrame:
         """Each series' matrix, stacked. With several variables, each has its own columns."""
-        widest = max(len(steps) for steps, _ in self.rows.values())
-        check_cells("the covariance", widest * len(self.index) * len(names))
-        blocks = (track.covariance(steps, known) for track, steps, known in self.tasks())
+        form, names = self.panel.form, self._names
+        blocks = (Track.covariance(*task) for task in self._tasks("covariance"))
+        labels = [form.labels(labels) for _, labels in self.rows.values()]
         tables = [
-            pd.concat(
-                [pd.DataFrame(next(blocks), columns=labels) for _, labels in self.rows.values()]
-            )
+            pd.concat([pd.DataFrame(next(blocks), columns=each, copy=False) for each in labels])
             for _ in names
         ]
         table = tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, keys=names)
         return table.set_axis(self.index)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        """The row labels of the answer."""
+        form = self.panel.form
+        return self.panel.index_of({key: form.labels(at) for key, (_, at) in self.rows.items()})
+
+    def columns(self, *levels: Sequence[Hashable]) -> pd.Index:
+        """Those of a table with these further levels under each variable."""
+        return self.panel.form.columns(self._names, *levels)
+
+    def table(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
+        """Rows that follow the order of the tasks, with the variables side by side."""
+        blocks = values.reshape(len(self.panel.columns), len(self.index), -1)
+        beside = blocks.transpose(1, 0, 2).reshape(len(self.index), -1)
+        return pd.DataFrame(beside, self.index, columns, copy=False)
+
+    def like_y(self, values: np.ndarray) -> Table:
+        """One value for each row of each task, in the shape of the fitted data."""
+        if self.panel.is_series:
+            return pd.Series(values.ravel(), self.index, name=self.panel.columns[0])
+        return self.table(values, self.panel.form.columns(self.panel.columns))
+
+    @property
+    def _names(self) -> list[Hashable]:
+        return [0 if name is None else name for name in self.panel.columns]
+
+    def _map(
+        self, function: Callable[[list[Task]], list[Result]], answer: Answer, width: int = 1
+    ) -> list[Result]:
+        return self.workers.map(function, self._tasks(answer, width), "forecast")
+
+    def _tasks(self, answer: Answer, width: int = 1) -> list[Task]:
+        """The work to do, by column and then by series."""
+        members, columns = self.panel.members, range(len(self.panel.columns))
+        places = [(key, members[key].tracks[column]) for column in columns for key in self.rows]
+        check_request([(track, self.rows[key][0]) for key, track in places], answer, width)
+        futures = {key: self._future_regressors(key) for key in self.rows}
+        return [(track, self.rows[key][0], futures[key]) for key, track in places]
+
+    def _future_regressors(self, key: Key) -> FloatArray:
+        (steps, labels), member = self.rows[key], self.panel.members[key]
+        if self.regressors is None:
+            return np.zeros((len(self.panel.encoding.terms), max(steps[-1], 0)))
+        history = member.tracks[0].history.regressors
+        return self.regressors.ahead(key, member.timeline, history, steps, labels)
 
 
 def _run(
@@ -128,25 +150,41 @@ def _run(
     return [method(*task) for task in tasks]
 
 
-def column_labels(*levels: Sequence[Hashable]) -> pd.MultiIndex:
-    """A cached `MultiIndex.from_product`, which takes a quarter of a small forecast's time."""
-    return _product(
-        tuple(map(tuple, levels)), tuple(type(label) for level in levels for label in level)
-    ).copy()
+def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[FloatArray]:
+    """Several series at a time, since that is quicker, but never all of a large panel."""
+    if function == "variance":
+        return [Track.marginals(*task).variance for task in tasks]
+    results: list[FloatArray] = []
+    batch, size = [], 0
+    for number, (track, steps, regressors) in enumerate(tasks, start=1):
+        batch.append(track.marginals(steps, regressors))
+        size += max(track.horizon(steps), len(steps)) * track.current.step_size
+        if size > _BATCH_SIZE or number == len(tasks):
+            values = in_blocks(
+                concatenate(batch),
+                lambda laws, _: getattr(laws, function)(arguments),
+                arguments.size,
+            )
+            results += np.split(
+                values, np.cumsum([len(laws.mean) for laws in batch[:-1]], dtype=int)
+            )
+            batch, size = [], 0
+    return results
 
 
-@lru_cache(maxsize=32)
-def _product(levels: tuple[tuple[Hashable, ...], ...], _types: object) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product(
-        [list(level) for level in levels]
-    )  # the types tell 1 from 1.0
+def _stacked(parts: list[FloatArray]) -> FloatArray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _holds_steps(fh: ForecastingHorizon) -> bool:
+    return bool(fh.is_relative and fh.to_pandas().dtype.kind in "iu")
 
 
 def _resolve(fh: ForecastingHorizon, timeline: Timeline) -> tuple[IntArray, pd.Index]:
     wanted = fh.to_pandas()
-    if fh.is_relative and wanted.dtype.kind in "iu":
+    if _holds_steps(fh):
         steps = wanted.to_numpy(dtype=np.intp)
         return steps, timeline.labels_at(steps)
     if fh.is_relative:
-        wanted = pd.Index([timeline.labels[-1] + distance for distance in wanted])
+        wanted = timeline.labels_after(wanted)
     return timeline.steps_at(wanted), wanted.rename(timeline.labels.name)

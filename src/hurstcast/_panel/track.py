@@ -6,12 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from hurstcast._checks import check_cells
-from hurstcast._laws.marginals import Marginals, concatenate
+from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
 from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.wrappers.selection import Selected
 from hurstcast._typing import FloatArray, IntArray
-
-MAX_JOINT_HORIZON = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +20,19 @@ class History:
     regressors: FloatArray
     regressor_names: tuple[str, ...]
     start: int = 0  # negative once earlier rows have been added
+    needs_regressors: bool = False
+
+    @cached_property
+    def usable(self) -> FloatArray:
+        """The values, with a gap wherever a needed regressor is NaN."""
+        if not (self.needs_regressors and len(self.regressors)):
+            return self.values
+        return np.where(np.isnan(self.regressors).any(axis=0), np.nan, self.values)
 
     @cached_property
     def span(self) -> slice:
         """The rows from the first observed value to the last."""
-        missing = np.isnan(self.values)
+        missing = np.isnan(self.usable)
         if missing.all():
             return slice(0, 0)
         return slice(int(missing.argmin()), len(missing) - int(missing[::-1].argmin()))
@@ -35,7 +41,7 @@ class History:
     def sample(self) -> Sample:
         """What a model sees."""
         rows, start = self.span, self.start + self.span.start
-        return Sample(self.values[rows], self.regressors[:, rows], self.regressor_names, start)
+        return Sample(self.usable[rows], self.regressors[:, rows], self.regressor_names, start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +59,13 @@ class Track:
     def given(self, history: History) -> "Track":
         """The same parameters with another history."""
         current, sample = self.current, history.sample
+        if (count := len(current.sample.regressors)) < len(sample.regressors):  # new categories
+            current = Selected(
+                sample=current.sample,
+                caveat=current.caveat,
+                inner=current,
+                kept=tuple(range(count)),
+            )
         if not same_sample(sample, current.sample):
             current = current.given(sample)
         return replace(self, history=history, current=current)
@@ -60,6 +73,10 @@ class Track:
     def is_estimated_from(self, history: History) -> bool:
         """Whether estimating from `history` would only repeat the last estimate."""
         return same_sample(history.sample, self.estimated.sample)
+
+    def horizon(self, steps: IntArray) -> int:
+        """How many steps the fit must forecast: missing rows after the sample are forecasts too."""
+        return max(int(steps[-1]) + len(self.history.values) - self.history.span.stop, 0)
 
     def point(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
         """The point forecasts."""
@@ -79,7 +96,6 @@ class Track:
     def covariance(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
         """The covariance of the errors. One-step errors in the sample are uncorrelated."""
         past, ahead, future = self._locate(steps, regressors)
-        _check_joint(max(future.horizon, len(steps)))
         blocks = [np.diag(self._in_sample.variance[past])] if len(past) else []
         if len(ahead):
             blocks.append(self.current.covariance(future)[np.ix_(ahead, ahead)])
@@ -90,11 +106,10 @@ class Track:
     ) -> FloatArray:
         """Joint draws, one a column. Steps in the sample are drawn from their one-step laws."""
         past, ahead, future = self._locate(steps, regressors)
-        _check_joint(future.horizon)
-        check_cells("the paths", n_paths * (len(past) + future.horizon))
         parts = []
         if len(past):
-            parts.append(self._in_sample.take(past).quantile(rng.random((len(past), n_paths))))
+            levels, laws = rng.random((len(past), n_paths)), self._in_sample.take(past)
+            parts.append(in_blocks(laws, lambda some, rows: some.quantile(levels[rows]), n_paths))
         if len(ahead):
             parts.append(self.current.paths(future, n_paths, rng).T[ahead])
         return np.concatenate(parts)
@@ -123,11 +138,3 @@ def same_sample(first: Sample, second: Sample) -> bool:
     """Whether they have the same rows."""
     same_rows = (first.start, len(first.values)) == (second.start, len(second.values))
     return same_rows and first.starts_with(second)
-
-
-def _check_joint(horizon: int) -> None:
-    if horizon > MAX_JOINT_HORIZON:
-        raise ValueError(
-            f"covariances and sample paths have a limit of {MAX_JOINT_HORIZON:,} steps, "
-            f"and fh needs {horizon:,}; ask for a shorter horizon"
-        )

@@ -1,4 +1,4 @@
-"""Indexes and offsets as plain data, since pandas' own pickles may not open in another version."""
+"""pandas objects as plain data, since pandas' own pickles may not open in another version."""
 
 from typing import Any
 
@@ -6,26 +6,38 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 
-def pack_labels(labels: Any) -> tuple[Any, ...]:
-    """An index or an offset as a tuple led by its kind. Anything else is kept as it is."""
-    if isinstance(labels, pd.RangeIndex):
-        return "range", labels.name, labels.start, labels.stop, labels.step
-    if isinstance(labels, pd.PeriodIndex):
-        return "periods", labels.name, labels.asi8, labels.freqstr
-    if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex):
-        zone = getattr(labels, "tz", None)
-        name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo's, or pytz's
-        times = labels if zone is None else labels.tz_convert(None)
-        return "times", labels.name, times.to_numpy(), name or zone, pack_labels(labels.freq)
-    if isinstance(labels, pd.Index) and labels.nlevels == 1:
-        return "values", labels.name, labels.to_numpy()
-    if isinstance(labels, pd.offsets.BaseOffset) and _has_a_name(labels):
-        return "offset", labels.freqstr
-    return "object", labels
+def pack(value: Any) -> tuple[Any, ...]:
+    """An index, a label, an offset or a tuple of them, as a tuple led by its kind."""
+    match value:
+        case pd.RangeIndex():
+            return "range", value.name, value.start, value.stop, value.step
+        case pd.PeriodIndex():
+            return "periods", value.name, value.asi8, value.freqstr
+        case pd.DatetimeIndex() | pd.TimedeltaIndex():
+            zone = getattr(value, "tz", None)
+            name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo, or pytz
+            times = value if zone is None else value.tz_convert(None)
+            return "times", value.name, times.to_numpy(), name or zone, pack(value.freq)
+        case pd.Index() if value.dtype.kind in "biuf":
+            return "values", value.name, value.to_numpy()
+        case pd.Index():
+            return "labels", pack(tuple(value.names)), pack(tuple(value))
+        case pd.Timestamp() | pd.Timedelta() | pd.Period():
+            return "label", pack(pd.Index([value]))
+        case pd.Interval():
+            return "interval", pack((value.left, value.right)), value.closed
+        case pd.offsets.BaseOffset() if _has_a_name(value):
+            return "offset", value.freqstr
+        case pd.offsets.BaseOffset():
+            settings = tuple(item for item in value.kwds.items() if item[0] != "calendar")
+            return "custom offset", type(value).__name__, value.n, value.normalize, pack(settings)
+        case tuple() | list():
+            return "tuple", *map(pack, value)
+    return "object", None if value is pd.NA or value is pd.NaT else value
 
 
-def unpack_labels(packed: tuple[Any, ...]) -> Any:
-    """The inverse of `pack_labels`."""
+def unpack(packed: tuple[Any, ...]) -> Any:
+    """The inverse of `pack`."""
     match packed:
         case "range", name, start, stop, step:
             return pd.RangeIndex(start, stop, step, name=name)
@@ -34,11 +46,21 @@ def unpack_labels(packed: tuple[Any, ...]) -> Any:
         case "times", name, values, zone, frequency:
             times = pd.Index(values, name=name)
             times = times if zone is None else times.tz_localize("UTC").tz_convert(zone)
-            return type(times)(times, freq=unpack_labels(frequency))
+            return type(times)(times, freq=unpack(frequency))
         case "values", name, values:
             return pd.Index(values, name=name)
         case "offset", frequency:
             return to_offset(frequency)
+        case "labels", names, labels:
+            return pd.Index(list(unpack(labels))).set_names(list(unpack(names)))
+        case "label", index:
+            return unpack(index)[0]
+        case "interval", ends, closed:
+            return pd.Interval(*unpack(ends), closed)
+        case "custom offset", name, n, normalize, settings:
+            return getattr(pd.offsets, name)(n, normalize, **dict(unpack(settings)))
+        case "tuple", *parts:
+            return tuple(map(unpack, parts))
     return packed[1]
 
 

@@ -2,25 +2,24 @@
 
 It holds built-in types, NumPy arrays and whatever the user passed as parameters, but no cache and
 no private class, so the code can move while old files still load. To change what is saved, raise
-`FORMAT`, add the step from the previous format to `_MIGRATIONS`, and add fixtures to the tests.
+`FORMAT`, add the step from the previous format to `migrations.py`, and add fixtures to the tests.
 """
 
-from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
 from hurstcast._models.fit import Fit, Sample
+from hurstcast._panel.encoding import Encoding
+from hurstcast._panel.form import Form
 from hurstcast._panel.panel import Member, Panel
-from hurstcast._panel.spacing import Spacing
-from hurstcast._panel.timeline import Timeline
 from hurstcast._panel.track import History, Track, same_sample
-from hurstcast._saving.labels import pack_labels, unpack_labels
+from hurstcast._saving.labels import pack, unpack
+from hurstcast._saving.migrations import MIGRATIONS
+from hurstcast._saving.timelines import pack_timeline, unpack_timeline
 
 Record = dict[str, Any]
 
-FORMAT = 1
-
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {}  # each from its key to the next format
+FORMAT = 2
 
 
 def upgraded(record: Record) -> Record:
@@ -31,49 +30,51 @@ def upgraded(record: Record) -> Record:
             f"version reads formats up to {FORMAT}; upgrade hurstcast to load it"
         )
     for version in range(record["format"], FORMAT):
-        record = _MIGRATIONS[version](record)
+        record = MIGRATIONS[version](record)
     return record
 
 
 def pack_panel(panel: Panel) -> Record:
     """Series that share a timeline share its record."""
     timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
-    packed = {number: _pack_timeline(timeline) for number, timeline in timelines.items()}
-    members = {
-        key: {
+    packed = {number: pack_timeline(timeline) for number, timeline in timelines.items()}
+    members = [
+        {
+            "key": pack(key),
             "timeline": packed[id(member.timeline)],
             "tracks": list(map(_pack_track, member.tracks)),
         }
         for key, member in panel.members.items()
+    ]
+    form, encoding = panel.form, panel.encoding
+    return _fields_of(panel) | {
+        "members": members,
+        "index_names": pack(panel.index_names),
+        "columns": pack(panel.columns),
+        "form": _fields_of(form) | {"conversion": pack(tuple(form.conversion.items()))},
+        "encoding": pack((encoding.columns, encoding.terms, tuple(encoding.references.items()))),
     }
-    return _fields_of(panel) | {"members": members}
 
 
 def unpack_panel(record: Record) -> Panel:
     """The inverse of `pack_panel`."""
-    timelines = {
-        id(member["timeline"]): member["timeline"] for member in record["members"].values()
-    }
-    unpacked = {number: _unpack_timeline(timeline) for number, timeline in timelines.items()}
+    timelines = {id(member["timeline"]): member["timeline"] for member in record["members"]}
+    unpacked = {number: unpack_timeline(timeline) for number, timeline in timelines.items()}
     members = {
-        key: Member(unpacked[id(member["timeline"])], tuple(map(_unpack_track, member["tracks"])))
-        for key, member in record["members"].items()
+        unpack(member["key"]): Member(
+            unpacked[id(member["timeline"])], tuple(map(_unpack_track, member["tracks"]))
+        )
+        for member in record["members"]
     }
-    return replace(Panel(**record), members=members)
-
-
-def _pack_timeline(timeline: Timeline) -> Record:
-    return {
-        "labels": pack_labels(timeline.labels),
-        "step": pack_labels(timeline.spacing.step),
-        "is_given": timeline.spacing.is_given,
-        "regular": timeline.regular,
-    }
-
-
-def _unpack_timeline(record: Record) -> Timeline:
-    spacing = Spacing(unpack_labels(record["step"]), record["is_given"])
-    return Timeline(unpack_labels(record["labels"]), spacing, record["regular"])
+    columns, terms, references = unpack(record["encoding"])
+    return replace(
+        Panel(**record),
+        members=members,
+        index_names=unpack(record["index_names"]),
+        columns=unpack(record["columns"]),
+        form=Form(**record["form"] | {"conversion": dict(unpack(record["form"]["conversion"]))}),
+        encoding=Encoding(columns, terms, dict(references)),
+    )
 
 
 def _pack_track(track: Track) -> Record:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hurstcast._checks import check_choice, check_count, check_optional, check_window
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.mrw.model import MRWModel
-from hurstcast._panel.track import MAX_JOINT_HORIZON
+from hurstcast._panel.limits import MAX_JOINT_HORIZON
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.processes import call_price, implied_volatility

@@ -76,6 +76,8 @@ class WienerHopfQueuePredictor(Forecaster):
     array([0.937, 0.007, 0.005])
     """
 
+    _allows_ties = True
+
     mean_ = Fitted()
     order_ = Fitted(0)
     error_variance_ = Fitted()
@@ -104,7 +106,7 @@ class WienerHopfQueuePredictor(Forecaster):
         """The probability that each call does not wait, in the shape of `predict`."""
         self.check_is_fitted()
         query = self._query(internals.checked_horizon(self, fh), None)
-        return query.like_y(query.marginals().cdf(np.zeros((1, 1)))[:, 0])
+        return query.like_y(query.evaluate("cdf", [0.0]))
 
     def wold_coefficients(self, n: int) -> FloatArray:
         """γ: the weights of a wait on the last `n` orthonormal innovations, newest first."""

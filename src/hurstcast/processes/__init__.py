@@ -9,6 +9,7 @@ from hurstcast.processes._mrw import MultifractalRandomWalk
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._pareto import double_pareto, generalized_pareto
 from hurstcast.processes._queue import GIG1Queue, MM1Queue
+from hurstcast.processes._saved import _rebuilt as _rebuilt  # saved models call it here
 from hurstcast.processes._smile import call_price, implied_volatility
 from hurstcast.processes._traffic import FractionalTraffic
 
@@ -28,6 +29,3 @@ __all__ = [
     "generalized_pareto",
     "implied_volatility",
 ]
-
-# A queue is saved with the forecaster that it was given to, under a name that must not move.
-GIG1Queue.__module__ = MM1Queue.__module__ = OnOffQueue.__module__ = __name__

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_count, check_number, check_paths, make_generator
 from hurstcast._typing import FloatArray, Seed
+from hurstcast.processes._saved import SavedByName
 
 
 @dataclass(frozen=True)
-class OnOffQueue:
+class OnOffQueue(SavedByName):
     """Calls wait or do not, and one that waits makes the next ones less likely to.
 
     Parameters

@@ -1,7 +1,7 @@
 """Waiting times in a single-server queue that serves in order of arrival."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,16 +12,14 @@ from hurstcast._checks import check_cells, check_count, check_number, check_path
 from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._lindley import LindleyGrid, moments
+from hurstcast.processes._saved import SavedByName
 
 
-class MarkovQueue:
+class MarkovQueue(SavedByName):
     """What follows from the laws of the `interarrival` and `service` times."""
 
     interarrival: Any
     service: Any
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:  # leaves the cached grid out of a pickle
-        return type(self), tuple(getattr(self, each.name) for each in fields(self))  # type: ignore[arg-type]
 
     @property
     def load(self) -> float:

@@ -56,6 +56,18 @@ class CombinedFit(Fit):
         errors[: len(self.probe) - 1] = np.nan
         return np.where(seen & np.roll(seen, 1), errors, np.nan)
 
+    @property
+    def step_size(self) -> int:
+        return 3 * self.law_size + self.candidates[0].step_size
+
+    @property
+    def law_size(self) -> int:
+        return 3 * len(self.candidates) * self.shape.shape[1]
+
+    @property
+    def n_matrices(self) -> int:
+        return 8
+
     def given(self, sample: Sample) -> Self:
         """The same parameters and weights, conditioned on another sample."""
         adjusted = Sample.of(sample.values - season_of(self.profile, sample))

@@ -77,6 +77,10 @@ class FBMKernelFit(FBMFit):
 
     kind: ClassVar[str] = "fbm-kernel"
 
+    @property
+    def step_size(self) -> int:
+        return super().step_size + 12 * len(self.conditioned.values)
+
     def point(self, future: Future) -> FloatArray:
         """The kernel's forecasts."""
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()

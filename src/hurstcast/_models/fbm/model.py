@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hurstcast._linalg.trend import Trend
 from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
-from hurstcast._models.wrappers.regression import FixedRegression, check_independent
+from hurstcast._models.wrappers.regression import FixedRegression
+from hurstcast._models.wrappers.selection import independent, only, restored
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fbm import FBMProblem
 
@@ -24,18 +26,24 @@ class FBMModel(Model):
     def is_specified(self) -> bool:
         return None not in (self.problem.hurst, self.problem.sigma)
 
+    @property
+    def trend(self) -> Trend:
+        return self.problem.trend(self.observed == "path")
+
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         series = [(each.values, each.regressors) for each in samples]
         paths = [self.observed == "path"] * len(samples)
         if self.observed == "auto":
             paths = self.problem.are_paths(series)
-        for sample, is_path in zip(samples, paths, strict=True):
-            check_independent(sample, self.problem.trend(is_path))
-        estimates = self.problem.solve(series, paths)
-        return [
+        # A path has a drift of its own, which a regressor may repeat.
+        kept = list(map(independent, samples, map(self.problem.trend, paths)))
+        reduced = list(map(only, samples, kept))
+        estimates = self.problem.solve([(each.values, each.regressors) for each in reduced], paths)
+        fits = [
             self._assemble(sample, is_path, *estimate)
-            for sample, is_path, estimate in zip(samples, paths, estimates, strict=True)
+            for sample, is_path, estimate in zip(reduced, paths, estimates, strict=True)
         ]
+        return list(map(restored, fits, samples, kept))
 
     def _assemble(
         self, sample: Sample, is_path: bool, hurst: float, sigma: float, estimator: str

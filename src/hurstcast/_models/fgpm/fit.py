@@ -79,6 +79,18 @@ class ConditionalFit(ParetoFit):
     profile: FloatArray  # entry 0 is the phase of row 0 of the first fit
     widening: float  # for the error in the profile
 
+    @property
+    def step_size(self) -> int:
+        return 4 * self.n_paths
+
+    @property
+    def law_size(self) -> int:
+        return 90
+
+    @property
+    def n_matrices(self) -> int:
+        return 3
+
     def point(self, future: Future) -> FloatArray:
         """The exact medians."""
         return np.maximum(self._centres(future.horizon), self.sample.floor)
@@ -134,7 +146,7 @@ class ConditionalFit(ParetoFit):
     def _response(self, horizon: int) -> FloatArray:
         if self.T is None:
             return fractional_weights(self.memory, horizon)
-        return impulse_response(self._taps(horizon + self.T + 1), horizon)
+        return impulse_response(self._taps(horizon + 1), horizon)
 
     def _error_weights(self, horizon: int) -> FloatArray:
         return self.scale * self.widening * self._response(horizon)
@@ -152,6 +164,14 @@ class IterationFit(ParetoFit):
     """Each value is the last times 1 + location + ε. The memory is reported, but has no effect."""
 
     kind: ClassVar[str] = "fgpm-iteration"
+
+    @property
+    def step_size(self) -> int:
+        return 8 * self.n_paths
+
+    @property
+    def n_matrices(self) -> int:
+        return 4
 
     def marginals(self, future: Future) -> Marginals:
         """The laws of the simulated paths, with their medians as the point forecasts."""

@@ -12,7 +12,7 @@ from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.fit import Fit, Future, Sample, SecondOrder
+from hurstcast._models.fit import POINT_SIZE, Fit, Future, Sample, SecondOrder
 from hurstcast._typing import FloatArray
 from hurstcast.processes._stationary import StationaryProcess
 
@@ -58,6 +58,14 @@ class GaussianFit(Fit):
     def posterior(self) -> Posterior:
         """The model given the values that forecasts condition on."""
         return self._condition(self.conditioned)
+
+    @property
+    def step_size(self) -> int:
+        return POINT_SIZE + 8 * (
+            len(self.conditioned.values)
+            - len(self.conditioned.observed)
+            + len(self.sample.regressors)
+        )
 
     def given(self, sample: Sample) -> Self:
         """The same parameters on another sample. Appended rows cost O(n) each."""

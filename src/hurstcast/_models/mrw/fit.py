@@ -59,6 +59,18 @@ class VolatilityFit(Fit):
         """The variance of the measurement noise, relative to the scale of the signal."""
         return self.signal.nugget
 
+    @property
+    def step_size(self) -> int:
+        return self.signal.step_size + 3 * self.law_size
+
+    @property
+    def law_size(self) -> int:
+        return 45 if self.observed == "returns" else 4
+
+    @property
+    def n_matrices(self) -> int:
+        return 5
+
     def given(self, sample: Sample) -> Self:
         """The same parameters, conditioned on another sample."""
         signal = self.signal.given(Sample.of(self.signal_of(sample)))

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from hurstcast._checks import check_cells
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
@@ -62,6 +63,7 @@ class KernelSignal(Fit):
     def point(self, future: Future) -> FloatArray:
         """The weighted means of the past. The weight of a gap is shared among the other values."""
         values = self.sample.values
+        check_cells("the weights of the kernel", future.horizon * max(self._width, 1000) // 2)
         level, recent = np.nanmean(values), values[::-1][: self._width]
         seen = ~np.isnan(recent)
         shifts = np.zeros(future.horizon)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hurstcast._checks import MAX_HORIZON, check_cells, check_count
+from hurstcast._checks import MAX_HORIZON, check_count
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_variances
 from hurstcast._linalg.autoregression import impulse_response, unfilter
@@ -136,6 +136,18 @@ class LinearFit(Fit):
         """The mean squared error one step ahead, in theory."""
         return self.predictor.prediction.variance
 
+    @property
+    def step_size(self) -> int:
+        return self.predictor.step_size + 12 * self._groups.shape[1]
+
+    @property
+    def law_size(self) -> int:
+        return 20
+
+    @property
+    def n_matrices(self) -> int:
+        return 3
+
     def given(self, sample: Sample) -> Self:
         return replace(self, sample=sample, predictor=self.predictor.given(sample))
 
@@ -206,7 +218,6 @@ class LinearFit(Fit):
         """The linear forecasts, and their errors in each scenario; −∞ where a call did not wait."""
         centres = self.predictor.point(future)
         origins = self._groups[self._group_of(centres[:1])[0]]
-        check_cells("the scenarios of the errors", 12 * len(origins) * future.horizon)
         rows = (origins[:, None] + np.arange(future.horizon)) % len(self.innovations)
         errors = unfilter(self.predictor.prediction.coefficients, self.innovations[rows])
         return centres, self._as_errors(errors, rows, axis=0)

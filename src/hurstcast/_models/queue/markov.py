@@ -32,6 +32,18 @@ class MarkovFit(Fit):
         """The mean wait in the long run."""
         return self.queue.mean
 
+    @property
+    def step_size(self) -> int:
+        return 8 * self.queue._grid.size
+
+    @property
+    def law_size(self) -> int:
+        return 20
+
+    @property
+    def n_matrices(self) -> int:
+        return 5
+
     def point(self, future: Future) -> FloatArray:
         """The conditional means."""
         return self.queue.expected_wait(self.sample.values[-1], future.horizon)

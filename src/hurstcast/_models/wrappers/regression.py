@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
-from hurstcast._linalg.trend import Trend
 from hurstcast._models.fit import Description, Future, OuterFit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._typing import FloatArray
@@ -67,22 +66,3 @@ class FixedRegression(OuterFit):
 
     def _shifted(self, laws: Marginals, regressors: FloatArray) -> Marginals:
         return Normal(laws.mean + self.regressor_coefficients @ regressors, laws.variance)
-
-
-def check_independent(sample: Sample, trend: Trend) -> None:
-    """Refuse a regressor that the trend and the regressors before it already explain."""
-    count = len(sample.regressors)
-    if not count:
-        return
-    rows = trend.stack(sample.values, sample.regressors)
-    rows = trend.stationary((rows - trend.origin(rows))[:, ~np.isnan(sample.values)])
-    design = np.vstack([rows[count + 1 :], rows[1 : count + 1]])
-    remainders = np.zeros(len(design))
-    diagonal = np.abs(np.diag(np.linalg.qr(design.T, mode="r")))
-    remainders[: len(diagonal)] = diagonal
-    redundant = (remainders <= 1e-6 * np.linalg.norm(design, axis=1))[-count:]
-    if redundant.any():
-        raise ValueError(
-            f"X is collinear: the regressor {sample.regressor_names[redundant.argmax()]!r} is "
-            "constant, or follows from the other columns and the model's own mean or drift; drop it"
-        )

@@ -1,5 +1,7 @@
 """Predictive laws as skpro distributions. Importing this module imports skpro."""
 
+import math
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,14 +10,57 @@ from scipy.special import expit
 from skpro import distributions
 from skpro.distributions.base import BaseDistribution
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._checks import check_cells
+from hurstcast._laws import marginals
+from hurstcast._laws.marginals import Marginals, in_blocks
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
-_LOGITS = np.linspace(-18, 18, 721)
+_LEVELS = expit(np.linspace(-18, 18, 721))
 
 
-class PredictiveDistribution(SubsetByCells, BaseDistribution):
+class _Locator:
+    """skpro reads `loc[:, ["a"]]` on a panel as a row's key, unless the columns are an Index."""
+
+    def __init__(self, inner: Any, columns: pd.Index) -> None:
+        self._inner, self._columns = inner, columns
+
+    def __getitem__(self, key: Any) -> Any:
+        match key:
+            case slice() as rows, list() as names if set(names) <= set(self._columns):
+                key = rows, self._columns[self._columns.get_indexer(names)]
+        return self._inner[key]
+
+
+class _Guarded(BaseDistribution):
+    """What we mend in any distribution: columns of a panel, and requests beyond the limits."""
+
+    @property
+    def loc(self) -> _Locator:
+        """Select rows and columns by label, as in pandas."""
+        return _Locator(super().loc, self.columns)
+
+    def quantile(self, alpha: Any) -> pd.DataFrame:
+        """A column for each level in `alpha` of each variable."""
+        self._check_size(np.size(alpha))
+        return super().quantile(alpha)
+
+    def sample(self, n_samples: int | None = None) -> Any:
+        """Independent draws of every entry; with `n_samples`, that many tables stacked."""
+        self._check_size(n_samples or 1)
+        return super().sample(n_samples)
+
+    def _check_size(self, n_each: int) -> None:
+        count = math.prod(self.shape)
+        size = 12 * n_each * (count + 100)  # skpro makes a table for each
+        check_cells(f"{n_each:,} values of each of {count:,} distributions", size)
+
+
+class Normal(_Guarded, distributions.Normal):
+    """skpro's normal distribution."""
+
+
+class PredictiveDistribution(SubsetByCells, _Guarded):
     """Laws that skpro has no class for. `cells` says which of `laws` each entry has."""
 
     _tags: ClassVar[dict[str, object]] = {
@@ -41,10 +86,12 @@ class PredictiveDistribution(SubsetByCells, BaseDistribution):
         return np.asarray(self.laws.variance[self.cells])
 
     def _ppf(self, p: FloatArray) -> FloatArray:
-        return self._each().quantile(np.reshape(p, (-1, 1))).reshape(self.shape)
+        levels = np.reshape(p, (-1, 1))
+        return self._for_each(lambda laws, rows: laws.quantile(levels[rows]), 1)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
-        return self._each().cdf(np.reshape(x, (-1, 1))).reshape(self.shape)
+        values = np.reshape(x, (-1, 1))
+        return self._for_each(lambda laws, rows: laws.cdf(values[rows]), 1)
 
     def _pdf(self, x: FloatArray) -> FloatArray:
         width = 1e-4 * (self._ppf(np.full(self.shape, 0.99)) - self._ppf(np.full(self.shape, 0.01)))
@@ -60,41 +107,44 @@ class PredictiveDistribution(SubsetByCells, BaseDistribution):
 
     def _energy_x(self, x: FloatArray) -> FloatArray:
         """E|Y − x|, as an integral over the quantile function."""
-        _, weights, quantiles = self._quantile_grid()
-        return self._by_row(np.abs(quantiles - np.reshape(x, (-1, 1))) @ weights)
+        values = np.reshape(x, (-1, 1))
+        return self._integral(lambda quantiles, rows: np.abs(quantiles - values[rows]))
 
     def _energy_self(self) -> FloatArray:
         """E|Y − Y′|, likewise."""
-        levels, weights, quantiles = self._quantile_grid()
-        return self._by_row(quantiles @ (2 * (2 * levels - 1) * weights))
+        return self._integral(lambda quantiles, _: quantiles * 2 * (2 * _LEVELS - 1))
 
-    def _each(self) -> Marginals:
-        return self.laws.take(np.ravel(self.cells))
+    def _for_each(
+        self, function: Callable[[Marginals, slice], FloatArray], width: int
+    ) -> FloatArray:
+        return in_blocks(self.laws.take(np.ravel(self.cells)), function, width).reshape(self.shape)
 
-    def _quantile_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        levels = expit(_LOGITS)
-        weights = levels * (1 - levels)
-        return levels, weights / weights.sum(), self._each().quantile(levels[None])
-
-    def _by_row(self, values: FloatArray) -> FloatArray:
-        return values.reshape(self.shape).sum(axis=-1) if self.ndim else values.reshape(())
+    def _integral(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:
+        """Over the levels, summed across each row."""
+        self._check_size(len(_LEVELS))
+        weights = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
+        values = self._for_each(
+            lambda laws, rows: integrand(laws.quantile(_LEVELS[None]), rows) @ weights, len(_LEVELS)
+        )
+        return values.sum(axis=-1) if self.ndim else values
 
 
 def marginal_distribution(laws: Marginals, index: pd.Index, columns: pd.Index) -> BaseDistribution:
     """The distribution of laws that are listed column by column."""
-    if (known := laws.as_skpro()) is None:
+    if not isinstance(laws, marginals.Normal):
         cells = np.arange(len(laws.mean)).reshape(len(columns), -1).T
         return PredictiveDistribution(laws, cells, index, columns)
-    name, arguments = known
-    tables = {key: value.reshape(len(columns), -1).T for key, value in arguments.items()}
-    return getattr(distributions, name)(**tables, index=index, columns=columns)
+    # skpro divides by the spread, and so needs it positive.
+    spread = np.maximum(np.sqrt(laws.variance), np.maximum(1e-17 * np.abs(laws.mean), 1e-100))
+    mean, spread = (values.reshape(len(columns), -1).T for values in (laws.mean, spread))
+    return Normal(mean, spread, index=index, columns=columns)
 
 
 def joint_distribution(paths: FloatArray, index: pd.Index, columns: pd.Index) -> BaseDistribution:
-    """The empirical law of paths, indexed by row, column and path. Its draws are whole paths."""
+    """The empirical law of paths, indexed by column, row and path. Its draws are whole paths."""
     n_paths = paths.shape[-1]
     rows = index[np.tile(np.arange(len(index)), n_paths)]
     levels = [rows.get_level_values(level) for level in range(rows.nlevels)]
     stacked = pd.MultiIndex.from_arrays([np.arange(n_paths).repeat(len(index)), *levels])
-    table = pd.DataFrame(paths.transpose(2, 0, 1).reshape(len(rows), -1), stacked, columns)
+    table = pd.DataFrame(paths.transpose(2, 1, 0).reshape(len(rows), -1), stacked, columns)
     return distributions.Empirical(table, time_indep=False, index=index, columns=columns)

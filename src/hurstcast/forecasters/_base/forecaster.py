@@ -1,26 +1,34 @@
 """The base class of all forecasters: sktime's interface on one side, `Fit` on the other."""
 
-from functools import partial
+from functools import partial, wraps
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import InputTags, Tags, TargetTags
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._checks import check_count, make_generator
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.fit import Fit
 from hurstcast._models.model import Model
-from hurstcast._panel.caveats import warn_of_new_caveats, warn_once
-from hurstcast._panel.inputs import Table, cleaned
-from hurstcast._panel.panel import Panel
-from hurstcast._panel.query import Query, column_labels
+from hurstcast._panel import unlabelled
+from hurstcast._panel.absorbing import fitted, updated
+from hurstcast._panel.caveats import minding_lost_rows, warn_of_new_caveats, warn_once
+from hurstcast._panel.containers import Data, check_container, read, read_y
+from hurstcast._panel.labels.calendars import check_calendar
+from hurstcast._panel.limits import check_table
+from hurstcast._panel.panel import Estimator, Panel
+from hurstcast._panel.query import Query
 from hurstcast._panel.residuals import residuals
 from hurstcast._panel.rolling import roll
-from hurstcast._panel.spacing import check_calendar
+from hurstcast._panel.tables import Table
+from hurstcast._panel.track import History
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
+from hurstcast._warnings import warn
 from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or_nothing
+from hurstcast.forecasters._base.pipelines import warn_if_sktime_counts_otherwise
 from hurstcast.forecasters._base.reporting import Fitted, Summary, summarise
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -37,7 +45,7 @@ class Forecaster(PersistentForecaster):
         "X_inner_mtype": _TABLES,
         "X-y-must-have-same-index": False,
         "requires-fh-in-fit": False,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
         "capability:exogenous": False,
         "capability:missing_values": True,
         "capability:multivariate": True,  # each column is modelled on its own
@@ -45,6 +53,8 @@ class Forecaster(PersistentForecaster):
         "capability:update": True,
     }
     _config: ClassVar[dict[str, object]] = {"progress": False}  # a bar for work on many series
+    _allows_ties: ClassVar[bool] = False  # True if rows may share a time stamp
+    _has_ignored_X = False
     _test_parameters: ClassVar[tuple[dict[str, Any], ...]]
 
     calendar: object
@@ -87,14 +97,12 @@ class Forecaster(PersistentForecaster):
         """
         self.check_is_fitted()
         n_paths = check_count("n_paths", n_paths)
-        query = self._query(
-            internals.checked_horizon(self, fh), internals.checked_data(self, X=X)[1]
-        )
+        query = self._query(internals.checked_horizon(self, fh), self._read(None, X)[1])
         paths = query.paths(n_paths, make_generator(random_state))
         columns = pd.RangeIndex(n_paths, name="path")
         if len(self._panel.columns) > 1:
-            columns = pd.MultiIndex.from_product([self._panel.columns, columns])
-        return pd.DataFrame(paths, query.index, columns)
+            columns = query.columns(columns).set_names("path", level=-1)
+        return query.table(self._panel.form.values(paths), columns)
 
     def summary(self) -> Summary:
         """Describe the fitted model: estimates, standard errors and any warning.
@@ -110,11 +118,17 @@ class Forecaster(PersistentForecaster):
     # sktime's public methods, where they need more than its hooks allow
 
     fit = all_or_nothing(BaseForecaster.fit)
-    predict = all_or_nothing(BaseForecaster.predict)
     predict_interval = all_or_nothing(BaseForecaster.predict_interval)
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
     predict_quantiles = all_or_nothing(BaseForecaster.predict_quantiles)
     predict_var = all_or_nothing(BaseForecaster.predict_var)
+
+    @all_or_nothing
+    @wraps(BaseForecaster.predict)
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        self.check_is_fitted()
+        X = self._read(None, X)[1]
+        return self._panel.form.restore(self._predict(internals.checked_horizon(self, fh), X))
 
     @all_or_nothing
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
@@ -125,7 +139,7 @@ class Forecaster(PersistentForecaster):
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Merge the rows of `y` into the history by label, and estimate again if `update_params`.
 
-        A NumPy array continues the series. If the update fails, the forecaster stays as it was.
+        Rows without labels continue the series. If the update fails, the forecaster is unchanged.
         """
         return super().update(y, X, update_params)
 
@@ -133,8 +147,17 @@ class Forecaster(PersistentForecaster):
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
-        """Update with `y`, then forecast from its end."""
-        return self.update(y, X, update_params).predict(fh, X)
+        """Update with `y`, then forecast from its end.
+
+        An `X` without labels has the rows of `y` first, and then those of the forecast.
+        """
+        self.check_is_fitted()
+        if y is None or (hasattr(y, "__len__") and not len(y)):
+            return self.update(y, X, update_params).predict(fh, X)
+        y, X = self._read(y, X)
+        ahead = unlabelled.left_after(self._panel, X, y)
+        self._update(y, X, update_params)
+        return self._panel.form.restore(self._predict(internals.checked_horizon(self, fh), ahead))
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less its forecasts, which look one step ahead in the sample.
@@ -142,72 +165,91 @@ class Forecaster(PersistentForecaster):
         By default `y` is all the data seen so far.
         """
         self.check_is_fitted()
-        is_array = isinstance(y, np.ndarray)
-        table = y if is_array else internals.checked_data(self, y)[0]
-        ask = partial(
-            Query, self._panel, X=internals.checked_data(self, X=X)[1], workers=self._workers
-        )
-        return residuals(self._panel, table, ask)
+        found = residuals(self._panel, *self._read(y, X), self._workers)
+        return found.reshape(y.shape) if isinstance(y, np.ndarray) else found
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return bool(self.is_fitted)
+
+    def __sklearn_tags__(self) -> Tags:
+        inputs = InputTags(one_d_array=True, allow_nan=True, categorical=True, string=True)
+        return Tags(None, TargetTags(required=True, multi_output=True), input_tags=inputs)
 
     # sktime's hooks
 
-    def _fit(self, y: Table, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> Self:
-        model = self._model()
-        if self.calendar is not None:
-            check_calendar(self.calendar)
-        self._install(Panel.fit(y, X, self._estimate_all, self.calendar, model.needs_regressors))
+    def _read(self, y: Any, X: Any) -> tuple[Any, Data | None]:
+        y = None if y is None else read_y(y, self._allows_ties)
+        if X is None:
+            return y, None
+        if not self.get_tag("capability:exogenous"):
+            check_container(X, "X")
+            reason = "takes no regressors"
+        elif self.is_fitted and not self._panel.encoding.columns:
+            reason = "was fitted without regressors"
+        else:
+            return y, read(X, "X")
+        if not self._has_ignored_X:
+            self._has_ignored_X = True
+            warn(f"X is ignored, because {self!r} {reason}")
+        return y, None
+
+    def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
+        model, calendar = self._model(), check_calendar(self.calendar)
+        self._install(fitted(y, X, self._estimate_all, calendar, model.needs_regressors))
         return self
 
-    def _update(self, y: Table, X: pd.DataFrame | None = None, update_params: bool = True) -> Self:
+    def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
         estimate = self._estimate_all if update_params else None
-        panel = self._panel.updated(y, X, estimate, self.calendar)
+        panel = self._absorb(self._panel, unlabelled.continuing(self._panel, y), X, estimate)
         if not update_params:
             warn_of_new_caveats(self._panel, panel)
         self._install(panel)
         return self
 
-    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Table:
+    def _predict(self, fh: ForecastingHorizon, X: Data | None) -> Table:
         return self._forecast(fh, X, self._panel)
 
     def _predict_quantiles(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
+        self, fh: ForecastingHorizon, X: Data | None, alpha: list[float]
     ) -> pd.DataFrame:
-        query, columns = self._query(fh, X), column_labels(internals.variable_names(self), alpha)
-        return pd.DataFrame(query.quantiles(alpha), query.index, columns)
+        query = self._query(fh, X)
+        quantiles = self._panel.form.values(query.evaluate("quantile", alpha))
+        return query.table(quantiles, query.columns(alpha))
 
     def _predict_interval(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
+        self, fh: ForecastingHorizon, X: Data | None, coverage: list[float]
     ) -> pd.DataFrame:
         query = self._query(fh, X)
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        columns = column_labels(internals.variable_names(self), coverage, ["lower", "upper"])
-        return pd.DataFrame(query.quantiles(levels), query.index, columns)
+        quantiles = self._panel.form.values(query.evaluate("quantile", levels))
+        return query.table(quantiles, query.columns(coverage, ["lower", "upper"]))
 
     def _predict_var(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
+        self, fh: ForecastingHorizon, X: Data | None = None, cov: bool = False
     ) -> pd.DataFrame:
-        query, names = self._query(fh, X), internals.variable_names(self)
+        query = self._query(fh, X)
         if cov:
-            return query.covariances(names)
-        return pd.DataFrame(query.by_column(query.marginals().variance), query.index, names)
+            return query.covariances()
+        return query.table(query.evaluate("variance"), query.columns())
 
-    def _predict_proba(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
-    ) -> Any:
+    def _predict_proba(self, fh: ForecastingHorizon, X: Data | None, marginal: bool = True) -> Any:
         from hurstcast.forecasters._base import distribution  # slow to import
 
-        query, columns = self._query(fh, X), pd.Index(internals.variable_names(self))
+        query = self._query(fh, X)
+        index, columns = query.index, query.columns()
         if marginal:
-            return distribution.marginal_distribution(query.marginals(), query.index, columns)
-        paths = query.paths(_JOINT_PATHS, make_generator(0))
-        paths = paths.reshape(len(query.index), len(columns), _JOINT_PATHS)
-        return distribution.joint_distribution(paths, query.index, columns)
+            return distribution.marginal_distribution(query.marginals(), index, columns)
+        check_table(_JOINT_PATHS * len(index), 2 * len(columns))
+        paths = query.paths(_JOINT_PATHS, make_generator(0)).reshape(len(columns), len(index), -1)
+        return distribution.joint_distribution(paths, index, columns)
 
-    def _roll(self, y: Table, cv: Any, X: Any, update_params: bool, keep: bool) -> Table:
+    def _roll(self, y: Data, cv: Any, X: Data | None, update_params: bool, keep: bool) -> Table:
+        table = unlabelled.continuing(self._panel, y)
+        X = unlabelled.labelled_like(self._panel, X, table)
         forecasts, panel = roll(
             self._panel,
-            windows=(y.iloc[rows] for rows, _ in cv.split(y)),
-            absorb=partial(Panel.updated, X=X, estimate=None, calendar=self.calendar),
+            windows=(table.iloc[rows] for rows, _ in cv.split(table)),
+            absorb=partial(self._absorb, X=X, estimate=None),
             estimate=self._estimate_all if update_params else None,
             forecast=partial(self._forecast, cv.get_fh(), X),
         )
@@ -220,35 +262,26 @@ class Forecaster(PersistentForecaster):
         names = [name for name in dir(owner) if isinstance(getattr(owner, name, None), Fitted)]
         return {name.removesuffix("_"): getattr(self, name) for name in names}
 
-    def _prepared(self, y: Any, X: Any) -> tuple[Any, Any]:
-        X = cleaned(X, "X") if self.get_tag("capability:exogenous") else X
-        y = cleaned(y, "y")
-        if self.is_fitted:
-            return self._continuation(y), self._continuation(X)
-        is_matrix = isinstance(X, np.ndarray) and X.ndim < 3
-        if is_matrix and isinstance(y, Table) and len(X) == len(y):
-            X = pd.DataFrame(X, y.index)
-        return y, X
-
     # Helpers
 
-    def _continuation(self, data: Any) -> Any:
-        """Label the rows of an array as the next ones of the fitted series."""
-        if not (isinstance(data, np.ndarray) and data.ndim < 3 and () in self._panel.members):
-            return data
-        return pd.DataFrame(data, self._panel.members[()].timeline.following(len(data)))
+    def _absorb(self, panel: Panel, y: Table, X: Data | None, estimate: Estimator | None) -> Panel:
+        return updated(panel, y, X, estimate, check_calendar(self.calendar), self._allows_ties)
 
-    def _estimate_all(self, samples: list[Sample], names: list[str]) -> list[Fit]:
+    def _estimate_all(self, histories: list[History], names: list[str]) -> list[Fit]:
+        samples = [history.sample for history in histories]
         fits = self._workers.map(self._model().estimate, samples, "fit")
+        fits = list(map(minding_lost_rows, fits, histories))
         warn_once(fits, names)
         return fits
 
-    def _query(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Query:
-        return Query.of(self._panel, fh, X, self._workers)
+    def _query(self, fh: ForecastingHorizon, X: Data | None, panel: Panel | None = None) -> Query:
+        panel = panel or self._panel
+        warn_if_sktime_counts_otherwise(panel)
+        return Query.of(panel, fh, X, self._workers)
 
-    def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None, panel: Panel) -> Table:
-        query = Query.of(panel, fh, X, self._workers)
-        return query.like_y(query.points())
+    def _forecast(self, fh: ForecastingHorizon, X: Data | None, panel: Panel) -> Table:
+        query = self._query(fh, X, panel)
+        return query.like_y(panel.form.values(query.points()))
 
     @property
     def _workers(self) -> Workers:

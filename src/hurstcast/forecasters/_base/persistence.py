@@ -1,6 +1,7 @@
 """How a forecaster's state is pickled, copied, and restored after a failed call."""
 
 import copy
+import sys
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, Self, TypeVar, cast
@@ -32,6 +33,12 @@ class PersistentForecaster(internals.SktimeForecaster):
 
     _panel: Panel
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Name the class by its place in `hurstcast`, which will never change."""
+        if getattr(sys.modules["hurstcast"], type(self).__name__, None) is not type(self):
+            return super().__reduce_ex__(protocol)
+        return _blank, (type(self).__name__,), self.__getstate__()
+
     def __getstate__(self) -> Record:
         record = {"format": FORMAT, "parameters": self.get_params(deep=False)}
         if self.is_fitted:
@@ -55,4 +62,12 @@ class PersistentForecaster(internals.SktimeForecaster):
 
     def _install(self, panel: Panel) -> None:
         self._panel = panel
-        internals.set_cutoff(self, panel.cutoff)
+        remembers = self.get_config()["remember_data"]
+        internals.set_seen(self, panel.cutoff, panel.data() if remembers else None)
+
+
+def _blank(name: str) -> object:
+    return object.__new__(getattr(sys.modules["hurstcast"], name))
+
+
+_blank.__module__ = "hurstcast"

@@ -98,7 +98,8 @@ def _row(description: Description) -> dict[str, object]:
 def _track_index(panel: Panel) -> pd.Index:
     keys, names = list(panel.members), list(panel.index_names[:-1])
     if len(panel.columns) > 1:
-        keys = [(*key, column) for key in keys for column in panel.columns]
-        names.append(None)
+        columns = pd.MultiIndex.from_frame(panel.form.columns(panel.columns).to_frame())
+        keys = [(*key, *column) for key in keys for column in columns]
+        names += panel.form.column_levels
     index = pd.MultiIndex.from_tuples(keys, names=names)
     return index if index.nlevels > 1 else index.get_level_values(0)

@@ -1,0 +1,125 @@
+"""Taking the user's rows into a panel, in a fit or in an update."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hurstcast._panel import unlabelled
+from hurstcast._panel.containers import Data
+from hurstcast._panel.encoding import Encoding
+from hurstcast._panel.labels.calendars import Calendar
+from hurstcast._panel.labels.merging import merge, merge_tied
+from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.panel import Estimator, Panel, with_new_dummies
+from hurstcast._panel.tables import Key, Table, describe, split
+from hurstcast._panel.track import History
+from hurstcast._typing import FloatArray, IntArray
+
+
+def fitted(
+    y: Data,
+    X: Data | None,
+    estimate: Estimator,
+    calendar: Calendar | None,
+    needs_regressors: bool,
+) -> Panel:
+    """Estimate each column of each series."""
+    table, encoding = y.table, Encoding() if X is None else Encoding.of(X.table)
+    columns = (table.name,) if table.ndim == 1 else tuple(table.columns)
+    index_names = tuple(table.index.names)
+    panel = Panel({}, index_names, columns, table.ndim == 1, y.form, encoding, needs_regressors)
+    series = list(split(table))
+    regressors = unlabelled.along(panel, X, table, [key for key, _, _ in series])
+    shared: dict[int, Timeline] = {}
+    pending = {}
+    for key, labels, values in series:
+        if id(labels) not in shared:
+            shared[id(labels)] = Timeline.of(labels, calendar)
+        timeline = shared[id(labels)]
+        known, present = regressors.along(key, labels, timeline)
+        if needs_regressors and len(known):
+            lacking = ~present & ~np.isnan(values).all(axis=0)
+            regressors.check_present(lacking[None], key, labels)
+        pending[key] = timeline, panel.histories(values, known, 0)
+    _check_observed(panel, pending)
+    return panel.having(pending, estimate)
+
+
+def updated(
+    old_panel: Panel,
+    y: Table,
+    X: Data | None,
+    estimate: Estimator | None,
+    calendar: Calendar | None,
+    allows_ties: bool,
+) -> Panel:
+    """Merge rows by label, and estimate again if given an estimator. NaN erases nothing."""
+    panel = (
+        old_panel
+        if X is None
+        else replace(old_panel, encoding=old_panel.encoding.extended(X.table))
+    )
+    series, merges, pending = list(split(panel.with_columns(y))), {}, {}
+    regressors = unlabelled.along(panel, X, y, [key for key, _, _ in series])
+    for key, labels, new in series:
+        member, pair = panel.member(key), (id(panel.member(key).timeline), id(labels))
+        before, history = member.timeline, member.tracks[0].history
+        labels = before.comparable(labels, "y")
+        old = np.array([track.history.values for track in member.tracks])
+        if allows_ties and _may_be_tied(before, labels):
+            merges[pair] = merge_tied(before, old, labels, new, calendar)
+        elif pair not in merges:
+            merges[pair] = merge(before, labels, calendar, len(series) * len(new))
+        timeline, old_rows, new_rows = merges[pair]
+        size = len(timeline.labels)
+        known, present = regressors.along(key, labels, before, history.regressors)
+        if panel.needs_regressors and len(known):
+            was_seen = np.isin(new_rows, old_rows[~np.isnan(old).all(axis=0)])
+            lacking = ~(present | was_seen | np.isnan(new).all(axis=0))
+            regressors.check_present(lacking[None], key, labels)
+        earlier = with_new_dummies(history.regressors, len(known))
+        values = _overlaid(size, old, old_rows, new, new_rows)
+        known = _overlaid(size, earlier, old_rows, known, new_rows)
+        start = history.start - int(old_rows[0])
+        pending[key] = timeline, panel.histories(values, known, start)
+    if panel.encoding is not old_panel.encoding:
+        for key in panel.members.keys() - pending.keys():
+            pending[key] = panel.members[key].timeline, panel.cut(panel.members[key], None)
+    return panel.having(pending, estimate)
+
+
+def _check_observed(panel: Panel, pending: dict[Key, tuple[Timeline, list[History]]]) -> None:
+    """An empty series among others gets NaN forecasts, but there must be something to fit."""
+    places = [(key, i, each) for key in pending for i, each in enumerate(pending[key][1])]
+    empty = [place for place in places if not place[2].span.stop]
+    if not empty or (len(pending) > 1 and len(empty) < len(places)):
+        return
+    key, column, history = empty[0]
+    first = describe(pending[key][0].labels[0])
+    fault = f"y has no observed value, only NaN from {first} on; pass at least one number"
+    if not np.isnan(history.values).all():
+        worst = panel.encoding.terms[np.isnan(history.regressors).sum(axis=1).argmax()][0]
+        fault = f"X has a NaN at every observed row of y, most in {worst!r}; fill or drop it"
+    where = panel.name_of(key, column)
+    raise ValueError(f"{where}: {fault}" if where else fault)
+
+
+def _may_be_tied(timeline: Timeline, new: pd.Index) -> bool:
+    """Whether the labels are times of arrival, of which some are equal."""
+    if timeline.regular and new.is_unique:
+        return False
+    return new.dtype.kind in "mM" and not (
+        timeline.labels.is_unique and new.is_unique and new[0] != timeline.labels[-1]
+    )
+
+
+def _overlaid(
+    size: int, old: FloatArray, old_rows: IntArray, new: FloatArray, new_rows: IntArray
+) -> FloatArray:
+    merged = np.full((len(old), size), np.nan)
+    if len(old):
+        unmoved = old_rows[-1] == len(old_rows) - 1
+        merged[:, slice(len(old_rows)) if unmoved else old_rows] = old
+        merged[:, new_rows] = np.where(np.isnan(new), merged[:, new_rows], new)
+    return merged
