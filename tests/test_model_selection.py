@@ -5,6 +5,8 @@ from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
+from sktime.transformations.date import DateTimeFeatures
+from sktime.transformations.difference import Differencer
 
 from hurstcast import FOUForecaster
 from hurstcast.datasets import load_series_a
@@ -62,3 +64,33 @@ def test_bad_requests_are_named():
         select_T(FOUForecaster(), Y, [1], "r2")
     with pytest.raises(ValueError, match="has no T"):
         select_T(NaiveForecaster(), Y, [1])
+
+
+@pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
+@pytest.mark.parametrize("holes", [[], [30, 190, 195]])
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.filterwarnings("ignore:The copy keyword")  # in sktime
+def test_backtest_keeps_the_dates_for_a_pipeline_that_needs_them(holes, refit):
+    days = pd.date_range("2020", periods=200).delete(holes)[:197]
+    y, X = Y.set_axis(days) + days.dayofweek, pd.DataFrame({"x": np.sin(np.arange(197))}, days)
+    features = DateTimeFeatures(manual_selection=["day_of_week"], keep_original_columns=True)
+    found = backtest(features ** FOUForecaster(), y, 8, 2, refit, X)
+    numbered = X.assign(day=days.dayofweek).reset_index(drop=True)
+    expected = backtest(FOUForecaster(), y.reset_index(drop=True), 8, 2, refit, numbered)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+def test_backtest_numbers_the_rows_for_a_forecaster_that_cannot_count_their_dates():
+    y = Y.set_axis(pd.bdate_range("2020", periods=200).delete([30, 190, 195]))
+    for forecaster in (NaiveForecaster(), Differencer() * FOUForecaster(mean=0, hurst=0.1)):
+        np.testing.assert_allclose(backtest(forecaster, y, 8), backtest(forecaster, Y, 8))
+
+
+def test_pooled_scores_pair_columns_and_series_by_name():
+    observed = pd.concat(dict.fromkeys("ba", pd.DataFrame({"v": [1.0, 2], "u": 5.0}))).cumsum()
+    results = pd.DataFrame({"y_test": [None], "y_pred": [None]})
+    results.at[0, "y_test"], results.at[0, "y_pred"] = (
+        observed,
+        observed.sort_index()[["u", "v"]] + 1,
+    )
+    assert pooled_scores(results)["rmse"] == 1
