@@ -104,8 +104,10 @@ def backtest(
         y = pd.DataFrame(y).iloc[:, 0]
     if np.ndim(y) != 1 or (y := pd.Series(y)).index.nlevels > 1:
         raise ValueError("y must be a single series; backtest each series of a panel in turn")
-    if not (y.index.is_monotonic_increasing and y.index.is_unique):
+    allows_ties = any(part._allows_ties for part in _ours(forecaster))
+    if not (y.index.is_monotonic_increasing and (y.index.is_unique or allows_ties)):
         raise ValueError("y must have increasing labels; sort it and drop duplicates")
+    y = y.dt.total_seconds() if y.dtype.kind == "m" else y
     horizon = check_count("horizon", horizon, 1, len(y) - 1)
     n_test = check_count("n_test", n_test, 1, len(y) - horizon)
     if isinstance(X, pd.Series | pd.DataFrame):
@@ -135,17 +137,21 @@ def _labellings(
     """Clones, each with labels on which it will count rows as steps; the likeliest first."""
     numbered = forecaster.clone(), pd.RangeIndex(len(index))
     index = plain_labels(index)[0]
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if not (isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.is_unique):
         return [numbered]
     timeline, dated = Timeline.of(index), forecaster.clone()
     if timeline.regular:
         return [(dated, timeline.with_frequency(index)), numbered]
-    parts = [dated, *dated.get_params().values()]
-    ours = [part for part in parts if isinstance(part, Forecaster)]
+    ours = _ours(dated)
     for part in ours:
         if part.calendar is None:
             part.set_params(calendar=index if index.dtype.kind == "M" else index.to_timestamp())
     return [(dated.clone(), index), numbered] if ours else [numbered, (dated, index)]
+
+
+def _ours(forecaster: BaseForecaster) -> list[Forecaster]:
+    parts = [forecaster, *forecaster.get_params().values()]
+    return [part for part in parts if isinstance(part, Forecaster)]
 
 
 def _forecasts(

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sktime.forecasting.base import ForecastingHorizon
+from sktime.transformations.compose import OptionalPassthrough
 from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
@@ -129,6 +130,27 @@ def test_a_holiday_moves_a_months_last_row_but_skips_no_month(last):
     assert_allclose(fitted(ends[:72]).predict(pd.to_datetime(["2024-03-28"])), 3)
 
 
+@pytest.mark.parametrize("zone", ["America/Chicago", "Europe/London"])
+@pytest.mark.parametrize("rule", ["weekdays", "days", "market hours"])
+@pytest.mark.parametrize("stored", ["UTC", None])
+def test_local_times_that_are_kept_in_utc_keep_their_rule(zone, rule, stored):
+    index = RULES[rule]("2023-01-09").tz_localize(zone).tz_convert(stored)
+    end = index.searchsorted(pd.Timestamp("2023-05-06", tz=stored))
+    assert list(fitted(index[:end]).predict(150).index) == list(index[end : end + 150])
+
+
+def test_a_calendar_does_not_repeat_the_period_of_a_moved_row():
+    ends = pd.date_range(end="2024-02-29", periods=40, freq="BME")
+    forecaster = fitted(ends.append(pd.to_datetime(["2024-03-28"])), calendar="BME")
+    assert forecaster.predict(2).index.month.tolist() == [4, 5]
+
+
+def test_a_long_skip_in_an_update_is_a_gap_even_after_a_hole():
+    days = pd.date_range("2024", periods=200)
+    forecaster = fitted(days[:100].delete(10)).update(pd.Series(0.0, days[190:]))
+    assert forecaster.predict_residuals().isna().sum() == 90
+
+
 def test_a_week_that_ends_on_a_thursday_is_not_repeated():
     fridays = pd.date_range("2023-01-06", "2024-03-22", freq="W-FRI")
     labels = fitted(fridays.append(pd.to_datetime(["2024-03-28"]))).predict(2).index
@@ -238,7 +260,11 @@ class TestCallsInTheSameSecond:
             FBMPredictor().fit(self.waits)
 
 
-@pytest.mark.parametrize("transformer", [Differencer(), Deseasonalizer(sp=4)], ids=repr)
+@pytest.mark.parametrize(
+    "transformer",
+    [Differencer(), Deseasonalizer(sp=4), OptionalPassthrough(Differencer())],
+    ids=repr,
+)
 @pytest.mark.parametrize(
     "index", [pd.RangeIndex(0, 394, 2), pd.period_range("2020", periods=394)[::2]]
 )

@@ -124,6 +124,10 @@ FAULTY = {
     "a long frame of steps": PANEL.reset_index().assign(ds=np.tile(np.arange(197), 2)),
     "polars with dates": pl.from_pandas(DATED.reset_index()).cast({"ds": pl.Date}),
     "long polars": pl.from_pandas(PANEL.reset_index()),
+    "a long frame with a text regressor": PANEL.reset_index().assign(promo=["a", "b"] * 197),
+    "integer ids": PANEL.rename(index={"a": 1, "b": 2}).rename_axis(["sku", "ds"]).reset_index(),
+    "days first": DATED.set_axis(DAYS.strftime("%d/%m/%Y")),
+    "digits as labels": DATED.set_axis(np.arange(197).astype(str)),
     "thousands": DATED.map("{:,.0f}".format),
     "decimal commas": DATED.map("{:.1f}".format).str.replace(".", ","),
     "both marks": DATED.map("{:,.2f}".format).str.translate(str.maketrans(",.", ".,")),
@@ -183,3 +187,9 @@ def test_scikit_learn_and_inspect_can_read_it(make):
 def test_durations_cannot_update_numbers():
     with pytest.raises(ValueError, match="holds durations"):
         FBMPredictor().fit(Y).update(pd.to_timedelta(Y, "s"))
+
+
+def test_the_advice_reads_the_first_of_each_month_as_such():
+    y = Y.set_axis(pd.date_range("2001", periods=197, freq="MS").strftime("%d/%m/%Y"))
+    with pytest.raises(ValueError, match="dayfirst=True"):
+        HARForecaster().fit(y)

@@ -10,6 +10,8 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
 
+from hurstcast import HARForecaster
+from hurstcast.datasets import load_series_a
 from hurstcast.forecasters._base import internals
 from tests.test_architecture import PACKAGE, imported_by
 
@@ -51,8 +53,8 @@ def test_the_checks_return_what_we_unpack():
     assert forecaster._check_X_y(y=Y)[::2] == (None, None), f"_check_X_y {ADVICE}"
     assert len(forecaster._check_X_y(y=Y)) == 4, f"_check_X_y {ADVICE}"
     assert list(internals.checked_horizon(forecaster, None)) == [2], f"_check_fh {ADVICE}"
-    internals.set_seen(forecaster, pd.Index([9]), None)
-    assert forecaster.cutoff[0] == 9, f"_cutoff {ADVICE}"
+    internals.set_seen(forecaster, HARForecaster().fit(load_series_a())._panel)
+    assert forecaster.cutoff[0] == 196, f"_cutoff {ADVICE}"
 
 
 def test_the_state_that_we_save_comes_back():

@@ -59,6 +59,28 @@ def test_rows_without_labels_are_placed_once(hold, y):
     assert_allclose(model().update_predict(y[110:120], cv, hold(X[110:120])), Y[111:120], atol=0.3)
 
 
+def test_an_array_may_overlap_the_rows_already_seen():
+    def results(rows):
+        model = FOUForecaster().fit(Y[:100], rows(0, 100))
+        return [
+            model.update_predict(Y[98:105], X=rows(0, 200), update_params=False),
+            model.predict_residuals(Y[95:103], rows(95, 103)),
+            model.predict([-1, 0, 1, 2], rows(98, 102)),
+            model.update_predict_single(Y[95:105], [1, 2], rows(0, 107)),
+            model.update(Y[108:115], rows(0, 115)).predict_residuals(),
+        ]
+
+    arrays, frames = results(lambda a, b: X.to_numpy()[a:b]), results(lambda a, b: X[a:b])
+    for found, expected in zip(arrays, frames, strict=True):
+        assert_allclose(found, expected)
+
+
+def test_a_matrix_is_not_shared_out_among_the_series_by_guesswork():
+    y = pd.concat({"a": Y, "b": 2 * Y}).to_frame()
+    with pytest.raises(ValueError, match="X has no labels and holds 1 series, but y has 2"):
+        FOUForecaster().fit(y, X).predict(3, np.zeros((6, 1)))
+
+
 def test_an_array_may_hold_just_the_steps_asked_for():
     forecaster = FOUForecaster().fit(Y[:100], X)
     assert_allclose(
@@ -73,7 +95,7 @@ def test_a_panel_takes_its_regressors_in_any_form():
     for first, later in [
         (X, X),
         (cube[..., :150], cube[..., 150:]),
-        (np.vstack([X[:150]] * 2), np.vstack([X[150:153]] * 2)),
+        (np.vstack([X[:150]] * 2), each),
     ]:
         assert_allclose(FOUForecaster().fit(past, first).predict(3, later), expected)
 

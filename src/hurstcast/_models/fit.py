@@ -10,7 +10,7 @@ import numpy as np
 from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray
 
-POINT_SIZE = 24
+POINT_SIZE = 48
 """The working space of a point forecast, in numbers a step."""
 
 

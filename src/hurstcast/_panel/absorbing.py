@@ -12,6 +12,7 @@ from hurstcast._panel.labels.calendars import Calendar
 from hurstcast._panel.labels.merging import merge, merge_tied
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.panel import Estimator, Panel, with_new_dummies
+from hurstcast._panel.regressors import Regressors
 from hurstcast._panel.tables import Key, Table, describe, split
 from hurstcast._panel.track import History
 from hurstcast._typing import FloatArray, IntArray
@@ -30,7 +31,9 @@ def fitted(
     index_names = tuple(table.index.names)
     panel = Panel({}, index_names, columns, table.ndim == 1, y.form, encoding, needs_regressors)
     series = list(split(table))
-    regressors = unlabelled.along(panel, X, table, [key for key, _, _ in series])
+    regressors = Regressors(
+        unlabelled.placed(panel, X, table, calendar), encoding, [key for key, _, _ in series]
+    )
     shared: dict[int, Timeline] = {}
     pending = {}
     for key, labels, values in series:
@@ -61,7 +64,7 @@ def updated(
         else replace(old_panel, encoding=old_panel.encoding.extended(X.table))
     )
     series, merges, pending = list(split(panel.with_columns(y))), {}, {}
-    regressors = unlabelled.along(panel, X, y, [key for key, _, _ in series])
+    regressors = Regressors(X, panel.encoding, [key for key, _, _ in series])
     for key, labels, new in series:
         member, pair = panel.member(key), (id(panel.member(key).timeline), id(labels))
         before, history = member.timeline, member.tracks[0].history
@@ -73,7 +76,7 @@ def updated(
             merges[pair] = merge(before, labels, calendar, len(series) * len(new))
         timeline, old_rows, new_rows = merges[pair]
         size = len(timeline.labels)
-        known, present = regressors.along(key, labels, before, history.regressors)
+        known, present = regressors.along(key, labels, before)
         if panel.needs_regressors and len(known):
             was_seen = np.isin(new_rows, old_rows[~np.isnan(old).all(axis=0)])
             lacking = ~(present | was_seen | np.isnan(new).all(axis=0))

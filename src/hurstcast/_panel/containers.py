@@ -1,6 +1,7 @@
 """The one way in: any container becomes a checked pandas table, and a note of its form."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,9 @@ def read(container: Any, name: str, allows_ties: bool = False) -> Data:
         column_levels = tuple(table.columns.names)
     index, label_type = plain_labels(table.index)
     check_labels(index, name, allows_ties)
-    form = replace(data.form, column_levels=column_levels, label_type=label_type)
+    form = replace(
+        data.form, column_levels=column_levels, label_type=label_type or data.form.label_type
+    )
     return Data(table if index is table.index else table.set_axis(index), form, data.is_labelled)
 
 
@@ -97,7 +100,7 @@ def _opened(container: Any, name: str, allows_ties: bool) -> Data:
     if isinstance(container, list | tuple) and len(container):
         if all(isinstance(each, Table) for each in container):
             return _from_frames(container, name, allows_ties)
-        if all(np.ndim(each) == 0 for each in container):
+        if all(isinstance(each, Real) for each in container):
             container = pd.Series(container).to_numpy()
     if isinstance(container, np.ndarray):
         return _from_array(container, name)
@@ -134,7 +137,10 @@ def _from_frames(frames: Any, name: str, allows_ties: bool) -> Data:
                 f"{name}[{number}] must have the columns of {name}[0], and one level of labels of "
                 "the same kind"
             )
-    return Data(pd.concat(tables, keys=range(len(tables)), names=PANEL_LEVELS), Form("df-list"))
+    table = pd.concat(tables, keys=range(len(tables)), names=PANEL_LEVELS)
+    categories = [label for label, dtype in tables[0].dtypes.items() if dtype == "category"]
+    table = table.astype(dict.fromkeys(categories, "category"))  # lost if theirs differ
+    return Data(table, Form("df-list", label_type=parts[0].form.label_type))
 
 
 def _from_polars(frame: Any) -> Data:

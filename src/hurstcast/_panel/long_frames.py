@@ -5,10 +5,11 @@ from collections.abc import Hashable
 import pandas as pd
 
 from hurstcast._panel.numbers import is_category
-from hurstcast._panel.tables import UnreadableError
+from hurstcast._panel.tables import UnreadableError, date_options
 from hurstcast._warnings import warn
 
 _TIME_NAMES = ("ds", "time", "date", "timestamp", "t", "step", "period", "year")
+_DATE = r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}"
 _ID_NAMES = ("unique_id", "id", "item_id", "series_id", "series", "store", "key")
 
 
@@ -21,16 +22,20 @@ def check_not_long(frame: pd.DataFrame, name: str, is_polars: bool) -> None:
         return
     others = frame.drop(columns=[time])
     ids = [label for label in others if str(label).lower() in _ID_NAMES]
-    if name == "y":  # in X, other text is a category
-        ids += [label for label in others if label not in ids and is_category(others[label])]
-    elif not ids and frame[time].duplicated().any():
-        ids = [label for label in others if is_category(others[label])][:1]
     is_numeric = frame[time].dtype.kind in "iu"
+    if is_numeric and name != "y" and "unique_id" not in ids:  # a year may be a regressor
+        return
+    texts = [label for label in others if is_category(others[label])]
+    integers = [label for label in others if others[label].dtype.kind in "iu" and label != "y"]
+    for label in texts if is_numeric else texts + integers:
+        if label not in ids and frame.duplicated([*ids, time]).any():
+            ids.append(label)
     if is_numeric and not ids:
         return
     line = f"{name}.to_pandas()" if is_polars else name
     if pd.api.types.infer_dtype(frame[time]) == "string":
-        line += f".pipe(lambda d: d.assign(**{{{time!r}: pd.to_datetime(d[{time!r}])}}))"
+        dates = f"pd.to_datetime(d[{time!r}]{date_options(frame[time].dropna().astype(str))})"
+        line += f".assign(**{{{time!r}: lambda d: {dates}}})"
     line += f".set_index({[*ids, time] if ids else time!r}).sort_index()"
     if name == "y" and "y" in others and others.shape[1] > len(ids) + 1:
         line += "[['y']]"
@@ -48,9 +53,7 @@ def _time_column(frame: pd.DataFrame) -> Hashable | None:
         if column.dtype.kind in "OU" and not isinstance(column.dtype, pd.CategoricalDtype):
             cells = column.dropna().head(50).astype(object)
             kind = pd.api.types.infer_dtype(cells)
-            if kind in ("date", "datetime") or (
-                kind == "string" and cells.str.match(r"\d{4}[-/]\d\d[-/]\d\d").all()
-            ):
+            if kind in ("date", "datetime") or (kind == "string" and cells.str.match(_DATE).all()):
                 return label
     steps = [label for label, dtype in frame.dtypes.items() if dtype.kind in "iu"]
     is_numbered = isinstance(frame.index, pd.RangeIndex) or (

@@ -79,7 +79,9 @@ def _advice(text: pd.Series, n_numbers: int, name: str) -> str:
         line = coerced(f"{source}.replace(',', '.', regex=True)")
         return f". If the commas are decimal marks, use {line}"
     if text.str.fullmatch(_WITH_UNIT).mean() > 0.5 and not commas.str.contains(r",\d\d?\b").any():
-        return f" without their symbols: {coerced(replacing('[^0-9.+-]', ''))}"
+        return (
+            f". If any point in them is a decimal mark, use {coerced(replacing('[^0-9.+-]', ''))}"
+        )
     if n_numbers > len(text):
         return f", or to NaN if they mark missing values: {coerced(name)}"
     scope = "endogeneous y" if name.startswith("y") else "a column that was fitted as numbers"

@@ -58,8 +58,9 @@ class Query:
         """If the user asked for steps, not labels, X may correct the labels that we guessed."""
         if not (panel.needs_regressors and panel.encoding.terms):
             return cls(panel, rows, None, workers)
-        first_steps = next(iter(rows.values()))[0]
-        regressors = unlabelled.ahead(panel, X, int(np.sum(first_steps > 0)))
+        if (X := unlabelled.as_meant(panel, X)) and not X.is_labelled:
+            unlabelled.check_shape(X, len(rows))
+        regressors = Regressors(X, panel.encoding, list(rows))
         if are_steps:
             rows = {
                 key: (steps, regressors.future_labels(key, panel.members[key].timeline, steps, at))

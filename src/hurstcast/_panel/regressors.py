@@ -16,9 +16,8 @@ from hurstcast._warnings import warn
 class Regressors:
     """The encoded columns of `X`, for the series with these `keys`.
 
-    Labelled rows are matched by label. Others are read in order, from the first row that they are
-    passed for; or from the first row of all, if they start with all the regressors seen so far.
-    An `X` of one series serves every series of a panel.
+    Rows are matched by label, and an `X` of one series serves every series of a panel. Only for a
+    forecast may `X` come without labels.
     """
 
     def __init__(self, X: Data | None, encoding: Encoding, keys: Sequence[Key]) -> None:
@@ -27,36 +26,19 @@ class Regressors:
         if X is None or not encoding.terms:
             return
         parts = list(split(encoding.encode(X.table, len(keys) if X.table.index.nlevels > 1 else 1)))
-        if not X.is_labelled and parts[0][0] and len(parts) != len(keys):
-            raise ValueError(f"X has {len(parts)} series, but y has {len(keys)}")
-        own = [key for key, _, _ in parts] if X.is_labelled or not parts[0][0] else keys
+        own = [key for key, _, _ in parts] if X.is_labelled else keys
         self._series = {key: part[1:] for key, part in zip(own, parts, strict=True)}
 
-    def along(
-        self, key: Key, labels: pd.Index, timeline: Timeline, history: FloatArray | None = None
-    ) -> tuple[FloatArray, BoolArray]:
-        """The regressors at the labels of some rows of y, and which of those X has.
-
-        In an update, `timeline` and `history` are those from before it.
-        """
+    def along(self, key: Key, labels: pd.Index, timeline: Timeline) -> tuple[FloatArray, BoolArray]:
+        """The regressors at these labels, and which of the labels X has."""
         own, values = self._of(key)
-        if own is None or (self._is_labelled and own.equals(labels)):
-            rows = np.arange(len(labels)) if own is not None else np.full(len(labels), -1)
-        elif self._is_labelled:
+        if own is not None and own.equals(labels):
+            return values, np.ones(len(labels), dtype=bool)
+        found, rows = np.full((len(values), len(labels)), np.nan), np.full(len(labels), -1)
+        if own is not None:
             rows = timeline.comparable(own, "X").get_indexer(labels)
-        elif history is None:
-            rows = _first_rows(labels, len(own))
-        else:
-            n_seen = np.count_nonzero(labels <= timeline.labels[-1])
-            rows = np.arange(len(labels))
-            if starts_with(values, history) and len(own) >= history.shape[1] + len(labels) - n_seen:
-                rows += history.shape[1] - n_seen
-            elif len(own) < len(labels):  # only the new rows
-                rows -= n_seen
-        present = (rows >= 0) & (rows < values.shape[1])
-        found = np.full((len(values), len(labels)), np.nan)
-        found[:, present] = values[:, rows[present]]
-        return found, present
+            found[:, rows >= 0] = values[:, rows[rows >= 0]]
+        return found, rows >= 0
 
     def ahead(
         self, key: Key, timeline: Timeline, history: FloatArray, steps: IntArray, labels: pd.Index
@@ -72,6 +54,8 @@ class Regressors:
         else:
             if starts_with(values, history) and len(own) >= history.shape[1] + len(wanted):
                 values = values[:, history.shape[1] :]
+            elif starts_with(values, history[:, steps[steps <= 0] - 1]):  # a row for each step
+                values = values[:, len(steps) - len(wanted) :]
             if values.shape[1] == len(wanted):
                 regressors[:, wanted - 1] = values
             else:
@@ -102,6 +86,10 @@ class Regressors:
         skipped = np.diff(counted[rows] - steps[future], prepend=0)
         if (skipped > 3 * timeline.longest_closure * np.diff(steps[future], prepend=0)).any():
             return guessed
+        if timeline.rule and not timeline.rule.closes and skipped.max() >= timeline.longest_gap:
+            warn(
+                f"X lacks the next dates, so the forecast is for its rows from {describe(later[0])}"
+            )
         return guessed[~future].append(later[rows].astype(guessed.dtype)).rename(guessed.name)
 
     def check_present(self, lacking: BoolArray, key: Key, labels: pd.Index) -> None:
@@ -118,20 +106,6 @@ class Regressors:
     def _of(self, key: Key) -> tuple[pd.Index | None, FloatArray]:
         nothing = None, np.empty((len(self._encoding.terms), 0))
         return self._series.get(key) or self._series.get(()) or nothing
-
-
-def _first_rows(labels: pd.Index, n_rows: int) -> IntArray:
-    """The rows of an unlabelled X that go with y in a fit."""
-    is_numbered = (
-        labels.dtype.kind in "iu" and labels[0] >= 0 and len(labels) <= labels[-1] < n_rows
-    )
-    if not is_numbered:
-        return np.arange(len(labels))
-    warn(
-        f"X has no labels and more rows than y, so its rows are numbered from 0 and matched to the "
-        f"labels of y, from {labels[0]}; pass X as a DataFrame with labels to be sure"
-    )
-    return labels.to_numpy(dtype=np.intp)
 
 
 def starts_with(values: FloatArray, history: FloatArray) -> bool:

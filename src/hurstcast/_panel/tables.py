@@ -3,7 +3,6 @@
 Where a message has a line in backticks, that line mends the data. The tests run it.
 """
 
-import re
 from collections.abc import Hashable, Iterator
 from typing import TypeAlias
 
@@ -103,6 +102,18 @@ def check_labels(index: pd.Index, name: str, allows_ties: bool) -> None:
     )
 
 
+def date_options(text: pd.Series) -> str:
+    """The arguments that `pandas.to_datetime` needs to read these dates rightly."""
+    if text.str.contains(r"\d:\d\d[+-]\d\d:?\d\d$").any():
+        return ", utc=True"
+    if not text.str.match(r"\d\d?[-/.]\d\d?[-/.]\d\d").all():
+        return ""
+    first, second = (text.str.split(r"[-/.]").str[place].astype(int) for place in (0, 1))
+    # If neither is above 12, the one that does not change is the day of a monthly series.
+    is_day_first = first.max() > 12 or (second.max() <= 12 and first.nunique() == 1)
+    return ", dayfirst=True" if is_day_first else ""
+
+
 def _is_time(labels: pd.Index) -> bool:
     return labels.dtype.kind in "iumM" or isinstance(labels, pd.PeriodIndex)
 
@@ -112,8 +123,10 @@ def _advice_on_labels(index: pd.Index, name: str) -> str:
         return f"the time must be the last level: `{name}.swaplevel().sort_index()`"
     if index.get_level_values(-1).dtype.kind in "fb" and index.nlevels == 1:
         return f"use integers or dates, for instance `{name}.reset_index(drop=True)`"
-    has_offset = re.search(r"\d:\d\d[+-]\d\d:?\d\d$", str(index.get_level_values(-1)[0]))
-    options = ", utc=True" if has_offset else ""
+    text = pd.Series(index.get_level_values(-1).astype(str))
+    if index.nlevels == 1 and text.str.fullmatch(r"\d{1,7}").all():
+        return f"convert them to integers: `{name}.set_axis({name}.index.astype(int))`"
+    options = date_options(text)
     line = f"{name}.set_axis(pd.to_datetime({name}.index{options}))"
     if index.nlevels > 1:
         times = f"pd.to_datetime({name}.index.levels[-1]{options})"

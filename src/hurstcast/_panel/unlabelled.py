@@ -2,13 +2,20 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from hurstcast._panel.containers import Data
-from hurstcast._panel.panel import Panel
-from hurstcast._panel.regressors import Regressors, starts_with
-from hurstcast._panel.tables import Key, Table, split
+from hurstcast._panel.form import PANEL_LEVELS
+from hurstcast._panel.labels.calendars import Calendar
+from hurstcast._panel.labels.merging import merge
+from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.panel import Member, Panel
+from hurstcast._panel.regressors import starts_with
+from hurstcast._panel.tables import Table, split
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import warn
+
+_UNLABELLED = ("np.ndarray", "numpy3D", "pl.Series", "pl.DataFrame")
 
 
 def continuing(panel: Panel, y: Data) -> Table:
@@ -29,63 +36,69 @@ def continuing(panel: Panel, y: Data) -> Table:
     return y.table.set_axis(panel.index_of(labels))
 
 
-def along(panel: Panel, X: Data | None, y: Table, keys: list[Key]) -> Regressors:
-    """For a fit or an update. A matrix as long as a panel takes the panel's labels."""
-    X = _as_meant(panel, X)
-    if X and _is_matrix(X) and y.index.nlevels > 1 and len(X.table) == len(y):
-        X = labelled_like(panel, X, y)
-    return Regressors(X, panel.encoding, keys)
+def placed(panel: Panel, X: Data | None, y: Table, calendar: Calendar | None) -> Data | None:
+    """X with labels. Its rows go with those of `y`, and then with the steps after them.
 
-
-def ahead(panel: Panel, X: Data | None, n_steps: int) -> Regressors:
-    """For a forecast. A matrix with just as many rows as a panel's forecast has their order."""
-    X, keys = _as_meant(panel, X), list(panel.members)
-    if X and _is_matrix(X) and len(keys) > 1 and len(X.table) == len(keys) * n_steps:
-        index = pd.MultiIndex.from_product([range(len(keys)), range(n_steps)])
-        X = replace(X, table=X.table.set_axis(index))
-    return Regressors(X, panel.encoding, keys)
-
-
-def left_after(panel: Panel, X: Data | None, y: Data) -> Data | None:
-    """What is left of X for a forecast, once an update with `y` has taken its rows."""
-    X = _as_meant(panel, X)
+    It may instead start with all the regressors seen so far, or hold only the new rows of `y`.
+    """
+    X = as_meant(panel, X)
     if X is None or X.is_labelled:
         return X
-    first = next(split(panel.encoding.extended(X.table).encode(X.table, _n_series(X))))[2]
-    history = panel.tracks[0].history.regressors
-    if _n_rows(X) > history.shape[1] + _n_rows(y) and starts_with(first, history):
-        return X
-    rows = np.arange(len(X.table)) % _n_rows(X) >= _n_rows(y)
-    return replace(X, table=X.table[rows]) if rows.any() else None
+    if X.table.index.nlevels < y.index.nlevels and len(X.table) == len(y):
+        return Data(X.table.set_axis(y.index), X.form)
+    series = list(split(y))
+    check_shape(X, len(series))
+    parts = split(panel.encoding.extended(X.table).encode(X.table, len(series)))
+    labels = {
+        key: _labels(panel.members.get(key), own, regressors, calendar)
+        for (key, own, _), (_, _, regressors) in zip(series, parts, strict=True)
+    }
+    return Data(X.table.set_axis(panel.index_of(labels)), X.form)
 
 
-def labelled_like(panel: Panel, X: Data | None, y: Table) -> Data | None:
-    """X with the labels of the rows of `y`, for use with any part of them."""
-    X = _as_meant(panel, X)
-    if X is None or X.is_labelled:
+def as_meant(panel: Panel, X: Data | None) -> Data | None:
+    """The dates of X mean nothing beside a y that came without any."""
+    is_numbered = panel.index_names[-1] in (None, PANEL_LEVELS[-1])
+    if X is None or not (is_numbered and panel.form.container in _UNLABELLED):
         return X
-    if len(X.table) < len(y) or (len(X.table) > len(y) and y.index.nlevels > 1):
+    is_dated = X.table.index.get_level_values(-1).dtype.kind not in "iu"
+    return replace(X, is_labelled=False) if is_dated else X
+
+
+def check_shape(X: Data, n_series: int) -> None:
+    """Refuse to guess which rows of an unlabelled X belong to which series."""
+    if _n_series(X) != n_series:
         raise ValueError(
-            f"X has no labels, so it needs a row for each of the {len(y)} rows of y; "
-            f"it has {len(X.table)}"
+            f"X has no labels and holds {_n_series(X)} series, but y has {n_series}; pass a frame "
+            "with labels like those of y, or an array of (series, column, time)"
         )
-    first = next(split(panel.encoding.extended(X.table).encode(X.table, 1)))[2]
-    history = panel.tracks[0].history.regressors if panel.members else first[:, :0]
-    is_whole = len(X.table) >= history.shape[1] + len(y) and starts_with(first, history)
-    start = history.shape[1] if is_whole else 0
-    return Data(X.table.iloc[start : start + len(y)].set_axis(y.index), X.form)
 
 
-def _as_meant(panel: Panel, X: Data | None) -> Data | None:
-    """The dates of X mean nothing beside a y that came as an array."""
-    is_array = panel.form.container in ("np.ndarray", "numpy3D", "pl.Series")
-    if X and is_array and X.table.index.get_level_values(-1).dtype.kind not in "iu":
-        return replace(X, is_labelled=False)
-    return X
-
-
-def _is_matrix(X: Data) -> bool:
-    return not X.is_labelled and X.table.index.nlevels == 1
+def _labels(
+    member: Member | None, own: pd.Index, regressors: FloatArray, calendar: Calendar | None
+) -> pd.Index:
+    """Those of one series' regressors, given the labels of its rows of y."""
+    count = regressors.shape[1]
+    if member is None:
+        if own.dtype.kind in "iu" and own[0] >= 0 and len(own) <= own[-1] < count:
+            warn(
+                "X has no labels and more rows than y, so its rows are numbered from 0 and matched "
+                f"to the labels of y, from {own[0]}; pass X as a frame with labels to be sure"
+            )
+            return pd.RangeIndex(count)
+        timeline, labels = Timeline.of(own, calendar) if count > len(own) else None, own
+    else:
+        own = member.timeline.comparable(own, "y")
+        timeline, _, rows = merge(member.timeline, own, calendar, 1)
+        if count > rows[-1] and starts_with(regressors, member.tracks[0].history.regressors):
+            labels = timeline.labels
+        elif count >= len(own):
+            labels = own.append(timeline.labels[rows[-1] + 1 :])
+        else:
+            labels = timeline.labels[len(member.timeline.labels) :]
+    if timeline and count > len(labels):
+        return labels.append(timeline.following(count - len(labels)))
+    return labels[:count]
 
 
 def _n_series(data: Data) -> int:

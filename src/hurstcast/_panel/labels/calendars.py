@@ -50,7 +50,10 @@ def stated_rule(calendar: Calendar, labels: pd.Index) -> Rule:
         return replace(Cycle.even(calendar.n * DAY, tick, wall=True), slack=slack)
     if isinstance(calendar, pd.offsets.BusinessDay) and calendar.n == 1 and not calendar.offset:
         return replace(_business_days(calendar, tick % DAY), slack=slack)
-    return Stepped(offset=calendar)
+    rule = Stepped(offset=calendar)
+    if labels.freq != calendar and np.diff(rule.after(tick, np.array([1, 2])))[0] >= WEEK:
+        return replace(rule, slack=3 * DAY)  # a holiday may move a row
+    return rule
 
 
 def _business_days(offset: pd.offsets.BusinessDay, time: int) -> Cycle:

@@ -12,13 +12,16 @@ import pandas as pd
 from scipy.special import entr
 
 from hurstcast._panel.labels.rules import Cycle, Monthly, Rule, months_of
-from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, to_ticks, weekdays
+from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, from_utc, to_ticks, weekdays
 from hurstcast._typing import IntArray
 
 Candidate = tuple[Rule, float]
 
 _RECENT_LABELS = 2000
 _MOST_LABELS = 60_000  # five weeks of minutes
+# One for each common schedule of clock changes.
+_ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
+_ZONE = 5.0
 _STRAY = 7.0
 _MOVED = 3.0  # a row that is off its slot, but has it to itself
 _MOST_BROKEN = 0.6  # the share of rows after a hole or off their slot, beyond which it is no rule
@@ -28,10 +31,24 @@ _DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 def infer_rule(labels: pd.Index) -> Rule | None:
     """The rule that increasing labels follow, if there is one."""
-    is_period = isinstance(labels, pd.PeriodIndex)
-    is_dated = isinstance(labels, pd.DatetimeIndex)
     if len(labels) == 1:
         return typical_step(labels)
+    rule, cost = _cheapest(labels)
+    if cost > _ZONE and isinstance(labels, pd.DatetimeIndex) and str(labels.tz) in ("None", "UTC"):
+        # Local times that are kept in UTC jump by an hour when their clocks change.
+        times = np.unique(to_ticks(labels[-_RECENT_LABELS:], wall=True) % DAY)
+        fills_the_day = not np.ptp(np.diff(times, append=times[0] + DAY))
+        if np.isin((times + HOUR) % DAY, times).any() and not fills_the_day:
+            for zone in _ZONES:
+                local, local_cost = _cheapest(from_utc(labels[-_MOST_LABELS:], zone))
+                if local and local.wall and local_cost + _ZONE < cost:
+                    rule, cost = replace(local, zone=zone), local_cost + _ZONE
+    return rule
+
+
+def _cheapest(labels: pd.Index) -> tuple[Rule | None, float]:
+    is_period = isinstance(labels, pd.PeriodIndex)
+    is_dated = isinstance(labels, pd.DatetimeIndex)
     if is_period and labels.freqstr in ("D", "h", "min", "s"):
         is_dated = True
     ticks = {False: to_ticks(labels[-_MOST_LABELS:], wall=False)}
@@ -40,7 +57,7 @@ def infer_rule(labels: pd.Index) -> Rule | None:
         count = max(_RECENT_LABELS, int(np.sum(wall > wall[-1] - 5 * WEEK)))
         ticks = {False: ticks[False][-count:], True: wall[-count:]}
     if not np.diff(ticks[False]).all():
-        return None
+        return None, 0.0
     candidates = _dated(ticks[False], ticks[True]) if is_dated else _even(ticks[False], False)
     best, least = None, np.inf
     for rule, detail in candidates:
@@ -49,8 +66,8 @@ def infer_rule(labels: pd.Index) -> Rule | None:
             best, least = replace(rule, slack=max(slack, rule.slack)), cost + detail
     is_daily = best is not None and best.wall and np.ptp(ticks[True] % DAY) <= HOUR
     if best and is_daily and getattr(labels, "tz", None):  # midnight may not exist
-        return replace(best, slack=max(best.slack, HOUR))
-    return best
+        return replace(best, slack=max(best.slack, HOUR)), least
+    return best, least
 
 
 def typical_step(labels: pd.Index) -> Cycle:

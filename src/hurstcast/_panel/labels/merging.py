@@ -11,6 +11,7 @@ from hurstcast._panel.labels.timeline import Timeline, numbered
 from hurstcast._panel.limits import check_skipped
 from hurstcast._typing import FloatArray, IntArray
 
+_LONGEST_HOLIDAY = 10  # steps
 _ENOUGH_LABELS = 64  # to keep a rule for as long as new labels follow it
 
 
@@ -35,10 +36,14 @@ def merge(timeline: Timeline, new: pd.Index, calendar: Calendar | None, n_series
         return Merge(timeline, old_rows, past_rows)
     (steps, on_rule), ranks = timeline.count(later), np.arange(1, len(later) + 1)
     follows = on_rule.all() and (np.diff(steps) > 0).all()
-    if timeline.regular and follows and steps[-1] > len(later):
-        check_skipped(int(steps[-1]) - len(later), len(old) + len(later), n_series, later[-1])
-        later = timeline.following(int(steps[-1])).delete(steps - 1).union(later)
-        ranks = steps
+    if follows and steps[-1] > len(later):
+        if timeline.regular:
+            ranks = steps
+        elif timeline.rule and steps[0] > max(_LONGEST_HOLIDAY, 3 * timeline.longest_closure):
+            ranks = ranks + steps[0] - 1
+    if ranks[-1] > len(later):
+        check_skipped(int(ranks[-1]) - len(later), len(old) + len(later), n_series, later[-1])
+        later = timeline.following(int(ranks[-1])).delete(ranks - 1).union(later)
     labels = old.append(later).rename(old.name)
     is_settled = timeline.rule and len(old) >= _ENOUGH_LABELS and steps[-1] == len(later)
     if labels.dtype == old.dtype and follows and (timeline.regular or is_settled):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._checks import check_horizon
-from hurstcast._panel.labels.ticks import DAY, from_ticks, to_ticks
+from hurstcast._panel.labels.ticks import DAY, from_ticks, from_utc, to_ticks
 from hurstcast._typing import IntArray
 
 _NAIVE = pd.DatetimeIndex([], dtype="datetime64[us]")
@@ -24,11 +24,22 @@ class Rule:
 
     wall: bool = True
     slack: int = 0
+    zone: str | None = None  # whose clock the wall ticks are on, for labels that are kept in UTC
 
     @property
     def closes(self) -> bool:
         """Whether it skips nights or days of the week, so that holidays are to be expected."""
         return False
+
+    def ticks_of(self, labels: pd.Index) -> IntArray:
+        """The ticks of labels."""
+        return to_ticks(labels if self.zone is None else from_utc(labels, self.zone), self.wall)
+
+    def labels_of(self, ticks: IntArray, like: pd.Index) -> pd.Index:
+        """The inverse of `ticks_of`."""
+        if self.zone is None:
+            return from_ticks(ticks, like, self.wall)
+        return from_ticks(ticks, from_utc(like[:1], self.zone), self.wall).tz_convert(like.tz)
 
     def slots(self, ticks: IntArray) -> IntArray:
         """The nearest slot to each tick."""
@@ -161,7 +172,7 @@ class Stepped(Rule):
     def _following(self, last: int, count: int) -> IntArray:
         start = from_ticks(np.array([last]), _NAIVE, wall=True)[0]
         times = to_ticks(pd.date_range(start, periods=count + 1, freq=self.offset), wall=True)
-        return times[1:] if times[0] <= last else times[:-1]
+        return times[1:] if times[0] <= last + self.slack else times[:-1]
 
 
 KINDS: dict[str, type[Rule]] = {rule.kind: rule for rule in (Cycle, Monthly, Listed, Stepped)}

@@ -46,6 +46,11 @@ def from_ticks(ticks: IntArray, like: pd.Index, wall: bool) -> pd.Index:
     return times.tz_localize(like.tz, ambiguous=earlier, nonexistent="shift_forward")
 
 
+def from_utc(labels: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    """The times in a zone. Those that have none are taken to be in UTC."""
+    return (labels if labels.tz else labels.tz_localize("UTC")).tz_convert(zone)
+
+
 def weekdays(ticks: IntArray) -> IntArray:
     """Monday is 0. The ticks count from a Thursday."""
     return (ticks // DAY + 3) % 7

@@ -14,7 +14,7 @@ from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.labels.calendars import Calendar, stated_rule
 from hurstcast._panel.labels.inference import infer_rule, typical_step
 from hurstcast._panel.labels.rules import Cycle, Listed, Monthly, Rule
-from hurstcast._panel.labels.ticks import DAY, from_ticks, to_ticks
+from hurstcast._panel.labels.ticks import DAY, to_ticks
 from hurstcast._panel.tables import describe
 from hurstcast._typing import BoolArray, IntArray
 from hurstcast._warnings import warn
@@ -91,12 +91,12 @@ class Timeline:
         last, rule = self.labels[-1:], self._stepper
         if not (isinstance(last, pd.DatetimeIndex) and rule.wall):
             return pd.Index([last[0] + distance for distance in distances], name=last.name)
-        start = last.tz_localize(None)[0]
+        start = pd.Timestamp(self._last, unit="us")
         ticks = to_ticks(pd.DatetimeIndex([start + distance for distance in distances]), wall=True)
         if (ticks > self._last).all() and self._is_monthly:
             steps, offsets = rule.count(self._last, ticks)
             ticks = np.where((np.abs(offsets) <= 4 * DAY) & (steps > 0), ticks - offsets, ticks)
-        return from_ticks(ticks, last, wall=True).rename(last.name)
+        return rule.labels_of(ticks, last).rename(last.name)
 
     def steps_at(self, labels: pd.Index, name: str = "fh") -> IntArray:
         """The steps of increasing labels, past or future."""
@@ -120,7 +120,7 @@ class Timeline:
         if not rule.wall and later.dtype.kind in "mM":
             with _within_reach(later[-1], self.labels[-1]):
                 later = later.as_unit(self.labels.unit)
-        steps, offsets = rule.count(self._last, to_ticks(later, rule.wall))
+        steps, offsets = rule.count(self._last, rule.ticks_of(later))
         on_rule = (np.abs(offsets) <= rule.slack) & (steps > 0)
         return np.where(on_rule | (offsets < 0), steps, steps + 1), on_rule
 
@@ -157,7 +157,7 @@ class Timeline:
         rule = self._stepper
         if not isinstance(rule, Cycle | Monthly):
             return 1
-        return int(np.diff(rule.slots(to_ticks(self.labels, rule.wall))).max(initial=1))
+        return int(np.diff(rule.slots(rule.ticks_of(self.labels))).max(initial=1))
 
     @property
     def longest_closure(self) -> int:
@@ -171,7 +171,7 @@ class Timeline:
 
     @cached_property
     def _last(self) -> int:
-        return int(to_ticks(self.labels[-1:], self._stepper.wall)[0])
+        return int(self._stepper.ticks_of(self.labels[-1:])[0])
 
     @property
     def _is_monthly(self) -> bool:
@@ -190,7 +190,7 @@ class Timeline:
             if is_run and isinstance(rule, Cycle) and self.labels.dtype.kind in "iu":
                 stop = ticks[-1] + rule.length
                 return pd.RangeIndex(ticks[0], stop, rule.length, name=self.labels.name)
-            labels = from_ticks(ticks, self.labels, rule.wall).rename(self.labels.name)
+            labels = rule.labels_of(ticks, self.labels).rename(self.labels.name)
         return self.with_frequency(labels) if is_run else labels
 
     def with_frequency(self, labels: pd.Index) -> pd.Index:
@@ -244,7 +244,7 @@ def _fills(rule: Rule | None, labels: pd.Index) -> bool:
     """Whether the labels take the slots of the rule one after another."""
     if rule is None or len(labels) == 1:
         return rule is not None
-    ticks = to_ticks(labels, rule.wall)
+    ticks = rule.ticks_of(labels)
     steps, offsets = rule.count(int(ticks[0]), ticks[1:])
     return bool((steps == np.arange(1, len(labels))).all() and np.abs(offsets).max() <= rule.slack)
 

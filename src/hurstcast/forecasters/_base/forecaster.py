@@ -154,10 +154,9 @@ class Forecaster(PersistentForecaster):
         self.check_is_fitted()
         if y is None or (hasattr(y, "__len__") and not len(y)):
             return self.update(y, X, update_params).predict(fh, X)
-        y, X = self._read(y, X)
-        ahead = unlabelled.left_after(self._panel, X, y)
+        y, X = self._labelled(*self._read(y, X))
         self._update(y, X, update_params)
-        return self._panel.form.restore(self._predict(internals.checked_horizon(self, fh), ahead))
+        return self._panel.form.restore(self._predict(internals.checked_horizon(self, fh), X))
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less its forecasts, which look one step ahead in the sample.
@@ -165,7 +164,10 @@ class Forecaster(PersistentForecaster):
         By default `y` is all the data seen so far.
         """
         self.check_is_fitted()
-        found = residuals(self._panel, *self._read(y, X), self._workers)
+        data, X = self._read(y, X)
+        if data and data.is_labelled:
+            data, X = self._labelled(data, X)
+        found = residuals(self._panel, data, X, self._workers)
         return found.reshape(y.shape) if isinstance(y, np.ndarray) else found
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -200,7 +202,8 @@ class Forecaster(PersistentForecaster):
 
     def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
         estimate = self._estimate_all if update_params else None
-        panel = self._absorb(self._panel, unlabelled.continuing(self._panel, y), X, estimate)
+        y, X = self._labelled(y, X)
+        panel = self._absorb(self._panel, y.table, X, estimate)
         if not update_params:
             warn_of_new_caveats(self._panel, panel)
         self._install(panel)
@@ -244,11 +247,10 @@ class Forecaster(PersistentForecaster):
         return distribution.joint_distribution(paths, index, columns)
 
     def _roll(self, y: Data, cv: Any, X: Data | None, update_params: bool, keep: bool) -> Table:
-        table = unlabelled.continuing(self._panel, y)
-        X = unlabelled.labelled_like(self._panel, X, table)
+        y, X = self._labelled(y, X)
         forecasts, panel = roll(
             self._panel,
-            windows=(table.iloc[rows] for rows, _ in cv.split(table)),
+            windows=(y.table.iloc[rows] for rows, _ in cv.split(y.table)),
             absorb=partial(self._absorb, X=X, estimate=None),
             estimate=self._estimate_all if update_params else None,
             forecast=partial(self._forecast, cv.get_fh(), X),
@@ -263,6 +265,11 @@ class Forecaster(PersistentForecaster):
         return {name.removesuffix("_"): getattr(self, name) for name in names}
 
     # Helpers
+
+    def _labelled(self, y: Data, X: Data | None) -> tuple[Data, Data | None]:
+        """New rows with labels, which they get just once."""
+        table, calendar = unlabelled.continuing(self._panel, y), check_calendar(self.calendar)
+        return Data(table, y.form), unlabelled.placed(self._panel, X, table, calendar)
 
     def _absorb(self, panel: Panel, y: Table, X: Data | None, estimate: Estimator | None) -> Panel:
         return updated(panel, y, X, estimate, check_calendar(self.calendar), self._allows_ties)

@@ -10,6 +10,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._panel.containers import Data
 from hurstcast._panel.horizon import read_horizon
+from hurstcast._panel.panel import Panel
 from hurstcast._panel.tables import Table
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.record import Record
@@ -47,11 +48,13 @@ def checked_horizon(forecaster: BaseForecaster, fh: Any) -> ForecastingHorizon:
     return forecaster._check_fh(fh)
 
 
-def set_seen(forecaster: BaseForecaster, cutoff: pd.Index, data: tuple[Any, Any] | None) -> None:
-    """Set what the property `cutoff` reads, and the y and X that `remember_data` asks for."""
-    forecaster._cutoff = cutoff
-    if data:
-        forecaster._y, forecaster._X = data
+def set_seen(forecaster: BaseForecaster, panel: Panel) -> None:
+    """Leave what sktime's own code expects after a fit, with the data if `remember_data` asks."""
+    forecaster._cutoff = panel.cutoff
+    mtype = "pd.Series" if panel.is_series else "pd.DataFrame"
+    forecaster._y_metadata = {"mtype": mtype, "feature_names": list(panel.columns)}
+    if forecaster.get_config()["remember_data"]:
+        forecaster._y, forecaster._X = panel.data()
 
 
 def read_state(forecaster: BaseForecaster) -> Record:

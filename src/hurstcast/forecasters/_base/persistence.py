@@ -62,8 +62,7 @@ class PersistentForecaster(internals.SktimeForecaster):
 
     def _install(self, panel: Panel) -> None:
         self._panel = panel
-        remembers = self.get_config()["remember_data"]
-        internals.set_seen(self, panel.cutoff, panel.data() if remembers else None)
+        internals.set_seen(self, panel)
 
 
 def _blank(name: str) -> object:

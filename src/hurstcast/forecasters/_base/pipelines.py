@@ -21,7 +21,10 @@ def warn_if_sktime_counts_otherwise(panel: Panel) -> None:
     frame = inspect.currentframe() if at_risk else None
     while frame:
         if frame.f_globals.get("__name__", "").startswith("sktime.forecasting.compose"):
-            for _, step in getattr(frame.f_locals.get("self"), "transformers_pre_", ()):
+            steps = [
+                step for _, step in getattr(frame.f_locals.get("self"), "transformers_pre_", ())
+            ]
+            for step in [*steps, *(part for each in steps for part in each.get_params().values())]:
                 if type(step).__name__ in at_risk:
                     warn(
                         f"sktime's {type(step).__name__} needs labels that rise by one a row, and "
