@@ -1,0 +1,147 @@
+"""Distributions on the scale of a transform, taken back to the user's units."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from hurstcast._laws.marginals import Marginals, Normal, in_blocks
+from hurstcast._laws.mixtures import NormalMixture
+from hurstcast._laws.pareto import ParetoSum
+from hurstcast._typing import FloatArray, IntArray
+
+_LEVELS = expit(np.linspace(-14, 14, 141))
+_LARGEST_EXPONENT = 340.0  # whose exponential can still be squared
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The scale that a model works on: that of the values, of their "sqrt", or of their "log".
+
+    The logarithm is that of the values plus `offset`. The square root keeps their sign.
+    """
+
+    name: str | None = None
+    offset: float = 0.0
+
+    def forward(self, values: FloatArray) -> FloatArray:
+        """From the user's units. A value without a logarithm gives −∞."""
+        if self.name == "log":
+            with np.errstate(divide="ignore"):
+                return np.log(np.maximum(values + self.offset, 0.0))
+        return np.copysign(np.sqrt(np.abs(values)), values) if self.name else values
+
+    def inverse(self, values: FloatArray, floor: float) -> FloatArray:
+        """To the user's units, and no lower than `floor`."""
+        if self.name == "log":
+            values = np.exp(np.minimum(values, _LARGEST_EXPONENT)) - self.offset
+        elif self.name:
+            values = values * np.abs(values)
+        return np.maximum(values, floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled(Marginals):
+    """Those of `scale.inverse(x, floor)`, where x has the `inner` ones.
+
+    The point forecast is the `centre`: "mean", "median", or for "auto" that of x, taken back.
+    """
+
+    inner: Marginals
+    scale: Scale
+    floor: float
+    centre: str
+
+    @classmethod
+    def of(cls, inner: Marginals, scale: Scale, floor: float, centre: str) -> Self:
+        """Work out the moments: exactly for mixtures of normals, and else from the quantiles."""
+        if isinstance(inner, Normal):
+            spreads = np.sqrt(inner.variance)[:, None]
+            inner_parts = np.ones_like(spreads), inner.mean[:, None], spreads
+        elif isinstance(inner, NormalMixture):
+            inner_parts = inner.weights, inner.centres, inner.spreads
+        else:
+            return cls(*_from_quantiles(inner, scale, floor), inner, scale, floor, centre)
+        weights, centres, spreads = inner_parts
+        means, variances = _moments(centres, np.maximum(spreads, 1e-150), scale, floor)
+        mean = means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
+        variance = (weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
+        return cls(np.maximum(mean, floor), variance, inner, scale, floor, centre)
+
+    @cached_property
+    def point(self) -> FloatArray:
+        if self.centre == "median":
+            return in_blocks(self, lambda laws, _: laws.quantile(np.array([[0.5]])), 1)[:, 0]
+        return (
+            self.mean if self.centre == "mean" else self.scale.inverse(self.inner.point, self.floor)
+        )
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        return self.scale.inverse(self.inner.quantile(levels), self.floor)
+
+    def cdf(self, values: FloatArray) -> FloatArray:
+        return self.inner.cdf(self.scale.forward(values).clip(-1e150)) * (values >= self.floor)
+
+    def take(self, rows: IntArray) -> Self:
+        return replace(super().take(rows), inner=self.inner.take(rows))
+
+
+def _moments(
+    centres: FloatArray, spreads: FloatArray, scale: Scale, floor: float
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and variance of `scale.inverse(x, floor)` for normal x."""
+    if scale.name == "log":
+        squares = np.minimum(spreads**2, _LARGEST_EXPONENT / 4)
+        level = np.exp(np.minimum(centres + squares / 2, _LARGEST_EXPONENT / 2))
+        if not scale.offset:
+            return level, level**2 * np.expm1(squares)
+        above = (centres - math.log(scale.offset)) / spreads
+        chance, first, second = (ndtr(above + k * spreads) for k in range(3))
+        mean = level * first - scale.offset * chance
+        square = level**2 * np.exp(squares) * second - scale.offset * (
+            2 * level * first - scale.offset * chance
+        )
+        return mean, np.maximum(square - mean**2, 0.0)
+    power = 2 if scale.name else 1
+    first, second = _above_zero(centres, spreads, power)
+    if floor < 0:
+        below, below_squared = _above_zero(-centres, spreads, power)
+        first, second = first - below, second + below_squared
+    # Far from zero the difference of the moments would lose its digits.
+    plain = spreads**2 * (4 * centres**2 + 2 * spreads**2) if scale.name else spreads**2
+    is_far = (np.abs(centres) if floor < 0 else centres) > 8 * spreads
+    return first, np.where(is_far, plain, np.maximum(second - first**2, 0.0))
+
+
+def _above_zero(
+    centres: FloatArray, spreads: FloatArray, power: int
+) -> tuple[FloatArray, FloatArray]:
+    """E max(x, 0)^k for k = `power` and twice that, by the recursion for partial moments."""
+    z = (centres / spreads).clip(-37, 37)
+    moments = [ndtr(z), centres * ndtr(z) + spreads * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)]
+    for k in range(1, 2 * power):
+        moments.append(centres * moments[k] + k * spreads**2 * moments[k - 1])
+    return np.maximum(moments[power], 0.0), moments[2 * power]
+
+
+def _from_quantiles(inner: Marginals, scale: Scale, floor: float) -> tuple[FloatArray, FloatArray]:
+    """Pareto tails leave some moments infinite, which no grid of quantiles can show."""
+    weights = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
+
+    def moments(laws: Marginals, _: slice) -> FloatArray:
+        quantiles = scale.inverse(laws.quantile(_LEVELS[None]), floor)
+        mean = quantiles @ weights
+        return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ weights])
+
+    mean, variance = in_blocks(inner, moments, len(_LEVELS)).T
+    if isinstance(inner, ParetoSum):
+        finite_below = inner.tail_index / {None: 1, "sqrt": 2, "log": math.inf}[scale.name]
+        finite_below = np.where(inner.variance > 0, finite_below, np.inf)
+        mean, variance = (
+            np.where(finite_below > 1, mean, np.inf),
+            np.where(finite_below > 2, variance, np.inf),
+        )
+    return mean, variance
