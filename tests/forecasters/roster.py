@@ -19,13 +19,15 @@ FORECASTERS = [getattr(hurstcast, name) for name in NAMES]
 # `make quick` runs the shared tests on these.
 QUICK = ["FOUForecaster", "WienerHopfQueuePredictor"]
 
-each_forecaster = pytest.mark.parametrize(
-    "make",
-    [
-        pytest.param(cls, id=name, marks=() if name in QUICK else pytest.mark.slow)
-        for name, cls in zip(NAMES, FORECASTERS, strict=True)
-    ],
-)
+
+def each_of(classes):
+    marks = {cls: () if cls.__name__ in QUICK else pytest.mark.slow for cls in classes}
+    cases = [pytest.param(cls, id=cls.__name__, marks=marks[cls]) for cls in classes]
+    return pytest.mark.parametrize("make", cases)
+
+
+each_forecaster = each_of(FORECASTERS)
+each_seasonal = each_of([cls for cls in FORECASTERS if "sp" in cls.get_param_names()])
 # Short folds and simulated series now and then earn a warning, which is not under test there.
 tolerant = pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
 sharing = pytest.mark.usefixtures("shared_estimates")

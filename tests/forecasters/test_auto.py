@@ -49,7 +49,7 @@ def test_each_horizon_has_its_own_weights():
 def test_skewed_errors_get_a_skewed_law_that_the_paths_follow():
     shocks = np.random.default_rng(0).exponential(size=3000)
     y = pd.Series(shocks).ewm(alpha=0.5).mean()
-    forecaster = AutoLongMemoryForecaster().fit(y, fh=[1, 2, 9])
+    forecaster = AutoLongMemoryForecaster(point="mean").fit(y, fh=[1, 2, 9])
     levels = [0.05, 0.5, 0.95]
     quantiles = forecaster.predict_quantiles(alpha=levels).to_numpy()
     assert_allclose(

@@ -39,6 +39,13 @@ def examples():
         "month-ends": (fbm(), y.set_axis(month_ends), None),
         "business-hours": (fbm(), y.set_axis(pd.date_range("2020", periods=197, freq="bh")), None),
         "dropped-regressor": (hurstcast.ARFIMAForecaster((0, None, 0)), y, X.assign(one=1.0)),
+        "season-and-transform": (
+            fbm(sp=(4, 30.4), transform="log"),
+            days.drop(days.index[9]),
+            None,
+        ),
+        "auto-regression": (hurstcast.AutoLongMemoryForecaster(regress=True), y[:60], X),
+        "zeros": (hurstcast.FGPMForecaster(), (y - 17.2).clip(0).where(y.index % 3 == 0, 0), None),
         "markov": (queue(queue=MM1Queue(0.9), method="markov"), y, None),
     }
     for name, (forecaster, data, regressors) in cases.items():

@@ -56,7 +56,7 @@ class ParetoSum(Marginals):
         # A Latin hypercube: every step has the same evenly spread shocks, in an order of its own.
         even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
         shocks = _reorderings(even, len(weights), np.random.default_rng(seed))
-        errors = _accumulate(weights / (weights[0] or 1), shocks)
+        errors = accumulate(weights / (weights[0] or 1), shocks)
         tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
         standard = pareto_size(np.log(tails), alpha)
         sizes = weights[0] * np.array(
@@ -84,7 +84,7 @@ def draw_errors(
     weights: FloatArray, alpha: float, n_paths: int, rng: np.random.Generator
 ) -> FloatArray:
     """Independent draws of the forecast errors, a row a step."""
-    return _accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
+    return accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
 
 
 def _reorderings(values: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
@@ -111,7 +111,7 @@ def _sizes_exceeded(errors: FloatArray, tails: FloatArray) -> FloatArray:
     )
 
 
-def _accumulate(weights: FloatArray, shocks: FloatArray) -> FloatArray:
+def accumulate(weights: FloatArray, shocks: FloatArray) -> FloatArray:
     """The moving average down each column. It may overwrite the shocks."""
     if len(weights) <= _DIRECT_STEPS:
         return np.tril(toeplitz(weights)) @ shocks

@@ -10,6 +10,7 @@ from hurstcast._laws.marginals import Marginals
 from hurstcast._typing import FloatArray, IntArray
 
 _LEVELS = expit(np.linspace(-14, 14, 141))
+_KNOTS = np.concatenate([[0.0], expit(np.linspace(-9, 9, 299)), [1.0]])
 _CHUNK = 5000
 
 
@@ -115,6 +116,13 @@ def sample_tables(draws: FloatArray) -> Tables:
     rows = np.maximum(ranks.astype(np.intp), at_floor).clip(max=count - 1)
     values = np.nan_to_num(np.take_along_axis(ordered, rows, axis=-1), neginf=0.0)
     return Tables(values, np.maximum(ranks, at_floor) / count)
+
+
+def thinned_tables(draws: FloatArray) -> Tables:
+    """The distribution of the draws in each row, through a few hundred of its quantiles."""
+    ordered = np.sort(draws, axis=-1)
+    values = ordered[:, np.rint(_KNOTS * (ordered.shape[-1] - 1)).astype(np.intp)]
+    return Tables(values, np.broadcast_to(_KNOTS, values.shape))
 
 
 def with_variances(covariance: FloatArray, variances: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ from hurstcast._linalg.trend import Trend
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Sample
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import least_squares_residuals
+from hurstcast.estimation._family import follows_a_line, least_squares_residuals
 
 _FEWEST_TO_ESTIMATE = 5
 _FEWEST_TO_TRUST = 16
@@ -54,11 +54,10 @@ def shortness_caveat(sample: Sample) -> str:
 def nonstationarity(sample: Sample) -> str:
     """What to say of y if it plainly does not revert to a mean."""
     noise = least_squares_residuals(Trend(), sample.values, sample.regressors)
-    time = np.flatnonzero(~np.isnan(noise))
-    noise, time = noise[time], time - time.mean()
-    total, increments = noise @ noise, np.diff(noise)
-    if (time @ noise) ** 2 > 0.6 * total * (time @ time):
+    if follows_a_line(noise):
         return "has a trend"
+    noise = noise[~np.isnan(noise)]
+    total, increments = noise @ noise, np.diff(noise)
     if increments @ increments < 2 * total * min(0.15, _DICKEY_FULLER / len(noise)):
         return "may have a unit root"
     return ""

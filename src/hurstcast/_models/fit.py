@@ -1,5 +1,6 @@
 """What a model is given, and what it gives back. Everything here is arrays and integer steps."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hurstcast._laws.marginals import Marginals
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 
 POINT_SIZE = 48
 """The working space of a point forecast, in numbers a step."""
@@ -22,6 +23,11 @@ class Sample:
     regressors: FloatArray  # one row each
     regressor_names: tuple[str, ...] = ()
     start: int = 0  # the first row, counted from the first row of the first fit
+    clock: IntArray | None = (
+        None  # the time of each row in steps, if dates set it apart from its number
+    )
+    periods: tuple[float, ...] | None = None  # those of the calendar, in steps; None without dates
+    is_signed: bool = False  # whether it may be negative, whatever was seen so far
 
     @classmethod
     def of(cls, values: FloatArray) -> "Sample":
@@ -37,7 +43,19 @@ class Sample:
     @cached_property
     def floor(self) -> float:
         """Zero if no value is negative, and otherwise −∞."""
-        return -np.inf if (self.values < 0).any() else 0.0
+        return -np.inf if self.is_signed or (self.values < 0).any() else 0.0
+
+    @property
+    def times(self) -> IntArray:
+        """The time of each row, which sets its phase in a season."""
+        return self.start + np.arange(len(self.values)) if self.clock is None else self.clock
+
+    def times_of(self, future: "Future") -> IntArray:
+        """The time of each step after the sample."""
+        if future.clock is not None:
+            return future.clock
+        last = self.start + len(self.values) - 1 if self.clock is None else self.clock[-1]
+        return last + np.arange(1, future.horizon + 1)
 
     def starts_with(self, other: "Sample") -> bool:
         """Whether this sample is `other`, with or without further rows."""
@@ -52,6 +70,7 @@ class Future:
     """The steps after a sample, with one column of `regressors` for each."""
 
     regressors: FloatArray
+    clock: IntArray | None = None  # as for a sample
 
     @classmethod
     def of(cls, horizon: int) -> "Future":
@@ -66,7 +85,7 @@ class Future:
     @property
     def plain(self) -> "Future":
         """The same steps without regressors."""
-        return Future(self.regressors[:0])
+        return Future(self.regressors[:0], self.clock)
 
 
 @dataclass(frozen=True)
@@ -76,6 +95,7 @@ class Description:
     title: str
     parameters: dict[str, tuple[float, float]]
     facts: dict[str, object] = field(default_factory=dict)
+    table: dict[str, dict[str, float]] = field(default_factory=dict)  # shown instead of parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +127,11 @@ class Fit(ABC):
 
     def __getstate__(self) -> dict[str, object]:  # workers get the fields, not the caches
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the point forecast is the median too."""
+        return True
 
     @property
     def step_size(self) -> int:
@@ -168,6 +193,25 @@ class OuterFit(Fit):
         return getattr(self.inner, name)
 
     @property
+    def log_likelihood(self) -> float:
+        """That of the sample in its own units, if the inner fit has one."""
+        return self.__getattr__("log_likelihood") + self._log_slopes
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return self._criterion("aic", 2.0)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return self._criterion("bic", math.log(self.n_terms))
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.inner.is_symmetric
+
+    @property
     def step_size(self) -> int:
         return self.inner.step_size
 
@@ -181,6 +225,26 @@ class OuterFit(Fit):
 
     def second_order(self) -> SecondOrder | None:
         return self.inner.second_order()
+
+    @property
+    def _n_parameters(self) -> float:
+        """How many this layer estimated."""
+        return 0
+
+    @property
+    def _log_slopes(self) -> float:
+        """The logarithm of this layer's Jacobian."""
+        return 0.0
+
+    def _criterion(self, name: str, cost: float) -> float:
+        return getattr(self.inner, name) + cost * self._n_parameters - 2 * self._log_slopes
+
+    def _described(self, facts: dict[str, object]) -> Description:
+        """The inner description, with these facts and this layer's information criteria."""
+        inner = self.inner.describe()
+        if "AIC" in inner.facts:
+            facts |= {"log likelihood": self.log_likelihood, "AIC": self.aic, "BIC": self.bic}
+        return replace(inner, facts=inner.facts | facts)
 
 
 def joined(*caveats: str) -> str:

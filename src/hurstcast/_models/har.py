@@ -17,7 +17,7 @@ from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._models.model import Model
 from hurstcast._models.wrappers.logarithmic import fit_logarithms
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._seasonal import last_seen
+from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_PERSISTENT = 0.9999

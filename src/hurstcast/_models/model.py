@@ -60,3 +60,24 @@ class Model:
     def _minding_length(self, fit: Fit) -> Fit:
         caveat = "" if self.is_specified else shortness_caveat(fit.sample)
         return replace(fit, caveat=caveat) if caveat else fit
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapper(Model):
+    """A model that prepares the samples for an `inner` one, and has that one's traits."""
+
+    inner: Model
+
+    @property
+    def is_specified(self) -> bool:
+        return self.inner.is_specified
+
+    @property
+    def trend(self) -> Trend:
+        return self.inner.trend
+
+    def _fallback(self, sample: Sample) -> Fit | None:
+        return self.inner._fallback(sample)
+
+    def _minding_length(self, fit: Fit) -> Fit:
+        return fit  # the inner model has done so

@@ -44,7 +44,7 @@ def fitted(
         if needs_regressors and len(known):
             lacking = ~present & ~np.isnan(values).all(axis=0)
             regressors.check_present(lacking[None], key, labels)
-        pending[key] = timeline, panel.histories(values, known, 0)
+        pending[key] = timeline, panel.histories(timeline, values, known, 0)
     _check_observed(panel, pending)
     return panel.having(pending, estimate)
 
@@ -85,10 +85,11 @@ def updated(
         values = _overlaid(size, old, old_rows, new, new_rows)
         known = _overlaid(size, earlier, old_rows, known, new_rows)
         start = history.start - int(old_rows[0])
-        pending[key] = timeline, panel.histories(values, known, start)
+        pending[key] = timeline, panel.histories(timeline, values, known, start)
     if panel.encoding is not old_panel.encoding:
         for key in panel.members.keys() - pending.keys():
-            pending[key] = panel.members[key].timeline, panel.cut(panel.members[key], None)
+            member = panel.members[key]
+            pending[key] = member.timeline, panel.cut(member, member.timeline)
     return panel.having(pending, estimate)
 
 

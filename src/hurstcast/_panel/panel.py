@@ -61,7 +61,7 @@ class Panel:
                 timeline.labels
             ):
                 earlier = replace(timeline, labels=timeline.labels[:end])
-                pending[key] = earlier, self.cut(self.members[key], end)
+                pending[key] = earlier, self.cut(self.members[key], earlier)
         return self.having(pending, None) if pending else self
 
     def reestimated(self, estimate: Estimator) -> "Panel":
@@ -130,17 +130,20 @@ class Panel:
             )
         return y[list(self.columns)]
 
-    def histories(self, values: FloatArray, regressors: FloatArray, start: int) -> list[History]:
+    def histories(
+        self, timeline: Timeline, values: FloatArray, regressors: FloatArray, start: int
+    ) -> list[History]:
         """One for each column of a series."""
-        names = self.encoding.names
-        return [History(row, regressors, names, start, self.needs_regressors) for row in values]
+        shared = History(values[0], regressors, self.encoding.names, start, self.needs_regressors)
+        shared = timed(shared, timeline)
+        return [shared, *(replace(shared, values=row) for row in values[1:])]
 
-    def cut(self, member: Member, end: int | None) -> list[History]:
-        """The histories of a series up to a row."""
-        first = member.tracks[0].history
+    def cut(self, member: Member, timeline: Timeline) -> list[History]:
+        """The histories of a series on the first rows of its timeline."""
+        first, end = member.tracks[0].history, len(timeline.labels)
         values = np.array([track.history.values[:end] for track in member.tracks])
         regressors = with_new_dummies(first.regressors[:, :end], len(self.encoding.terms))
-        return self.histories(values, regressors, first.start)
+        return self.histories(timeline, values, regressors, first.start)
 
     def having(
         self, pending: dict[Key, tuple[Timeline, list[History]]], estimate: Estimator | None
@@ -176,3 +179,12 @@ def with_new_dummies(regressors: FloatArray, count: int) -> FloatArray:
     if count == len(regressors):
         return regressors
     return np.pad(regressors, ((0, count - len(regressors)), (0, 0)))
+
+
+def timed(history: History, timeline: Timeline) -> History:
+    """The history with the times of its rows. They count from the first row of the first fit."""
+    clock, labels = timeline.clock, timeline.labels
+    if clock.periods is None:
+        return history
+    times = None if clock.rule is None else clock.times(labels, labels[-history.start :][:1])
+    return replace(history, clock=times, periods=clock.periods)

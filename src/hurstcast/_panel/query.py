@@ -10,6 +10,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
+from hurstcast._models.fit import Future
 from hurstcast._panel import unlabelled
 from hurstcast._panel.containers import Data
 from hurstcast._panel.labels.timeline import Timeline
@@ -22,8 +23,8 @@ from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray, IntArray
 
 Result = TypeVar("Result")
-Task = tuple[Track, IntArray, FloatArray]
-"""A track, the steps to forecast, and the regressors of the future."""
+Task = tuple[Track, IntArray, Future]
+"""A track, the steps to forecast, and what is known of the future."""
 
 _BATCH_SIZE = 2_000_000  # numbers of working space, for series that are evaluated together
 
@@ -134,8 +135,24 @@ class Query:
         members, columns = self.panel.members, range(len(self.panel.columns))
         places = [(key, members[key].tracks[column]) for column in columns for key in self.rows]
         check_request([(track, self.rows[key][0]) for key, track in places], answer, width)
-        futures = {key: self._future_regressors(key) for key in self.rows}
+        futures = {
+            key: Future(self._future_regressors(key), self._future_times(key)) for key in self.rows
+        }
         return [(track, self.rows[key][0], futures[key]) for key, track in places]
+
+    def _future_times(self, key: Key) -> IntArray | None:
+        (steps, labels), member = self.rows[key], self.panel.members[key]
+        timeline, history = member.timeline, member.tracks[0].history
+        if history.clock is None:
+            return None
+        wanted, last = steps[steps > 0], timeline.labels[-1:]
+        if not len(wanted):
+            return history.clock[:0]
+        times = timeline.clock.times(timeline.comparable(labels[steps > 0], "fh"), last)
+        assert times is not None
+        # Only a step that was asked for needs its exact time.
+        between = np.interp(np.arange(1, wanted[-1] + 1), np.append(0, wanted), np.append(0, times))
+        return history.clock[-1] + np.rint(between).astype(np.intp)
 
     def _future_regressors(self, key: Key) -> FloatArray:
         (steps, labels), member = self.rows[key], self.panel.members[key]
@@ -145,9 +162,7 @@ class Query:
         return self.regressors.ahead(key, member.timeline, history, steps, labels)
 
 
-def _run(
-    method: Callable[[Track, IntArray, FloatArray], Result], tasks: list[Task]
-) -> list[Result]:
+def _run(method: Callable[[Track, IntArray, Future], Result], tasks: list[Task]) -> list[Result]:
     return [method(*task) for task in tasks]
 
 
@@ -157,8 +172,8 @@ def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[F
         return [Track.marginals(*task).variance for task in tasks]
     results: list[FloatArray] = []
     batch, size = [], 0
-    for number, (track, steps, regressors) in enumerate(tasks, start=1):
-        batch.append(track.marginals(steps, regressors))
+    for number, (track, steps, later) in enumerate(tasks, start=1):
+        batch.append(track.marginals(steps, later))
         size += max(track.horizon(steps), len(steps)) * track.current.step_size
         if size > _BATCH_SIZE or number == len(tasks):
             values = in_blocks(

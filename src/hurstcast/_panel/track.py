@@ -21,6 +21,8 @@ class History:
     regressor_names: tuple[str, ...]
     start: int = 0  # negative once earlier rows have been added
     needs_regressors: bool = False
+    clock: IntArray | None = None  # as for a sample
+    periods: tuple[float, ...] | None = None
 
     @cached_property
     def usable(self) -> FloatArray:
@@ -41,15 +43,17 @@ class History:
     def sample(self) -> Sample:
         """What a model sees."""
         rows, start = self.span, self.start + self.span.start
-        return Sample(self.usable[rows], self.regressors[:, rows], self.regressor_names, start)
+        clock = None if self.clock is None else self.clock[rows]
+        values, regressors = self.usable[rows], self.regressors[:, rows]
+        return Sample(values, regressors, self.regressor_names, start, clock, self.periods)
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     """`estimated` is the fit as last estimated, and `current` the same fit given all of `history`.
 
-    Its methods take increasing `steps`, of which 0 is the last row of the history, and the
-    regressors of the steps from 1 on.
+    Its methods take increasing `steps`, of which 0 is the last row of the history, and what
+    is known of the steps from 1 on.
     """
 
     history: History
@@ -78,34 +82,34 @@ class Track:
         """How many steps the fit must forecast: missing rows after the sample are forecasts too."""
         return max(int(steps[-1]) + len(self.history.values) - self.history.span.stop, 0)
 
-    def point(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
+    def point(self, steps: IntArray, later: Future) -> FloatArray:
         """The point forecasts."""
-        past, ahead, future = self._locate(steps, regressors)
+        past, ahead, future = self._locate(steps, later)
         parts = [self._in_sample.point[past]] if len(past) else []
         return np.concatenate(parts + ([self.current.point(future)[ahead]] if len(ahead) else []))
 
-    def marginals(self, steps: IntArray, regressors: FloatArray) -> Marginals:
+    def marginals(self, steps: IntArray, later: Future) -> Marginals:
         """The law of each value."""
-        past, ahead, future = self._locate(steps, regressors)
+        past, ahead, future = self._locate(steps, later)
         parts = [self._in_sample.take(past)] if len(past) else []
         if len(ahead):
             laws = self.current.marginals(future)
             parts.append(laws if len(ahead) == future.horizon else laws.take(ahead))
         return concatenate(parts)
 
-    def covariance(self, steps: IntArray, regressors: FloatArray) -> FloatArray:
+    def covariance(self, steps: IntArray, later: Future) -> FloatArray:
         """The covariance of the errors. One-step errors in the sample are uncorrelated."""
-        past, ahead, future = self._locate(steps, regressors)
+        past, ahead, future = self._locate(steps, later)
         blocks = [np.diag(self._in_sample.variance[past])] if len(past) else []
         if len(ahead):
             blocks.append(self.current.covariance(future)[np.ix_(ahead, ahead)])
         return block_diag(*blocks)
 
     def paths(
-        self, steps: IntArray, regressors: FloatArray, n_paths: int, rng: np.random.Generator
+        self, steps: IntArray, later: Future, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         """Joint draws, one a column. Steps in the sample are drawn from their one-step laws."""
-        past, ahead, future = self._locate(steps, regressors)
+        past, ahead, future = self._locate(steps, later)
         parts = []
         if len(past):
             levels, laws = rng.random((len(past), n_paths)), self._in_sample.take(past)
@@ -118,7 +122,7 @@ class Track:
     def _in_sample(self) -> Marginals:
         return self.current.in_sample()
 
-    def _locate(self, steps: IntArray, regressors: FloatArray) -> tuple[IntArray, IntArray, Future]:
+    def _locate(self, steps: IntArray, later: Future) -> tuple[IntArray, IntArray, Future]:
         """Split the steps into rows of the sample and offsets into the future that follows it.
 
         Missing rows before the sample share the law of its first row. Those after it are forecasts.
@@ -127,14 +131,19 @@ class Track:
         rows = steps + len(self.history.values) - 1
         n_past = np.searchsorted(rows, span.stop)
         ahead = rows[n_past:] - span.stop
-        future = np.concatenate([known[:, span.stop :], regressors], axis=1)
-        future = future[:, : ahead[-1] + 1 if len(ahead) else 0]
-        if len(future):  # steps that were not asked for may lack regressors, which do not matter
-            future = np.where(np.isnan(future), known[:, span.stop - 1, None], future)
-        return np.maximum(rows[:n_past] - span.start, 0), ahead, Future(future)
+        horizon = ahead[-1] + 1 if len(ahead) else 0
+        regressors = np.concatenate([known[:, span.stop :], later.regressors], axis=1)[:, :horizon]
+        if len(regressors):  # steps that were not asked for may lack them, which does not matter
+            regressors = np.where(np.isnan(regressors), known[:, span.stop - 1, None], regressors)
+        clock = None
+        if self.history.clock is not None and later.clock is not None:
+            clock = np.concatenate([self.history.clock[span.stop :], later.clock])[:horizon]
+        return np.maximum(rows[:n_past] - span.start, 0), ahead, Future(regressors, clock)
 
 
 def same_sample(first: Sample, second: Sample) -> bool:
     """Whether they have the same rows."""
     same_rows = (first.start, len(first.values)) == (second.start, len(second.values))
-    return same_rows and first.starts_with(second)
+    if not (same_rows and first.starts_with(second)):
+        return False
+    return first.clock is second.clock or np.array_equal(first.times, second.times)

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from hurstcast._models.fit import Sample
 from hurstcast._panel.labels.calendars import stated_rule
 from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.track import History
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.timelines import pack_timeline
 
@@ -15,7 +17,7 @@ Record = dict[str, Any]
 
 
 def _from_format_1(record: Record) -> Record:
-    """Format 2 has rules for the labels, categories in X, and the form of the user's data."""
+    """Format 2 has rules for the labels, categories, seasons as wrappers, and the data's form."""
     attributes = {name: x for name, x in record["attributes"].items() if name not in ("_y", "_X")}
     record = record | {"attributes": attributes}
     if "panel" not in record:
@@ -33,7 +35,13 @@ def _from_format_1(record: Record) -> Record:
     }
     panel = old | {
         "members": [
-            member | {"key": pack(key), "timeline": timelines[id(member["timeline"])]}
+            {
+                "key": pack(key),
+                "timeline": timelines[id(member["timeline"])],
+                "tracks": [
+                    track | {"fit": _fit_from_format_1(track)} for track in member["tracks"]
+                ],
+            }
             for key, member in members.items()
         ],
         "index_names": pack(old["index_names"]),
@@ -42,6 +50,31 @@ def _from_format_1(record: Record) -> Record:
         "encoding": pack((names, [(name, None) for name in names], ())),
     }
     return record | {"panel": panel}
+
+
+def _fit_from_format_1(track: Record) -> Record:
+    """FGPm and Auto had a seasonal profile of their own, whose phase was the row's number."""
+    fit = track["fit"]
+    if "profile" not in fit["fields"]:
+        return fit
+    fields = dict(fit["fields"])
+    profile, inner = fields.pop("profile"), fit | {"fields": fields}
+    if len(profile) == 1:
+        return inner
+    sample = (
+        History(**track["history"]).sample if fit["sample"] is None else Sample(**fit["sample"])
+    )
+    adjusted = sample.values - profile[sample.times % len(profile)]
+    inner["sample"] = {"values": adjusted, "regressors": sample.regressors, "is_signed": True}
+    season = {"period": len(profile), "start": 0, "profiles": profile[None]}
+    seasonal = {"seasons": (season,), "counts_rows": True}
+    layers: list[tuple[str, Record]] = [("seasonal", seasonal)]
+    if fit["kind"] == "fgpm-conditional":  # whose forecasts have a floor
+        layers.append(("transformed", {"transform": None}))
+    for kind, own in layers:
+        own = own | {"caveat": fields["caveat"]}
+        inner = {"kind": kind, "sample": fit["sample"], "parts": {"inner": inner}, "fields": own}
+    return inner
 
 
 def _timeline_from_format_1(old: Record) -> Record:

@@ -60,12 +60,11 @@ def unpack_panel(record: Record) -> Panel:
     """The inverse of `pack_panel`."""
     timelines = {id(member["timeline"]): member["timeline"] for member in record["members"]}
     unpacked = {number: unpack_timeline(timeline) for number, timeline in timelines.items()}
-    members = {
-        unpack(member["key"]): Member(
-            unpacked[id(member["timeline"])], tuple(map(_unpack_track, member["tracks"]))
-        )
-        for member in record["members"]
-    }
+    members = {}
+    for member in record["members"]:
+        timeline = unpacked[id(member["timeline"])]
+        tracks = tuple(map(_unpack_track, member["tracks"]))
+        members[unpack(member["key"])] = Member(timeline, tracks)
     columns, terms, references = unpack(record["encoding"])
     return replace(
         Panel(**record),
@@ -102,7 +101,7 @@ def _pack_fit(fit: Fit, outer: Sample) -> Record:
     }
     return {
         "kind": fit.kind,
-        "sample": None if same_sample(fit.sample, outer) else _fields_of(fit.sample),
+        "sample": None if _is_alike(fit.sample, outer) else _fields_of(fit.sample),
         "parts": parts,
         "fields": {name: x for name, x in values.items() if name not in (*parts, "sample")},
     }
@@ -121,6 +120,10 @@ def _unpack_fit(record: Record, outer: Sample) -> Fit:
         for name, x in record["parts"].items()
     }
     return Fit.kinds[record["kind"]](sample=sample, **parts, **record["fields"])
+
+
+def _is_alike(first: Sample, second: Sample) -> bool:
+    return same_sample(first, second) and first.is_signed == second.is_signed
 
 
 def _fields_of(instance: Any) -> Record:

@@ -88,3 +88,10 @@ def least_squares_residuals(trend: Trend, values: FloatArray, regressors: FloatA
     sizes = np.abs(known[1:]).max(axis=1)
     sizes[sizes == 0] = 1.0
     return rows[0] - (np.linalg.lstsq(known[1:].T / sizes, known[0])[0] / sizes) @ rows[1:]
+
+
+def follows_a_line(centred: FloatArray) -> bool:
+    """Whether a line explains over 60% of the variance, which is rare in a stationary series."""
+    time = np.flatnonzero(~np.isnan(centred))
+    values, time = centred[time], time - time.mean()
+    return bool((time @ values) ** 2 > 0.6 * (values @ values) * (time @ time))

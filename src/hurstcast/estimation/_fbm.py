@@ -8,12 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from hurstcast._linalg.convolution import lagged_products
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _quadratic_variation, _whittle
-from hurstcast.estimation._family import HURST_BOUNDS, least_squares_residuals
+from hurstcast.estimation._family import HURST_BOUNDS, follows_a_line, least_squares_residuals
 from hurstcast.estimation._fgn import noise_family
-from hurstcast.estimation._fgn_whittle import fit_noise, looks_like_path
+from hurstcast.estimation._fgn_whittle import fit_noise, path_advantage
 from hurstcast.estimation._likelihood import fit_gaussian
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 
@@ -22,6 +23,7 @@ Series = tuple[FloatArray, FloatArray]
 """Values and regressors."""
 
 _FEWEST_FOR_A_SPECTRUM = 8
+_MARGIN = 2.0  # in log likelihood
 _BATCH_CELLS = 500_000
 
 
@@ -39,10 +41,23 @@ class FBMProblem:
         return Trend(integrated=True, drift=self.drift) if is_path else Trend(mean=self.drift)
 
     def are_paths(self, series: Sequence[Series]) -> list[bool]:
-        """Decide from the data whether each series is a path."""
+        """Decide from the data whether each series is a path.
+
+        A very rough path is hard to tell from noise with a little memory, and both then forecast
+        alike. The doubt goes to noise, which has no drift to extrapolate.
+        """
         levels = [_without_gaps(least_squares_residuals(Trend(), *each)) for each in series]
-        decided = _in_batches(lambda rows: looks_like_path(rows, self.hurst).tolist(), levels)
-        return [bool(answer) for answer in decided]
+        gains = _in_batches(lambda x: path_advantage(x, self.hurst, self.drift).tolist(), levels)
+        return list(map(self._is_path, levels, gains))
+
+    def _is_path(self, centred: FloatArray, gain: float | None) -> bool:
+        if gain is None:
+            return _is_monotone(centred)
+        if follows_a_line(centred):  # which a short spectrum may not show
+            return self.drift != 0 or gain > 0
+        if 0 < gain <= _MARGIN and not self.hurst:  # unless noise would need an H of 1
+            return bool(fit_noise(centred[None])[0][0] >= HURST_BOUNDS[1])
+        return gain > _MARGIN and not _is_smooth_cycle(centred)
 
     def solve(
         self, series: Sequence[Series], paths: Sequence[bool]
@@ -103,6 +118,20 @@ class FBMProblem:
             found = _quadratic_variation.fit_quadratic_variation(path, 1.0, taps)
             return None if found is None else found[0]
         return None
+
+
+def _is_monotone(values: FloatArray) -> bool:
+    return len(values) > 3 and abs(np.sign(np.diff(values)).sum()) == len(values) - 1
+
+
+def _is_smooth_cycle(centred: FloatArray) -> bool:
+    """Whether its changes persist, so that a path would carry on, though it always swings back."""
+    n, changes = len(centred), np.diff(centred) - (centred[-1] - centred[0]) / (len(centred) - 1)
+    if changes[1:] @ changes[:-1] <= 0:
+        return False
+    lags = lagged_products(centred, 2 * n // 3)
+    trough = int(lags[: n // 3].argmin())
+    return bool(lags[trough] < -0.4 * lags[0] and lags[trough:].max() > 0.25 * lags[0])
 
 
 def _without_gaps(values: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, logit
 
-from hurstcast._typing import BoolArray, FloatArray
+from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._periodogram import Periodogram, frequency_bins, periodogram
 from hurstcast.processes._fgn import noise_spectra
@@ -13,7 +13,6 @@ from hurstcast.processes._fgn import noise_spectra
 _LOGITS = np.linspace(logit(HURST_BOUNDS[0]), logit(HURST_BOUNDS[1]), 99)
 _GRID = expit(_LOGITS)  # the contrast is smoothest on the logit scale
 _PROBE = 1e-3
-_MARGIN = 2.0  # in log likelihood
 
 
 def fit_noise(noise: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -39,21 +38,24 @@ def fit_noise(noise: FloatArray) -> tuple[FloatArray, FloatArray]:
     return final, np.exp((at + x * (above - below) / 2 + x**2 * (above - 2 * at + below) / 2) / 2)
 
 
-def looks_like_path(centred: FloatArray, hurst: float | None = None) -> BoolArray:
-    """Whether each row's periodogram fits a motion clearly better than it fits noise.
+def path_advantage(centred: FloatArray, hurst: float | None, drift: float | None) -> FloatArray:
+    """How much better each row's periodogram fits a motion than noise, in log likelihood.
 
-    A very rough path is hard to tell from noise with a little memory, and both then forecast
-    alike. The doubt goes to noise, which has no drift to extrapolate.
+    The motion has this `drift`, or pays for one of its own.
     """
-    spectrum = periodogram(centred)
-    inverses, log_sums = _table(centred.shape[-1])
+    n = centred.shape[-1]
+    inverses, log_sums = _table(n)
     if hurst is not None:
         nearest = [np.abs(_GRID - hurst).argmin()]
         inverses, log_sums = inverses[nearest], log_sums[nearest]
+    spectrum, time = periodogram(centred), np.arange(n) - (n - 1) / 2
     chord = 4 * np.sin(spectrum.frequencies / 2) ** 2
-    as_noise = _profile(spectrum, inverses, log_sums)
-    as_path = _profile(spectrum, inverses * chord, log_sums - spectrum.counts @ np.log(chord))
-    return as_path.min(axis=1) < as_noise.min(axis=1) - _MARGIN
+    of_path = inverses * chord, log_sums - spectrum.counts @ np.log(chord)
+    slopes = centred @ time / (time @ time) if drift is None else np.full(len(centred), drift)
+    as_path = _profile(periodogram(centred - np.outer(slopes, time)), *of_path).min(axis=1)
+    if drift is None:
+        as_path = np.minimum(as_path + np.log(n) / 2, _profile(spectrum, *of_path).min(axis=1))
+    return _profile(spectrum, inverses, log_sums).min(axis=1) - as_path
 
 
 @lru_cache(maxsize=32)

@@ -4,8 +4,8 @@ import numpy as np
 
 from hurstcast._linalg.convolution import Transform
 from hurstcast._typing import BoolArray, FloatArray
+from hurstcast.estimation._gaps import bridge_gaps
 from hurstcast.estimation._minimise import scan_and_refine
-from hurstcast.estimation._seasonal import bridge_gaps
 from hurstcast.processes._fgpm import memory_filter
 
 ORDER_BOUNDS = (-0.45, 1.49)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hurstcast._checks import check_choice, check_count, check_optional
 from hurstcast._models.arfima import ARFIMAModel
+from hurstcast._models.model import Model
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted
 
@@ -33,6 +34,15 @@ class ARFIMAForecaster(GaussianForecaster):
         forecast origin, and the intervals include its uncertainty.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    sp : number, tuple of numbers, or "auto"
+        The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
+        of data. "auto" finds any seasons, among those of the calendar if y has dates.
+    transform : {None, "sqrt", "log", "auto"}
+        The scale that the model is fitted on; its other parameters are on that scale too. "auto"
+        takes the square root if the changes of a positive y grow with its level. Forecasts are in
+        the units of y, and are never negative if y is not.
+    point : {"auto", "mean", "median"}
+        What `predict` is. "auto" is the median under a transform, and otherwise the mean.
 
     Attributes
     ----------
@@ -45,6 +55,10 @@ class ARFIMAForecaster(GaussianForecaster):
         The effect of each column of `X`.
     log_likelihood_, aic_, bic_ : float
         Exact; from d = ½ on, for the differences.
+    sp_, transform_
+        What was used.
+    profile_ : ndarray
+        The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
         The warning that the fit gave, if any.
 
@@ -75,15 +89,21 @@ class ARFIMAForecaster(GaussianForecaster):
         sigma: float | None = None,
         mean: float | None = None,
         calendar: object = None,
+        sp: float | tuple[float, ...] | str = 1,
+        transform: str | None = None,
+        point: str = "auto",
     ) -> None:
         self.order = order
         self.method = method
         self.sigma = sigma
         self.mean = mean
         self.calendar = calendar
+        self.sp = sp
+        self.transform = transform
+        self.point = point
         super().__init__()
 
-    def _model(self) -> ARFIMAModel:
+    def _model(self) -> Model:
         check_choice("method", self.method, ("auto", "whittle", "ml"))
         order = (None,) * 3 if self.order is None else self.order
         if not isinstance(order, tuple | list | np.ndarray) or len(order) != 3:
@@ -94,4 +114,4 @@ class ARFIMAForecaster(GaussianForecaster):
         sigma, mean = check_optional("sigma", self.sigma, 0), check_optional("mean", self.mean)
         if mean is not None and d is not None and d >= 0.5:
             raise ValueError(f"a series with d ≥ 0.5 has no mean; got order={self.order!r}")
-        return ARFIMAModel(p, d, q, self.method, sigma, mean)
+        return self._wrapped(ARFIMAModel(p, d, q, self.method, sigma, mean))

@@ -2,33 +2,54 @@
 
 import numpy as np
 
-from hurstcast._checks import check_count
+from hurstcast._checks import check_choice
 from hurstcast._models.auto.model import AutoModel
-from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast._models.fou import FOUModel
+from hurstcast._models.model import Model
+from hurstcast._models.wrappers.regression import RegressedModel
+from hurstcast.estimation._fou import FOUProblem
 from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
 
-class AutoLongMemoryForecaster(Forecaster):
-    """Fit a few models of long and short memory, and combine them.
+class AutoLongMemoryForecaster(SeasonalForecaster):
+    """Find the season and the scale, fit a few models of long and short memory, and combine them.
 
-    The candidates are fractional noise, fBm with and without drift, FOU with and without
-    measurement noise, two ARFIMA models and ARMA(1, 1). Each horizon weighs them by their errors at
-    that horizon in the training data. Intervals and paths come from the mixture. Where the data
-    call for it, its errors are skewed or heavy-tailed, and widen after a turbulent spell.
+    The candidates are fractional noise, fBm with and without drift, the Theta method, a damped
+    trend, FOU with and without measurement noise, two ARFIMA models and ARMA(1, 1). Each horizon
+    weighs them by their errors at that horizon in the training data. Intervals and paths come from
+    the mixture. Where the data call for it, its errors are skewed or heavy-tailed, and widen after
+    a turbulent spell. If no value of y is negative, no forecast, bound or path is.
 
     Parameters
     ----------
-    sp : positive int
-        The period of a seasonal profile, which needs two periods of data. 1 means none.
+    sp : number, tuple of numbers, or "auto"
+        The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
+        of data. "auto" finds any seasons, among those of the calendar if y has dates.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    transform : {None, "sqrt", "log", "auto"}
+        The scale that the model is fitted on; its other parameters are on that scale too. "auto"
+        takes the square root if the changes of a positive y grow with its level. Forecasts are in
+        the units of y, and are never negative if y is not.
+    point : {"auto", "mean", "median"}
+        What `predict` is. "auto" is the median under a transform, and otherwise the mean.
+    regress : bool
+        Whether to use `X`. Its effect is estimated once, by generalised least squares, and then
+        treated as known.
 
     Attributes
     ----------
     weights_ : dict
         Each candidate's weight one step ahead. The set of candidates may change between releases.
+    memory_ : float
+        d, as the heaviest of the candidates that estimate it has it.
+    regressor_coefficients_ : ndarray
+        The effect of each column of `X`.
+    sp_, transform_
+        What was used.
     profile_ : ndarray
-        The seasonal profile, from the first row on.
+        The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
         The warning that the fit gave, if any.
 
@@ -41,14 +62,32 @@ class AutoLongMemoryForecaster(Forecaster):
     """
 
     weights_ = Fitted({})
-    profile_ = Fitted(np.zeros(1))
+    memory_ = Fitted(0.0)
+    regressor_coefficients_ = Fitted(np.empty(0))
 
-    _test_parameters = ({}, {"sp": 3})
+    _test_parameters = ({}, {"sp": 3, "transform": None, "regress": True})
 
-    def __init__(self, sp: int = 1, calendar: object = None) -> None:
+    def __init__(
+        self,
+        sp: float | tuple[float, ...] | str = "auto",
+        calendar: object = None,
+        transform: str | None = "auto",
+        point: str = "auto",
+        regress: bool = False,
+    ) -> None:
         self.sp = sp
         self.calendar = calendar
+        self.transform = transform
+        self.point = point
+        self.regress = regress
         super().__init__()
 
-    def _model(self) -> AutoModel:
-        return AutoModel(check_count("sp", self.sp))
+    def __dynamic_tags__(self) -> None:
+        self.set_tags(**{"capability:exogenous": bool(self.regress)})
+
+    def _model(self) -> Model:
+        check_choice("regress", self.regress, (False, True))
+        model: Model = AutoModel()
+        if self.regress:
+            model = RegressedModel(model, pilot=FOUModel(FOUProblem(), method="whittle"))
+        return self._wrapped(model, is_auto=True)

@@ -2,6 +2,7 @@
 
 from hurstcast._checks import check_choice, check_optional, check_window
 from hurstcast._models.fbm.model import FBMModel
+from hurstcast._models.model import Model
 from hurstcast.estimation._fbm import FBMProblem
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted
@@ -20,7 +21,7 @@ class FBMPredictor(GaussianForecaster):
         estimated from those alone, so give `drift` with a short window.
     observed : {"auto", "path", "increments"}
         Whether y is the motion, or fractional Gaussian noise such as traffic per slot. "auto"
-        takes the one whose spectrum fits better.
+        takes the one whose spectrum fits better, but never reads a cycle as a path.
     method : {"exact", "kernel"}
         "exact" conditions on the samples. "kernel" uses the paper's weight function for a
         continuous record, integrated over each step; its intervals allow for the difference.
@@ -35,6 +36,15 @@ class FBMPredictor(GaussianForecaster):
         How H is estimated. See `hurstcast.estimation`.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    sp : number, tuple of numbers, or "auto"
+        The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
+        of data. "auto" finds any seasons, among those of the calendar if y has dates.
+    transform : {None, "sqrt", "log", "auto"}
+        The scale that the model is fitted on; its other parameters are on that scale too. "auto"
+        takes the square root if the changes of a positive y grow with its level. Forecasts are in
+        the units of y, and are never negative if y is not.
+    point : {"auto", "mean", "median"}
+        What `predict` is. "auto" is the median under a transform, and otherwise the mean.
 
     Attributes
     ----------
@@ -46,6 +56,10 @@ class FBMPredictor(GaussianForecaster):
         from all the data, and then treated as known.
     log_likelihood_, aic_, bic_ : float
         Exact, for all the increments, whatever `T` is.
+    sp_, transform_
+        What was used.
+    profile_ : ndarray
+        The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
         The warning that the fit gave, if any.
 
@@ -68,7 +82,10 @@ class FBMPredictor(GaussianForecaster):
     drift_ = Fitted()
     observed_ = Fitted("increments")
 
-    _test_parameters = ({}, {"T": 5, "observed": "path", "method": "kernel"})
+    _test_parameters = (
+        {},
+        {"T": 5, "observed": "path", "method": "kernel", "sp": 3, "transform": "sqrt"},
+    )
 
     def __init__(
         self,
@@ -80,6 +97,9 @@ class FBMPredictor(GaussianForecaster):
         drift: float | None = None,
         estimator: str = "whittle",
         calendar: object = None,
+        sp: float | tuple[float, ...] | str = 1,
+        transform: str | None = None,
+        point: str = "auto",
     ) -> None:
         self.T = T
         self.observed = observed
@@ -89,9 +109,12 @@ class FBMPredictor(GaussianForecaster):
         self.drift = drift
         self.estimator = estimator
         self.calendar = calendar
+        self.sp = sp
+        self.transform = transform
+        self.point = point
         super().__init__()
 
-    def _model(self) -> FBMModel:
+    def _model(self) -> Model:
         check_choice("observed", self.observed, ("auto", "path", "increments"))
         check_choice("method", self.method, ("exact", "kernel"))
         estimators = ("whittle", "ml", "quadratic-variation", "rescaled-range")
@@ -102,4 +125,6 @@ class FBMPredictor(GaussianForecaster):
             drift=check_optional("drift", self.drift),
             estimator=self.estimator,
         )
-        return FBMModel(problem, self.observed, self.method, check_window("T", self.T))
+        return self._wrapped(
+            FBMModel(problem, self.observed, self.method, check_window("T", self.T))
+        )

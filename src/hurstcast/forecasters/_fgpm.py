@@ -3,8 +3,6 @@
 import copy
 from typing import ClassVar
 
-import numpy as np
-
 from hurstcast._checks import (
     check_choice,
     check_count,
@@ -13,14 +11,15 @@ from hurstcast._checks import (
     make_generator,
 )
 from hurstcast._models.fgpm.model import TAIL_BOUNDS, FGPMModel
+from hurstcast._models.model import Model
 from hurstcast._typing import Seed
-from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
 _MAX_PATHS = 10_000_000
 
 
-class FGPMForecaster(Forecaster):
+class FGPMForecaster(SeasonalForecaster):
     """Forecast with fractional memory and heavy-tailed innovations (Song et al., 2022).
 
     The point forecast is the median, and an infinite variance is reported as infinite. If no value
@@ -33,9 +32,10 @@ class FGPMForecaster(Forecaster):
         there it is how many of the last steps are fitted.
     method : {"conditional", "iteration"}
         "iteration" reproduces the paper's Monte Carlo difference scheme, a geometric random walk
-        for positive data. It ignores `sp` and `memory`, and its paths can change sign.
-    sp : positive int
-        The period of a seasonal profile, which needs two periods of data. 1 means none.
+        for positive data. It ignores `sp`, `transform` and `memory`, and its paths can change sign.
+    sp : number, tuple of numbers, or "auto"
+        The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
+        of data. "auto" finds any seasons, among those of the calendar if y has dates.
     tail_index : float above 1, optional
         α. It is estimated within [1.05, 100]; 100 means tails no heavier than exponential.
     n_paths : int, at least 20
@@ -50,6 +50,12 @@ class FGPMForecaster(Forecaster):
         δ, that of the innovations.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    transform : {None, "sqrt", "log", "auto"}
+        The scale that the model is fitted on; its other parameters are on that scale too. "auto"
+        takes the square root if the changes of a positive y grow with its level. Forecasts are in
+        the units of y, and are never negative if y is not.
+    point : {"auto", "mean", "median"}
+        What `predict` is. "auto" is the median under a transform, and otherwise the median too.
 
     Attributes
     ----------
@@ -58,14 +64,16 @@ class FGPMForecaster(Forecaster):
         H = d + 1/α, at most 1, where α counts as 2 if it is above.
     long_memory_ : bool
         Whether αH > 1 holds, which is d > 0.
+    sp_, transform_
+        What was used.
     profile_ : ndarray
-        The seasonal profile, from the first row on.
+        The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
         The warning that the fit gave, if any.
 
     Notes
     -----
-    (1 − B)^D (y − profile − m) = ε, with independent generalized double Pareto ε. D and m minimise
+    (1 − B)^D (y − season − m) = ε, with independent generalized double Pareto ε. D and m minimise
     the absolute innovations. See `hurstcast.processes.FractionalParetoMotion`.
 
     Examples
@@ -91,7 +99,6 @@ class FGPMForecaster(Forecaster):
     scale_ = Fitted()
     hurst_ = Fitted(0.5)
     long_memory_ = Fitted(False)
-    profile_ = Fitted(np.zeros(1))
 
     _test_parameters = ({"n_paths": 500}, {"T": 5, "sp": 2, "n_paths": 200})
 
@@ -99,7 +106,7 @@ class FGPMForecaster(Forecaster):
         self,
         T: int | None = None,
         method: str = "conditional",
-        sp: int = 1,
+        sp: float | tuple[float, ...] | str = 1,
         tail_index: float | None = None,
         n_paths: int = 20_000,
         random_state: Seed = 0,
@@ -107,6 +114,8 @@ class FGPMForecaster(Forecaster):
         location: float | None = None,
         scale: float | None = None,
         calendar: object = None,
+        transform: str | None = None,
+        point: str = "auto",
     ) -> None:
         self.T = T
         self.method = method
@@ -118,14 +127,15 @@ class FGPMForecaster(Forecaster):
         self.location = location
         self.scale = scale
         self.calendar = calendar
+        self.transform = transform
+        self.point = point
         super().__init__()
 
-    def _model(self) -> FGPMModel:
+    def _model(self) -> Model:
         check_choice("method", self.method, ("conditional", "iteration"))
-        return FGPMModel(
+        model = FGPMModel(
             T=check_window("T", self.T),
             method=self.method,
-            sp=check_count("sp", self.sp),
             tail_index=check_optional("tail_index", self.tail_index, 1),
             n_paths=check_count("n_paths", self.n_paths, 20, _MAX_PATHS),
             memory=check_optional("memory", self.memory, -0.5, 1.5),
@@ -134,3 +144,5 @@ class FGPMForecaster(Forecaster):
             # Drawn from a copy, so that a generator given as a parameter is left as it was.
             seed=int(make_generator(copy.deepcopy(self.random_state)).integers(2**63)),
         )
+        wrapped = self._wrapped(model)
+        return model if self.method == "iteration" else wrapped

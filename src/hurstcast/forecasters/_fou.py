@@ -7,6 +7,7 @@ import numpy as np
 
 from hurstcast._checks import check_choice, check_count, check_number, check_optional
 from hurstcast._models.fou import FOUModel
+from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._fou import FOUProblem
 from hurstcast.estimation._quadratic_variation import check_filter
@@ -54,6 +55,15 @@ class FOUForecaster(GaussianForecaster):
         motion. None estimates it. The two-step methods allow no noise.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    sp : number, tuple of numbers, or "auto"
+        The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
+        of data. "auto" finds any seasons, among those of the calendar if y has dates.
+    transform : {None, "sqrt", "log", "auto"}
+        The scale that the model is fitted on; its other parameters are on that scale too. "auto"
+        takes the square root if the changes of a positive y grow with its level. Forecasts are in
+        the units of y, and are never negative if y is not.
+    point : {"auto", "mean", "median"}
+        What `predict` is. "auto" is the median under a transform, and otherwise the mean.
 
     Attributes
     ----------
@@ -65,6 +75,10 @@ class FOUForecaster(GaussianForecaster):
         The estimator that was used.
     log_likelihood_, aic_, bic_ : float
         From the exact Gaussian likelihood, whichever estimator was used.
+    sp_, transform_
+        What was used.
+    profile_ : ndarray
+        The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
         The warning that the fit gave, if any.
 
@@ -104,6 +118,9 @@ class FOUForecaster(GaussianForecaster):
         bounds: tuple[float, float] | None = None,
         nugget: float | None = 0.0,
         calendar: object = None,
+        sp: float | tuple[float, ...] | str = 1,
+        transform: str | None = None,
+        point: str = "auto",
     ) -> None:
         self.T = T
         self.order = order
@@ -117,9 +134,12 @@ class FOUForecaster(GaussianForecaster):
         self.bounds = bounds
         self.nugget = nugget
         self.calendar = calendar
+        self.sp = sp
+        self.transform = transform
+        self.point = point
         super().__init__()
 
-    def _model(self) -> FOUModel:
+    def _model(self) -> Model:
         check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))
         problem, T = self._problem(), check_optional("T", self.T, 0)
         method = "two-step" if self.method == "auto" and T is not None else self.method
@@ -127,7 +147,7 @@ class FOUForecaster(GaussianForecaster):
             raise ValueError(f'method="moments" needs an integer order; got {self.order!r}')
         if self.nugget != 0 and method in ("two-step", "moments"):
             raise ValueError('a nugget needs method="whittle" or "ml", or else T=None')
-        return FOUModel(problem, T, method)
+        return self._wrapped(FOUModel(problem, T, method))
 
     def _problem(self) -> FOUProblem:
         multiplicities = tuple(check_count("order", p, 1, MAX_ORDER) for p in _listed(self.order))

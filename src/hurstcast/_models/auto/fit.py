@@ -13,28 +13,28 @@ from hurstcast._laws.mixtures import NormalMixture
 from hurstcast._laws.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import square_root
+from hurstcast._models.arfima import ARFIMAFit
+from hurstcast._models.fbm.fit import FBMFit
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.gaussian.exact import GaussianFit
-from hurstcast._models.wrappers.season import season_of
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._combination import HORIZONS, weights_by_step
 from hurstcast.estimation._error_law import relative_variances
-from hurstcast.estimation._seasonal import last_seen
+from hurstcast.estimation._gaps import last_seen
 
 _SCORES = np.linspace(-6, 6, 241)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CombinedFit(Fit):
-    """The `candidates` model the sample less its seasonal profile."""
+    """The `candidates` are weighed by horizon."""
 
     kind: ClassVar[str] = "combination"
 
     candidates: tuple[GaussianFit, ...]
     names: tuple[str, ...]
     horizon_weights: FloatArray  # a row for each of HORIZONS
-    profile: FloatArray
-    widening: float
+    widening: float = 1.0  # of the candidates' errors
     probe: FloatArray  # a short filter whose output is, nearly, the standardised one-step error
     probe_offset: float
     reaction: float = 0.0
@@ -45,6 +45,20 @@ class CombinedFit(Fit):
     def weights(self) -> dict[str, float]:
         """Each candidate's weight one step ahead."""
         return dict(zip(self.names, self.horizon_weights[0].tolist(), strict=True))
+
+    @property
+    def memory(self) -> float:
+        """d, as the heaviest of the candidates that estimate it has it."""
+        return _memory_of(self.candidates[self._heaviest_with_memory])
+
+    @property
+    def is_symmetric(self) -> bool:
+        return False
+
+    @property
+    def _heaviest_with_memory(self) -> int:
+        has_memory = [not math.isnan(_memory_of(candidate)) for candidate in self.candidates]
+        return int(np.argmax(np.where(has_memory, self.horizon_weights.mean(axis=0), -1.0)))
 
     @cached_property
     def probed_errors(self) -> FloatArray:
@@ -70,7 +84,7 @@ class CombinedFit(Fit):
 
     def given(self, sample: Sample) -> Self:
         """The same parameters and weights, conditioned on another sample."""
-        adjusted = Sample.of(sample.values - season_of(self.profile, sample))
+        adjusted = Sample.of(sample.values)
         return replace(
             self, sample=sample, candidates=tuple(x.given(adjusted) for x in self.candidates)
         )
@@ -81,7 +95,7 @@ class CombinedFit(Fit):
         centred = (
             weights_by_step(self.horizon_weights, future.horizon) * (means - means[:, :1])
         ).sum(axis=1)
-        return means[:, 0] + centred + season_of(self.profile, self.sample, future.horizon)
+        return means[:, 0] + centred
 
     def marginals(self, future: Future) -> Marginals:
         return self._mixture(*self._components(future))
@@ -124,9 +138,7 @@ class CombinedFit(Fit):
 
     def in_sample(self) -> Marginals:
         laws = [candidate.in_sample() for candidate in self.candidates]
-        means = (
-            np.transpose([law.mean for law in laws]) + season_of(self.profile, self.sample)[:, None]
-        )
+        means = np.transpose([law.mean for law in laws])
         variances = np.transpose([law.variance for law in laws]) * self._volatility[:-1, None]
         spreads = self.widening * np.sqrt(variances)
         return self._mixture(self.horizon_weights[:1], means, spreads, np.ones(len(means)))
@@ -138,15 +150,17 @@ class CombinedFit(Fit):
     def describe(self) -> Description:
         """The candidates and their weights, for `summary()`."""
         rows = {name: (weight, math.nan) for name, weight in self.weights.items()}
-        facts: dict[str, object] = {
-            f"weights at step {HORIZONS[row]}": " ".join(
-                f"{x:.2f}" for x in self.horizon_weights[row]
+        table = {
+            f"step {HORIZONS[row]}": dict(
+                zip(self.names, self.horizon_weights[row].tolist(), strict=True)
             )
-            for row in (2, 4)
+            for row in (0, 2, 4)
         }
+        facts: dict[str, object] = {"season": "none", "transform": "none"}
+        facts["memory d"] = f"{self.memory:.2f}, by {self.names[self._heaviest_with_memory]}"
         facts["errors"] = "normal" if self.shape.shape[1] == 1 else "normal mixture"
         facts["volatility"] = "GARCH(1,1)" if self.reaction else "constant"
-        return Description("the weight of each candidate, one step ahead", rows, facts)
+        return Description("the weight of each candidate", rows, facts, table)
 
     @cached_property
     def _volatility(self) -> FloatArray:
@@ -167,10 +181,9 @@ class CombinedFit(Fit):
         squares /= squares[0]
         ahead = 1 + (self._volatility[-1] - 1) * self.persistence ** np.arange(future.horizon)
         volatility = convolve_causal(squares, ahead) / np.cumsum(squares)
-        season = season_of(self.profile, self.sample, future.horizon)
         return (
             weights_by_step(self.horizon_weights, future.horizon),
-            np.transpose([law.mean for law in laws]) + season[:, None],
+            np.transpose([law.mean for law in laws]),
             self.widening * np.sqrt(variances * volatility[:, None]),
             np.sqrt(np.cumsum(squares**2)) / np.cumsum(squares),
         )
@@ -192,3 +205,11 @@ class CombinedFit(Fit):
 def _correlation_root(candidate: GaussianFit, future: Future) -> FloatArray:
     root = square_root(candidate.covariance(future))
     return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+def _memory_of(candidate: GaussianFit) -> float:
+    if isinstance(candidate, FBMFit):
+        return candidate.hurst + (0.5 if candidate.observed == "path" else -0.5)
+    if isinstance(candidate, ARFIMAFit) and candidate.fixed["memory"] is None:
+        return candidate.memory
+    return math.nan

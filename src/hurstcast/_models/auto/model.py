@@ -6,25 +6,26 @@ import numpy as np
 
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.auto.fit import CombinedFit
-from hurstcast._models.diagnosis import degenerate_fit
+from hurstcast._models.auto.trends import TrendModel
 from hurstcast._models.fbm.model import FBMModel
 from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._models.fou import FOUModel
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model
-from hurstcast._models.wrappers.season import fit_season, season_of
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._combination import HORIZONS, combination_weights
 from hurstcast.estimation._error_law import fit_shape, fit_volatility, relative_variances
 from hurstcast.estimation._fbm import FBMProblem
 from hurstcast.estimation._fou import FOUProblem
-from hurstcast.estimation._seasonal import bridge_gaps
+from hurstcast.estimation._gaps import bridge_gaps
 
 # Each with the fewest observed values that it is tried on.
 _CANDIDATES: dict[str, tuple[int, Model]] = {
     "fractional noise": (0, FBMModel(FBMProblem(), "increments")),
     "fBm": (0, FBMModel(FBMProblem(drift=0.0), "path")),
-    "fBm with drift": (16, FBMModel(FBMProblem(), "path")),
+    "fBm with drift": (0, FBMModel(FBMProblem(), "path")),
+    "Theta": (0, TrendModel(None)),
+    "damped trend": (0, TrendModel(0.95)),
     "FOU": (16, FOUModel(FOUProblem())),
     "FOU with noise": (30, FOUModel(FOUProblem(nugget=None), method="whittle")),
     "ARFIMA(1, d, 1)": (30, ARFIMAModel(1, None, 1, "whittle")),
@@ -37,36 +38,21 @@ _PROBE_LENGTH = 40
 
 @dataclass(frozen=True, eq=False)
 class AutoModel(Model):
-    """The candidates model the sample less a seasonal profile of period `sp`."""
-
-    sp: int
+    """The candidates are fitted to the same sample, and weighed by their record on it."""
 
     def estimate_one(self, sample: Sample) -> Fit:
-        profile, widening, caveat = fit_season(sample, self.sp)
-        adjusted = Sample.of(sample.values - season_of(profile, sample))
-        if len(profile) > 1 and degenerate_fit(adjusted):  # the candidates need something to fit
-            adjusted = Sample.of(adjusted.values + _dither(sample))
-        fits = _fit_candidates(adjusted)
+        fits = _fit_candidates(Sample.of(sample.values))
         weights = _weigh(list(fits.values()))
         fit = CombinedFit(
             sample=sample,
-            caveat=caveat,
             candidates=tuple(fits.values()),
             names=tuple(fits),
             horizon_weights=weights,
-            profile=profile,
-            widening=widening,
             probe=_probe(list(fits.values())[weights[0].argmax()]),
             probe_offset=0.0,
             shape=fit_shape(np.empty(0)),
         )
         return _with_error_law(fit)
-
-
-def _dither(sample: Sample) -> FloatArray:
-    return (
-        1e-6 * sample.observed.std() * np.random.default_rng(0).standard_normal(len(sample.values))
-    )
 
 
 def _fit_candidates(sample: Sample) -> dict[str, GaussianFit]:

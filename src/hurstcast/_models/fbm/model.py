@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.diagnosis import nonstationarity
 from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
@@ -56,7 +57,7 @@ class FBMModel(Model):
             "problem": dict(vars(self.problem)),
             "window": None if self.T is None else self.T + is_path,
         }
-        caveat = "" if self.problem.hurst else _caveat(hurst, is_path)
+        caveat = "" if self.problem.hurst else _caveat(sample, hurst, is_path)
         kind = FBMKernelFit if self.method == "kernel" else FBMFit
         if not len(sample.regressors) or (kind is FBMFit and self.T is None):
             return kind(sample=sample, caveat=caveat, **fields)
@@ -66,7 +67,7 @@ class FBMModel(Model):
         )
 
 
-def _caveat(hurst: float, is_path: bool) -> str:
+def _caveat(sample: Sample, hurst: float, is_path: bool) -> str:
     if hurst not in HURST_BOUNDS:
         return ""
     advice = {
@@ -75,4 +76,8 @@ def _caveat(hurst: float, is_path: bool) -> str:
         (True, False): 'y is noise about a line; detrend it, and pass observed="increments"',
         (True, True): "y is smoother than any fractional Brownian path; difference or detrend it",
     }
+    if not is_path and hurst > 0.5 and not nonstationarity(sample):
+        advice[False, True] = (
+            "y is smoother than fractional noise; FOUForecaster may suit it better"
+        )
     return f"the estimate of hurst is at its bound of {hurst}: {advice[is_path, hurst > 0.5]}"

@@ -16,9 +16,8 @@ from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
 from hurstcast._models.fit import Description, Fit, Future
-from hurstcast._models.wrappers.season import season_of
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._seasonal import last_seen
+from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes import FractionalParetoMotion
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
 from hurstcast.processes._pareto import double_pareto_variance, draw_double_pareto
@@ -71,13 +70,12 @@ class ParetoFit(Fit):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConditionalFit(ParetoFit):
-    """(1 − B)^memory (y − profile − location) = ε, with everything at rest before the sample."""
+    """(1 − B)^memory (y − location) = ε, with everything at rest before the sample."""
 
     kind: ClassVar[str] = "fgpm-conditional"
 
     T: int | None
-    profile: FloatArray  # entry 0 is the phase of row 0 of the first fit
-    widening: float  # for the error in the profile
+    widening: float = 1.0  # of the errors
 
     @property
     def step_size(self) -> int:
@@ -117,18 +115,18 @@ class ConditionalFit(ParetoFit):
         predicted = self._deviations - convolve_causal(self._taps(n), self._deviations)
         ahead = _steps_since_seen(self.sample.values)
         scales = np.sqrt(np.cumsum(self._error_weights(ahead.max()) ** 2))[ahead - 1]
-        laws = ParetoSum.single(self._baseline() + predicted, scales, self.tail_index)
+        laws = ParetoSum.single(self.location + predicted, scales, self.tail_index)
         return censored(laws, self.sample.floor)
 
     @cached_property
     def _deviations(self) -> FloatArray:
-        """The sample less its baseline, with each gap filled by its own forecast.
+        """The sample less its location, with each gap filled by its own forecast.
 
         Above order 1 such forecasts would feed on each other and explode, so order 1 fills them.
         """
         n = len(self.sample.values)
         missing = np.flatnonzero(np.isnan(self.sample.values))
-        deviations = np.nan_to_num(self.sample.values - self._baseline())
+        deviations = np.nan_to_num(self.sample.values - self.location)
         for start in range(0, len(missing), _GAPS_AT_ONCE):
             rows = missing[start : start + _GAPS_AT_ONCE]
             taps = memory_filter(min(self.memory, 1.0), n, self.T)
@@ -136,9 +134,6 @@ class ConditionalFit(ParetoFit):
             innovations = convolve_causal(taps, deviations[: rows[-1] + 1])[rows]
             deviations[rows] = -solve_triangular(among_gaps, innovations, lower=True)
         return deviations
-
-    def _baseline(self, horizon: int = 0) -> FloatArray:
-        return self.location + season_of(self.profile, self.sample, horizon)
 
     def _taps(self, n: int) -> FloatArray:
         return memory_filter(self.memory, n, self.T)
@@ -154,9 +149,7 @@ class ConditionalFit(ParetoFit):
     def _centres(self, horizon: int) -> FloatArray:
         n = len(self._deviations)
         taps = self._taps(n + horizon)
-        return self._baseline(horizon) + extrapolate(
-            taps, self._deviations, self._response(horizon)
-        )
+        return self.location + extrapolate(taps, self._deviations, self._response(horizon))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

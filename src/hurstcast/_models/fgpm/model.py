@@ -8,15 +8,17 @@ import numpy as np
 
 from hurstcast._models.diagnosis import nonstationarity
 from hurstcast._models.fgpm.fit import ConditionalFit, IterationFit
+from hurstcast._models.fgpm.sparse import SparseFit, has_many_zeros, negligible_size
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
-from hurstcast._models.wrappers.season import fit_season, season_of
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import fit_sizes
 
 TAIL_BOUNDS = (1.05, 100.0)
+
+_MOST_KEPT = 5000  # innovations to draw from
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,6 @@ class FGPMModel(Model):
 
     T: int | None
     method: str
-    sp: int
     tail_index: float | None
     n_paths: int
     memory: float | None
@@ -44,34 +45,40 @@ class FGPMModel(Model):
         return self._iteration(sample) if self.method == "iteration" else self._conditional(sample)
 
     def _conditional(self, sample: Sample) -> Fit:
-        profile, widening, caveat = fit_season(sample, self.sp)
-        adjusted = sample.values - season_of(profile, sample)
-        memory, location, innovations = fit_memory(adjusted, self.T, self.memory, self.location)
+        caveat = ""
+        memory, location, innovations = fit_memory(
+            sample.values, self.T, self.memory, self.location
+        )
         if self.memory is None and min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3:
             advice = (
                 "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"
             )
-            caveat = caveat or f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
+            caveat = f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
         one_sided = abs(np.sign(innovations).sum()) > 4 * len(innovations) ** 0.5
-        if one_sided and not self.is_specified and nonstationarity(Sample.of(adjusted)):
+        if one_sided and not self.is_specified and nonstationarity(Sample.of(sample.values)):
             caveat = (
                 caveat or "y has a trend, which this model lags behind; difference or detrend y"
             )
         shared = self._shared_fields(innovations)
+        kind: type[ConditionalFit] = ConditionalFit
+        is_free = self.tail_index is None and self.scale is None
+        # A tail index at its lower bound comes from innovations that are nearly zero.
+        if is_free and (has_many_zeros(innovations) or shared["tail_index"] <= TAIL_BOUNDS[0]):
+            moves = innovations[np.abs(innovations) > negligible_size(innovations)]
+            shared = self._shared_fields(moves) | {"innovations": innovations[-_MOST_KEPT:]}
+            kind = SparseFit
         # Least absolute deviations have the variance of least squares, with δ in place of σ.
         spread = math.sqrt(innovations @ innovations * math.pi**2 / 6) or math.nan
         shared["standard_errors"] |= {
             "memory": shared["scale"] / spread if self.memory is None else 0.0,
             "location": math.nan if self.location is None else 0.0,
         }
-        return ConditionalFit(
+        return kind(
             sample=sample,
             caveat=caveat,
             memory=memory,
             location=location,
             T=self.T,
-            profile=profile,
-            widening=widening,
             **shared,
         )
 

@@ -18,7 +18,7 @@ from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.estimation._seasonal import interpolated
+from hurstcast.estimation._gaps import interpolated
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_ERRORS = 4000

@@ -6,42 +6,54 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
-from hurstcast._models.fit import Description, Future, OuterFit, Sample
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.shifted import shifted
+from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit
+from hurstcast._models.model import Model, Wrapper
 from hurstcast._typing import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class RegressedModel(Wrapper):
+    """The coefficients are those of the `pilot`, a Gaussian model that takes regressors."""
+
+    pilot: Model
+
+    def estimate_one(self, sample: Sample) -> Fit:
+        if not len(sample.regressors):
+            return self.inner.estimate([sample])[0]
+        (pilot,) = self.pilot.estimate_many([sample])
+        assert isinstance(pilot, GaussianFit)
+        coefficients = pilot.regressor_coefficients
+        (inner,) = self.inner.estimate([_residuals(sample, coefficients)])
+        return FixedRegression(
+            sample=sample, caveat=inner.caveat, regressor_coefficients=coefficients, inner=inner
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FixedRegression(OuterFit):
-    """Known coefficients, and a Gaussian fit to what they leave."""
+    """Known coefficients, and a fit to what they leave."""
 
     kind: ClassVar[str] = "fixed-regression"
 
     regressor_coefficients: FloatArray
-    inner: GaussianFit
 
     @classmethod
-    def of(cls, fit: GaussianFit, coefficients: FloatArray, caveat: str) -> Self:
+    def of(cls, fit: Fit, coefficients: FloatArray, caveat: str) -> Self:
         """Take over the sample of `fit`, and leave it the residuals."""
         whole = cls(
             sample=fit.sample, caveat=caveat, regressor_coefficients=coefficients, inner=fit
         )
         return whole.given(fit.sample)
 
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion, with the coefficients counted."""
-        return self.inner.aic + 2 * len(self.regressor_coefficients)
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's information criterion, with the coefficients counted."""
-        return self.inner.bic + math.log(self.inner.n_terms) * len(self.regressor_coefficients)
-
     def given(self, sample: Sample) -> Self:
-        residuals = Sample.of(sample.values - self.regressor_coefficients @ sample.regressors)
-        return replace(self, sample=sample, inner=self.inner.given(residuals))
+        inner = self.inner.given(_residuals(sample, self.regressor_coefficients))
+        return replace(self, sample=sample, inner=inner)
+
+    def point(self, future: Future) -> FloatArray:
+        return self.inner.point(future.plain) + self.regressor_coefficients @ future.regressors
 
     def marginals(self, future: Future) -> Marginals:
         return self._shifted(self.inner.marginals(future.plain), future.regressors)
@@ -58,11 +70,18 @@ class FixedRegression(OuterFit):
         return self._shifted(self.inner.in_sample(), np.where(np.isnan(known), known[:, :1], known))
 
     def describe(self) -> Description:
-        inner = self.inner.describe()
+        inner = self._described({})
         pairs = zip(self.sample.regressor_names, self.regressor_coefficients, strict=True)
         effects = {f"X[{name}]": (value, math.nan) for name, value in pairs}
-        facts = inner.facts | {"AIC": self.aic, "BIC": self.bic}
-        return Description(inner.title, inner.parameters | effects, facts)
+        return replace(inner, parameters=inner.parameters | effects)
+
+    @property
+    def _n_parameters(self) -> float:
+        return len(self.regressor_coefficients)
 
     def _shifted(self, laws: Marginals, regressors: FloatArray) -> Marginals:
-        return Normal(laws.mean + self.regressor_coefficients @ regressors, laws.variance)
+        return shifted(laws, self.regressor_coefficients @ regressors)
+
+
+def _residuals(sample: Sample, coefficients: FloatArray) -> Sample:
+    return replace(Sample.of(sample.values - coefficients @ sample.regressors), is_signed=True)

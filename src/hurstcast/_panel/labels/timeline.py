@@ -12,6 +12,7 @@ from pandas.tseries.frequencies import to_offset
 
 from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.labels.calendars import Calendar, stated_rule
+from hurstcast._panel.labels.clock import Clock
 from hurstcast._panel.labels.inference import infer_rule, typical_step
 from hurstcast._panel.labels.rules import Cycle, Listed, Monthly, Rule
 from hurstcast._panel.labels.ticks import DAY, to_ticks
@@ -150,6 +151,11 @@ class Timeline:
         if self.labels.is_unique:
             return self.labels.get_indexer(labels)
         return numbered(self.labels).get_indexer(numbered(labels))
+
+    @cached_property
+    def clock(self) -> Clock:
+        """What gives each row its phase in a season."""
+        return Clock.of(self.labels, self.rule, self.regular)
 
     @cached_property
     def longest_gap(self) -> int:

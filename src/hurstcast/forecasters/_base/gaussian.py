@@ -4,11 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
 
-class GaussianForecaster(Forecaster):
+class GaussianForecaster(SeasonalForecaster):
     """It takes regressors, and reports a scale and an exact likelihood."""
 
     _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}

@@ -18,11 +18,11 @@ class Fitted:
     """A fitted attribute such as `hurst_`, read on demand from the fit's attribute `hurst`.
 
     With several series or columns it is a pandas Series. `neutral` stands in for a series too
-    degenerate to estimate from, unless the user fixed the parameter.
+    degenerate to estimate from, unless the user fixed the parameter and it `can_be_fixed`.
     """
 
-    def __init__(self, neutral: object = math.nan) -> None:
-        self._neutral = neutral
+    def __init__(self, neutral: object = math.nan, can_be_fixed: bool = True) -> None:
+        self._neutral, self._can_be_fixed = neutral, can_be_fixed
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name.removesuffix("_")
@@ -33,7 +33,7 @@ class Fitted:
         if not forecaster.is_fitted:
             raise NotFittedError(f"{self._name}_ is known only after fit; call fit first")
         panel = forecaster._panel
-        given = getattr(forecaster, self._name, None)
+        given = getattr(forecaster, self._name, None) if self._can_be_fixed else None
         fallback = self._neutral if given is None or isinstance(given, str) else given
         values = [getattr(track.estimated, self._name, fallback) for track in panel.tracks]
         values = [
@@ -71,12 +71,17 @@ def summarise(name: str, panel: Panel) -> Summary:
 def _single(name: str, description: Description, n_observed: int, caveat: str) -> str:
     facts = {"observations": n_observed, **description.facts}
     width = max(map(len, [*facts, *description.parameters])) + 2
-    lines = [
-        f"{name}: {description.title}",
-        "",
-        f"{'':{width}}{'estimate':>12}{'standard error':>17}",
-    ]
-    for parameter, (value, error) in description.parameters.items():
+    lines, shown_in_table = [f"{name}: {description.title}", ""], dict[str, float]()
+    if description.table:
+        columns = description.table.values()
+        shown_in_table = next(iter(columns))
+        lines.append(" " * width + "".join(f"{head:>12}" for head in description.table))
+        for row in shown_in_table:
+            lines.append(f"{row:{width}}" + "".join(f"{column[row]:12.5g}" for column in columns))
+    parameters = {key: x for key, x in description.parameters.items() if key not in shown_in_table}
+    if parameters:
+        lines.append(f"{'':{width}}{'estimate':>12}{'standard error':>17}")
+    for parameter, (value, error) in parameters.items():
         shown = "fixed" if error == 0 else "" if math.isnan(error) else f"{error:.3g}"
         lines.append(f"{parameter:{width}}{value:12.5g}{shown:>17}".rstrip())
     lines.append("")

@@ -1,0 +1,160 @@
+"""A square root or logarithm taken before a model is fitted, and undone in its forecasts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from hurstcast._checks import counted
+from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.powers import Rescaled, Scale
+from hurstcast._laws.tabulated import with_variances
+from hurstcast._models.baseline import Baseline
+from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder, joined
+from hurstcast._models.model import Wrapper
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._power import prefers_square_root
+
+
+@dataclass(frozen=True, eq=False)
+class TransformedModel(Wrapper):
+    """With any `transform`, None too, data that are never negative get a floor at zero.
+
+    `point` is "mean", "median", or "auto": the median under a transform, and else the inner one's.
+    """
+
+    transform: str | None
+    point: str = "auto"
+    minds_skew: bool = True  # whether the inner model has no skewed errors of its own
+
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        names = [self._name(sample) for sample in samples]
+        leasts = [float(x.observed[x.observed > 0].min(initial=np.inf)) / 2 for x in samples]
+        outer = [
+            TransformedFit(
+                sample=sample,
+                inner=Baseline(sample=sample),
+                transform=name,
+                least=least,
+                offset=least if name == "log" and not sample.observed.min() else 0.0,
+                centre="median" if name and self.point == "auto" else self.point,
+            )
+            for sample, name, least in zip(samples, names, leasts, strict=True)
+        ]
+        inner = self.inner.estimate([fit.transformed(fit.sample) for fit in outer])
+        return [
+            replace(fit, inner=own, caveat=joined(self._caveat(fit), own.caveat))
+            for fit, own in zip(outer, inner, strict=True)
+        ]
+
+    def _fallback(self, sample: Sample) -> Fit | None:
+        baseline = super()._fallback(sample)
+        return replace(baseline, keeps_sign=True) if isinstance(baseline, Baseline) else None
+
+    def _name(self, sample: Sample) -> str | None:
+        if sample.floor < 0 or not sample.observed.max() > 0:
+            return None
+        if self.transform == "auto":
+            return "sqrt" if prefers_square_root(sample.observed, self.minds_skew) else None
+        return self.transform
+
+    def _caveat(self, fit: "TransformedFit") -> str:
+        if self.transform in ("sqrt", "log") and fit.sample.floor < 0:
+            return f'y has negative values, so transform="{self.transform}" was not applied'
+        if fit.offset:
+            return f'y has zeros, so {fit.offset:.3g} was added before the logarithm; or use "sqrt"'
+        return ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TransformedFit(OuterFit):
+    """`inner` is a fit on the scale of the `transform`. `centre` is as a model's `point`.
+
+    Later values without a logarithm count as `least`, half the least positive one of the fit.
+    """
+
+    kind: ClassVar[str] = "transformed"
+
+    transform: str | None
+    centre: str = "auto"
+    offset: float = 0.0
+    least: float = 0.0
+
+    @property
+    def step_size(self) -> int:
+        return self.inner.step_size + 8 * self.inner.law_size
+
+    def transformed(self, sample: Sample) -> Sample:
+        """The sample on the inner fit's scale."""
+        values = sample.values
+        if self.transform == "log":
+            values = np.where(values + self.offset <= 0, self.least - self.offset, values)
+        return replace(sample, values=self._scale.forward(values), is_signed=True)
+
+    def given(self, sample: Sample) -> Self:
+        caveat, count = self.caveat, self._n_without_logarithm(sample)
+        if count > self._n_without_logarithm(self.sample):
+            caveat = (
+                f"y has {counted(count, 'value')} without a logarithm, taken as "
+                f"{self.least - self.offset:.3g}; fit again, or use another transform"
+            )
+        inner = self.inner.given(self.transformed(sample))
+        return replace(self, sample=sample, inner=inner, caveat=caveat)
+
+    def point(self, future: Future) -> FloatArray:
+        if self.centre == "auto":
+            return np.maximum(self.inner.point(future), self._floor)
+        if self.centre == "median" and self.inner.is_symmetric:
+            return self._scale.inverse(self.inner.point(future), self._floor)
+        return self.marginals(future).point
+
+    def marginals(self, future: Future) -> Marginals:
+        return Rescaled.of(self.inner.marginals(future), self._scale, self._floor, self.centre)
+
+    def in_sample(self) -> Marginals:
+        return Rescaled.of(self.inner.in_sample(), self._scale, self._floor, self.centre)
+
+    def covariance(self, future: Future) -> FloatArray:
+        """The variances are exact, and the correlations are those of normal errors."""
+        matrix, variances = self.inner.covariance(future), self.marginals(future).variance
+        if not (np.isfinite(matrix).all() and np.isfinite(variances).all()):
+            return np.full_like(matrix, np.inf)
+        if self.transform == "log":
+            matrix = np.expm1(matrix * min(1.0, 300 / (matrix.max() + 1e-300)))
+        elif self.transform:
+            centres = np.abs(self.inner.point(future))
+            matrix *= 2 * np.outer(centres, centres) + matrix
+        return with_variances(matrix, variances)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        return self._scale.inverse(self.inner.paths(future, n_paths, rng), self._floor)
+
+    def second_order(self) -> SecondOrder | None:
+        found = self.inner.second_order()
+        if found is None or self.transform is None:
+            return found
+        return replace(found, subject=found.subject.replace("y", f"{self.transform}(y)"))
+
+    def describe(self) -> Description:
+        if self.transform is None:
+            return self._described({"transform": "none"})
+        return self._described({"transform": self.transform, "point forecast": self.centre})
+
+    @property
+    def _log_slopes(self) -> float:
+        values = np.maximum(self.sample.observed + self.offset, self.least)
+        if self.transform == "sqrt":
+            return float(-np.log(2 * np.sqrt(values)).sum())
+        return float(-np.log(values).sum()) if self.transform else 0.0
+
+    @cached_property
+    def _scale(self) -> Scale:
+        return Scale(self.transform, self.offset)
+
+    @property
+    def _floor(self) -> float:
+        return 0.0 if self.transform == "log" else self.sample.floor
+
+    def _n_without_logarithm(self, sample: Sample) -> int:
+        return int(np.sum(sample.values + self.offset <= 0)) if self.transform == "log" else 0

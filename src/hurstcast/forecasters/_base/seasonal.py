@@ -1,0 +1,51 @@
+"""What the forecasters with `sp`, `transform` and `point` share."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hurstcast._checks import check_choice
+from hurstcast._models.model import Model
+from hurstcast._models.wrappers.season import SeasonalModel
+from hurstcast._models.wrappers.transform import TransformedModel
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.reporting import Fitted
+
+
+class SeasonalForecaster(Forecaster):
+    """Its `_model` is `_wrapped` in a season and a transform."""
+
+    sp: object
+    transform: str | None
+    point: str
+
+    sp_ = Fitted(1, can_be_fixed=False)
+    transform_ = Fitted(None)
+    profile_ = Fitted(np.zeros(1))
+
+    def _wrapped(self, model: Model, is_auto: bool = False) -> Model:
+        check_choice("transform", self.transform, (None, "sqrt", "log", "auto"))
+        check_choice("point", self.point, ("auto", "mean", "median"))
+        seasonal = SeasonalModel(model, _periods(self.sp))
+        has_season = seasonal.periods != ()
+        if self.transform or is_auto or (model.keeps_sign and (has_season or self.point == "mean")):
+            return TransformedModel(seasonal, self.transform, self.point, minds_skew=not is_auto)
+        return seasonal
+
+
+def _periods(sp: object) -> tuple[float, ...] | None:
+    if isinstance(sp, str) and sp == "auto":
+        return None
+    periods: list[Any] = list(sp) if isinstance(sp, tuple | list | np.ndarray) else [sp]
+    for period in periods:
+        if (
+            isinstance(period, bool)
+            or not isinstance(period, Real)
+            or not (period == 1 or 2 <= float(period) < np.inf)
+        ):
+            raise ValueError(
+                f'sp must be 1, a number of at least 2, a tuple of those, or "auto"; got {sp!r}'
+            )
+    numbers = {float(period) for period in periods} - {1.0}
+    return tuple(int(number) if number.is_integer() else number for number in sorted(numbers))
