@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from hurstcast.estimation._periods import find_periods
+from hurstcast.processes import FractionalBrownianMotion, FractionalGaussianNoise
+
+COUNT = 200
+WITHOUT_A_SEASON = {
+    "white noise": lambda shape, rng: rng.standard_normal(shape),
+    "autoregression": lambda shape, rng: lfilter([1], [1, -0.7], rng.standard_normal(shape)),
+    "wandering cycle": lambda shape, rng: lfilter([1], [1, -1, 0.6], rng.standard_normal(shape)),
+    "long memory": lambda shape, rng: FractionalGaussianNoise(0.9).simulate(*shape[::-1], rng),
+    "smooth path": lambda shape, rng: FractionalBrownianMotion(0.8).simulate(*shape[::-1], rng),
+    "heavy tails": lambda shape, rng: rng.standard_t(2, shape),
+    "rare counts": lambda shape, rng: 1.0 * rng.poisson(0.3, shape),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", WITHOUT_A_SEASON)
+@pytest.mark.parametrize("n", [30, 120, 800])
+def test_no_season_is_found_in_95_percent_of_series_without_one(kind, n):
+    paths = WITHOUT_A_SEASON[kind]((COUNT, n), np.random.default_rng(n))
+    assert np.mean([find_periods(path, np.arange(n), None) == () for path in paths]) >= 0.95
+
+
+def test_a_season_as_large_as_the_noise_is_found_in_ten_years_of_months():
+    season = np.resize(np.random.default_rng(0).standard_normal(12), 120)
+    paths = season / season.std() + FractionalGaussianNoise(0.8).simulate(120, 100, 0)
+    assert np.mean([find_periods(path, np.arange(120), None) == (12,) for path in paths]) > 0.9
