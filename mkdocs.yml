@@ -33,6 +33,7 @@ nav:
       - models/arfima.md
       - models/har.md
   - data.md
+  - Seasons and transforms: seasons.md
   - tuning.md
   - scaling.md
   - saving.md

@@ -82,14 +82,12 @@ def arma(y):
     return means, means[..., None] + spreads[..., None] * norm.ppf(LEVELS)
 
 
-def scores(folder, name):
+def scores(folder, name, models):
     """Each model's scores on one series, for each horizon."""
     warnings.showwarning = lambda *_: None  # statsmodels overrides any filter on its own warnings
     y = load(folder, name)
     truth = y.to_numpy()[origins(y)[:, None] + HORIZONS - 1]
-    results = {
-        label: ours(model, y) for label, model in MODELS.items() if label != "MRW" or y.min() > 0
-    }
+    results = {label: ours(MODELS[label], y) for label in models if label != "MRW" or y.min() > 0}
     results[ARMA] = arma(y)
     rows = {
         ("RMSE", "last value"): np.sqrt(
@@ -116,9 +114,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of CSV files")
     parser.add_argument("--jobs", type=int, default=1, help="how many series to work on at once")
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = parser.parse_args()
     work = Parallel(options.jobs, return_as="generator")(
-        delayed(scores)(options.data, x) for x in PANEL
+        delayed(scores)(options.data, x, options.models) for x in PANEL
     )
     table = pd.concat(list(tqdm(work, total=len(PANEL), leave=False, disable=None)), keys=PANEL)
     summary = {}

@@ -14,8 +14,12 @@ from scipy.stats import norm
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from tqdm import tqdm
 
-from hurstcast import FBMPredictor, FGPMForecaster, WienerHopfQueuePredictor
-from hurstcast.estimation._seasonal import seasonal_profile
+from hurstcast import (
+    AutoLongMemoryForecaster,
+    FBMPredictor,
+    FGPMForecaster,
+    WienerHopfQueuePredictor,
+)
 
 LEVELS = np.array([0.005, 0.05, *np.arange(1, 10) / 10, 0.95, 0.995])
 DAY = 48
@@ -25,21 +29,11 @@ def ours(forecaster):
     """A method, as all are here: from a window, a horizon and a period to a table of quantiles."""
 
     def quantiles(window, horizon, sp):
-        model = forecaster.clone().set_params(sp=sp).fit(window)
+        model = forecaster.clone()
+        model = (model if model.sp == "auto" else model.set_params(sp=sp)).fit(window)
         return model.predict_quantiles(horizon, alpha=list(LEVELS)).to_numpy()
 
     return quantiles
-
-
-def gaussian(window, horizon, sp):
-    """FBMPredictor, given the same seasonal profile and widening as FGPMForecaster."""
-    profile = seasonal_profile(window, sp) if sp > 1 else np.zeros(1)
-    season, cycles = np.resize(profile, len(window) + horizon), len(window) / sp
-    model = FBMPredictor().fit(window - season[:-horizon], fh=horizon)
-    spread = np.sqrt(
-        model.predict_var().to_numpy() * ((cycles + 1) / (cycles - 1) if sp > 1 else 1)
-    )
-    return model.predict() + season[-horizon:, None] + spread * norm.ppf(LEVELS)
 
 
 def seasonal_naive(window, horizon, sp):
@@ -62,7 +56,8 @@ def ets(window, horizon, sp):
 
 METHODS = {
     "FGPM": ours(FGPMForecaster()),
-    "FBMPredictor": gaussian,
+    "FBMPredictor": ours(FBMPredictor()),
+    "Auto": ours(AutoLongMemoryForecaster()),
     "seasonal naive": seasonal_naive,
     "ETS": ets,
 }
