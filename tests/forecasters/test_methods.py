@@ -87,3 +87,21 @@ def test_summary_shows_the_fitted_parameters(make):
     for name in shared:
         assert summary.table.loc[name, "estimate"] == fitted[name]
         assert f"{fitted[name]:.5g}" in summary
+
+
+@each_forecaster
+def test_the_density_is_the_slope_of_the_distribution_function(make):
+    law = make().fit(Y).predict_proba([1, 5])
+    low, high = law.ppf(0.3), law.ppf(0.8)
+    grid = [low + share * (high - low) for share in (np.arange(40) + 0.5) / 40]
+    assert_allclose(np.mean([law.pdf(x) for x in grid], axis=0) * (high - low), 0.5, rtol=0.05)
+
+
+@each_forecaster
+def test_the_log_density_falls_steadily_far_into_both_tails(make):
+    law = make().fit(Y).predict_proba([1])
+    for side in (-1, 1):
+        logs = [
+            law.log_pdf(law.mean() + side * k * law.var() ** 0.5).iloc[0, 0] for k in (4, 8, 16)
+        ]
+        assert logs[0] > logs[1] > logs[2] > -300

@@ -36,6 +36,12 @@ class Marginals(ABC):
     def cdf(self, values: FloatArray) -> FloatArray:
         """The distribution function."""
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        """The logarithm of the density. This one, from differences of `cdf`, fails in the tails."""
+        width = 1e-4 * np.diff(self.quantile(np.array([[0.01, 0.99]]))) + 1e-300
+        rise = self.cdf(values + width) - self.cdf(values - width)
+        return np.log(np.maximum(rise / (2 * width), np.finfo(float).tiny))
+
     def take(self, rows: IntArray) -> Self:
         """The laws of some rows."""
         return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
@@ -57,6 +63,9 @@ class Normal(Marginals):
         spread, distance = np.sqrt(self.variance)[:, None], values - self.mean[:, None]
         return np.where(spread > 0, ndtr(distance / np.where(spread > 0, spread, 1)), distance >= 0)
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        return normal_log_density(values - self.mean[:, None], np.sqrt(self.variance)[:, None])
+
 
 @dataclass(frozen=True, eq=False)
 class Assorted(Marginals):
@@ -77,6 +86,9 @@ class Assorted(Marginals):
     def cdf(self, values: FloatArray) -> FloatArray:
         return self._each("cdf", values)
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        return self._each("log_density", values)
+
     def _each(self, function: str, arguments: FloatArray) -> FloatArray:
         results = np.array(np.broadcast_to(arguments, (len(self.mean), arguments.shape[-1])))
         order = np.argsort(self.source, kind="stable")
@@ -84,6 +96,22 @@ class Assorted(Marginals):
             part = self.parts[self.source[rows[0]]].take(self.place[rows])
             results[rows] = getattr(part, function)(results[rows])
         return results
+
+
+def normal_log_density(distances: FloatArray, spreads: FloatArray) -> FloatArray:
+    """At these distances from the mean. It stays finite, however small a spread is."""
+    spreads = np.maximum(spreads, 1e-150)
+    return -((distances / spreads).clip(-1e150, 1e150) ** 2) / 2 - np.log(
+        spreads * np.sqrt(2 * np.pi)
+    )
+
+
+def with_atom(laws: Marginals, values: FloatArray, logs: FloatArray, floor: float) -> FloatArray:
+    """The log densities `logs` above the floor. At the floor, the logarithm of its mass."""
+    if (values > floor).all():
+        return logs
+    mass = np.where(values == floor, laws.cdf(np.array([[floor]])), 0.0)
+    return np.where(values > floor, logs, np.log(np.maximum(mass, np.finfo(float).tiny)))
 
 
 def in_blocks(

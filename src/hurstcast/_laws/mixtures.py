@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri, roots_hermitenorm
+from scipy.special import logsumexp, ndtr, ndtri, roots_hermitenorm
 
-from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._laws.marginals import Marginals, Normal, normal_log_density
 from hurstcast._typing import FloatArray
 
 
@@ -30,6 +30,10 @@ class LogNormal(Marginals):
         logs = np.log(np.maximum(values, np.finfo(float).tiny))
         return Normal(self.log_mean, self.log_variance).cdf(logs) * (values > 0)
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        logs = np.log(np.maximum(values, np.finfo(float).tiny))
+        return Normal(self.log_mean, self.log_variance).log_density(logs) - logs
+
 
 @dataclass(frozen=True, eq=False)
 class NormalMixture(Marginals):
@@ -49,6 +53,10 @@ class NormalMixture(Marginals):
 
     def cdf(self, values: FloatArray) -> FloatArray:
         return self._mix(ndtr(self._standardised(values)))
+
+    def log_density(self, values: FloatArray) -> FloatArray:
+        each = normal_log_density(values[..., None] - self.centres[:, None], self.spreads[:, None])
+        return logsumexp(each, axis=-1, b=self.weights[:, None])
 
     def quantile(self, levels: FloatArray) -> FloatArray:
         """By Newton's method on the probit scale, within the span of the components' quantiles."""

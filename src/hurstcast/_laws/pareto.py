@@ -79,6 +79,13 @@ class ParetoSum(Marginals):
         tail = np.exp(pareto_log_tail(standard, self.tail_index[:, None])) / 2
         return np.where(distance < 0, tail, 1 - tail)
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        sizes, alpha = np.abs(values - self.mean[:, None]).clip(max=1e100), self.tail_index[:, None]
+        step = 1e-6 * (sizes + self.sizes[:, 1:2]) + 1e-150
+        standard, further = (_through(self.sizes, self.standard, x) for x in (sizes, sizes + step))
+        slopes = np.maximum((further - standard) / step, 1e-300)
+        return np.log(slopes / 2) - (1 + alpha) * np.log1p(standard / alpha)
+
 
 def draw_errors(
     weights: FloatArray, alpha: float, n_paths: int, rng: np.random.Generator

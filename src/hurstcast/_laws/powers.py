@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, ndtr
 
-from hurstcast._laws.marginals import Marginals, Normal, in_blocks
+from hurstcast._laws.marginals import Marginals, Normal, in_blocks, with_atom
 from hurstcast._laws.mixtures import NormalMixture
 from hurstcast._laws.pareto import ParetoSum
 from hurstcast._typing import FloatArray, IntArray
@@ -33,6 +33,11 @@ class Scale:
             with np.errstate(divide="ignore"):
                 return np.log(np.maximum(values + self.offset, 0.0))
         return np.copysign(np.sqrt(np.abs(values)), values) if self.name else values
+
+    def log_slopes(self, values: FloatArray) -> FloatArray:
+        """The logarithm of the derivative of `forward`."""
+        logs = np.log(np.maximum(np.abs(values + self.offset), 1e-300))
+        return {None: 0 * logs, "sqrt": -logs / 2 - math.log(2), "log": -logs}[self.name]
 
     def inverse(self, values: FloatArray, floor: float) -> FloatArray:
         """To the user's units, and no lower than `floor`."""
@@ -84,6 +89,12 @@ class Rescaled(Marginals):
 
     def cdf(self, values: FloatArray) -> FloatArray:
         return self.inner.cdf(self.scale.forward(values).clip(-1e150)) * (values >= self.floor)
+
+    def log_density(self, values: FloatArray) -> FloatArray:
+        """At the floor it is that of the mass there."""
+        inside = np.where(values > self.floor, values, self.floor + 1)
+        logs = self.inner.log_density(self.scale.forward(inside)) + self.scale.log_slopes(inside)
+        return with_atom(self, values, logs, self.floor)
 
     def take(self, rows: IntArray) -> Self:
         return replace(super().take(rows), inner=self.inner.take(rows))

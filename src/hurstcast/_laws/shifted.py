@@ -45,5 +45,9 @@ class Affine(Marginals):
     def cdf(self, values: FloatArray) -> FloatArray:
         return self.inner.cdf((values - self.offset[:, None]) / self.stretch[:, None])
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        stretch = self.stretch[:, None]
+        return self.inner.log_density((values - self.offset[:, None]) / stretch) - np.log(stretch)
+
     def take(self, rows: IntArray) -> Self:
         return replace(super().take(rows), inner=self.inner.take(rows))

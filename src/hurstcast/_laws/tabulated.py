@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.marginals import Marginals, with_atom
 from hurstcast._typing import FloatArray, IntArray
 
 _LEVELS = expit(np.linspace(-14, 14, 141))
@@ -66,6 +66,19 @@ class Tabulated(Marginals):
         _, levels = interpolate(*self.tables, self.source, values - self.shift[:, None])
         return levels * (values >= self.floor)
 
+    def log_density(self, values: FloatArray) -> FloatArray:
+        """The slope over 4% of the mass. Beyond the outer 2% it falls off exponentially."""
+        edges = self.quantile(np.array([[0.02, 0.98]]))
+        inside = np.clip(values, edges[:, :1], edges[:, 1:])
+        levels = self.cdf(inside).clip(0.02, 0.98)
+        low, high = self.quantile(levels - 0.0199), self.quantile(levels + 0.0199)
+        spread = 1e-6 * np.diff(edges) + 1e-150
+        # Next to the floor, only the mass above it has a density.
+        mass = np.where(low > self.floor, 0.0398, self.cdf(high) - self.cdf(low))
+        density = np.maximum(mass, 1e-6) / np.maximum(high - low, spread)
+        logs = np.log(density) - np.abs(values - inside) * density / 0.02
+        return with_atom(self, values, logs, self.floor)
+
 
 @dataclass(frozen=True, eq=False)
 class Censored(Marginals):
@@ -98,6 +111,9 @@ class Censored(Marginals):
 
     def cdf(self, values: FloatArray) -> FloatArray:
         return self.uncensored.cdf(values) * (values >= 0)
+
+    def log_density(self, values: FloatArray) -> FloatArray:
+        return with_atom(self, values, self.uncensored.log_density(values), 0.0)
 
     def take(self, rows: IntArray) -> Self:
         return replace(super().take(rows), uncensored=self.uncensored.take(rows))

@@ -143,10 +143,8 @@ class TransformedFit(OuterFit):
 
     @property
     def _log_slopes(self) -> float:
-        values = np.maximum(self.sample.observed + self.offset, self.least)
-        if self.transform == "sqrt":
-            return float(-np.log(2 * np.sqrt(values)).sum())
-        return float(-np.log(values).sum()) if self.transform else 0.0
+        values = np.maximum(self.sample.observed, self.least - self.offset)
+        return float(self._scale.log_slopes(values).sum()) if self.transform else 0.0
 
     @cached_property
     def _scale(self) -> Scale:

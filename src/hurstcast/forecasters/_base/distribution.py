@@ -94,16 +94,15 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
         return self._for_each(lambda laws, rows: laws.cdf(values[rows]), 1)
 
     def _pdf(self, x: FloatArray) -> FloatArray:
-        width = 1e-4 * (self._ppf(np.full(self.shape, 0.99)) - self._ppf(np.full(self.shape, 0.01)))
-        rise = self._cdf(x + width) - self._cdf(x - width)
-        return np.asarray(rise / np.maximum(2 * width, 1e-300))
+        return np.exp(self._log_pdf(x))
 
     def _pmf(self, x: FloatArray) -> FloatArray:
         jump = self._cdf(x) - self._cdf(np.nextafter(x, -np.inf))
         return np.where(jump > 1e-9, jump, 0.0)
 
     def _log_pdf(self, x: FloatArray) -> FloatArray:
-        return np.asarray(np.log(np.maximum(self._pdf(x), np.finfo(float).tiny)))
+        values = np.reshape(x, (-1, 1))
+        return self._for_each(lambda laws, rows: laws.log_density(values[rows]), 1)
 
     def _energy_x(self, x: FloatArray) -> FloatArray:
         """E|Y − x|, as an integral over the quantile function."""
