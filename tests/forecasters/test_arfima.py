@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import toeplitz
+from scipy.linalg import cholesky, solve_triangular, toeplitz
 from scipy.stats import multivariate_normal
 from statsmodels.tsa.arima.model import ARIMA
 
@@ -81,6 +81,32 @@ def test_aic_mostly_finds_the_orders(ar, ma):
         for path in ARFIMA(0.25, ar, ma).simulate(3000, 20, 0)
     ]
     assert orders.count((len(ar), len(ma))) >= 10
+
+
+@pytest.mark.parametrize("seed", [48, *range(5)])
+def test_no_point_of_a_grid_beats_the_estimate(seed):
+    y = ARFIMA(0.3, (0.5,)).simulate(200, random_state=seed)
+
+    def restricted(d, ar):
+        root = cholesky(toeplitz(ARFIMA(d, (ar,)).autocovariance(200)), lower=True)
+        z, one = solve_triangular(root, np.c_[y, np.ones(200)], lower=True).T
+        squares = z @ z - (z @ one) ** 2 / (one @ one)
+        return -99.5 * np.log(squares) - np.log(np.diag(root)).sum() - np.log(one @ one) / 2
+
+    fit = ARFIMAForecaster((1, None, 0), "ml").fit(y)
+    if fit.memory_ >= 0.5:  # where the stationary likelihood rose up to its bound
+        assert_allclose(fit.memory_ + fit.ar_[0], 0.8, atol=0.15)
+        return
+    grid = [(d, total - d) for d in np.arange(-0.1, 0.49, 0.08) for total in (0.7, 0.8, 0.85)]
+    assert restricted(fit.memory_, *fit.ar_) > max(restricted(*point) for point in grid)
+
+
+@pytest.mark.parametrize(("process", "q"), [(ARFIMA(1.0, (), (-0.9,)), 1), (ARFIMA(0.55), 0)])
+def test_the_search_crosses_a_half(process, q):
+    paths = pd.DataFrame(process.simulate(300, 30, random_state=0).T)
+    memories = np.ravel(ARFIMAForecaster((0, None, q)).fit(paths).memory_)
+    assert np.median(memories) > 0.5
+    assert 0.49 not in memories
 
 
 @pytest.mark.slow

@@ -122,18 +122,6 @@ def test_extending_matches_dense_algebra(covariance, trend):
     assert_allclose(first.forecast(2, regressors[:, 20:22]), before[0], rtol=0)
 
 
-@each_trend
-def test_score_is_the_gradient_of_the_dense_restricted_likelihood(trend):
-    values, regressors, _, design = problem(fractional(0.2), trend, 50, gaps=False)
-    score = Posterior(fractional(0.2), trend, values, regressors[:, :50]).score(1.5)
-
-    def likelihood(d):
-        return twin(trend, 1.5**2 * toeplitz(fractional(d)(50)), values, design)[2][3]
-
-    change = (fractional(0.2001)(len(score)) - fractional(0.1999)(len(score))) @ score
-    assert_allclose(change, likelihood(0.2001) - likelihood(0.1999), rtol=1e-5)
-
-
 @each_gaps
 @pytest.mark.parametrize("differenced", [False, True])
 def test_the_mean_is_the_same_from_levels_and_from_increments(gaps, differenced):

@@ -23,8 +23,6 @@ def test_filter_inverse_and_determinant_match_dense_algebra(covariance, n):
     assert_allclose(-prediction.coefficients[1:], weights, atol=1e-8)
     assert_allclose(prediction.variance, lags[0] - weights @ lags[1:], rtol=1e-8)
     assert_allclose(prediction.inverse()(np.eye(n)), inverse, atol=1e-8 * inverse.max())
-    sums = [np.trace(inverse, k) for k in range(n)]
-    assert_allclose(prediction.inverse_diagonal_sums(), sums, atol=1e-8 * sums[0])
     assert_allclose(prediction.log_determinant(lags), np.linalg.slogdet(matrix)[1], atol=1e-6)
 
 

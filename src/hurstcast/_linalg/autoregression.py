@@ -44,9 +44,10 @@ def is_stable(taps: FloatArray, radius: float) -> bool:
 
 def from_reflections(reflections: FloatArray) -> FloatArray:
     """The taps with these partial autocorrelations. They are stable if all lie in (−1, 1)."""
-    taps = np.eye(1, len(reflections) + 1)[0]
-    for k, reflection in enumerate(reflections.tolist(), start=1):
-        taps[: k + 1] -= reflection * taps[k::-1]
+    taps = np.zeros((*reflections.shape[:-1], reflections.shape[-1] + 1))
+    taps[..., 0] = 1.0
+    for k in range(1, taps.shape[-1]):
+        taps[..., : k + 1] -= reflections[..., k - 1, None] * taps[..., k::-1]
     return taps
 
 

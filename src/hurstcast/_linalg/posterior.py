@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hurstcast._checks import check_cells
-from hurstcast._linalg.convolution import convolve_valid, lagged_products
+from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
 from hurstcast._linalg.gaps import Gaps
 from hurstcast._linalg.levels import covariance_with_last
@@ -185,10 +185,6 @@ class Posterior:
         """How many independent contrasts the observed values hold."""
         return self.prediction.order - len(self._missing) - len(self._whitener)
 
-    def best_scale(self) -> float:
-        """The factor on the noise that maximises the restricted likelihood."""
-        return max(self.sum_of_squares / max(self.degrees_of_freedom, 1), 1e-300) ** 0.5
-
     def log_likelihood(self, scale: float = 1.0, restricted: bool = False) -> float:
         """The exact log likelihood, with the covariance multiplied by `scale`².
 
@@ -201,19 +197,6 @@ class Posterior:
             count += len(self._whitener)
         quadratic = self.sum_of_squares / scale**2
         return -0.5 * (count * np.log(2 * np.pi * scale**2) + log_determinant + quadratic)
-
-    def score(self, scale: float = 1.0) -> FloatArray:
-        """The gradient of the restricted log likelihood with respect to each lag's covariance.
-
-        For a series without gaps; give each gap a regressor of its own instead.
-        """
-        explained = np.vstack(
-            [self._contrast @ self._solved / scale, self._whitener @ self._solved[1:]]
-        )
-        score = lagged_products(explained, self.prediction.order)
-        score -= self.prediction.inverse_diagonal_sums()
-        score[0] /= 2
-        return score
 
     @cached_property
     def _log_determinant(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from hurstcast._linalg.conjugate_gradients import Operator, conjugate_gradients
-from hurstcast._linalg.convolution import Transform, convolve
+from hurstcast._linalg.convolution import Transform
 from hurstcast._linalg.schur import innovations
 from hurstcast._typing import FloatArray
 
@@ -81,13 +81,6 @@ class PredictionFilter:
             return transform.inverse(first)[..., :n] / self.variance
 
         return apply
-
-    def inverse_diagonal_sums(self) -> FloatArray:
-        """The sum of each diagonal of the inverse covariance of `order` values."""
-        n, lags = self.order, np.arange(self.order + 1)
-        both = np.stack([self.coefficients, lags * self.coefficients])
-        plain, weighted = convolve(self.coefficients, both[:, ::-1])[:, n : 2 * n]
-        return ((n - lags[:n]) * plain - 2 * weighted) / self.variance
 
     def log_determinant(self, autocovariance: FloatArray) -> float:
         """The log determinant of the covariance of `order` values.

@@ -1,17 +1,18 @@
 """A parametric family of Gaussian models, in the form that the estimators search."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
+from hurstcast.estimation._shapes import Shape, lags_one_by_one
 from hurstcast.processes._stationary import StationaryProcess
 
 HURST_BOUNDS = (0.01, 0.99)
 
-_DIFFERENCE = 1e-6
 _SIGNIFICANT = 1.92  # the gain in log likelihood that a 5% likelihood ratio test asks for
 
 
@@ -22,7 +23,7 @@ class Family:
     `starts` has a matrix for each peak that the likelihood may have, with one candidate a row.
     A `scale` of None is estimated. `increments` may build the first differences of the same
     processes, whose covariance is more accurate near a unit root, and is the only one
-    unless the levels `has_variance`.
+    unless the levels `has_variance`. A `shape` gives the same processes at many points at once.
     """
 
     build: Callable[[FloatArray], StationaryProcess]
@@ -36,13 +37,26 @@ class Family:
     plateau: FloatArray | None = None  # below this the likelihood is too flat to start a search
     has_peaks: bool = False  # whether the spectrum can be sharp away from frequency zero
     has_ridges: bool = False  # whether parameters can all but cancel, as AR and MA roots do
+    shape: Shape | None = None
+    cost: float = 0.0  # added to the loss, against the other families of a task
+    is_differenced: bool = False  # whether `build` has been replaced by `increments`
+
+    def lags(self, points: FloatArray, n_lags: int) -> FloatArray:
+        """The autocovariances at many points, with their slopes."""
+        if self.shape is None:
+            return lags_one_by_one(self.build, points, n_lags)
+        return self.shape.lags(points, n_lags, self.is_differenced)
 
     def handicapped(self, estimate: "Estimate") -> float:
         """The loss by which searches are compared.
 
         One that ended on an upper bound found no peak, so it must win by a significant margin.
         """
-        return estimate.loss + _SIGNIFICANT * bool((estimate.parameters >= self.upper).any())
+        return estimate.loss + self.cost + (_SIGNIFICANT if self.is_at_top(estimate) else 0.0)
+
+    def is_at_top(self, estimate: "Estimate") -> bool:
+        """Whether a free parameter is at its upper bound."""
+        return bool(((estimate.parameters >= self.upper) & (self.upper > self.lower)).any())
 
     def suited_to(self, values: FloatArray) -> "Family":
         """The equivalent family of increments, if there is one and neighbours correlate above ½."""
@@ -53,7 +67,8 @@ class Family:
         enough = len(steps) >= max(np.count_nonzero(~np.isnan(values)) / 4, 4)
         if self.has_variance and not (enough and np.mean(steps**2) < np.nanvar(values)):
             return self
-        return replace(self, build=self.increments, trend=replace(self.trend, integrated=True))
+        trend = replace(self.trend, integrated=True)
+        return replace(self, build=self.increments, trend=trend, is_differenced=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +81,32 @@ class Estimate:
     loss: float = 0.0
 
 
-def jacobian(
-    function: Callable[[FloatArray], FloatArray], point: FloatArray, value: FloatArray
-) -> FloatArray:
-    """Forward differences of a vector function whose `value` at `point` is known; a row each."""
-    shifted = point + _DIFFERENCE * np.eye(len(point))
-    rows = [(function(other) - value) / _DIFFERENCE for other in shifted]
-    return np.reshape(rows, (len(point), len(value)))
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A series, and the families to search for it. Their losses must be comparable."""
+
+    families: Sequence[Family]
+    values: FloatArray
+    regressors: FloatArray
+
+
+def batches(keys: Sequence[Hashable], sizes: Sequence[int], most: int) -> Iterator[list[int]]:
+    """The numbers of the items with each key, the largest first, in batches of a bounded size.
+
+    Items are padded to the largest of their batch, so none in it is under half of that.
+    """
+    groups = defaultdict(list)
+    for number in sorted(range(len(keys)), key=lambda number: -sizes[number]):
+        groups[keys[number]].append(number)
+    for group in groups.values():
+        batch: list[int] = []
+        for number in group:
+            largest = sizes[batch[0]] if batch else 0
+            if largest * len(batch) > most or largest > 2 * sizes[number]:
+                yield batch
+                batch = []
+            batch.append(number)
+        yield batch
 
 
 def least_squares_residuals(trend: Trend, values: FloatArray, regressors: FloatArray) -> FloatArray:

@@ -1,114 +1,206 @@
-"""Restricted maximum likelihood, for any family."""
+"""Restricted maximum likelihood, for any family and many series at once."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from hurstcast._linalg.posterior import Posterior
-from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Estimate, Family, jacobian
+from hurstcast._linalg.many import restricted_likelihoods
+from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._family import Estimate, Family, Task, batches
 from hurstcast.estimation._minimise import minimise
-from hurstcast.estimation._whittle import fit_whittle
+from hurstcast.estimation._whittle import Peak, fit_whittle
 
 _TOLERANCE = 1e-5
 _LONGEST_TO_FINISH = 2000  # beyond this the two estimates forecast alike
 _GAP_CELLS_TO_FINISH = 1_000_000  # missing values × rows
 _MAX_GAP_CELLS = 20_000_000
+_SERIOUS = 4.0  # Whittle's contrast errs by less than this between two peaks
+_BATCH_CELLS = 100_000
+
+
+class Found(NamedTuple):
+    """The best member of a task's families, and whether "whittle" or "ml" found it."""
+
+    family: Family
+    estimate: Estimate
+    method: str
 
 
 def fit_gaussian(
     family: Family, values: FloatArray, regressors: FloatArray, method: str
 ) -> tuple[Estimate, str]:
-    """Estimate by "whittle" or "ml", and say which was used.
+    """`fit_gaussians` for one family on one series."""
+    return fit_gaussians([Task([family], values, regressors)], method)[0][1:]
+
+
+def fit_gaussians(tasks: Sequence[Task], method: str) -> list[Found]:
+    """Whittle's contrast finds the basins. With "auto" the likelihood finishes on a short series.
 
     On a ridge of the likelihood the last bits of the data would steer the search. So there it runs
     on rounded multiples of their standard deviation, which are the same in any unit.
     """
-    if not family.has_ridges:
-        return _search(family, values, regressors, method)
-    unit, trend = float(np.nanstd(values)) or 1.0, family.trend
-    mean, drift, scale = (
-        None if given is None else given / unit for given in (trend.mean, trend.drift, family.scale)
-    )
-    unitless = replace(family, trend=replace(trend, mean=mean, drift=drift), scale=scale)
-    found, method = _search(unitless, (values / unit).round(10), regressors, method)
-    return replace(found, scale=family.scale or unit * found.scale), method
+    units = [_unit(task) for task in tasks]
+    scaled = list(map(_in_units, tasks, units))
+    is_exact = [_takes_likelihood(task, method) for task in tasks]
+    peaks: dict[int, list[Peak]] = {}
+    for finishes, tolerance in ((False, 1e-7), (True, 1e-3)):
+        numbers = [number for number, exact in enumerate(is_exact) if exact == finishes]
+        searched = [_off_the_plateau(scaled[i]) if finishes else scaled[i] for i in numbers]
+        for number, task, found in zip(
+            numbers, searched, fit_whittle(searched, tolerance), strict=True
+        ):
+            original = dict(zip(task.families, scaled[number].families, strict=True))
+            peaks[number] = [(original[family], estimate) for family, estimate in found]
+    exact = [number for number in peaks if is_exact[number] or not peaks[number]]
+    finished = _finish([scaled[i] for i in exact], [peaks[i] for i in exact])
+    peaks |= {number: [peak] for number, peak in zip(exact, finished, strict=True)}
+    results, are_exact = [], set(exact)
+    for number, (task, unit) in enumerate(zip(tasks, units, strict=True)):
+        family, estimate = peaks[number][0]
+        family = task.families[scaled[number].families.index(family)]
+        estimate = replace(estimate, scale=family.scale or unit * estimate.scale)
+        results.append(Found(family, estimate, "ml" if number in are_exact else "whittle"))
+    return results
 
 
-def _search(
-    family: Family, values: FloatArray, regressors: FloatArray, method: str
-) -> tuple[Estimate, str]:
-    """Whittle's contrast finds the basin. With "auto" the likelihood finishes on a short series."""
-    gap_cells = np.count_nonzero(np.isnan(values)) * len(values)
-    long = len(values) > _LONGEST_TO_FINISH or gap_cells > _GAP_CELLS_TO_FINISH
-    whittle_alone = method == "whittle" or (method == "auto" and long)
-    searched = family
-    if not whittle_alone and family.plateau is not None:
-        searched = replace(family, lower=family.plateau)
-    peaks = fit_whittle(searched, values, regressors, 1e-7 if whittle_alone else 1e-3)
-    if peaks and whittle_alone:
-        return peaks[0], "whittle"
-    if gap_cells > _MAX_GAP_CELLS:
-        cure = 'use method="whittle"' if peaks else "resample the series to a longer step"
+def choose_families(tasks: Sequence[Task]) -> list[Family]:
+    """The family with the least Whittle loss plus cost. A cost of 1 a parameter gives the AIC."""
+    return [
+        min(peaks, key=lambda peak: peak[1].loss + peak[0].cost)[0] if peaks else task.families[0]
+        for task, peaks in zip(tasks, fit_whittle(tasks, 1e-2), strict=True)
+    ]
+
+
+def _unit(task: Task) -> float:
+    return (float(np.nanstd(task.values)) or 1.0) if task.families[0].has_ridges else 1.0
+
+
+def _in_units(task: Task, unit: float) -> Task:
+    def scaled(family: Family) -> Family:
+        mean, drift, scale = (
+            None if given is None else given / unit
+            for given in (family.trend.mean, family.trend.drift, family.scale)
+        )
+        return replace(family, trend=replace(family.trend, mean=mean, drift=drift), scale=scale)
+
+    if not task.families[0].has_ridges:
+        return task
+    return Task(list(map(scaled, task.families)), (task.values / unit).round(10), task.regressors)
+
+
+def _off_the_plateau(task: Task) -> Task:
+    families = [x if x.plateau is None else replace(x, lower=x.plateau) for x in task.families]
+    return replace(task, families=families)
+
+
+def _takes_likelihood(task: Task, method: str) -> bool:
+    is_long = len(task.values) > _LONGEST_TO_FINISH or _gap_cells(task) > _GAP_CELLS_TO_FINISH
+    return method == "ml" or (method == "auto" and not is_long)
+
+
+def _gap_cells(task: Task) -> int:
+    return int(np.count_nonzero(np.isnan(task.values))) * len(task.values)
+
+
+def _finish(tasks: list[Task], peaks: list[list[Peak]]) -> list[Peak]:
+    """Climb the likelihood from each task's serious peaks, and take the highest."""
+    chosen = [_serious(task, found) for task, found in zip(tasks, peaks, strict=True)]
+    tops = _climb(tasks, chosen)
+    # A top on an upper bound means that the peak was Whittle's alone, so the others get a turn.
+    others = [
+        [peak for peak in found if peak not in tried and not peak[0].is_at_top(peak[1])]
+        if all(family.is_at_top(estimate) for family, estimate in reached)
+        else []
+        for found, tried, reached in zip(peaks, chosen, tops, strict=True)
+    ]
+    return [
+        min(first + second, key=lambda peak: peak[0].handicapped(peak[1]))
+        for first, second in zip(tops, _climb(tasks, others), strict=True)
+    ]
+
+
+def _serious(task: Task, peaks: list[Peak]) -> list[Peak]:
+    """The best peak; where the likelihood has ridges, also the others that are nearly as high."""
+    if _gap_cells(task) > _MAX_GAP_CELLS:
+        advice = 'use method="whittle"' if peaks else "resample the series to a longer step"
         raise ValueError(
             f"the exact likelihood takes at most {_MAX_GAP_CELLS:,} rows × missing values, "
-            f"and this series has {gap_cells:,}; {cure}"
+            f"and this series has {_gap_cells(task):,}; {advice}"
         )
     if not peaks:
+        family = task.families[0]
         start = family.starts[0][len(family.starts[0]) // 2]
-        peaks = [Estimate(start, 1.0, np.eye(len(start)))]
-    found = [fit_likelihood(family, values, regressors, peaks[0])]
-    if (found[0].parameters >= family.upper).any():  # the peak was Whittle's alone; try the others
-        others = [peak for peak in peaks[1:] if (peak.parameters < family.upper).all()]
-        found += [fit_likelihood(family, values, regressors, peak) for peak in others]
-    return min(found, key=family.handicapped), "ml"
+        return [(family, Estimate(start, 1.0, np.eye(len(start))))]
+    kept, limit = peaks[:1], peaks[0][0].handicapped(peaks[0][1]) + _SERIOUS
+    for family, estimate in peaks[1:] if task.families[0].has_ridges else ():
+        distances = [
+            np.abs(estimate.parameters - other.parameters).max(initial=0) for _, other in kept
+        ]
+        if estimate.loss + family.cost < limit and min(distances) > 0.05:
+            kept.append((family, estimate))
+    return kept
 
 
-def choose_family(
-    families: list[Family], costs: list[float], values: FloatArray, regressors: FloatArray
-) -> Family:
-    """The family with the least Whittle loss plus cost. A cost of 1 a parameter gives the AIC."""
-    if len(families) == 1:
-        return families[0]
-    fits = [
-        fit_whittle(replace(family, has_peaks=True), values, regressors, 1e-2)
-        for family in families
+def _climb(tasks: list[Task], starts: list[list[Peak]]) -> list[list[Peak]]:
+    searches = [(number, *peak) for number, peaks in enumerate(starts) for peak in peaks]
+    suited = [family.suited_to(tasks[number].values) for number, family, _ in searches]
+    rows = [
+        _regression(family, tasks[search[0]])
+        for family, search in zip(suited, searches, strict=True)
     ]
-    losses = [peaks[0].loss if peaks else np.inf for peaks in fits]
-    return families[int(np.argmin(np.add(losses, costs)))]
+    keys = [
+        (family.shape or family, family.is_differenced, len(each))
+        for family, each in zip(suited, rows, strict=True)
+    ]
+    tops: list[list[Peak]] = [[] for _ in tasks]
+    for batch in batches(keys, [each.size for each in rows], _BATCH_CELLS):
+        found = _maximise(
+            [suited[i] for i in batch], [rows[i] for i in batch], [searches[i][2] for i in batch]
+        )
+        for number, estimate in zip(batch, found, strict=True):
+            tops[searches[number][0]].append((searches[number][1], estimate))
+    return tops
 
 
-def fit_likelihood(
-    family: Family, values: FloatArray, regressors: FloatArray, start: Estimate
-) -> Estimate:
-    """Maximise the likelihood of the contrasts that unknown coefficients and gaps leave."""
-    family, missing = family.suited_to(values), np.isnan(values)
+def _regression(family: Family, task: Task) -> FloatArray:
+    """The stationary series, and a row for each unknown coefficient."""
+    values, regressors, missing = task.values, task.regressors, np.isnan(task.values)
     if missing.any():  # integrating out a coefficient for each gap is the same as not seeing it
         indicators = np.arange(len(values)) == np.flatnonzero(missing)[:, None]
         regressors = np.vstack([np.where(missing, 0.0, regressors), indicators])
         values = np.where(missing, values[~missing][0], values)
-    scales = {}
+    rows = family.trend.stack(values, regressors)
+    return family.trend.stationary(rows - family.trend.origin(rows))
 
-    def lags(parameters: FloatArray, count: int) -> FloatArray:
-        return family.build(parameters).autocovariance(count)
 
-    def objective(parameters: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
-        try:
-            posterior = Posterior(partial(lags, parameters), family.trend, values, regressors)
-        except np.linalg.LinAlgError:
-            return np.inf, lambda: np.zeros_like(parameters)
-        scale = scales[parameters.tobytes()] = family.scale or posterior.best_scale()
+def _maximise(
+    families: list[Family], series: list[FloatArray], starts: list[Estimate]
+) -> list[Estimate]:
+    """For families of one shape, with their longest series first."""
+    sizes = np.array([each.shape[1] for each in series])
+    rows = np.zeros((len(series), *series[0].shape))
+    for padded, each in zip(rows, series, strict=True):
+        padded[:, : each.shape[1]] = each
+    given = np.array([family.scale or np.nan for family in families])
+    scales, least = np.array([start.scale for start in starts]), np.full(len(starts), np.inf)
 
-        def gradient() -> FloatArray:
-            score = posterior.score(scale)
-            covariance = partial(lags, count=len(score))
-            return -jacobian(covariance, parameters, covariance(parameters)) @ score
+    def objective(points: FloatArray, members: IntArray) -> tuple[FloatArray, FloatArray]:
+        longest = int(sizes[members[0]])
+        lags = families[0].lags(points, longest + 1)
+        found = restricted_likelihoods(
+            lags[:, 0], sizes[members], rows[members, :, :longest], given[members]
+        )
+        is_best = found.losses < least[members]
+        scales[members[is_best]], least[members[is_best]] = (
+            found.scales[is_best],
+            found.losses[is_best],
+        )
+        return found.losses, (lags[:, 1:, :longest] @ found.gradients[..., None])[..., 0]
 
-        return -posterior.log_likelihood(scale, restricted=True), gradient
-
-    best, loss = minimise(
-        objective, start.parameters, start.information, family.lower, family.upper, _TOLERANCE
-    )
-    return Estimate(best, scales.get(best.tobytes(), start.scale), start.information, loss)
+    information = np.array([start.information for start in starts])
+    lower, upper = np.array([(family.lower, family.upper) for family in families]).swapaxes(0, 1)
+    points = np.array([start.parameters for start in starts])
+    points, losses = minimise(objective, points, information, lower, upper, _TOLERANCE)
+    return list(map(Estimate, points, scales.tolist(), information, losses.tolist()))

@@ -6,51 +6,58 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from hurstcast._typing import FloatArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 Loss = Callable[[float], float]
-Objective = Callable[[FloatArray], tuple[float, Callable[[], FloatArray]]]
-"""Returns the value at a point, and a function that computes the gradient there."""
+Objective = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray]]
+"""Takes points and the searches that they belong to, a row each; returns values and gradients."""
 
-_MAX_ITERATIONS = 100
-_MAX_HALVINGS = 12
+_MAX_EVALUATIONS = 150
+_MAX_FAILURES = 12
 _LONGEST_STEP = 0.25  # of the box's width
 
 
 def minimise(
     objective: Objective,
-    start: FloatArray,
+    starts: FloatArray,
     information: FloatArray,
     lower: FloatArray,
     upper: FloatArray,
     tolerance: float,
-) -> tuple[FloatArray, float]:
-    """Projected BFGS that starts from the Fisher `information`, until the gain left is `tolerance`.
+) -> tuple[FloatArray, FloatArray]:
+    """Many searches at once, a row each, until the gain left in each is `tolerance`.
 
-    SciPy's bounded methods cannot be given a starting Hessian. With one, a fit takes a third of
-    the evaluations, each of which is a Toeplitz solve.
+    Each is a projected BFGS that starts from its Fisher `information`, which takes a third of the
+    evaluations of SciPy's bounded methods. No search depends on the others.
     """
-    width = upper - lower
-    point, curvature = start, information + np.diag(0.1 / width**2)
-    value, gradient_at_point = objective(point)
-    gradient = gradient_at_point()
-    for _ in range(_MAX_ITERATIONS):
-        step = _newton_step(curvature, gradient, point <= lower, point >= upper)
-        if not -gradient @ step > 2 * tolerance:
+    widths = np.where(upper > lower, upper - lower, 1.0)
+    points, rows = starts.copy(), np.arange(len(starts))
+    curvature = information + np.eye(starts.shape[1]) * (0.1 / widths**2)[:, None]
+    values, gradients = objective(points, rows)
+    n_failures = np.zeros(len(rows))  # each cuts the next step to a third
+    for _ in range(_MAX_EVALUATIONS):
+        point, gradient, low, high = points[rows], gradients[rows], lower[rows], upper[rows]
+        step = _newton_steps(curvature[rows], gradient, point <= low, point >= high)
+        goes_on = (-(gradient * step).sum(axis=1) > 2 * tolerance) & (
+            n_failures[rows] < _MAX_FAILURES
+        )
+        if not goes_on.any():
             break
-        step /= max(1.0, np.abs(step / width).max() / _LONGEST_STEP)
-        for _ in range(_MAX_HALVINGS):
-            trial = np.clip(point + step, lower, upper)
-            trial_value, gradient_at_point = objective(trial)
-            if trial_value < value:
-                break
-            step /= 3
-        else:
-            break
-        trial_gradient = gradient_at_point()
-        curvature = _updated(curvature, trial - point, trial_gradient - gradient)
-        point, value, gradient = trial, trial_value, trial_gradient
-    return point, value
+        length = np.abs(step / widths[rows]).max(axis=1) / _LONGEST_STEP
+        step /= (np.maximum(length, 1.0) * 3 ** n_failures[rows])[:, None]
+        rows, trials = rows[goes_on], np.clip(point + step, low, high)[goes_on]
+        trial_values, trial_gradients = objective(trials, rows)
+        is_lower = trial_values < values[rows]
+        n_failures[rows] = np.where(is_lower, 0, n_failures[rows] + 1)
+        moved, trials, trial_gradients = rows[is_lower], trials[is_lower], trial_gradients[is_lower]
+        changes = trial_gradients - gradients[moved]
+        curvature[moved] = _updated(curvature[moved], trials - points[moved], changes)
+        points[moved], values[moved], gradients[moved] = (
+            trials,
+            trial_values[is_lower],
+            trial_gradients,
+        )
+    return points, values
 
 
 def scan_and_refine(
@@ -76,25 +83,29 @@ def scan_and_refine(
     return float(found.x if found.fun < at(best) else points[best])
 
 
-def _newton_step(
-    curvature: FloatArray, gradient: FloatArray, at_lower: np.ndarray, at_upper: np.ndarray
+def _newton_steps(
+    curvature: FloatArray, gradient: FloatArray, at_lower: BoolArray, at_upper: BoolArray
 ) -> FloatArray:
     """The Newton step in those parameters that a bound does not block."""
-    free = ~(at_lower & (gradient > 0) | at_upper & (gradient < 0))
+    free = ~(at_lower & (gradient >= 0) | at_upper & (gradient <= 0))
+    # The ridge keeps a matrix solvable where its parameters differ vastly in scale.
+    identity = np.eye(gradient.shape[1])
+    curvature = curvature * (1 + 1e-12 * identity)
     while True:
-        step = np.zeros_like(gradient)
-        step[free] = -np.linalg.solve(curvature[free][:, free], gradient[free])
-        blocked = at_lower & (step < 0) | at_upper & (step > 0)
+        matrices = np.where(free[:, :, None] & free[:, None], curvature, identity)
+        step = -np.linalg.solve(matrices, (gradient * free)[..., None])[..., 0]
+        blocked = free & (at_lower & (step < 0) | at_upper & (step > 0))
         if not blocked.any():
             return step
         free &= ~blocked
 
 
 def _updated(curvature: FloatArray, move: FloatArray, change: FloatArray) -> FloatArray:
-    """The BFGS update, with Powell's damping to keep the matrix positive definite."""
-    expected = curvature @ move
-    predicted, seen = move @ expected, move @ change
-    if seen < 0.2 * predicted:
-        share = 0.8 * predicted / (predicted - seen)
-        change, seen = share * change + (1 - share) * expected, 0.2 * predicted
-    return curvature + np.outer(change, change) / seen - np.outer(expected, expected) / predicted
+    """The BFGS update, with Powell's damping to keep the matrices positive definite."""
+    expected = (curvature @ move[..., None])[..., 0]
+    predicted = np.maximum((move * expected).sum(axis=1), 1e-300)[:, None]
+    seen = (move * change).sum(axis=1)[:, None]
+    share = np.minimum(0.8 * predicted / np.maximum(predicted - seen, 0.1 * predicted), 1.0)
+    change, seen = share * change + (1 - share) * expected, np.maximum(seen, 0.2 * predicted)
+    gained = change[:, :, None] * (change / seen)[:, None]
+    return curvature + gained - expected[:, :, None] * (expected / predicted)[:, None]

@@ -8,7 +8,6 @@ from scipy import fft
 
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.processes._stationary import StationaryProcess
 
 _RELATIVE_WIDTH = 0.05
 _FEWEST_BINS = 128
@@ -25,10 +24,6 @@ class Periodogram:
     counts: FloatArray
     power: FloatArray
 
-    def expected(self, process: StationaryProcess) -> FloatArray:
-        """What `power` estimates if the series follows `process`."""
-        return process.spectral_density(self.frequencies)
-
 
 @dataclass(frozen=True, eq=False)
 class GappedPeriodogram(Periodogram):
@@ -40,9 +35,9 @@ class GappedPeriodogram(Periodogram):
 
     damping: FloatArray
 
-    def expected(self, process: StationaryProcess) -> FloatArray:
-        """What `power` estimates if the series follows `process`."""
-        return _lag_spectrum(self.damping * process.autocovariance(len(self.damping)))
+    def expected(self, lags: FloatArray) -> FloatArray:
+        """What `power` estimates under each row of autocovariances."""
+        return _lag_spectrum(self.damping * lags)
 
 
 def periodogram(noise: FloatArray, fine: bool = False) -> Periodogram:
@@ -55,7 +50,8 @@ def periodogram(noise: FloatArray, fine: bool = False) -> Periodogram:
         return _binned(noise, fine)
     n_lags = min(n, _MAX_LAGS)
     window = (1 - np.arange(n_lags) / n_lags if n_lags < n else 1) / seen.sum()
-    power = _lag_spectrum(window * lagged_products(np.where(seen, noise, 0.0), n_lags))
+    lags = window * lagged_products(np.where(seen, noise, 0.0), n_lags)
+    power = np.maximum(_lag_spectrum(lags), 1e-15 * lags[0])
     return GappedPeriodogram(
         np.pi * np.arange(2, n_lags) / n_lags,
         np.full(len(power), seen.sum() / (2 * n_lags)),
@@ -103,5 +99,5 @@ def frequency_bins(n: int, fine: bool = False) -> tuple[IntArray, FloatArray, Fl
 
 def _lag_spectrum(autocovariance: FloatArray) -> FloatArray:
     """The spectrum of a finite covariance, less the frequencies that centring disturbs."""
-    spectrum = fft.dct(np.append(autocovariance, 0.0), type=1)[2:-1] / (2 * np.pi)
-    return np.maximum(spectrum, 1e-15 * autocovariance[0])
+    padded = np.concatenate([autocovariance, 0 * autocovariance[..., :1]], axis=-1)
+    return fft.dct(padded, type=1)[..., 2:-1] / (2 * np.pi)

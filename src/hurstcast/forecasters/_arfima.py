@@ -7,6 +7,7 @@ import numpy as np
 from hurstcast._checks import check_choice, check_count, check_optional
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.model import Model
+from hurstcast.estimation._arfima import ARFIMAProblem
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted
 
@@ -114,4 +115,4 @@ class ARFIMAForecaster(GaussianForecaster):
         sigma, mean = check_optional("sigma", self.sigma, 0), check_optional("mean", self.mean)
         if mean is not None and d is not None and d >= 0.5:
             raise ValueError(f"a series with d ≥ 0.5 has no mean; got order={self.order!r}")
-        return self._wrapped(ARFIMAModel(p, d, q, self.method, sigma, mean))
+        return self._wrapped(ARFIMAModel(ARFIMAProblem(p, d, q, sigma, mean), self.method))

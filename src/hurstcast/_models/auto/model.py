@@ -13,6 +13,7 @@ from hurstcast._models.fou import FOUModel
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
+from hurstcast.estimation._arfima import ARFIMAProblem
 from hurstcast.estimation._combination import HORIZONS, combination_weights
 from hurstcast.estimation._error_law import fit_shape, fit_volatility, relative_variances
 from hurstcast.estimation._fbm import FBMProblem
@@ -28,9 +29,9 @@ _CANDIDATES: dict[str, tuple[int, Model]] = {
     "damped trend": (0, TrendModel(0.95)),
     "FOU": (16, FOUModel(FOUProblem())),
     "FOU with noise": (30, FOUModel(FOUProblem(nugget=None), method="whittle")),
-    "ARFIMA(1, d, 1)": (30, ARFIMAModel(1, None, 1, "whittle")),
-    "ARFIMA(5, d, 0)": (60, ARFIMAModel(5, None, 0, "whittle")),
-    "ARMA(1, 1)": (16, ARFIMAModel(1, 0.0, 1)),
+    "ARFIMA(1, d, 1)": (30, ARFIMAModel(ARFIMAProblem(1, None, 1), "whittle")),
+    "ARFIMA(5, d, 0)": (60, ARFIMAModel(ARFIMAProblem(5, None, 0), "whittle")),
+    "ARMA(1, 1)": (16, ARFIMAModel(ARFIMAProblem(1, 0.0, 1))),
 }
 _SCORED_ROWS = 3000
 _PROBE_LENGTH = 40

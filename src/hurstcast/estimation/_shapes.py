@@ -1,0 +1,81 @@
+"""Spectra and covariances at many points of a family at once, with their slopes.
+
+A result has a row for each point. Along its second axis come the value, and then the derivative by
+each parameter.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hurstcast._typing import FloatArray
+from hurstcast.processes._stationary import StationaryProcess
+
+_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Series whose families have equal shapes are searched together.
+
+    The spectra are a function of `coefficients` times a `table` of the frequencies, so series of
+    different lengths share all but that product.
+    """
+
+    def table(self, frequencies: FloatArray) -> FloatArray:
+        """A column for each frequency."""
+        raise NotImplementedError
+
+    def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
+        """For each point, a matrix to multiply the table by."""
+        raise NotImplementedError
+
+    def log_spectra(self, products: FloatArray, points: FloatArray) -> FloatArray:
+        """By default the products are the spectrum and its slopes. They may be overwritten."""
+        return logarithms(products)
+
+    def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
+        """The autocovariances of the series or of its increments, with their slopes."""
+        raise NotImplementedError
+
+
+def logarithms(spectra: FloatArray) -> FloatArray:
+    """Turn spectra and their slopes into those of their logarithms, in place."""
+    np.maximum(spectra[:, 0], 1e-300, out=spectra[:, 0])
+    spectra[:, 1:] /= spectra[:, :1]
+    np.log(spectra[:, 0], out=spectra[:, 0])
+    return spectra
+
+
+def differences(
+    function: Callable[[FloatArray], FloatArray], points: FloatArray, slopes: bool = True
+) -> FloatArray:
+    """A function that takes points and gives a row for each, with its forward differences."""
+    count = points.shape[1] if slopes else 0
+    shifted = points[:, None] + _DIFFERENCE * np.eye(count + 1, points.shape[1], -1)
+    results = function(shifted.reshape(len(points) * (count + 1), points.shape[1]))
+    results = results.reshape(len(points), count + 1, -1)
+    results[:, 1:] = (results[:, 1:] - results[:, :1]) / _DIFFERENCE
+    return results
+
+
+def spectra_one_by_one(
+    build: Callable[[FloatArray], StationaryProcess],
+    points: FloatArray,
+    frequencies: FloatArray,
+    slopes: bool = True,
+) -> FloatArray:
+    """The log spectra of a family that has no shape."""
+    return differences(
+        lambda rows: np.log([build(x).spectral_density(frequencies) for x in rows]), points, slopes
+    )
+
+
+def lags_one_by_one(
+    build: Callable[[FloatArray], StationaryProcess], points: FloatArray, n_lags: int
+) -> FloatArray:
+    """The autocovariances of a family that has no quicker way."""
+    return differences(
+        lambda rows: np.array([build(x).autocovariance(n_lags) for x in rows]), points
+    )
