@@ -8,7 +8,7 @@ from sktime.transformations.boxcox import LogTransformer
 from sktime.transformations.date import DateTimeFeatures
 from sktime.transformations.difference import Differencer
 
-from hurstcast import FOUForecaster
+from hurstcast import ARFIMAForecaster, FBMPredictor, FOUForecaster, HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.model_selection import backtest, pooled_scores, select_T
 
@@ -94,3 +94,19 @@ def test_pooled_scores_pair_columns_and_series_by_name():
         observed.sort_index()[["u", "v"]] + 1,
     )
     assert pooled_scores(results)["rmse"] == 1
+
+
+def test_a_criterion_that_ignores_T_gets_a_warning():
+    with pytest.warns(HurstcastWarning, match="aic is the same for every T"):
+        select_T(FBMPredictor(), load_series_a(), [5, 100], "aic")
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_criteria_rank_paths_and_stationary_models_alike_in_any_unit(transform):
+    models = FBMPredictor(observed="path"), ARFIMAForecaster((0, 1, 1)), FOUForecaster()
+    fits = [
+        [x.clone().set_params(transform=transform).fit(unit * load_series_a()) for x in models]
+        for unit in (1e-3, 1e3)
+    ]
+    small, large = np.array([[(fit.aic_, fit.bic_) for fit in row] for row in fits])
+    np.testing.assert_allclose(large - small, 2 * 197 * np.log(1e6), atol=1e-3)

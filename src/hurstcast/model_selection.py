@@ -17,6 +17,7 @@ import hurstcast
 from hurstcast._checks import check_choice, check_count
 from hurstcast._panel.containers import plain_labels
 from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._warnings import warn
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.metrics import WillmottIndex
 
@@ -273,6 +274,9 @@ def select_T(
             rows.append(dict(pooled_scores(backtest(candidate, y, n_test, horizon, refit, X))))
     scores = pd.DataFrame(rows, pd.Index(grid, name="T"))
     losses = scores[criterion].to_numpy() * (-1 if criterion in ("w1", "w2") else 1)
+    if len(set(grid)) > 1 and np.isclose(losses, losses[0], rtol=1e-9, atol=0).all():
+        advice = "choose by a backtest" if criterion in ("aic", "bic") else "try other values"
+        warn(f"{criterion} is the same for every T, so best_T is only the first; {advice}")
     best = int(np.argmin(np.nan_to_num(losses, nan=np.inf)))
     winner = candidates[best]
     return Selection(

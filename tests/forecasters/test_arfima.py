@@ -45,7 +45,8 @@ def test_whole_differences_give_statsmodels_arima(order, mean):
     assert_allclose(
         ours.predict_interval(10), theirs.get_forecast(10).conf_int(alpha=0.1), atol=1e-3
     )
-    assert ours.aic_ == pytest.approx(theirs.aic, abs=1e-3)
+    first_value = order[1] * (np.log(2 * np.pi * y.var(ddof=0)) + 1)
+    assert ours.aic_ == pytest.approx(theirs.aic + first_value, abs=1e-3)
 
 
 def test_a_differenced_regression_matches_dense_algebra():

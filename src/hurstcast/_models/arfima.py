@@ -21,6 +21,9 @@ _AT_A_BOUND = {
     STATIONARY[1]: "y may have no mean, so leave mean at None",
     INTEGRATED[1]: "difference y",
 }
+# The AIC admits a needless term when it is over √2 errors from zero. Then it is within 2.55 errors
+# of zero 93% of the time, and within 1.96 only 68%.
+_AFTER_CHOOSING = 1.3
 _LARGEST_GAIN = 1e7  # variance over that of the innovations; more would cost too many digits
 
 
@@ -49,6 +52,11 @@ class ARFIMAModel(Model):
             caveat = f"the estimate of d is at its bound of {process.memory}; {advice}"
         fixed = {"memory": given.d, "sigma": given.sigma, "mean": given.mean}
         fields: dict[str, Any] = vars(process) | {"sigma": found.estimate.scale}
+        fields["n_learned"] = len(sample.observed)
+        fields["has_chosen_terms"] = (len(process.ar), len(process.ma)) != (
+            given.p or 0,
+            given.q or 0,
+        )
         return ARFIMAFit(sample=sample, caveat=caveat, method=found.method, fixed=fixed, **fields)
 
 
@@ -64,6 +72,7 @@ class ARFIMAFit(GaussianFit):
     sigma: float
     method: str
     fixed: dict[str, float | None]  # the memory, sigma and mean that the user fixed
+    has_chosen_terms: bool = False
 
     @property
     def order(self) -> tuple[int, float, int]:
@@ -91,10 +100,12 @@ class ARFIMAFit(GaussianFit):
         *errors, log_sigma = standard_errors(
             build, point, self.n_terms, self.fixed["sigma"] is None
         )
+        errors = [error * (_AFTER_CHOOSING if self.has_chosen_terms else 1.0) for error in errors]
         names = [f"ar[{k + 1}]" for k in range(p)] + [f"ma[{k + 1}]" for k in range(q)]
         rows = {"memory": (d, errors[-1] if free else 0.0)}
         rows |= {name: (point[k], errors[k]) for k, name in enumerate(names)}
-        rows |= {"sigma": (self.sigma, self.sigma * log_sigma)} | self._trend_parameters()
+        rows |= {"sigma": (self.sigma, self.sigma * log_sigma)}
+        rows |= self._trend_parameters(rows["memory"][1])
         return Description(
             f"ARFIMA({p}, {d:.2g}, {q})", rows, {"method": self.method, **self._criteria()}
         )

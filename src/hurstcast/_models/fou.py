@@ -38,7 +38,11 @@ class FOUModel(Model):
         estimate = problem.solve(sample.values, sample.regressors, self.method)
         caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
         caveat = caveat or _caveat(problem, estimate, n)
-        return FOUFit(sample=sample, caveat=caveat, problem=asdict(problem), **asdict(estimate))
+        fields: dict[str, Any] = asdict(estimate) | {
+            "problem": asdict(problem),
+            "n_learned": len(sample.observed),
+        }
+        return FOUFit(sample=sample, caveat=caveat, **fields)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -24,6 +24,7 @@ Series = tuple[FloatArray, FloatArray]
 
 _FEWEST_FOR_A_SPECTRUM = 8
 _MARGIN = 2.0  # in log likelihood
+_CLOSE = 1.5  # how much worse a path may fit, and still be a close call
 _BATCH_CELLS = 500_000
 
 
@@ -40,15 +41,18 @@ class FBMProblem:
         """The drift is the slope of a path, and the mean of its increments."""
         return Trend(integrated=True, drift=self.drift) if is_path else Trend(mean=self.drift)
 
-    def are_paths(self, series: Sequence[Series]) -> list[bool]:
-        """Decide from the data whether each series is a path.
+    def readings(self, series: Sequence[Series]) -> list[tuple[bool, bool]]:
+        """Whether each series is a path, and whether it could well be one.
 
         A very rough path is hard to tell from noise with a little memory, and both then forecast
         alike. The doubt goes to noise, which has no drift to extrapolate.
         """
         levels = [_without_gaps(least_squares_residuals(Trend(), *each)) for each in series]
         gains = _in_batches(lambda x: path_advantage(x, self.hurst, self.drift).tolist(), levels)
-        return list(map(self._is_path, levels, gains))
+        return [
+            (self._is_path(centred, gain), gain is not None and -_CLOSE < gain <= _MARGIN)
+            for centred, gain in zip(levels, gains, strict=True)
+        ]
 
     def _is_path(self, centred: FloatArray, gain: float | None) -> bool:
         if gain is None:
@@ -71,7 +75,8 @@ class FBMProblem:
             noises = [
                 least_squares_residuals(t, *each) for t, each in zip(trends, series, strict=True)
             ]
-            batched = _in_batches(lambda rows: np.transpose(fit_noise(rows)).tolist(), noises)
+            has_mean = self.drift is not None
+            batched = _in_batches(lambda x: np.transpose(fit_noise(x, has_mean)).tolist(), noises)
         return [
             (*found, "whittle") if found else self._solve_one(*each, trend)
             for found, each, trend in zip(batched, series, trends, strict=True)
@@ -101,6 +106,11 @@ class FBMProblem:
         method = "ml" if self.estimator == "ml" else "whittle"
         family = noise_family(trend, hurst, self.sigma)
         found, method = fit_gaussian(family, values, regressors, method)
+        if hurst is None and method != "ml" and self.drift is not None:
+            # This contrast omits frequency zero, where a wrong drift shows.
+            noise = _without_gaps(least_squares_residuals(trend, values, regressors))
+            if abs(noise.sum()) > 3 * found.scale * len(noise) ** found.parameters[0]:
+                found, method = fit_gaussian(family, values, regressors, "auto")
         if hurst is None:
             return float(found.parameters[0]), found.scale, method
         return hurst, found.scale, method if self.hurst else self.estimator

@@ -15,20 +15,34 @@ _GRID = expit(_LOGITS)  # the contrast is smoothest on the logit scale
 _PROBE = 1e-3
 
 
-def fit_noise(noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+def fit_noise(noise: FloatArray, has_mean: bool = False) -> tuple[FloatArray, FloatArray]:
     """H and σ for each row of complete, centred noise.
 
     With one parameter, a table of spectra finds the minimum to a parabola's accuracy in one matrix
-    product, and one Newton step finishes it.
+    product, and one Newton step finishes it. If the noise `has_mean` zero by assumption, its sum
+    counts as half an ordinate, at frequency zero.
     """
-    spectrum = periodogram(noise)
-    contrasts = _profile(spectrum, *_table(noise.shape[-1]))
+    n, (inverses, log_sums) = noise.shape[-1], _table(noise.shape[-1])
+    spectrum, weight = periodogram(noise), has_mean / 2
+    frequencies = spectrum.frequencies
+    spectrum = Periodogram(
+        np.append(frequencies, 0.0),
+        np.append(spectrum.counts, weight),
+        np.column_stack([spectrum.power, noise.sum(axis=1) ** 2 / (2 * np.pi * n)]),
+    )
+
+    def at_zero(hursts: FloatArray) -> FloatArray:
+        return n ** (2 * hursts - 1) / (2 * np.pi)
+
+    inverses = np.column_stack([inverses, 1 / at_zero(_GRID)])
+    contrasts = _profile(spectrum, inverses, log_sums + weight * np.log(at_zero(_GRID)))
     best = contrasts.argmin(axis=1).clip(1, len(_GRID) - 2)
     around = np.take_along_axis(contrasts, best[:, None] + np.array([-1, 0, 1]), axis=1)
     rough = (_LOGITS[best] + _vertex(around, _LOGITS[1] - _LOGITS[0])).clip(*_LOGITS[[0, -1]])
 
     probes = expit(rough[:, None] + _PROBE * np.array([-1, 0, 1]))
-    shapes = noise_spectra(probes.ravel(), spectrum.frequencies).reshape(*probes.shape, -1)
+    shapes = noise_spectra(probes.ravel(), frequencies).reshape(*probes.shape, -1)
+    shapes = np.dstack([shapes, at_zero(probes)])
     shares = spectrum.counts / spectrum.counts.sum()
     log_variances = np.log((spectrum.power[:, None] / shapes) @ shares)
     step = _vertex(log_variances + np.log(shapes) @ shares, _PROBE).clip(-0.1, 0.1)

@@ -62,7 +62,7 @@ def _fit_candidates(sample: Sample) -> dict[str, GaussianFit]:
         if len(sample.observed) >= fewest:
             (fit,) = model.estimate_many([sample])
             assert isinstance(fit, GaussianFit)
-            fits[name] = replace(fit, caveat="")
+            fits[name] = replace(fit, caveat="", n_learned=0)  # their spread allows for that error
     return fits
 
 

@@ -51,7 +51,7 @@ class FBMFit(WindowedFit):
     def describe(self) -> Description:
         problem, count = FBMProblem(**self.problem), len(self.sample.observed)
         errors = problem.standard_errors(self.hurst, self.sigma, self.estimator, count)
-        trend = self._trend_parameters()
+        trend = self._trend_parameters(errors[0])
         drift = trend.pop("mean", None) or trend.pop("drift", (self.drift, 0.0))
         return Description(
             "fractional Brownian motion"

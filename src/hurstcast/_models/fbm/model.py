@@ -13,6 +13,12 @@ from hurstcast._models.wrappers.selection import independent, only, restored
 from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._fbm import FBMProblem
 
+_PATH_LIKE = 0.7  # noise with less memory forecasts like the very rough path that it resembles
+_CLOSE_CALL = (
+    "y was read as stationary noise, but a rough path fits about as well and has wider intervals; "
+    'if you know which it is, pass observed="increments" or observed="path"'
+)
+
 
 @dataclass(frozen=True, eq=False)
 class FBMModel(Model):
@@ -33,21 +39,30 @@ class FBMModel(Model):
 
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         series = [(each.values, each.regressors) for each in samples]
-        paths = [self.observed == "path"] * len(samples)
+        readings = [(self.observed == "path", False)] * len(samples)
         if self.observed == "auto":
-            paths = self.problem.are_paths(series)
+            readings = self.problem.readings(series)
+        paths = [is_path for is_path, _ in readings]
         # A path has a drift of its own, which a regressor may repeat.
         kept = list(map(independent, samples, map(self.problem.trend, paths)))
         reduced = list(map(only, samples, kept))
         estimates = self.problem.solve([(each.values, each.regressors) for each in reduced], paths)
         fits = [
-            self._assemble(sample, is_path, *estimate)
-            for sample, is_path, estimate in zip(reduced, paths, estimates, strict=True)
+            self._assemble(sample, is_path, is_close, *estimate)
+            for sample, (is_path, is_close), estimate in zip(
+                reduced, readings, estimates, strict=True
+            )
         ]
         return list(map(restored, fits, samples, kept))
 
     def _assemble(
-        self, sample: Sample, is_path: bool, hurst: float, sigma: float, estimator: str
+        self,
+        sample: Sample,
+        is_path: bool,
+        is_close: bool,
+        hurst: float,
+        sigma: float,
+        estimator: str,
     ) -> Fit:
         fields: dict[str, Any] = {
             "hurst": hurst,
@@ -55,9 +70,12 @@ class FBMModel(Model):
             "observed": "path" if is_path else "increments",
             "estimator": estimator,
             "problem": dict(vars(self.problem)),
+            "n_learned": len(sample.observed),
             "window": None if self.T is None else self.T + is_path,
         }
         caveat = "" if self.problem.hurst else _caveat(sample, hurst, is_path)
+        if is_close and not is_path and hurst > _PATH_LIKE and not self.problem.hurst:
+            caveat = caveat or _CLOSE_CALL
         kind = FBMKernelFit if self.method == "kernel" else FBMFit
         if not len(sample.regressors) or (kind is FBMFit and self.T is None):
             return kind(sample=sample, caveat=caveat, **fields)

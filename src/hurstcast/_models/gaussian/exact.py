@@ -16,6 +16,8 @@ from hurstcast._models.fit import POINT_SIZE, Fit, Future, Sample, SecondOrder
 from hurstcast._typing import FloatArray
 from hurstcast.processes._stationary import StationaryProcess
 
+_ALLOWED_UP_TO = (100, 190)  # values; between them the allowance fades, as it stops mattering
+
 
 @dataclass(frozen=True)
 class GaussianModel:
@@ -33,7 +35,13 @@ class GaussianModel:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GaussianFit(Fit):
-    """Exact conditioning of a `GaussianModel` on the sample."""
+    """Exact conditioning of a `GaussianModel` on the sample.
+
+    `n_learned` is how many values the parameters were estimated from. If they are few, the spread
+    of the forecasts allows for that.
+    """
+
+    n_learned: int = 0
 
     @abstractmethod
     def _build(self) -> GaussianModel:
@@ -82,11 +90,14 @@ class GaussianFit(Fit):
 
     def marginals(self, future: Future) -> Marginals:
         variance = self.posterior.errors(future.horizon, future.regressors).variance()
+        variance *= self._allowance(variance)
         return Normal(self.point(future), self.model.scale**2 * variance)
 
     def covariance(self, future: Future) -> FloatArray:
         matrix = self.posterior.errors(future.horizon, future.regressors).covariance()
-        matrix *= self.model.scale**2
+        factors = self.model.scale * np.sqrt(self._allowance(matrix.diagonal()))
+        matrix *= factors
+        matrix *= factors[:, None]
         return matrix
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
@@ -97,7 +108,7 @@ class GaussianFit(Fit):
         if self.model.variance is not None:  # increments say nothing of the first value
             effect = self.regressor_coefficients @ self.sample.regressors[:, 0]
             mean[0], variance[0] = self.mean + effect, self.model.variance
-        return Normal(mean, self.model.scale**2 * variance)
+        return Normal(mean, self.model.scale**2 * self._allowance(np.ones(1)) * variance)
 
     def second_order(self) -> SecondOrder:
         """The noise, with conditional means in its gaps."""
@@ -130,18 +141,31 @@ class GaussianFit(Fit):
     @property
     def aic(self) -> float:
         """Akaike's information criterion."""
-        return 2 * self._n_parameters - 2 * self.log_likelihood
+        return self._criterion(2.0)
 
     @property
     def bic(self) -> float:
         """Schwarz's information criterion."""
-        return math.log(self.n_terms) * self._n_parameters - 2 * self.log_likelihood
+        return self._criterion(math.log(self.n_terms))
 
     @property
     def n_terms(self) -> int:
         """How many values, or increments of a path, the likelihood covers."""
-        is_path = self.model.trend.integrated and self.model.variance is None
-        return max(len(self.sample.observed) - is_path, 1)
+        return max(len(self.sample.observed) - self._is_path, 1)
+
+    @property
+    def _is_path(self) -> bool:
+        return self.model.trend.integrated and self.model.variance is None
+
+    def _criterion(self, cost: float) -> float:
+        """A path's first value counts as a normal draw with the variance of the series.
+
+        So every model is judged on all the values, and a change of unit moves all alike.
+        """
+        first = 0.0
+        if self._is_path and (variance := float(self.sample.observed.var())):
+            first = math.log(2 * math.pi * variance) + 1
+        return cost * self._n_parameters - 2 * self.log_likelihood + first
 
     @cached_property
     def _whole(self) -> Posterior:
@@ -152,17 +176,41 @@ class GaussianFit(Fit):
         lags = self.model.noise.autocovariance
         return Posterior(lags, self.model.trend, sample.values, sample.regressors)
 
-    def _trend_parameters(self) -> dict[str, tuple[float, float]]:
-        """The mean, drift and coefficients with their standard errors, for `describe`."""
+    def _allowance(self, variances: FloatArray) -> FloatArray:
+        """The factor on these variances, from the first step on, for the error in the parameters.
+
+        At the first step it is that of Akaike's final prediction error. The memory then multiplies
+        the logarithm of the variance's growth, and its estimate has the variance 0.6 / n. That
+        makes a scale mixture, and the constant gives a normal law nearly its 80% and 95% intervals.
+        """
+        n, count = self.n_learned, self.n_estimated
+        if not (n and count and n < _ALLOWED_UP_TO[1]):
+            return np.ones(len(variances))
+        growth = np.log(
+            np.arange(1, len(variances) + 1) if self._is_path else variances / variances[0]
+        )
+        of_memory = 0.8 * growth.clip(0, math.log(n)) ** 2 * (count > 1)
+        return np.exp(np.interp(n, _ALLOWED_UP_TO, [1, 0]) * (2 * count + of_memory) / n)
+
+    def _trend_parameters(self, memory_error: float = 0.0) -> dict[str, tuple[float, float]]:
+        """The mean, drift and coefficients with their standard errors, for `describe`.
+
+        The error of a mean or a drift goes as n to the power of the memory, so it is averaged over
+        the error in that.
+        """
+        widening = math.exp(min(np.nan_to_num(memory_error) * math.log(self.n_terms), 1.0) ** 2)
         names = [f"X[{name}]" for name in self.sample.regressor_names]
         if self.model.trend.drift is None:
             names.append("drift")
         errors = self.model.scale * np.sqrt(self.posterior.coefficient_variances)
+        errors[len(self.sample.regressors) :] *= widening
         rows = dict(zip(names, zip(self.posterior.coefficients, errors, strict=True), strict=False))
         if self.model.trend.drift:
             rows["drift"] = self.model.trend.drift, 0.0
         mean, variance = self._mean_and_variance
-        return rows if math.isnan(mean) else {"mean": (mean, math.sqrt(variance)), **rows}
+        return (
+            rows if math.isnan(mean) else {"mean": (mean, widening * math.sqrt(variance)), **rows}
+        )
 
     def _criteria(self) -> dict[str, object]:
         """The likelihood and the information criteria, for `describe`."""
@@ -176,7 +224,7 @@ class GaussianFit(Fit):
     @cached_property
     def _mean_and_variance(self) -> tuple[float, float]:
         trend = self.model.trend
-        if trend.integrated and self.model.variance is None:
+        if self._is_path:
             return math.nan, math.nan
         if trend.mean is not None:
             return trend.mean, 0.0
