@@ -11,7 +11,9 @@ from hurstcast._typing import FloatArray, IntArray
 
 _LEVELS = expit(np.linspace(-14, 14, 141))
 _KNOTS = np.concatenate([[0.0], expit(np.linspace(-9, 9, 299)), [1.0]])
+_FEW_KNOTS = np.concatenate([[0.0], expit(np.linspace(-7, 7, 119)), [1.0]])
 _CHUNK = 5000
+_OUTER = 0.01
 
 
 class Tables(NamedTuple):
@@ -33,6 +35,7 @@ class Tabulated(Marginals):
     source: IntArray
     tables: Tables
     floor: float
+    tail_index: float = np.inf  # of the density beyond the tables; infinite if it is exponential
 
     @classmethod
     def of(
@@ -67,16 +70,20 @@ class Tabulated(Marginals):
         return levels * (values >= self.floor)
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        """The slope over 4% of the mass. Beyond the outer 2% it falls off exponentially."""
-        edges = self.quantile(np.array([[0.02, 0.98]]))
+        """The slope over up to 4% of the mass above the floor; beyond its outer 1%, a tail."""
+        atom = self.cdf(np.array([[self.floor]])) if self.floor > -np.inf else np.zeros((1, 1))
+        rest = np.maximum(1 - atom, 1e-12)
+        edges = self.quantile(atom + rest * np.array([[_OUTER, 1 - _OUTER]]))
         inside = np.clip(values, edges[:, :1], edges[:, 1:])
-        levels = self.cdf(inside).clip(0.02, 0.98)
-        low, high = self.quantile(levels - 0.0199), self.quantile(levels + 0.0199)
+        levels = ((self.cdf(inside) - atom) / rest).clip(_OUTER, 1 - _OUTER)
+        half = np.minimum(0.02, 0.6 * np.minimum(levels, 1 - levels))
+        low, high = (self.quantile(atom + rest * (levels + x)) for x in (-half, half))
         spread = 1e-6 * np.diff(edges) + 1e-150
-        # Next to the floor, only the mass above it has a density.
-        mass = np.where(low > self.floor, 0.0398, self.cdf(high) - self.cdf(low))
-        density = np.maximum(mass, 1e-6) / np.maximum(high - low, spread)
-        logs = np.log(density) - np.abs(values - inside) * density / 0.02
+        density = 2 * half / np.maximum(high - low, spread)
+        decay = np.abs(values - inside).clip(max=1e150) * density / _OUTER
+        if self.tail_index < np.inf:
+            decay = (1 + self.tail_index) * np.log1p(decay / self.tail_index)
+        logs = np.log(rest * density) - decay
         return with_atom(self, values, logs, self.floor)
 
 
@@ -139,6 +146,15 @@ def thinned_tables(draws: FloatArray) -> Tables:
     ordered = np.sort(draws, axis=-1)
     values = ordered[:, np.rint(_KNOTS * (ordered.shape[-1] - 1)).astype(np.intp)]
     return Tables(values, np.broadcast_to(_KNOTS, values.shape))
+
+
+def tables_above(draws: FloatArray, floor: float) -> Tables:
+    """For each row, the share of its draws at the floor and a hundred quantiles of the others."""
+    ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
+    at_floor = np.minimum((ordered <= floor).sum(axis=-1, keepdims=True), count - 1)
+    places = (at_floor + (count - at_floor) * _FEW_KNOTS).astype(np.intp).clip(max=count - 1)
+    levels = 1 - (1 - at_floor / count) * (1 - _FEW_KNOTS)
+    return Tables(np.take_along_axis(ordered, places, axis=-1), levels)
 
 
 def with_variances(covariance: FloatArray, variances: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ import numpy as np
 from hurstcast._typing import FloatArray
 
 _LEAST_ERROR = 1e-8  # of the variance; it keeps a deterministic series solvable
+_MOST_WIDENING = 3.0  # by each of two corrections, which have no limit near a unit root
 
 
 def burg(centred: FloatArray, order: int | None = None) -> FloatArray:
@@ -30,3 +31,29 @@ def burg(centred: FloatArray, order: int | None = None) -> FloatArray:
         reflections.append(reflection)
         criteria.append(criteria[-1] + count * math.log1p(-(reflection**2)) + 2)
     return np.array(reflections[: np.argmin(criteria) if order is None else order])
+
+
+def persistence_error(taps: FloatArray, n: int) -> tuple[float, float]:
+    """By how much the sum of the fitted weights falls short on average, and its standard error.
+
+    The first is Kendall's (1 + 3φ)/n for one lag. The second is Bartlett's, which for the sum of p
+    weights comes to Σ (p − 2k) aₖ × Σ aₖ / n over the taps a.
+    """
+    order, pull = len(taps) - 1, float(taps.sum())
+    variance = pull * float((order - 2 * np.arange(order + 1)) @ taps) / n
+    return max(4 - 3 * pull, 0.0) / n if order else 0.0, math.sqrt(max(variance, 0.0))
+
+
+def mean_error(
+    intercept_error: float, pull: float, bias: float, pull_error: float, headroom: float
+) -> float:
+    """A standard error for the mean such that ±1.96 of them reach the far end of its interval.
+
+    The mean is an intercept over the `pull`, the sum of the taps, which is itself too high by
+    `bias` and uncertain. Waits are worse: the mean, `headroom` above the floor, is inversely
+    proportional to the spare capacity, so it is its reciprocal whose error is nearly normal.
+    """
+    error = intercept_error / max(pull - bias - pull_error / 2, pull / _MOST_WIDENING)
+    if not headroom > 0:
+        return error
+    return error / max(1 - 1.96 * error / headroom, 1 / _MOST_WIDENING)

@@ -18,11 +18,13 @@ from hurstcast._linalg.schur import innovations
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor, ListedCovariance
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.model import QueueModel
+from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.persistence import all_or_nothing
 from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
 
 
@@ -38,11 +40,11 @@ class WienerHopfQueuePredictor(Forecaster):
         How many past waits the linear forecast uses, by solving their Toeplitz system. None means
         all, by solving the Wiener–Hopf equation.
     queue : MM1Queue, GIG1Queue or OnOffQueue, optional
-        From `hurstcast.processes`; it gives the mean and covariance. By default they come from the
-        data, by Burg's method with the order chosen by AIC.
+        From `hurstcast.processes`; it gives the mean, the covariance and the distribution's shape.
+        By default they come from the data, by Burg's method with the order by AIC.
     method : {"linear", "markov"}
-        "markov" is the exact conditional law for an `MM1Queue` or `GIG1Queue`. It needs only the
-        last wait, so `T` has no effect.
+        "markov" is the exact distribution given the last wait alone, so `T` has no effect. It needs
+        `queue`. For an `OnOffQueue` its mean is Syski's φ, which the linear forecast can beat.
     autocovariance : array-like, optional
         Your own covariance, from lag 0, in place of `queue`. Later lags are zero.
     mean : float, optional
@@ -62,9 +64,10 @@ class WienerHopfQueuePredictor(Forecaster):
 
     Notes
     -----
-    The linear forecast is mean + Σ a_k (y[n − k] − mean). Its quantiles replay the training errors
-    that followed similar forecasts, so `predict_var` depends on how busy the queue is, whereas
-    `error_variances` is the average that theory gives.
+    The linear forecast is mean + Σ a_k (y[n − k] − mean). It is the mean of the distribution,
+    whose shape comes from `queue` or else from the training errors that followed similar forecasts.
+    So `predict_var` depends on how busy the queue is, whereas `error_variances` is the average that
+    theory gives.
 
     Examples
     --------
@@ -128,7 +131,7 @@ class WienerHopfQueuePredictor(Forecaster):
     def _predictor(self) -> LinearPredictor:
         self.check_is_fitted()
         fit = self._panel.tracks[0].current
-        if self._panel.is_single and isinstance(fit, MarkovFit):
+        if self._panel.is_single and isinstance(fit, MarkovFit | OnOffFit):
             return self._model().predictor(fit.sample)
         if not (self._panel.is_single and isinstance(fit, LinearFit)):
             raise ValueError(
@@ -140,10 +143,10 @@ class WienerHopfQueuePredictor(Forecaster):
         window = check_window("T", self.T)
         check_choice("method", self.method, ("linear", "markov"))
         mean = check_optional("mean", self.mean)
-        if self.method == "markov" and not isinstance(self.queue, MarkovQueue):
+        if self.method == "markov" and not isinstance(self.queue, MarkovQueue | OnOffQueue):
             raise ValueError(
-                'method="markov" needs queue to be an MM1Queue or a GIG1Queue (the waits of an '
-                f"OnOffQueue are not Markov); got {self.queue!r}"
+                'method="markov" needs queue to be an MM1Queue, a GIG1Queue or an OnOffQueue; '
+                f"got {self.queue!r}"
             )
         if not (self.queue is None or hasattr(self.queue, "autocovariance")):
             raise ValueError(

@@ -87,6 +87,8 @@ class LinearPredictor(FilteredFit):
 class LinearFit(Fit):
     """Forecasts whose errors replay those of the training data.
 
+    New fits are of the subclass `WaitsFit`; the distributions here serve saved models.
+
     Errors are skewed, and depend on how busy the queue is. So the training origins are grouped by
     their forecast, and the group of the present forecast supplies the scenarios: the innovations
     that followed each of its origins, and which of those calls did not wait. With too few

@@ -8,9 +8,17 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals, concatenate
 from hurstcast._laws.tabulated import Tables, Tabulated, with_variances
-from hurstcast._models.fit import Description, Fit, Future
+from hurstcast._models.fit import Description, Fit, Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.processes._queue import MarkovQueue
+
+
+def check_waits(sample: Sample) -> None:
+    """Refuse a negative wait."""
+    if (smallest := sample.observed.min()) < 0:
+        raise ValueError(
+            f'method="markov" needs waits, which cannot be negative, but y has {smallest:g}'
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,10 +30,7 @@ class MarkovFit(Fit):
     queue: MarkovQueue
 
     def __post_init__(self) -> None:
-        if (smallest := self.sample.observed.min()) < 0:
-            raise ValueError(
-                f'method="markov" needs waits, which cannot be negative, but y has {smallest:g}'
-            )
+        check_waits(self.sample)
 
     @property
     def mean(self) -> float:
@@ -75,7 +80,7 @@ class MarkovFit(Fit):
         following, waits = np.diff(seen) == 1, values[seen[:-1]]
         single = Tabulated.of(waits, waits, np.zeros(len(waits), dtype=np.intp), table, 0.0)
         parts = [
-            self._long_run(),
+            self.long_run(),
             replace(single, points=single.mean).take(np.flatnonzero(following)),
         ]
         rows = [[0], seen[1:][following]]
@@ -98,7 +103,8 @@ class MarkovFit(Fit):
         means = self.queue.expected_wait(wait, horizon)
         return replace(self._tabulate(levels, offset), mean=means, points=means)
 
-    def _long_run(self) -> Marginals:
+    def long_run(self) -> Marginals:
+        """The distribution of a wait of which nothing is known."""
         law = self.queue._grid.stationary
         levels = np.cumsum(law) - law / 2
         levels[0] = law[0] - law[1] / 2

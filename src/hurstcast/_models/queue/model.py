@@ -8,10 +8,13 @@ import numpy as np
 from hurstcast._models.diagnosis import stationarity_caveat
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
-from hurstcast._models.queue.linear import LinearFit, LinearPredictor
+from hurstcast._models.queue.linear import LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
+from hurstcast._models.queue.on_off import OnOffFit
+from hurstcast._models.queue.waits import WaitsFit
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._burg import burg
+from hurstcast.processes._on_off import OnOffQueue
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +34,13 @@ class QueueModel(Model):
         return self.queue is not None or self.lags is not None
 
     def estimate_one(self, sample: Sample) -> Fit:
+        if self.method == "markov" and isinstance(self.queue, OnOffQueue):
+            return OnOffFit(sample=sample, queue=self.queue)
         if self.method == "markov":
             return MarkovFit(sample=sample, queue=self.queue)
         caveat = "" if self.is_specified else stationarity_caveat(sample)
         mean_is_given = self.mean is not None or hasattr(self.queue, "mean")
-        return LinearFit.of(self.predictor(sample), caveat, mean_is_given)
+        return WaitsFit.of(self.predictor(sample), caveat, mean_is_given)
 
     def predictor(self, sample: Sample) -> LinearPredictor:
         """The best linear predictor, whatever the method."""

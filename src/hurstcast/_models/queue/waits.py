@@ -1,0 +1,188 @@
+"""The linear forecast of waits, as the mean of a distribution that knows how busy the queue is."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import count
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from hurstcast._laws.marginals import Marginals, concatenate
+from hurstcast._laws.matched import Matched
+from hurstcast._laws.tabulated import Tabulated, tables_above, with_variances
+from hurstcast._models.fit import Fit, Future
+from hurstcast._models.queue.linear import LinearFit, LinearPredictor
+from hurstcast._models.queue.markov import MarkovFit
+from hurstcast._models.queue.on_off import OnOffFit
+from hurstcast._models.queue.replay import Replay
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._burg import mean_error, persistence_error
+from hurstcast.processes._on_off import OnOffQueue
+from hurstcast.processes._queue import MarkovQueue
+
+_N_PATHS = 2000
+_MOST_STEPS = 500  # later ones keep the last one's shape
+_FEWEST_FOR_A_GIVEN_COVARIANCE = 40
+_FEWEST_ERRORS = 4
+_GRID_STEP = 0.03  # between the in-sample forecasts that get a table, on an arcsinh scale
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WaitsFit(LinearFit):
+    """The shape is that of the queue if one is known, and else replays the training errors.
+
+    It is then moved so that its mean is the linear forecast.
+    """
+
+    kind: ClassVar[str] = "queue-waits"
+
+    intercept_error: float = 0.0
+    slope_bias: float = 0.0
+    slope_error: float = 0.0
+
+    @classmethod
+    def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
+        """Collect the most recent innovations, and the errors of what was estimated."""
+        fit, n = super().of(predictor, caveat, mean_is_given), len(predictor.sample.observed)
+        pull, spread = float(predictor.prediction.coefficients.sum()), fit.error_variance**0.5
+        bias, error = 0.0, 0.0
+        if predictor.reflections is not None:
+            bias, error = persistence_error(predictor.prediction.coefficients, n)
+        fit = replace(fit, slope_bias=bias, slope_error=error)
+        if mean_is_given:
+            return fit
+        fit = replace(fit, intercept_error=spread / math.sqrt(n))
+        if predictor.reflections is None:
+            return fit
+        headroom = fit.mean - predictor.sample.floor
+        return replace(fit, mean_error=mean_error(fit.intercept_error, pull, bias, error, headroom))
+
+    @property
+    def step_size(self) -> int:
+        return self.predictor.step_size + 12
+
+    def marginals(self, future: Future) -> Marginals:
+        if self._is_normal:
+            return self.predictor.marginals(future)
+        centres = self.predictor.point(future)
+        return self._with_means(self._shapes(centres), centres)
+
+    def covariance(self, future: Future) -> FloatArray:
+        if self._is_normal:
+            return self.predictor.covariance(future)
+        paths = self.paths(future, 5 * _N_PATHS, np.random.default_rng(0))
+        return with_variances(np.atleast_2d(np.cov(paths.T)), self.marginals(future).variance)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        if self._is_normal:
+            return self.predictor.paths(future, n_paths, rng)
+        centres = self.predictor.point(future)
+        shapes = self._shapes(centres)
+        if self._exact:
+            draws = self._exact.paths(future, n_paths, rng).T
+        else:
+            levels = (rng.random(n_paths) for _ in count())
+            draws = self._simulate(centres, rng.standard_normal((2, n_paths)), levels)
+        if self.sample.floor == 0:
+            return Matched.of(shapes, np.maximum(centres, 0.0)).bend(draws).T
+        return draws.T + (centres - shapes.mean)
+
+    def in_sample(self) -> Marginals:
+        """Each value's distribution given those before it. A gap does not widen a replayed one."""
+        linear = self.predictor.in_sample()
+        if self._is_normal:
+            return linear
+        if self._exact:
+            return self._with_means(self._exact.in_sample(), linear.mean)
+        lowest, unit = self._replay.forecasts.min(), 0.1 * self._replay.spread
+        places = np.rint(np.arcsinh((linear.mean - lowest) / unit) / _GRID_STEP)
+        distinct, source = np.unique(places, return_inverse=True)
+        normals, levels = _even_draws()
+        forecasts = lowest + unit * np.sinh(_GRID_STEP * distinct)
+        draws = [self._simulate(x, normals, iter(levels))[0] for x in forecasts[:, None]]
+        return self._with_means(self._tabulated(np.array(draws)).take(source), linear.mean)
+
+    @cached_property
+    def _exact(self) -> Fit | None:
+        """The conditional distribution of a known queue, if the values can be its waits."""
+        queue = self.predictor.queue
+        if self.sample.floor == 0 and isinstance(queue, MarkovQueue):
+            return MarkovFit(sample=self.sample, queue=queue)
+        if self.sample.floor == 0 and isinstance(queue, OnOffQueue):
+            return OnOffFit(sample=self.sample, queue=queue)
+        return None
+
+    @property
+    def _has_few_errors(self) -> bool:
+        is_given = self.predictor.reflections is None
+        return len(self.innovations) < (
+            _FEWEST_FOR_A_GIVEN_COVARIANCE if is_given else _FEWEST_ERRORS
+        )
+
+    @property
+    def _is_normal(self) -> bool:
+        return self._has_few_errors and self.sample.floor < 0
+
+    @cached_property
+    def _replay(self) -> Replay:
+        spread, floor = self.error_variance**0.5, self.sample.floor
+        if not self._has_few_errors:
+            return Replay(self.forecasts, self.innovations, self.zeros, floor, spread)
+        # Normal errors. With no floor to the replay, it is only the cut at zero that sets the atom.
+        errors = spread * ndtri((np.arange(_N_PATHS) + 0.5) / _N_PATHS)
+        return Replay(np.full(_N_PATHS, self.mean), errors, errors > np.inf, -math.inf, spread)
+
+    def _shapes(self, centres: FloatArray) -> Marginals:
+        """The distributions before their means are matched."""
+        steps = min(len(centres), _MOST_STEPS)
+        rows = np.minimum(np.arange(len(centres)), steps - 1)
+        if not self._exact:
+            normals, levels = _even_draws()
+            return self._tabulated(self._simulate(centres[:steps], normals, iter(levels))).take(rows)
+        shapes = self._exact.marginals(Future.of(steps))
+        if len(centres) > steps and isinstance(self._exact, MarkovFit):
+            has_settled = np.abs(centres - self.mean) < np.abs(centres - centres[steps - 1])
+            rows[steps:] += has_settled[steps:]
+            shapes = concatenate([shapes, self._exact.long_run()])
+        return shapes.take(rows)
+
+    def _simulate(
+        self, centres: FloatArray, normals: FloatArray, levels: Iterator[FloatArray]
+    ) -> FloatArray:
+        taps = self.predictor.prediction.coefficients
+        # No path may be more persistent than a random walk.
+        pull = min(float(taps.sum()), 1.0)
+        slopes = np.clip(self.slope_bias + self.slope_error * normals[1], -0.5, pull)
+        errors = np.array([self.intercept_error * normals[0], slopes])
+        draws = self._replay.simulate(centres, taps, self.mean, errors, levels)
+        return np.maximum(draws, self.sample.floor, out=draws)
+
+    def _tabulated(self, draws: FloatArray) -> Tabulated:
+        floor, rows = self.sample.floor, np.arange(len(draws))
+        # Moments about the lowest draw keep their digits where the level dwarfs the spread.
+        shift = np.maximum(draws.min(axis=1), floor)
+        tables = tables_above(draws, floor)
+        tables.values[:] -= shift[:, None]
+        return Tabulated.of(shift, shift, rows, tables, floor)
+
+    def _with_means(self, shapes: Marginals, centres: FloatArray) -> Marginals:
+        if self.sample.floor == 0:
+            return Matched.of(shapes, np.maximum(centres, 0.0))
+        assert isinstance(shapes, Tabulated)
+        shift = shapes.shift + centres - shapes.mean
+        return replace(shapes, mean=centres, points=centres, shift=shift)
+
+
+@cache
+def _even_draws() -> tuple[FloatArray, list[FloatArray]]:
+    """A Latin hypercube that all fits share: two rows of normals, and uniforms for each step."""
+    rng, even = np.random.default_rng(0), (np.arange(_N_PATHS) + 0.5) / _N_PATHS
+    normals = ndtri(np.array([rng.permutation(even), rng.permutation(even)]))
+    # Steps of the golden ratio within the cells, so that the last digits are even too.
+    uniform = (np.arange(_N_PATHS) + np.arange(_N_PATHS) * (5**0.5 - 1) / 2 % 1) / _N_PATHS
+    twice = [np.tile(rng.permutation(uniform), 2) for _ in range(50)]
+    starts = rng.integers(_N_PATHS, size=_MOST_STEPS)
+    return normals, [twice[i % 50][start : start + _N_PATHS] for i, start in enumerate(starts)]
