@@ -54,23 +54,65 @@ def ets(window, horizon, sp):
     return fit.forecast(horizon)[:, None] + np.outer(spread, norm.ppf(LEVELS))
 
 
+def fbm_iteration(window, horizon, sp):
+    """The paper's rival: its difference scheme with normal shocks. At unit steps H drops out."""
+    changes = window[1:] / window[:-1] - 1
+    shocks = np.random.default_rng(0).normal(size=(4000, horizon))
+    paths = window[-1] * np.cumprod(1 + np.nanmean(changes) + np.nanstd(changes) * shocks, axis=1)
+    return np.quantile(paths, LEVELS, axis=0).T
+
+
 METHODS = {
     "FGPM": ours(FGPMForecaster()),
     "FBMPredictor": ours(FBMPredictor()),
     "Auto": ours(AutoLongMemoryForecaster()),
     "seasonal naive": seasonal_naive,
     "ETS": ets,
+    "FGPM, iteration": ours(FGPMForecaster(method="iteration")),
+    "fBm iteration": fbm_iteration,
+}
+ITERATIONS = ("FGPM, iteration", "fBm iteration")  # which need positive data
+
+# Song et al.'s tables 3 and 4: the maximum and mean error in per cent, for each of HOURS.
+HOURS = (6, 12, 18, 24)
+PUBLISHED = {
+    "Friday": {
+        "published fGPm": (0.93, 0.42, 1.40, 0.46, 1.48, 0.47, 2.28, 0.74),
+        "published fBm": (1.26, 0.44, 1.95, 0.60, 2.00, 0.89, 3.04, 0.95),
+    },
+    "Saturday": {
+        "published fGPm": (0.69, 0.36, 0.94, 0.39, 1.32, 0.45, 1.59, 0.62),
+        "published fBm": (1.01, 0.56, 1.38, 0.69, 2.66, 0.72, 3.51, 1.09),
+    },
 }
 
 
-def report(title, cases, sp, naive_period=None):
+def chosen(names, naive_period=None):
+    """The named methods. Seasonal naive may look back another period than the season's."""
+    naive = {"seasonal naive": lambda y, h, sp: seasonal_naive(y, h, naive_period or sp)}
+    return {name: (METHODS | naive)[name] for name in names}
+
+
+def paper_report(day, cases, methods):
+    """The errors over the first hours of the day, as the paper gives them; the mean of the cases."""
+    rows = dict(PUBLISHED[day])
+    truth = np.array([outcome for _, outcome in cases])
+    for name, method in methods.items():
+        points = np.array([method(window, DAY, DAY)[:, len(LEVELS) // 2] for window, _ in cases])
+        errors = 100 * np.abs(points / truth - 1)
+        spans = [errors[:, : hours * DAY // 24] for hours in HOURS]
+        rows[name] = np.ravel([(span.max(axis=1).mean(), span.mean()) for span in spans])
+    columns = pd.MultiIndex.from_product([[f"{hours} h" for hours in HOURS], ["max", "mean"]])
+    table = pd.DataFrame(list(rows.values()), list(rows), columns)
+    print(f"\nLoad, the paper's {day}: error in per cent ({len(cases)} Januaries)")
+    print(table.to_string(float_format="%.2f"))
+
+
+def report(title, cases, sp, methods):
     """Score each method on (window, outcome) pairs."""
     truth, rows = np.concatenate([outcome for _, outcome in cases]), {}
-    methods = METHODS | {
-        "seasonal naive": lambda y, h, sp: seasonal_naive(y, h, naive_period or sp)
-    }
-    if all(np.nanmin(window) > 0 for window, _ in cases):
-        methods["FGPM, iteration"] = ours(FGPMForecaster(method="iteration"))
+    if not all(np.nanmin(window) > 0 for window, _ in cases):
+        methods = {name: method for name, method in methods.items() if name not in ITERATIONS}
     for name, method in tqdm(methods.items(), leave=False, disable=None):
         quantiles = np.vstack([method(window, len(outcome), sp) for window, outcome in cases])
         errors = (truth[:, None] - quantiles.clip(0))[~np.isnan(truth)]
@@ -133,7 +175,16 @@ def main():
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of CSV files")
-    folder = parser.parse_args().data
+    parser.add_argument(
+        "--methods",
+        nargs="+",
+        choices=list(METHODS),
+        default=list(METHODS),
+        help="those to run on load, wind and traffic; all by default, and Auto is slow",
+    )
+    arguments = parser.parse_args()
+    folder, methods = arguments.data, chosen(arguments.methods)
+    weekend_methods = chosen(arguments.methods, naive_period=2 * DAY)
     warnings.showwarning = lambda *_: None  # statsmodels overrides any filter on its own warnings
 
     def read(name, column, **options):
@@ -141,27 +192,31 @@ def main():
 
     timed = {"index_col": "time", "parse_dates": True}
     load = read("eunite_load", "load", **timed)
+    paper_report("Friday", load_cases(load, 4, [4, 3, 2, 1], True), methods)
+    paper_report("Saturday", load_cases(load, 5, [14, 13, 7, 6], True), weekend_methods)
     for first_only, when in [(True, "the paper's January cases"), (False, "every week")]:
         report(
             f"Load, Friday from Monday–Thursday, {when}",
             load_cases(load, 4, [4, 3, 2, 1], first_only),
             DAY,
+            methods,
         )
         report(
             f"Load, Saturday from two weekends, {when}",
             load_cases(load, 5, [14, 13, 7, 6], first_only),
             DAY,
-            naive_period=2 * DAY,
+            weekend_methods,
         )
     report(
         "Load, six weeks and a weekly profile",
         rolling(load.to_numpy(), 42 * DAY, DAY, 5 * DAY),
         7 * DAY,
+        methods,
     )
     wind = read("wind_10min", "speed", **timed).resample("10min").mean()
-    report("Wind, 1 to 24 steps", rolling(wind.to_numpy(), 2000, 24, 169), 1)
+    report("Wind, 1 to 24 steps", rolling(wind.to_numpy(), 2000, 24, 169), 1, methods)
     traffic = read("ethernet_traffic", "traffic").to_numpy()
-    report("Ethernet traffic, 1 to 10 steps", rolling(traffic, 1000, 10, 15), 1)
+    report("Ethernet traffic, 1 to 10 steps", rolling(traffic, 1000, 10, 15), 1, methods)
     queue_report(read("queue_hpc_kth_sp2", "wait_s"))
 
 

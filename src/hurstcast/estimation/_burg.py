@@ -7,7 +7,11 @@ import numpy as np
 from hurstcast._typing import FloatArray
 
 _LEAST_ERROR = 1e-8  # of the variance; it keeps a deterministic series solvable
-_MOST_WIDENING = 3.0  # by each of two corrections, which have no limit near a unit root
+# Two corrections of the mean's error have no limit near a unit root, so each has a cap. The caps
+# and the reach are set on simulated queues.
+_MOST_FOR_PERSISTENCE = 1.8
+_MOST_FOR_SKEW = 3.0
+_SKEW_REACH = 2.5  # standard errors
 
 
 def burg(centred: FloatArray, order: int | None = None) -> FloatArray:
@@ -53,7 +57,7 @@ def mean_error(
     `bias` and uncertain. Waits are worse: the mean, `headroom` above the floor, is inversely
     proportional to the spare capacity, so it is its reciprocal whose error is nearly normal.
     """
-    error = intercept_error / max(pull - bias - pull_error / 2, pull / _MOST_WIDENING)
+    error = intercept_error / max(pull - bias - pull_error, pull / _MOST_FOR_PERSISTENCE)
     if not headroom > 0:
         return error
-    return error / max(1 - 1.96 * error / headroom, 1 / _MOST_WIDENING)
+    return error / max(1 - _SKEW_REACH * error / headroom, 1 / _MOST_FOR_SKEW)

@@ -1,8 +1,10 @@
 """The order of fractional integration, by least absolute innovations."""
 
+import math
+
 import numpy as np
 
-from hurstcast._linalg.convolution import Transform
+from hurstcast._linalg.convolution import Transform, convolve_causal
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.estimation._gaps import bridge_gaps
 from hurstcast.estimation._minimise import scan_and_refine
@@ -29,6 +31,51 @@ def fit_memory(
         order = scan_and_refine(whole.loss, np.linspace(*ORDER_BOUNDS, 11), 2e-4, recent.loss)
     shift, errors = whole(order)
     return order, centre + shift, errors
+
+
+def memory_errors(
+    innovations: FloatArray, order: float, T: int | None, is_free: tuple[bool, bool]
+) -> tuple[float, float]:
+    """Standard errors of D and m; `is_free` says which were estimated, and the others get zero.
+
+    From order ½ on the series hardly depends on m, whose error is then NaN.
+    """
+    n = len(innovations)
+    lags = np.arange(1, min(T or n, n) + 1)
+    slopes = convolve_causal(np.append(0.0, 1 / lags), innovations)
+    gains = np.cumsum(memory_filter(order, n + _BURN_IN, T))
+    gains = gains[np.minimum(np.arange(n) + _BURN_IN, len(gains) - 1)]
+    if is_free[0] and is_free[1] and order < 0.5:
+        slopes, gains = _apart_from(slopes, gains), _apart_from(gains, slopes)
+    errors = [0.0, math.nan if is_free[1] else 0.0]
+    if is_free[0]:
+        errors[0] = min(_sign_error(innovations, slopes), ORDER_BOUNDS[1] - ORDER_BOUNDS[0])
+    if is_free[1] and order < 0.5:
+        errors[1] = _sign_error(innovations, gains) or math.nan
+        if order > 0:  # the unseen past looks like a shift of the level (Adenstedt's variance)
+            errors[1] *= math.gamma(1 - 2 * order) / math.gamma(1 - order) ** 2
+    return errors[0], errors[1]
+
+
+def _apart_from(values: FloatArray, other: FloatArray) -> FloatArray:
+    return values - other * (other @ values) / (other @ other or 1.0)
+
+
+def _sign_error(innovations: FloatArray, slopes: FloatArray) -> float:
+    """A standard error such that ±1.96 of them reach both ends of a parameter's 95% interval.
+
+    The interval holds the values at which the signs of the innovations are still unrelated to
+    their `slopes` in it. That needs no density, and holds when a few outliers decide the estimate.
+    """
+    useful = np.abs(slopes) > 1e-9 * np.abs(slopes).max()
+    if not useful.any():
+        return math.nan
+    weights, changes = np.abs(slopes[useful]), innovations[useful] / slopes[useful]
+    ranks = np.argsort(changes)
+    cumulative = np.cumsum(weights[ranks]) - weights[ranks] / 2
+    reach = 0.98 * math.sqrt(weights @ weights) * np.array([-1, 1])
+    ends = np.interp(weights.sum() / 2 + reach, cumulative, changes[ranks])
+    return float(np.abs(ends).max()) / 1.96
 
 
 class _Innovations:

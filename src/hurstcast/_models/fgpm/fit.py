@@ -11,6 +11,7 @@ from scipy.linalg import solve_triangular
 from hurstcast._checks import check_cells
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.pareto import ParetoSum, draw_errors
+from hurstcast._laws.shifted import Affine
 from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_variances
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
@@ -20,7 +21,7 @@ from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes import FractionalParetoMotion
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
-from hurstcast.processes._pareto import double_pareto_variance, draw_double_pareto
+from hurstcast.processes._pareto import double_pareto_quantile, double_pareto_variance, draw_double_pareto
 
 _GAPS_AT_ONCE = 1000
 
@@ -76,6 +77,7 @@ class ConditionalFit(ParetoFit):
 
     T: int | None
     widening: float = 1.0  # of the errors
+    launch: int | None = None  # the series is at rest before this row of the first fit
 
     @property
     def step_size(self) -> int:
@@ -127,6 +129,8 @@ class ConditionalFit(ParetoFit):
         n = len(self.sample.values)
         missing = np.flatnonzero(np.isnan(self.sample.values))
         deviations = np.nan_to_num(self.sample.values - self.location)
+        if self.launch is not None:
+            deviations[: max(self.launch - self.sample.start, 0)] = 0.0
         for start in range(0, len(missing), _GAPS_AT_ONCE):
             rows = missing[start : start + _GAPS_AT_ONCE]
             taps = memory_filter(min(self.memory, 1.0), n, self.T)
@@ -154,9 +158,14 @@ class ConditionalFit(ParetoFit):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IterationFit(ParetoFit):
-    """Each value is the last times 1 + location + ε. The memory is reported, but has no effect."""
+    """Each value is the last times 1 + location + ε. The memory is reported, but has no effect.
+
+    A `stale` share of the steps change nothing, and the others have all of the drift.
+    """
 
     kind: ClassVar[str] = "fgpm-iteration"
+
+    stale: float = 0.0
 
     @property
     def step_size(self) -> int:
@@ -171,7 +180,8 @@ class IterationFit(ParetoFit):
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed)).T
         tables, steps = sample_tables(paths), np.arange(future.horizon)
         medians, shift = np.median(paths, axis=1), np.zeros(future.horizon)
-        return Tabulated(*self._moments(steps + 1), medians, shift, steps, tables, -math.inf)
+        mean, variance = self._moments(steps + 1)
+        return Tabulated(mean, variance, medians, shift, steps, tables, -math.inf, self.tail_index)
 
     def covariance(self, future: Future) -> FloatArray:
         if (infinite := self._infinite_covariance(future.horizon)) is not None:
@@ -183,18 +193,46 @@ class IterationFit(ParetoFit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         check_cells("the paths (n_paths × steps, and working space)", 8 * n_paths * future.horizon)
         shocks = self.scale * draw_double_pareto(self.tail_index, (future.horizon, n_paths), rng)
+        if self.stale:
+            is_stale = rng.random(shocks.shape) < self.stale
+            shocks = np.where(is_stale, 0.0, self._drift_of_a_move + shocks) - self.location
         return self.process.iterate(self.sample.values[-1], self.location, shocks.T)
 
     def in_sample(self) -> Marginals:
         """The law of each value, given the last one seen. After a gap it is approximate."""
         values, ahead = self.sample.values, _steps_since_seen(self.sample.values)
         last = values[np.maximum(np.arange(len(values)) - ahead, 0)]
+        if self.stale:
+            changes = self._one_change().take(np.zeros(len(last), dtype=np.intp))
+            stretch = np.maximum(np.abs(last) * np.sqrt(ahead), np.finfo(float).tiny)
+            mean, variance = last + stretch * changes.mean, stretch**2 * changes.variance
+            return Affine(mean, variance, changes, last, stretch)
         scales = self.scale * np.abs(last) * np.sqrt(ahead)
         return ParetoSum.single(last * (1 + self.location) ** ahead, scales, self.tail_index)
 
+    @property
+    def _drift_of_a_move(self) -> float:
+        return self.location / (1 - self.stale)
+
+    @property
+    def _change_variance(self) -> float:
+        noise = double_pareto_variance(self.tail_index) * self.scale**2 if self.scale else 0.0
+        return (1 - self.stale) * (noise + self.stale * self._drift_of_a_move**2)
+
+    def _one_change(self) -> Marginals:
+        """The distribution of one relative change, stale or not."""
+        n_moves = max(round(self.n_paths * (1 - self.stale)), 1)
+        shocks = double_pareto_quantile((np.arange(n_moves) + 0.5) / n_moves, self.tail_index)
+        changes = np.zeros(self.n_paths)
+        changes[:n_moves] = self._drift_of_a_move + self.scale * shocks
+        mean, variance, median, shift = np.array(
+            [[self.location], [self._change_variance], [np.median(changes)], [0.0]]
+        )
+        source, tables = np.zeros(1, dtype=np.intp), sample_tables(changes[None])
+        return Tabulated(mean, variance, median, shift, source, tables, -math.inf, self.tail_index)
+
     def _moments(self, steps: IntArray) -> tuple[FloatArray, FloatArray]:
-        mean = self.sample.values[-1] * (1 + self.location) ** steps
-        relative = self.scale and double_pareto_variance(self.tail_index) * self.scale**2
+        mean, relative = self.sample.values[-1] * (1 + self.location) ** steps, self._change_variance
         return mean, mean**2 * np.expm1(steps * np.log1p(relative / (1 + self.location) ** 2))
 
 

@@ -6,19 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hurstcast._models.diagnosis import nonstationarity
+from hurstcast._models.diagnosis import nonstationarity, shortness_caveat
 from hurstcast._models.fgpm.fit import ConditionalFit, IterationFit
-from hurstcast._models.fgpm.sparse import SparseFit, has_many_zeros, negligible_size
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.fgpm.sparse import MOST_KEPT, SparseFit, has_many_zeros, is_sparse, launch_row, negligible_size
+from hurstcast._models.fit import Fit, Sample, joined
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory
+from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory, memory_errors
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import fit_sizes
 
 TAIL_BOUNDS = (1.05, 100.0)
-
-_MOST_KEPT = 5000  # innovations to draw from
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,41 +43,60 @@ class FGPMModel(Model):
         return self._iteration(sample) if self.method == "iteration" else self._conditional(sample)
 
     def _conditional(self, sample: Sample) -> Fit:
-        caveat = ""
-        memory, location, innovations = fit_memory(
-            sample.values, self.T, self.memory, self.location
-        )
+        launch = 0 if self.is_specified else launch_row(sample.values)
+        live = Sample.of(sample.values[launch:])
+        memory, location, innovations = fit_memory(live.values, self.T, self.memory, self.location)
+        shared = self._shared_fields(innovations)
+        tail_is_at_bound = self.tail_index is None and _is_at_bound(shared)
+        has_zeros = self.scale is None and is_sparse(live.observed, innovations, tail_is_at_bound)
+        if has_zeros:
+            moves = innovations[np.abs(innovations) > negligible_size(innovations)]
+            shared = self._shared_fields(moves)
+        shared["standard_errors"] |= self._errors(innovations, memory, shared["scale"])
+        shared |= {
+            "sample": sample,
+            "caveat": joined(self._caveat(live, innovations, memory), self._tail_caveat(shared)),
+            "memory": memory,
+            "location": location,
+            "T": self.T,
+            "launch": sample.start + launch if launch else None,
+        }
+        if has_zeros:
+            return SparseFit(innovations=innovations[-MOST_KEPT:], **shared).with_slacks()
+        return ConditionalFit(**shared)
+
+    def _caveat(self, sample: Sample, innovations: FloatArray, memory: float) -> str:
+        if not self.is_specified and (caveat := shortness_caveat(sample)):
+            return f"after its constant start, {caveat}"  # or else `Model` puts its own
         if self.memory is None and min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3:
             advice = (
                 "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"
             )
-            caveat = f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
+            return f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
         one_sided = abs(np.sign(innovations).sum()) > 4 * len(innovations) ** 0.5
-        if one_sided and not self.is_specified and nonstationarity(Sample.of(sample.values)):
-            caveat = (
-                caveat or "y has a trend, which this model lags behind; difference or detrend y"
-            )
-        shared = self._shared_fields(innovations)
-        kind: type[ConditionalFit] = ConditionalFit
-        is_free = self.tail_index is None and self.scale is None
-        # A tail index at its lower bound comes from innovations that are nearly zero.
-        if is_free and (has_many_zeros(innovations) or shared["tail_index"] <= TAIL_BOUNDS[0]):
-            moves = innovations[np.abs(innovations) > negligible_size(innovations)]
-            shared = self._shared_fields(moves) | {"innovations": innovations[-_MOST_KEPT:]}
-            kind = SparseFit
-        # Least absolute deviations have the variance of least squares, with δ in place of σ.
-        spread = math.sqrt(innovations @ innovations * math.pi**2 / 6) or math.nan
-        shared["standard_errors"] |= {
-            "memory": shared["scale"] / spread if self.memory is None else 0.0,
-            "location": math.nan if self.location is None else 0.0,
-        }
-        return kind(
-            sample=sample,
-            caveat=caveat,
-            memory=memory,
-            location=location,
-            T=self.T,
-            **shared,
+        if one_sided and not self.is_specified and nonstationarity(sample):
+            return "y has a trend, which this model lags behind; difference or detrend y"
+        return ""
+
+    def _errors(self, innovations: FloatArray, memory: float, scale: float) -> dict[str, float]:
+        is_free = self.memory is None, self.location is None
+        if not any(is_free):
+            return {"memory": 0.0, "location": 0.0}
+        of_memory, of_location = memory_errors(innovations, memory, self.T, is_free)
+        if self.memory is None:
+            # In a long series least absolute deviations have the variance of least squares, with δ
+            # in place of σ. That is the lower limit, for ties can shrink the other to nothing.
+            spread = math.sqrt(innovations @ innovations * math.pi**2 / 6) or math.nan
+            of_memory = max(of_memory, scale / spread)
+        return {"memory": of_memory, "location": of_location}
+
+    def _tail_caveat(self, shared: dict[str, Any]) -> str:
+        if self.tail_index is not None or not _is_at_bound(shared):
+            return ""
+        advice = "check y for outliers" if self.scale is None else "the given scale may be too small"
+        return (
+            f"the estimate of tail_index is at its bound of {TAIL_BOUNDS[0]}, so the far tails may "
+            f"be heavier than forecast; {advice}"
         )
 
     def _iteration(self, sample: Sample) -> Fit:
@@ -88,16 +105,30 @@ class FGPMModel(Model):
                 f'method="iteration" needs positive data, but y has {smallest:g}; '
                 'use method="conditional"'
             )
-        changes = sample.values[1:] / sample.values[:-1] - 1
+        values = sample.values[0 if self.is_specified else launch_row(sample.values) :]
+        changes = values[1:] / values[:-1] - 1
         if np.isnan(changes).all():  # no two values are neighbours
             changes = sample.observed[1:] / sample.observed[:-1] - 1
         changes = changes[~np.isnan(changes)][-(self.T or 0) :]
         location = float(changes.mean()) if self.location is None else self.location
-        shared = self._shared_fields(changes - location)
-        shared["standard_errors"]["location"] = math.nan if self.location is None else 0.0
+        stale = 0.0
+        if self.scale is None and has_many_zeros(changes):
+            stale = float(np.mean(changes == 0))
+        moves = changes[changes != 0] if stale else changes
+        shared = self._shared_fields(moves - location / (1 - stale))
+        shared["standard_errors"]["location"] = 0.0
+        if self.location is None:
+            shared["standard_errors"]["location"] = float(changes.std()) / len(changes) ** 0.5
         slope = rescaled_range_slope(changes)  # which estimates d + ½
         memory = 1.0 if slope is None else float(np.clip(0.5 + slope, 0.51, 1.49))
-        return IterationFit(sample=sample, memory=memory, location=location, **shared)
+        return IterationFit(
+            sample=sample,
+            caveat=self._tail_caveat(shared),
+            memory=memory,
+            location=location,
+            stale=stale,
+            **shared,
+        )
 
     def _shared_fields(self, innovations: FloatArray) -> dict[str, Any]:
         """The law of the innovations, and how to simulate from it."""
@@ -112,3 +143,7 @@ class FGPMModel(Model):
         }
         simulation = {"n_paths": self.n_paths, "seed": self.seed}
         return {"tail_index": alpha, "scale": scale, "standard_errors": errors, **simulation}
+
+
+def _is_at_bound(shared: dict[str, Any]) -> bool:
+    return bool(shared["tail_index"] < TAIL_BOUNDS[0] + 1e-3)

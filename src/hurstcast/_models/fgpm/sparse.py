@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -14,16 +14,48 @@ from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.fgpm.fit import ConditionalFit
 from hurstcast._models.fit import Description, Future
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._tail import fit_sizes
 
+MOST_KEPT = 5000  # innovations to draw from
+
+_SHORTEST_LEAD = 10
+_FEWEST_AFTER_A_LAUNCH = 8
 _NEGLIGIBLE = 0.1  # of the mean size
+_HEAVIEST_TAIL = 0.7  # a tail index below this comes from innovations that are nearly zero
 _FEWEST_IN_A_POOL = 15
 _LIGHTEST_CUT = 3.0  # the tail index beyond the largest innovation, so that the variance exists
+
+
+def launch_row(values: FloatArray) -> int:
+    """The end of a constant start that is far longer than any later constant spell, or else 0."""
+    rows = np.flatnonzero(~np.isnan(values))
+    changes = np.flatnonzero(np.diff(values[rows])) + 1
+    if len(changes) < _FEWEST_AFTER_A_LAUNCH:
+        return 0
+    longest = np.diff(changes, append=len(rows)).max()
+    return int(rows[changes[0]]) if changes[0] >= max(_SHORTEST_LEAD, 5 * longest) else 0
 
 
 def has_many_zeros(innovations: FloatArray) -> bool:
     """Whether so many innovations are zero that a Pareto fit would be drawn to them."""
     sizes = np.abs(innovations)
     return bool(np.mean(sizes < 1e-3 * sizes.mean()) > 0.2)
+
+
+def is_sparse(values: FloatArray, innovations: FloatArray, tail_is_at_bound: bool) -> bool:
+    """Whether the innovations are often zero, or would be but for a little memory or season."""
+    if has_many_zeros(innovations) or (values.min() == 0 and np.mean(values == 0) > 0.2):
+        return True
+    if not tail_is_at_bound:
+        return False
+    # A heavy tail reaches the bound too. But it makes no ties, and stops not far beyond the bound.
+    has_ties = max(_ties(values), _ties(np.diff(values))) > 0.2
+    return has_ties or fit_sizes(np.abs(innovations), 0.05, 2.0)[0] < _HEAVIEST_TAIL
+
+
+def _ties(values: FloatArray) -> float:
+    """The share of the commonest value."""
+    return np.unique(values, return_counts=True)[1].max() / len(values)
 
 
 def negligible_size(innovations: FloatArray) -> float:
@@ -42,6 +74,23 @@ class SparseFit(ConditionalFit):
     kind: ClassVar[str] = "fgpm-sparse"
 
     innovations: FloatArray
+    slacks: FloatArray | None = None  # what is taken off each at its own step, and not passed on
+
+    def with_slacks(self) -> Self:
+        """Let a zero value come again as exactly zero, at any forecast that is usual for one.
+
+        Its innovation alone would do so only where the forecast is no higher than it was then.
+        """
+        values = self.sample.values
+        first = 1 if self.launch is None else self.launch - self.sample.start + 1
+        rows = (first + np.flatnonzero(~np.isnan(values[first:])))[-MOST_KEPT:]
+        innovations, zeros = self._seen_innovations[rows], values[rows] == 0
+        if self.sample.floor < 0 or not zeros.any():
+            return self
+        forecasts = -innovations[zeros]
+        usual = np.quantile(forecasts, 0.9) + negligible_size(innovations)
+        slacks = np.where(zeros, np.maximum(usual + innovations, 0.0), 0.0)
+        return replace(self, innovations=innovations, slacks=slacks)
 
     @property
     def is_symmetric(self) -> bool:
@@ -71,7 +120,7 @@ class SparseFit(ConditionalFit):
     def in_sample(self) -> Marginals:
         """Each value's distribution given those before it. A gap does not widen the next."""
         levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
-        errors = np.array([self._shocks(pool, levels) for pool in self._pools])
+        errors = np.array([np.subtract(*self._shocks(pool, levels)) for pool in self._pools])
         centres = self.location + self._deviations - self._seen_innovations
         return self._laws(centres, errors, np.append(1, self._states(self._seen_innovations[:-1])))
 
@@ -86,39 +135,59 @@ class SparseFit(ConditionalFit):
 
     @cached_property
     def _pools(self) -> list[FloatArray]:
-        """The innovations that followed a zero, and those that followed another; sorted."""
-        before, after = self._states(self.innovations[:-1]), self.innovations[1:]
-        pools = (after[before == state] for state in (0, 1))
-        return [np.sort(x if len(x) >= _FEWEST_IN_A_POOL else self.innovations) for x in pools]
+        """The innovations that followed a zero, and those that followed another; sorted.
+
+        Their slacks are in a second row. A small pool is filled up from all the innovations.
+        """
+        slacks = np.zeros(len(self.innovations)) if self.slacks is None else self.slacks
+        # A season leaves the rows before a late launch quiet, but not constant.
+        first = launch_row(np.cumsum(self._states(self.innovations), dtype=np.float64))
+        both = np.array([self.innovations, slacks])[:, first:]
+        ranked, before, pools = both[:, np.argsort(both[0])], self._states(both[0, :-1]), []
+        for state in (0, 1):
+            pool = both[:, 1:][:, before == state]
+            lacking = max(_FEWEST_IN_A_POOL - pool.shape[1], 0)
+            places = (np.arange(lacking) + 0.5) / max(lacking, 1) * both.shape[1]
+            pool = np.hstack([pool, ranked[:, places.astype(np.intp)]])
+            pools.append(pool[:, np.argsort(pool[0])])
+        return pools
+
+    @property
+    def _outer_index(self) -> float:
+        """The tail index beyond the largest innovation."""
+        is_given = self.standard_errors["tail_index"] == 0
+        return self.tail_index if is_given else max(self.tail_index, _LIGHTEST_CUT)
 
     def _states(self, innovations: FloatArray) -> IntArray:
         return (np.abs(innovations) > negligible_size(self.innovations)).astype(np.intp)
 
     def _shocks(self, pool: FloatArray, levels: FloatArray) -> FloatArray:
-        """The quantiles of a pool. The next innovation may well be a new extreme."""
-        ranks = levels * (len(pool) + 2) - 1
-        shocks = pool[ranks.astype(np.intp).clip(0, len(pool) - 1)]
-        beyond = np.minimum(levels, 1 - levels) * (len(pool) + 2)
+        """The quantiles of a pool, and their slacks. The next may well be a new extreme."""
+        size = pool.shape[1]
+        ranks = levels * (size + 2) - 1
+        shocks = pool[:, ranks.astype(np.intp).clip(0, size - 1)]
+        beyond = np.minimum(levels, 1 - levels) * (size + 2)
         extremes = np.where(
             levels < 0.5, min(self.innovations.min(), 0), max(self.innovations.max(), 0)
         )
         rare = beyond < 1
-        shocks[rare] = extremes[rare] * (beyond[rare] + 1e-12) ** (
-            -1 / max(self.tail_index, _LIGHTEST_CUT)
-        )
+        shocks[0, rare] = extremes[rare] * (beyond[rare] + 1e-12) ** (-1 / self._outer_index)
         return shocks
 
     def _errors(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Draws of the forecast errors, a row a step."""
         shocks = rng.random((horizon, n_paths))
         states = self._states(self._seen_innovations[-1:]).repeat(n_paths)
-        for row in shocks:
+        slacks = np.empty_like(shocks)
+        for row, slack in zip(shocks, slacks, strict=True):
             for state, pool in enumerate(self._pools):
-                row[states == state] = self._shocks(pool, row[states == state])
+                chosen = states == state
+                row[chosen], slack[chosen] = self._shocks(pool, row[chosen])
             states = self._states(row)
-        return accumulate(self._response(horizon), shocks)
+        return np.subtract(accumulate(self._response(horizon), shocks), slacks, out=slacks)
 
     def _laws(self, centres: FloatArray, errors: FloatArray, source: IntArray) -> Marginals:
         floor = self.sample.floor
         medians = np.maximum(centres + np.median(errors, axis=1)[source], floor)
-        return Tabulated.of(medians, centres, source, thinned_tables(errors), floor)
+        laws = Tabulated.of(medians, centres, source, thinned_tables(errors), floor)
+        return replace(laws, tail_index=self._outer_index)

@@ -4,17 +4,30 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 _BINS = 32
+_CELLS = 2048
 _POOL_POWER = 0.7  # n errors give pools of n to this power
 _FEWEST_IN_A_POOL = 20
 _BLUR = 1.5  # over the root of the pool's size: the relative noise on a replayed error
-_LEAST_KEPT = 0.1  # of a replayed wait
-_EXPONENTIAL = -np.log((np.arange(256) + 0.5) / 256)
+_SHRINK = 0.3  # below 1, as a fit's own errors are smaller than those to come
+_BRIEF = 0.1  # of the spread
+_BITS = 8
+_EXPONENTIAL = -np.log((np.arange(2**_BITS) + 0.5) / 2**_BITS)
+
+
+class _Pools(NamedTuple):
+    """Bins of forecasts. Bin i draws from `sizes[i]` training `rows`, from `starts[i]` on."""
+
+    edges: FloatArray
+    starts: IntArray
+    sizes: IntArray
+    rows: IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +47,12 @@ class Replay:
 
     def step(self, forecasts: FloatArray, nudges: FloatArray, levels: FloatArray) -> FloatArray:
         """The values after `forecasts`, which are off by `nudges`, from uniform `levels`."""
-        edges, starts, widths = self._pools
-        bins = np.searchsorted(edges, forecasts)
-        rows, rest = np.divmod((levels * widths[bins]).astype(np.intp), len(_EXPONENTIAL))
-        rows += starts[bins]
+        origin, density, starts, sizes = self._cells
+        cells = ((forecasts - origin) * density).astype(np.intp)
+        # The whole part of a place picks the row, and the rest picks the exponential draw.
+        places = starts.take(cells, mode="clip") + levels * sizes.take(cells, mode="clip")
+        places = places.astype(np.intp)
+        rows, rest = places >> _BITS, places & (2**_BITS - 1)
         errors, noise, least = self._rows
         values = forecasts + nudges + errors[rows] + noise[rows] * _EXPONENTIAL[rest]
         return np.maximum(values, least[rows])
@@ -72,33 +87,43 @@ class Replay:
         return min(max(round(n**_POOL_POWER), _FEWEST_IN_A_POOL), n)
 
     @cached_property
-    def _ranked(self) -> tuple[IntArray, FloatArray]:
-        """The rows by rising forecast, and those forecasts. Equal ones stay so in any unit."""
+    def _pools(self) -> _Pools:
+        n = len(self.errors)
+        # Rounded, so that equal forecasts stay so in any unit.
         relative = ((self.forecasts - self.forecasts[0]) / self.spread).round(6)
         order = np.argsort(relative, kind="stable")
-        return order, relative[order]
+        edges = np.unique(relative[order[np.arange(1, _BINS) * n // _BINS]]) + 5e-7
+        bounds = np.concatenate([[0], np.searchsorted(relative[order], edges), [n]])
+        sizes = np.maximum(np.diff(bounds), self._pool_size)
+        firsts = np.clip((bounds[:-1] + bounds[1:] - sizes) // 2, 0, n - sizes)
+        starts, bins = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        rows = order[np.arange(len(bins)) + (firsts - starts)[bins]]
+        # Each pool in order of outcome, so that evenly spread levels give evenly spread waits.
+        outcomes = np.where(self.zeros, -np.inf, (self.errors / self.spread).round(6))
+        by_outcome = np.argsort(outcomes, kind="stable")
+        keys = np.sort(bins * n + np.argsort(by_outcome)[rows])
+        return _Pools(self.forecasts[0] + self.spread * edges, starts, sizes, by_outcome[keys % n])
 
     @cached_property
-    def _pools(self) -> tuple[FloatArray, IntArray, IntArray]:
-        """The edges of bins of forecasts; the first row of each one's pool, and its outcomes."""
-        relative, n = self._ranked[1], len(self.errors)
-        edges = np.unique(relative[np.arange(1, _BINS) * n // _BINS]) + 5e-7
-        bounds = np.concatenate([[0], np.searchsorted(relative, edges), [n]])
-        widths = np.maximum(np.diff(bounds), self._pool_size)
-        starts = np.clip((bounds[:-1] + bounds[1:] - widths) // 2, 0, n - widths)
-        return self.forecasts[0] + self.spread * edges, starts, widths * len(_EXPONENTIAL)
+    def _cells(self) -> tuple[float, float, FloatArray, FloatArray]:
+        """An even grid of forecasts, to save a search: its origin, cells per unit, and pools."""
+        edges, starts, sizes, _ = self._pools
+        density = (_CELLS - 3) / max(edges[-1] - edges[0], 1e-3 * self.spread)
+        origin = edges[0] - math.sqrt(2) / density  # so that no round forecast lies on a border
+        bins = np.searchsorted(edges, origin + np.arange(_CELLS) / density)
+        return origin, density, 2.0**_BITS * starts[bins], 2.0**_BITS * sizes[bins]
 
     @cached_property
     def _rows(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each ranked row's error, its weight on an exponential draw, and its lowest outcome."""
-        order = self._ranked[0]
+        """Each pooled row's error, its weight on an exponential draw, and its lowest outcome."""
+        order = self._pools.rows
         errors, blur = self.errors[order], _BLUR / math.sqrt(self._pool_size)
+        fixed, noise = errors * (1 - _SHRINK * blur), errors * blur
         if self.floor < 0:
-            return errors * (1 - blur), errors * blur, np.full(len(errors), -np.inf)
-        zeros = self.zeros[order]
-        least = _LEAST_KEPT * np.maximum(self.forecasts[order] + errors, 0.0)
-        return (
-            np.where(zeros, errors, errors * (1 - blur)),
-            np.where(zeros, -self.spread, errors * blur),
-            np.where(zeros, 0.0, least),
-        )
+            return fixed, noise, np.full(len(errors), -np.inf)
+        zeros, waits = self.zeros[order], np.maximum(self.forecasts[order] + errors, 0.0)
+        least = np.where(zeros, 0.0, np.minimum(waits, _BRIEF * self.spread))
+        # Where brief waits are commoner than none, the blur must not turn them into none.
+        if 2 * self.zeros.sum() > (self.forecasts + self.errors < _BRIEF * self.spread).sum():
+            least[:] = 0.0
+        return np.where(zeros, errors, fixed), np.where(zeros, -self.spread, noise), least

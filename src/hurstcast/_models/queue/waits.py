@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from hurstcast._laws.marginals import Marginals, concatenate
+from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
 from hurstcast._laws.matched import Matched
 from hurstcast._laws.tabulated import Tabulated, tables_above, with_variances
 from hurstcast._models.fit import Fit, Future
@@ -24,9 +24,11 @@ from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
 
 _N_PATHS = 2000
+_FEWEST_RANKED = 100
 _MOST_STEPS = 500  # later ones keep the last one's shape
 _FEWEST_FOR_A_GIVEN_COVARIANCE = 40
 _FEWEST_ERRORS = 4
+_QUEUE_BIAS = 1.5  # times that of a Gaussian series; set on simulated queues
 _GRID_STEP = 0.03  # between the in-sample forecasts that get a table, on an arcsinh scale
 
 
@@ -54,11 +56,16 @@ class WaitsFit(LinearFit):
         fit = replace(fit, slope_bias=bias, slope_error=error)
         if mean_is_given:
             return fit
-        fit = replace(fit, intercept_error=spread / math.sqrt(n))
+        intercept_error = spread / math.sqrt(n)
         if predictor.reflections is None:
-            return fit
+            return replace(fit, intercept_error=intercept_error)
         headroom = fit.mean - predictor.sample.floor
-        return replace(fit, mean_error=mean_error(fit.intercept_error, pull, bias, error, headroom))
+        level_error = mean_error(intercept_error, pull, bias, error, headroom)
+        if predictor.sample.floor == 0 and fit.zeros.any():
+            # A queue's paths take the whole error of its mean. Its persistence lies in the long
+            # busy periods, which a short series lacks.
+            intercept_error, bias = pull * level_error, _QUEUE_BIAS * bias
+        return replace(fit, mean_error=level_error, intercept_error=intercept_error, slope_bias=bias)
 
     @property
     def step_size(self) -> int:
@@ -80,15 +87,17 @@ class WaitsFit(LinearFit):
         if self._is_normal:
             return self.predictor.paths(future, n_paths, rng)
         centres = self.predictor.point(future)
-        shapes = self._shapes(centres)
         if self._exact:
-            draws = self._exact.paths(future, n_paths, rng).T
-        else:
-            levels = (rng.random(n_paths) for _ in count())
-            draws = self._simulate(centres, rng.standard_normal((2, n_paths)), levels)
-        if self.sample.floor == 0:
-            return Matched.of(shapes, np.maximum(centres, 0.0)).bend(draws).T
-        return draws.T + (centres - shapes.mean)
+            matched = Matched.of(self._shapes(centres), np.maximum(centres, 0.0))
+            return matched.bend(self._exact.paths(future, n_paths, rng).T).T
+        # The simulation gives the ranks, and the distributions give the values, so the two agree.
+        size, laws = max(n_paths, _FEWEST_RANKED), self.marginals(future)
+        levels = (rng.random(size) for _ in count())
+        draws = self._simulate(centres, rng.standard_normal((2, size)), levels)
+        for row in draws:
+            shuffled = rng.permutation(size)  # which breaks the ties at zero
+            row[shuffled[np.argsort(row[shuffled])]] = (np.arange(size) + rng.random(size)) / size
+        return in_blocks(laws, lambda part, rows: part.quantile(draws[rows, :n_paths]), n_paths).T
 
     def in_sample(self) -> Marginals:
         """Each value's distribution given those before it. A gap does not widen a replayed one."""
