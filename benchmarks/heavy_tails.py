@@ -94,7 +94,7 @@ def chosen(names, naive_period=None):
 
 
 def paper_report(day, cases, methods):
-    """The errors over the first hours of the day, as the paper gives them; the mean of the cases."""
+    """The errors over the first hours of the day, as in the paper; the mean of the cases."""
     rows = dict(PUBLISHED[day])
     truth = np.array([outcome for _, outcome in cases])
     for name, method in methods.items():

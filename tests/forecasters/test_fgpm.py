@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 from hurstcast import FGPMForecaster, HurstcastWarning
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
+from hurstcast._models.fgpm.model import FGPMModel
+from hurstcast._models.fit import Sample
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalParetoMotion, double_pareto
 from hurstcast.processes._fgpm import fractional_weights
@@ -157,3 +159,63 @@ def test_the_seed_is_settled_at_fit():
 def test_an_invalid_parameter_is_named(parameters):
     with pytest.raises(ValueError, match=f"{next(iter(parameters))} must be"):
         FGPMForecaster(**parameters).fit(Y)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"T": 5}, {"tail_index": 3}])
+@pytest.mark.parametrize("wet", [0.3, 0.7])
+def test_rain_has_its_dry_days_and_its_downpours(wet, parameters):
+    rng = np.random.default_rng(0)
+    y = pd.Series((rng.random(2000) < wet) * rng.exponential(8, 2000))
+    forecaster = FGPMForecaster(n_paths=5000, **parameters).fit(y, fh=[1, 10])
+    assert_allclose(forecaster.predict_proba().cdf(0), 1 - wet, atol=0.06)
+    assert_allclose(forecaster.predict_quantiles(alpha=0.95), 8 * np.log(wet / 0.05), rtol=0.15)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"sp": 5}, {"method": "iteration"}])
+def test_stale_prices_keep_the_spread_of_their_moves(parameters):
+    rng = np.random.default_rng(0)
+    changes = (rng.random(2000) < 0.4) * rng.laplace(0, 0.001, 2000)
+    y = pd.Series(100 * np.cumprod(1 + changes))
+    forecaster = FGPMForecaster(n_paths=5000, **parameters).fit(y)
+    widths = np.diff(forecaster.predict_interval([0, 1], coverage=0.9)).ravel()
+    assert_allclose(widths, 2 * 0.1 * np.log(0.4 / 0.1), rtol=0.2)
+
+
+@pytest.mark.parametrize(("before", "method"), [(0, "conditional"), (1, "iteration")])
+def test_a_late_launch_is_forecast_as_if_the_series_began_there(before, method):
+    live = np.random.default_rng(0).poisson(50, 80).astype(float)
+    late, alone = (
+        FGPMForecaster(method=method, n_paths=2000).fit(y).predict_interval([1, 5])
+        for y in (np.r_[np.full(120, before), live], live)
+    )
+    assert_allclose(late, alone)
+
+
+def test_a_launch_too_recent_to_trust_gets_a_warning():
+    y = np.r_[np.zeros(100), np.random.default_rng(0).poisson(50, 12)]
+    with pytest.warns(HurstcastWarning, match="after its constant start, y has only 12"):
+        FGPMForecaster().fit(y)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"scale": 1.0}, {"method": "iteration", "location": 0}])
+def test_a_tail_index_at_its_lower_bound_gets_a_warning(parameters):
+    y = 1e6 + double_pareto(0.85).rvs(500, random_state=0).cumsum()
+    with pytest.warns(HurstcastWarning, match="tail_index is at its bound of 1.05"):
+        FGPMForecaster(**parameters).fit(y)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", [1.5, 4])
+def test_standard_errors_cover_on_200_values(alpha):
+    truth = {"memory": 0.25, "location": 0.0, "tail_index": alpha, "scale": 1.0}
+    model = FGPMModel(None, "conditional", None, 20, None, None, None, 0)
+    paths = FractionalParetoMotion(0.25, alpha).simulate_noise(200, 200, 2000, random_state=0)
+    rows = [model.estimate_one(Sample.of(y)).describe().parameters for y in paths]
+    for name, value in truth.items():
+        estimates, errors = np.transpose([row[name] for row in rows])
+        stated = ~np.isnan(errors)
+        if name == "location" and alpha < 2:
+            assert stated.mean() < 0.1
+            continue
+        assert np.mean((abs(estimates - value) <= 1.96 * errors)[stated]) >= 0.9, name
+        assert np.median(errors[stated]) < 2 * estimates.std(), name

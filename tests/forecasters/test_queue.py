@@ -8,9 +8,12 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.stattools import pacf_burg
 
 from hurstcast import WienerHopfQueuePredictor
+from hurstcast._models.fit import Future, Sample
+from hurstcast._models.queue.model import QueueModel
 from hurstcast.estimation._burg import burg
 from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, OnOffQueue
 from hurstcast.processes._autoregression import Autoregression
+from tests.forecasters.roster import tolerant
 from tests.support import assert_share, dense_forecast, flat, reference_cases
 
 QUEUE = MM1Queue(0.8)
@@ -210,3 +213,85 @@ def test_a_covariance_that_is_not_positive_definite_is_refused(inputs, expected,
 def test_an_invalid_request_is_named(parameters, message):
     with pytest.raises(ValueError, match=message):
         WienerHopfQueuePredictor(**parameters).fit(WAITS - 1)
+
+
+def lindley(queue, last_wait, horizon, n_paths, rng):
+    """Later waits by the recursion itself, a row a step."""
+    waits = [np.full(n_paths, last_wait)]
+    for _ in range(horizon):
+        change = rng.exponential(1, n_paths) - rng.exponential(1 / queue.load, n_paths)
+        waits.append(np.maximum(waits[-1] + change, 0))
+    return np.array(waits[1:])
+
+
+@tolerant
+@pytest.mark.parametrize("n", [8, 50, 500])
+@pytest.mark.parametrize(
+    "parameters", [{}, {"T": 2}, {"queue": QUEUE}, {"autocovariance": [5, 2], "mean": 4}]
+)
+def test_the_mean_of_the_distribution_is_the_linear_forecast(n, parameters):
+    predictor = WienerHopfQueuePredictor(**parameters).fit(WAITS[100 : 100 + n], fh=[-1, 1, 20])
+    quantiles = predictor.predict_quantiles(alpha=list((np.arange(2000) + 0.5) / 2000))
+    assert_allclose(quantiles.mean(axis=1), predictor.predict(), rtol=0.02)
+    assert_allclose(quantiles.var(axis=1), predictor.predict_var().iloc[:, 0], rtol=0.1)
+
+
+@tolerant
+@pytest.mark.parametrize("n", [30, 100, 400])
+def test_a_long_wait_is_followed_by_another_at_any_length(n):
+    predictor = WienerHopfQueuePredictor().fit(np.r_[WAITS[:n], 25, 31, 37, 43])
+    assert predictor.predict_no_wait([1]).item() < 0.01  # exactly 6e-16
+    assert predictor.predict_interval([1], coverage=0.8).iloc[0, 0] > 25
+
+
+@pytest.mark.parametrize("last_wait", [0.0, 2.0, 15.0])
+def test_a_known_queue_gives_its_own_chance_of_no_wait(last_wait):
+    predictor = WienerHopfQueuePredictor(queue=QUEUE).fit(pd.Series([3.0, last_wait]), fh=10)
+    waits = lindley(QUEUE, last_wait, 10, 100_000, np.random.default_rng(0))
+    assert_allclose(predictor.predict_no_wait(), (waits == 0).mean(axis=1), atol=0.005)
+    paths = predictor.sample_paths(None, 50_000, 0)
+    assert_allclose(np.mean(paths, axis=1), predictor.predict(), rtol=0.04)
+
+
+@pytest.mark.parametrize("method", ["linear", "markov"])
+def test_the_log_density_of_a_wait_falls_at_the_service_rate(method):
+    predictor = WienerHopfQueuePredictor(queue=QUEUE, method=method).fit(pd.Series([4.0, 4.0]))
+    law = predictor.predict_proba([1])
+    found = np.array([law.log_pdf(x).iloc[0, 0] for x in (6.0, 20.0, 900.0)])
+    assert_allclose(found, np.log(0.8 / 1.8) - (np.array([6, 20, 900]) - 4), rtol=0.2)
+
+
+@pytest.mark.slow
+@tolerant
+@pytest.mark.parametrize("load", [0.5, 0.8])
+def test_intervals_and_the_standard_error_of_the_mean_cover_on_200_calls(load):
+    queue, rng, levels, hits = MM1Queue(load), np.random.default_rng(0), [], []
+    for y in queue.simulate(200, 200, random_state=0):
+        fit = QueueModel(None, None, "linear", None, None).estimate_one(Sample.of(y))
+        later = lindley(queue, y[-1], 50, 200, rng)[[0, 9, 49]]
+        below = fit.marginals(Future.of(50)).take(np.array([0, 9, 49])).cdf(later)
+        levels.append(below * np.where(later > 0, 1, rng.random(later.shape)))
+        hits.append(abs(fit.mean - load / (1 - load)) < 1.96 * fit.mean_error)
+    assert np.mean(hits) > 0.9
+    for coverage in (0.8, 0.95):
+        inside = abs(np.array(levels) - 0.5) < coverage / 2
+        error = inside.mean(axis=2).std(axis=0) / np.sqrt(len(inside))  # of the simulation
+        assert (abs(inside.mean(axis=(0, 2)) - coverage) < 0.03 + error).all()
+
+
+@pytest.mark.parametrize("waited", [False, True])
+def test_syskis_conditional_mean_is_that_of_the_simulated_on_off_queue(waited):
+    queue = OnOffQueue(0.4, 2, 4, 0.15)
+    waits = queue.simulate(400_000, random_state=0)
+    origins = np.flatnonzero((waits[:-3] > 0) == waited)
+    later = waits[origins[:, None] + [1, 2, 3]]
+    predictor = WienerHopfQueuePredictor(queue=queue, method="markov")
+    predictor.fit(pd.Series([1.0, 3.0 * waited]), fh=3)
+    assert_allclose(predictor.predict(), queue.expected_wait(3.0 * waited, 3))
+    assert_allclose(predictor.predict(), later.mean(axis=0), rtol=0.02)
+    assert_allclose(predictor.predict_no_wait(), (later == 0).mean(axis=0), atol=0.005)
+    assert_allclose(predictor.predict_var(cov=True), np.cov(later.T), rtol=0.04, atol=0.02)
+    assert_share(later < predictor.predict_quantiles(alpha=0.9).to_numpy().T, 0.9)
+    paths = predictor.sample_paths(None, 50_000, 0)
+    assert_allclose(paths.mean(axis=1), later.mean(axis=0), rtol=0.04)
+    assert predictor.predict([0]).item() == pytest.approx(0.8 * 0.85)

@@ -21,7 +21,11 @@ from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes import FractionalParetoMotion
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
-from hurstcast.processes._pareto import double_pareto_quantile, double_pareto_variance, draw_double_pareto
+from hurstcast.processes._pareto import (
+    double_pareto_quantile,
+    double_pareto_variance,
+    draw_double_pareto,
+)
 
 _GAPS_AT_ONCE = 1000
 
@@ -232,7 +236,10 @@ class IterationFit(ParetoFit):
         return Tabulated(mean, variance, median, shift, source, tables, -math.inf, self.tail_index)
 
     def _moments(self, steps: IntArray) -> tuple[FloatArray, FloatArray]:
-        mean, relative = self.sample.values[-1] * (1 + self.location) ** steps, self._change_variance
+        mean, relative = (
+            self.sample.values[-1] * (1 + self.location) ** steps,
+            self._change_variance,
+        )
         return mean, mean**2 * np.expm1(steps * np.log1p(relative / (1 + self.location) ** 2))
 
 

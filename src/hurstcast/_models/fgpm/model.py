@@ -8,7 +8,14 @@ import numpy as np
 
 from hurstcast._models.diagnosis import nonstationarity, shortness_caveat
 from hurstcast._models.fgpm.fit import ConditionalFit, IterationFit
-from hurstcast._models.fgpm.sparse import MOST_KEPT, SparseFit, has_many_zeros, is_sparse, launch_row, negligible_size
+from hurstcast._models.fgpm.sparse import (
+    MOST_KEPT,
+    SparseFit,
+    has_many_zeros,
+    is_sparse,
+    launch_row,
+    negligible_size,
+)
 from hurstcast._models.fit import Fit, Sample, joined
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
@@ -17,6 +24,8 @@ from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import fit_sizes
 
 TAIL_BOUNDS = (1.05, 100.0)
+
+_LIGHT_ENOUGH = 3.0  # the tail index from which a long-memory location has a standard error
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +61,7 @@ class FGPMModel(Model):
         if has_zeros:
             moves = innovations[np.abs(innovations) > negligible_size(innovations)]
             shared = self._shared_fields(moves)
-        shared["standard_errors"] |= self._errors(innovations, memory, shared["scale"])
+        shared["standard_errors"] |= self._errors(innovations, memory, shared)
         shared |= {
             "sample": sample,
             "caveat": joined(self._caveat(live, innovations, memory), self._tail_caveat(shared)),
@@ -78,7 +87,9 @@ class FGPMModel(Model):
             return "y has a trend, which this model lags behind; difference or detrend y"
         return ""
 
-    def _errors(self, innovations: FloatArray, memory: float, scale: float) -> dict[str, float]:
+    def _errors(
+        self, innovations: FloatArray, memory: float, shared: dict[str, Any]
+    ) -> dict[str, float]:
         is_free = self.memory is None, self.location is None
         if not any(is_free):
             return {"memory": 0.0, "location": 0.0}
@@ -87,13 +98,17 @@ class FGPMModel(Model):
             # In a long series least absolute deviations have the variance of least squares, with δ
             # in place of σ. That is the lower limit, for ties can shrink the other to nothing.
             spread = math.sqrt(innovations @ innovations * math.pi**2 / 6) or math.nan
-            of_memory = max(of_memory, scale / spread)
+            of_memory = max(of_memory, shared["scale"] / spread)
+        if self.location is None and memory > 0 and shared["tail_index"] < _LIGHT_ENOUGH:
+            of_location = math.nan  # one unseen shock before the sample may have moved all of it
         return {"memory": of_memory, "location": of_location}
 
     def _tail_caveat(self, shared: dict[str, Any]) -> str:
         if self.tail_index is not None or not _is_at_bound(shared):
             return ""
-        advice = "check y for outliers" if self.scale is None else "the given scale may be too small"
+        advice = (
+            "check y for outliers" if self.scale is None else "the given scale may be too small"
+        )
         return (
             f"the estimate of tail_index is at its bound of {TAIL_BOUNDS[0]}, so the far tails may "
             f"be heavier than forecast; {advice}"

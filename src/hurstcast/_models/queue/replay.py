@@ -15,7 +15,7 @@ _CELLS = 2048
 _POOL_POWER = 0.7  # n errors give pools of n to this power
 _FEWEST_IN_A_POOL = 20
 _BLUR = 1.5  # over the root of the pool's size: the relative noise on a replayed error
-_SHRINK = 0.3  # below 1, as a fit's own errors are smaller than those to come
+_SHRINK = 0.6  # below 1, as a fit's own errors are smaller than those to come
 _BRIEF = 0.1  # of the spread
 _BITS = 8
 _EXPONENTIAL = -np.log((np.arange(2**_BITS) + 0.5) / 2**_BITS)
@@ -51,8 +51,8 @@ class Replay:
         cells = ((forecasts - origin) * density).astype(np.intp)
         # The whole part of a place picks the row, and the rest picks the exponential draw.
         places = starts.take(cells, mode="clip") + levels * sizes.take(cells, mode="clip")
-        places = places.astype(np.intp)
-        rows, rest = places >> _BITS, places & (2**_BITS - 1)
+        digits = places.astype(np.intp)
+        rows, rest = digits >> _BITS, digits & (2**_BITS - 1)
         errors, noise, least = self._rows
         values = forecasts + nudges + errors[rows] + noise[rows] * _EXPONENTIAL[rest]
         return np.maximum(values, least[rows])
@@ -126,4 +126,6 @@ class Replay:
         # Where brief waits are commoner than none, the blur must not turn them into none.
         if 2 * self.zeros.sum() > (self.forecasts + self.errors < _BRIEF * self.spread).sum():
             least[:] = 0.0
-        return np.where(zeros, errors, fixed), np.where(zeros, -self.spread, noise), least
+        # The fewer calls wait, the longer the server is idle.
+        idle = self.spread / math.sqrt(1 - self.zeros.sum() / (len(self.zeros) + 1))
+        return np.where(zeros, errors, fixed), np.where(zeros, -idle, noise), least

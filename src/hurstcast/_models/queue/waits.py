@@ -23,12 +23,16 @@ from hurstcast.estimation._burg import mean_error, persistence_error
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
 
-_N_PATHS = 2000
+_N_PATHS = 1000
+_COVARIANCE_CELLS = 100_000
 _FEWEST_RANKED = 100
 _MOST_STEPS = 500  # later ones keep the last one's shape
+_MOST_EXACT_CELLS = 30_000_000
 _FEWEST_FOR_A_GIVEN_COVARIANCE = 40
 _FEWEST_ERRORS = 4
-_QUEUE_BIAS = 1.5  # times that of a Gaussian series; set on simulated queues
+# These two are set on simulated queues.
+_QUEUE_BIAS = 2.0  # times that of a Gaussian series
+_SHORT = 60  # rows; beyond, the paths take a slowly falling share of the error of the mean
 _GRID_STEP = 0.03  # between the in-sample forecasts that get a table, on an arcsinh scale
 
 
@@ -62,14 +66,17 @@ class WaitsFit(LinearFit):
         headroom = fit.mean - predictor.sample.floor
         level_error = mean_error(intercept_error, pull, bias, error, headroom)
         if predictor.sample.floor == 0 and fit.zeros.any():
-            # A queue's paths take the whole error of its mean. Its persistence lies in the long
-            # busy periods, which a short series lacks.
-            intercept_error, bias = pull * level_error, _QUEUE_BIAS * bias
-        return replace(fit, mean_error=level_error, intercept_error=intercept_error, slope_bias=bias)
+            # A queue's mean and persistence lie in long busy periods, which a short series lacks.
+            share = min(_SHORT / n, 1.0) ** 0.25
+            intercept_error = max(share * pull * level_error, intercept_error)
+            bias *= _QUEUE_BIAS
+        return replace(
+            fit, mean_error=level_error, intercept_error=intercept_error, slope_bias=bias
+        )
 
     @property
     def step_size(self) -> int:
-        return self.predictor.step_size + 12
+        return self.predictor.step_size + (0 if self._is_normal else 3 * _N_PATHS)
 
     def marginals(self, future: Future) -> Marginals:
         if self._is_normal:
@@ -80,7 +87,8 @@ class WaitsFit(LinearFit):
     def covariance(self, future: Future) -> FloatArray:
         if self._is_normal:
             return self.predictor.covariance(future)
-        paths = self.paths(future, 5 * _N_PATHS, np.random.default_rng(0))
+        n_paths = max(_COVARIANCE_CELLS // max(future.horizon, 10), _N_PATHS)
+        paths = self.paths(future, n_paths, np.random.default_rng(0))
         return with_variances(np.atleast_2d(np.cov(paths.T)), self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
@@ -147,10 +155,14 @@ class WaitsFit(LinearFit):
     def _shapes(self, centres: FloatArray) -> Marginals:
         """The distributions before their means are matched."""
         steps = min(len(centres), _MOST_STEPS)
+        if self._exact:
+            steps = min(steps, _MOST_EXACT_CELLS // self._exact.step_size)
         rows = np.minimum(np.arange(len(centres)), steps - 1)
         if not self._exact:
             normals, levels = _even_draws()
-            return self._tabulated(self._simulate(centres[:steps], normals, iter(levels))).take(rows)
+            return self._tabulated(self._simulate(centres[:steps], normals, iter(levels))).take(
+                rows
+            )
         shapes = self._exact.marginals(Future.of(steps))
         if len(centres) > steps and isinstance(self._exact, MarkovFit):
             has_settled = np.abs(centres - self.mean) < np.abs(centres - centres[steps - 1])
