@@ -32,7 +32,7 @@ _FEWEST_FOR_A_GIVEN_COVARIANCE = 40
 _FEWEST_ERRORS = 4
 # These two are set on simulated queues.
 _QUEUE_BIAS = 2.0  # times that of a Gaussian series
-_SHORT = 60  # rows; beyond, the paths take a slowly falling share of the error of the mean
+_SHORT = 50  # rows; beyond, the paths take a slowly falling share of the error of the mean
 _GRID_STEP = 0.03  # between the in-sample forecasts that get a table, on an arcsinh scale
 
 
@@ -67,7 +67,7 @@ class WaitsFit(LinearFit):
         level_error = mean_error(intercept_error, pull, bias, error, headroom)
         if predictor.sample.floor == 0 and fit.zeros.any():
             # A queue's mean and persistence lie in long busy periods, which a short series lacks.
-            share = min(_SHORT / n, 1.0) ** 0.25
+            share = min(_SHORT / n, 1.0) ** (1 / 3)
             intercept_error = max(share * pull * level_error, intercept_error)
             bias *= _QUEUE_BIAS
         return replace(
