@@ -3,49 +3,75 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals
-from hurstcast._linalg.autoregression import is_stable, to_reflections
+from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._linalg.autoregression import impulse_response, is_stable, to_reflections, unfilter
+from hurstcast._linalg.simulation import square_root
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Description, Fit, Sample
+from hurstcast._models.fit import Description, Fit, Future, Sample
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._models.model import Model
 from hurstcast._models.wrappers.logarithmic import fit_logarithms
+from hurstcast._models.wrappers.signals import SignalledFit
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._gaps import last_seen
+from hurstcast.estimation._signals import STEPS, fit_signals, trailing_means
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_PERSISTENT = 0.9999
+_BIAS = 2.0  # least squares understates an AR(1) by (1 + 3φ)/n, about this times (1 + φ)/n
+_MOST_CORRECTED = 0.75  # of the distance from the sum of the coefficients to 1
 
 
 @dataclass(frozen=True, eq=False)
 class HARModel(Model):
     """Least squares on the means of the last few values, or of their logarithms."""
 
+    needs_regressors: ClassVar[bool] = False
+
     lags: tuple[int, ...]
     log: bool
 
     def estimate_one(self, sample: Sample) -> Fit:
-        return fit_logarithms(sample, self._regress) if self.log else self._regress(sample)
+        if self.log:
+            return fit_logarithms(sample, self._with_signals)
+        return self._with_signals(sample)[0]
 
-    def _regress(self, sample: Sample) -> "HARFit":
+    def _with_signals(self, sample: Sample) -> tuple[Fit, FloatArray]:
+        """The fit, corrected by any signals, and the one-step errors of the regression."""
+        fit, errors = self._regress(Sample.of(sample.values))
+        if not len(sample.regressors):
+            return fit, errors
+        response = impulse_response(_taps(fit.lags, np.array(fit.coefficients)), STEPS[-1])
+        padded = np.concatenate([errors[1:], np.full(STEPS[-1], np.nan)])
+        ahead = [np.convolve(padded, response[:step], "valid")[: len(errors)] for step in STEPS]
+        own = trailing_means(sample.values, fit.lags)
+        signals = vars(fit_signals(sample.regressors, own, np.array(ahead), self.log))
+        return SignalledFit(
+            sample=sample, caveat=fit.caveat, inner=fit, spans=fit.lags, signals=signals
+        ), errors
+
+    def _regress(self, sample: Sample) -> tuple["HARFit", FloatArray]:
         observed = sample.observed
         lags = [lag for lag in self.lags if 3 * lag <= len(observed)]
         centre, unit = observed.mean(), observed.std()
         values = (sample.values - centre) / unit
         rows = np.flatnonzero(~np.isnan(values))
         rows = rows[rows >= rows[0] + max(lags, default=0)]
-        sums = np.concatenate([[0.0], np.cumsum(np.nan_to_num(values[last_seen(values)]))])
-        design = np.array([np.ones(len(rows)), *((sums[rows] - sums[rows - k]) / k for k in lags)])
+        design = np.vstack([np.ones(len(rows)), trailing_means(values, lags)[:, rows - 1]])
         inverse = np.linalg.pinv(design @ design.T, 1e-12, hermitian=True)
         estimates = inverse @ (design @ values[rows])
-        variance = max(float(np.mean((values[rows] - estimates @ design) ** 2)), 1e-12)
-        errors = np.sqrt(variance * np.diag(inverse))
+        residuals = np.full(len(values), np.nan)
+        residuals[rows] = values[rows] - estimates @ design
+        variance = max(float(np.nanmean(residuals**2)), 1e-12)
+        # The variance of a new error, given that its own was estimated: that of Student's t.
+        widening = len(rows) / max(len(rows) - len(design) - 2, 1)
+        covariance = widening * variance * inverse
 
         caveat, slopes = stationarity_caveat(sample), estimates[1:]
         if len(lags) < len(self.lags):
@@ -55,7 +81,9 @@ class HARModel(Model):
             caveat = caveat or "the regression is explosive, so it was damped; difference y"
         # A damped regression keeps its fitted value at the recent level, not its intercept.
         intercept = estimates[0] + (estimates[1:] - slopes) @ design[1:, -1]
-        return HARFit(
+        corrected = _unbiased(lags, slopes, covariance[1:, 1:])
+        units = np.array([unit, *np.ones(len(lags))])
+        fit = HARFit(
             sample=sample,
             caveat=caveat,
             window=None,
@@ -63,13 +91,22 @@ class HARModel(Model):
             lags=tuple(lags),
             coefficients=tuple(slopes.tolist()),
             sigma=float(unit * math.sqrt(variance)),
-            standard_errors=tuple(errors[1:].tolist()),
+            standard_errors=tuple(np.sqrt(variance * np.diag(inverse))[1:].tolist()),
+            centre=float(centre),
+            estimation_error=square_root(covariance).T * units,
+            corrected=tuple(corrected.tolist()),
+            widening=widening,
         )
+        return fit, unit * residuals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HARFit(FilteredFit):
-    """The regression as a stationary autoregression, so that gaps are conditioned on exactly."""
+    """The regression as a stationary autoregression, so that gaps are conditioned on exactly.
+
+    Point forecasts use the estimates as they are. Their errors are those of the autoregression
+    with the `corrected` coefficients, plus what the error of the estimates does to the forecasts.
+    """
 
     kind: ClassVar[str] = "har"
 
@@ -78,19 +115,64 @@ class HARFit(FilteredFit):
     coefficients: tuple[float, ...]
     sigma: float
     standard_errors: tuple[float, ...]
+    centre: float = 0.0
+    # F, where FᵀF is the covariance of the fitted value at `centre` and the coefficients.
+    estimation_error: FloatArray | None = None
+    corrected: tuple[float, ...] = ()  # the coefficients less their bias
+    widening: float = 1.0  # of the variance of the errors
 
     @property
     def intercept(self) -> float:
         """The constant of the regression."""
         return self.level * (1 - sum(self.coefficients))
 
+    @property
+    def step_size(self) -> int:
+        return super().step_size + 4 * (len(self.lags) + 2)
+
+    @property
+    def n_matrices(self) -> int:
+        return 3
+
+    def marginals(self, future: Future) -> Marginals:
+        if self.estimation_error is None:
+            return super().marginals(future)
+        point = self.point(future)
+        variance = self._unbiased.marginals(future).variance
+        return Normal(point, variance + (self._error_factor(point) ** 2).sum(axis=0))
+
+    def covariance(self, future: Future) -> FloatArray:
+        if self.estimation_error is None:
+            return super().covariance(future)
+        factor = self._error_factor(self.point(future))
+        return self._unbiased.covariance(future) + factor.T @ factor
+
     def in_sample(self) -> Marginals:
         """The first value stands in for earlier ones. Near a unit root the mean would not do."""
-        values, reach = self.sample.values, max(self.lags, default=0)
-        padded = Sample.of(np.concatenate([np.full(reach, self.sample.observed[0]), values]))
-        return FilteredFit.in_sample(replace(self, sample=padded)).take(
-            reach + np.arange(len(values))
-        )
+        values, reach = self.sample.values, max(self.lags, default=1)
+        padded = np.concatenate([np.full(reach, self.sample.observed[0]), values])
+        rows = reach + np.arange(len(values))
+        laws = FilteredFit.in_sample(replace(self, sample=Sample.of(padded))).take(rows)
+        if self.estimation_error is None:
+            return laws
+        factor = self.estimation_error @ self._design(padded)[:, rows - 1]
+        return Normal(laws.mean, self.widening * laws.variance + (factor**2).sum(axis=0))
+
+    @cached_property
+    def _unbiased(self) -> "HARFit":
+        sigma = self.sigma * math.sqrt(self.widening)
+        return replace(self, coefficients=self.corrected, sigma=sigma, estimation_error=None)
+
+    def _design(self, values: FloatArray) -> FloatArray:
+        """What the value after each row is regressed on."""
+        return np.vstack([np.ones(len(values)), trailing_means(values - self.centre, self.lags)])
+
+    def _error_factor(self, point: FloatArray) -> FloatArray:
+        """F, where FᵀF is the covariance that the estimates bring to the forecasts `point`."""
+        path = np.concatenate([self.conditioned.values, point])
+        design = self._design(path)[:, -len(point) - 1 : -1]
+        gradient = unfilter(_taps(self.lags, np.array(self.corrected)), design)
+        return self.estimation_error @ gradient
 
     def _build(self) -> GaussianModel:
         reflections = to_reflections(_taps(self.lags, np.array(self.coefficients)))
@@ -98,11 +180,33 @@ class HARFit(FilteredFit):
         return GaussianModel(noise, Trend(mean=self.level), self.sigma)
 
     def describe(self) -> Description:
-        """The parameters, for `summary()`. The standard errors assume a constant variance."""
+        """The parameters, for `summary()`. The standard errors assume a constant variance.
+
+        That of the intercept includes its bias, which is the sum of those of the coefficients.
+        """
         pairs = zip(self.coefficients, self.standard_errors, strict=True)
         rows = {f"mean of {lag}": pair for lag, pair in zip(self.lags, pairs, strict=True)}
-        sigma = self.sigma, self.sigma / math.sqrt(2 * len(self.sample.observed))
-        return Description("HAR", {"intercept": (self.intercept, math.nan), **rows, "sigma": sigma})
+        n_rows = max(len(self.sample.observed) - max(self.lags, default=0), 1)
+        sigma = self.sigma, self.sigma * math.sqrt(self.widening / (2 * n_rows))
+        intercept = self.intercept, math.nan
+        if self.estimation_error is not None:
+            at_zero = np.array([1.0, *np.full(len(self.lags), -self.centre)])
+            spread = float(np.linalg.norm(self.estimation_error @ at_zero))
+            bias = self.centre * (sum(self.corrected) - sum(self.coefficients))
+            intercept = self.intercept, math.hypot(spread, bias)
+        return Description("HAR", {"intercept": intercept, **rows, "sigma": sigma})
+
+
+def _unbiased(lags: Sequence[int], slopes: FloatArray, covariance: FloatArray) -> FloatArray:
+    """The slopes less their first-order bias, as far as the model stays stationary."""
+    gap = 1 - slopes.sum()
+    shift = _BIAS * covariance.sum(axis=1) / gap
+    if shift.sum() > _MOST_CORRECTED * gap:
+        shift *= _MOST_CORRECTED * gap / shift.sum()
+    for share in (1.0, 0.5, 0.25):
+        if _is_stationary(lags, slopes + share * shift):
+            return slopes + share * shift
+    return slopes
 
 
 def _is_stationary(lags: Sequence[int], coefficients: FloatArray) -> bool:

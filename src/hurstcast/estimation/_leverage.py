@@ -46,6 +46,14 @@ def fit_effect(features: FloatArray, ratios: FloatArray) -> FloatArray:
     return effect[1:]
 
 
+def response(effects: FloatArray, horizon: int) -> FloatArray:
+    """The slope of the log variance on one standardised return, 1 to `horizon` steps after it.
+
+    `effects` has a row for each anchor. Half of a return's moves fall in a negative part.
+    """
+    return by_step(effects @ (0.5 / np.sqrt(_SPANS)), horizon)
+
+
 def by_step(at_anchors: FloatArray, horizon: int) -> FloatArray:
     """Spread an effect that is known at the `ANCHORS` over steps 1 to `horizon`."""
     knots = np.log([*np.mean(ANCHORS, axis=1), _FADED_BY])

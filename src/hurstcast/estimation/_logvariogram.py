@@ -1,5 +1,6 @@
 """The intermittency λ² from a volatility proxy (Duchon, Robert & Vargas)."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_count, check_series
 from hurstcast._typing import FloatArray
-from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
+from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS, RoughVolatility
 
 Prices = TypeVar("Prices")
 
@@ -25,12 +26,16 @@ class Logvariogram:
         It holds the proxy's measurement noise, and is no universal constant.
     lags, values : ndarray
         The points that the line was fitted to.
+    standard_error : float
+        That of λ². It includes the 11% or so by which λ² depends on whether the proxy averages
+        volatility over a step or samples it, so it does not vanish on a long series.
     """
 
     lambda2: float
     intercept: float
     lags: FloatArray
     values: FloatArray
+    standard_error: float = math.nan
 
 
 def logvariogram(volatility: ArrayLike, max_lag: int = LOGVARIOGRAM_LAGS) -> Logvariogram:
@@ -64,7 +69,34 @@ def fit_logvariogram(logs: FloatArray, max_lag: int) -> Logvariogram | None:
         return None
     lags, values = np.array(list(means), dtype=np.float64), np.array(list(means.values()))
     lambda2 = max(float(np.polyfit(2 * np.log(lags), values, 1)[0]), 0.0)
-    return Logvariogram(lambda2, float(np.mean(values - 2 * lambda2 * np.log(lags))), lags, values)
+    intercept = float(np.mean(values - 2 * lambda2 * np.log(lags)))
+    error = _standard_error(lambda2, values.mean(), lags, int(np.count_nonzero(~np.isnan(logs))))
+    return Logvariogram(lambda2, intercept, lags, values, error)
+
+
+def _standard_error(lambda2: float, height: float, lags: FloatArray, n: int) -> float:
+    """The slope is a weighted sum of the periodogram, whose terms are nearly independent.
+
+    The error grows with λ², so it is worked out about one error above the estimate, lest a low
+    estimate look precise. `height` is the mean of the logvariogram.
+    """
+    centred = np.log(lags) - np.log(lags).mean()
+    weights = centred / (2 * centred @ centred)
+    count = min(8 * int(lags[-1]), 2000)
+    frequencies = np.pi * (np.arange(count) + 0.5) / count
+    gain = sum(
+        2 * w * (1 - np.cos(lag * frequencies)) for w, lag in zip(weights, lags, strict=True)
+    )
+    shape = 2 * np.pi * RoughVolatility(0.0, 0.0).spectral_density(frequencies)
+    # The slope of (1.3), whose kernel has ln(j + 1), falls short of 1 by this much.
+    shortfall = 1 - 2 * weights @ np.log1p(lags)
+    error = 0.0
+    for _ in range(3):
+        scale = lambda2 + error
+        noise = max(height / 2 - scale * (np.log(lags).mean() + 1.5), -0.8 * scale)
+        sampling = 2 * np.mean((gain * (scale * shape + noise)) ** 2) / max(n - lags.mean(), 1)
+        error = math.sqrt(sampling + (shortfall * scale) ** 2)
+    return error
 
 
 def range_volatility(high: Prices, low: Prices) -> Prices:

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_toeplitz
 
+from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import Family
@@ -14,6 +16,10 @@ from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatili
 
 _HURST_BOUNDS = (0.0, 0.5)
 _NUGGET_BOUNDS = (1e-3, 1e6)
+_LOG_NUGGETS = np.arange(-4.0, 10.0)
+_LAGS = 250
+_LONGEST = 20_000  # the most recent values that choose the nugget of a square root
+_LARGEST_RATIO = 50.0  # of an outcome to its forecast; one wild value must not set the level
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,44 @@ def rough_standard_errors(
         _family(hurst, scale, T, n).build, point, n, not scale
     ).tolist()
     return RoughEstimate(sum(free), estimate.nugget * log_nugget, estimate.scale * log_scale)
+
+
+def fit_root_nugget(roots: FloatArray, hurst: float, T: float, least: float) -> float:
+    """The nugget with which the square of the kriged `roots` has the least one-step QLIKE.
+
+    Their errors grow with their level, so least squares would heed only the wildest days.
+    """
+    losses = []
+    for nugget in np.exp(_LOG_NUGGETS):
+        outcomes, forecasts = _one_step(roots[-_LONGEST:], hurst, nugget, T, least)
+        ratio = np.minimum(outcomes / forecasts, _LARGEST_RATIO).mean()
+        losses.append(math.log(max(ratio, 1e-300)) + np.log(forecasts).mean())
+    best = int(np.argmin(losses))
+    if best in (0, len(losses) - 1):
+        return math.exp(_LOG_NUGGETS[best])
+    before, lowest, after = losses[best - 1 : best + 2]
+    return math.exp(_LOG_NUGGETS[best] + (before - after) / (2 * (before - 2 * lowest + after)))
+
+
+def root_calibration(
+    roots: FloatArray, hurst: float, nugget: float, T: float, least: float, factors: FloatArray
+) -> float:
+    """The mean of the squares over their one-step forecasts, which are multiplied by `factors`."""
+    outcomes, forecasts = _one_step(roots, hurst, nugget, T, least)
+    ratios = outcomes / (forecasts * factors[1:][~np.isnan(roots[1:])])
+    return max(float(np.minimum(ratios, _LARGEST_RATIO).mean()), 1e-6)
+
+
+def _one_step(
+    roots: FloatArray, hurst: float, nugget: float, T: float, least: float
+) -> tuple[FloatArray, FloatArray]:
+    """The observed squares after the first, and the squared forecasts of one fixed filter."""
+    width, level = min(len(roots), _LAGS), np.nanmean(roots)
+    lags = RoughVolatility(hurst, nugget, min(T, max(len(roots), _LAGS))).autocovariance(width + 1)
+    padded = np.concatenate([np.zeros(width - 1), np.nan_to_num(roots[:-1] - level)])
+    forecasts = level + convolve_valid(padded, solve_toeplitz(lags[:-1], lags[1:])[None])[0]
+    seen = ~np.isnan(roots[1:])
+    return roots[1:][seen] ** 2, np.maximum(forecasts[seen], least) ** 2
 
 
 def _family(hurst: float | None, scale: float | None, T: float, n: int) -> Family:

@@ -22,10 +22,13 @@ class HARForecaster(Forecaster):
     lags : tuple of ints, up to 1,000
         How many past values each mean covers. One longer than a third of the data is left out.
     log : bool
-        Whether to model the logarithm. Forecasts are then lognormal means in the units of y, and
-        zero or negative values count as missing. In levels, quantiles can be negative.
+        Whether to model the logarithm. Forecasts are then means in the units of y, and zero,
+        negative and tiny values count as missing. In levels, quantiles can be negative.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    signals : bool
+        Whether `X` holds past signals, such as the VIX. Pass it to `fit` and `update`; a forecast
+        needs no future value of it, and reads none.
 
     Attributes
     ----------
@@ -39,6 +42,7 @@ class HARForecaster(Forecaster):
     Notes
     -----
     y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε, by least squares.
+    Intervals allow for the error and the bias of the estimates.
 
     Examples
     --------
@@ -56,15 +60,24 @@ class HARForecaster(Forecaster):
     _test_parameters = ({}, {"lags": (1, 3), "log": True})
 
     def __init__(
-        self, lags: Sequence[int] = (1, 5, 22), log: bool = False, calendar: object = None
+        self,
+        lags: Sequence[int] = (1, 5, 22),
+        log: bool = False,
+        calendar: object = None,
+        signals: bool = False,
     ) -> None:
         self.lags = lags
         self.log = log
         self.calendar = calendar
+        self.signals = signals
         super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        self.set_tags(**{"capability:exogenous": bool(self.signals)})
 
     def _model(self) -> HARModel:
         check_choice("log", self.log, (False, True))
+        check_choice("signals", self.signals, (False, True))
         given = np.atleast_1d(np.asarray(self.lags, dtype=object))
         lags = tuple(check_count("lags", lag, 1, _LONGEST_LAG) for lag in given)
         if not lags or len(set(lags)) < len(lags):

@@ -10,9 +10,15 @@ from hurstcast._checks import check_choice, check_count, check_optional, check_w
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.mrw.model import MRWModel
 from hurstcast._panel.limits import MAX_JOINT_HORIZON
+from hurstcast._warnings import warn
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
-from hurstcast.processes import call_price, implied_volatility
+from hurstcast.processes._smile import mixture_smile
+
+_HURST, _ROOT_HURST = 0.1, 0.2
+# Plausible sizes of one step's volatility, in decimals, and of λ².
+_LOWEST_VOLATILITY, _HIGHEST_VOLATILITY = 5e-4, 0.25
+_HIGHEST_LAMBDA2 = 0.06
 
 
 class MRWVolatilityForecaster(Forecaster):
@@ -20,31 +26,38 @@ class MRWVolatilityForecaster(Forecaster):
 
     Given a proxy, such as realized variance or the daily range, `predict` is its mean in the same
     units. Given returns, `predict` is the mean return, `predict_var` the variance forecast, and
-    the quantiles have heavy tails, so that they serve as value at risk.
+    the quantiles have heavy tails and may be skewed, so
+    that they serve as value at risk.
 
     Parameters
     ----------
-    T : float, at least 1, optional
-        The correlation length of volatility, in steps. None means infinite.
+    T : float of at least 1, None or "auto"
+        The correlation length of volatility, in steps. None means infinite. "auto" means 250 for
+        a proxy under `method="auto"`, and infinite otherwise.
     observed : {"auto", "volatility", "variance", "returns"}
         What y is. "auto" means returns if over 15% of the non-zero values are negative, and
         volatility otherwise. Forecasts of a variance are the same either way, but say "variance"
         to get `lambda2_`, the term structure and the smile right.
-    method : {"kriging", "kernel"}
-        "kriging" conditions exactly, allowing for measurement noise. "kernel" is the paper's
-        forecast, with weights that sum to 1; with a finite `T` it uses K_{L,T}.
+    method : {"auto", "kriging", "kernel"}
+        "kriging" conditions exactly on the logarithm of a proxy, or on squared returns, allowing
+        for measurement noise. "auto" does too, but takes the mean of a proxy from kriging its
+        square root, which is more accurate. "kernel" is the paper's forecast, with weights that
+        sum to 1; with a finite `T` it uses K_{L,T}.
     lambda2 : float in (0, 0.25), optional
         λ², the intermittency: half the slope of the logvariogram.
-    hurst : float in [0, 0.5] or None
+    hurst : float in [0, 0.5], None or "auto"
         The roughness of log volatility under kriging. 0 is the paper's logarithmic kernel, and
-        None estimates it.
+        None estimates it. "auto" means 0.1, and 0.2 for the square root of a proxy.
     window : positive int, optional
         How many past values the forecast uses. None means all.
     leverage : bool
-        Whether recent falls raise the forecast. With a proxy, pass the returns as the one column
+        Whether recent falls raise the forecast. With a proxy, pass the returns as the first column
         of `X` to `fit` and `update`. Rows of `X` after the forecast origin are never read.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
+    signals : bool
+        Whether `X` holds past signals, such as the VIX, after any returns that `leverage` takes.
+        Pass it to `fit` and `update`; a forecast needs no future value of it.
 
     Attributes
     ----------
@@ -82,14 +95,15 @@ class MRWVolatilityForecaster(Forecaster):
 
     def __init__(
         self,
-        T: float | None = None,
+        T: float | str | None = "auto",
         observed: str = "auto",
-        method: str = "kriging",
+        method: str = "auto",
         lambda2: float | None = None,
-        hurst: float | None = 0.1,
+        hurst: float | str | None = "auto",
         window: int | None = None,
         leverage: bool = False,
         calendar: object = None,
+        signals: bool = False,
     ) -> None:
         self.T = T
         self.observed = observed
@@ -99,12 +113,12 @@ class MRWVolatilityForecaster(Forecaster):
         self.window = window
         self.leverage = leverage
         self.calendar = calendar
+        self.signals = signals
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
-        self.set_tags(
-            **{"capability:exogenous": bool(self.leverage) and self.observed != "returns"}
-        )
+        takes_returns = bool(self.leverage) and self.observed != "returns"
+        self.set_tags(**{"capability:exogenous": takes_returns or bool(self.signals)})
 
     def term_structure(self, n_steps: int) -> pd.DataFrame:
         """The law of the return from now to each maturity, under the fitted model.
@@ -125,6 +139,7 @@ class MRWVolatilityForecaster(Forecaster):
         track = self._panel.tracks[0]
         if not (self._panel.is_single and isinstance(track.current, VolatilityFit)):
             raise ValueError("the term structure needs a fit to one series with varying volatility")
+        self._mind_variances(track.current)
         skipped = len(track.history.values) - track.history.span.stop
         total, kurtosis = track.current.term_structure(skipped, n_steps)
         maturity = pd.RangeIndex(1, n_steps + 1, name="maturity")
@@ -136,8 +151,9 @@ class MRWVolatilityForecaster(Forecaster):
     ) -> pd.DataFrame:
         """Implied volatilities and call prices under the fitted model.
 
-        They are usable for strikes within two standard deviations of `spot`, while the excess
-        kurtosis is below about 1. See `hurstcast.processes.implied_volatility`.
+        The prices are free of arbitrage at every strike. They are those of a return with the
+        variance and kurtosis of `term_structure`, without skew or interest. Near the money the
+        smile is the paper's `hurstcast.processes.implied_volatility`.
 
         Parameters
         ----------
@@ -152,28 +168,60 @@ class MRWVolatilityForecaster(Forecaster):
         Returns
         -------
         pandas.DataFrame
-            A row for each strike, with the "implied_volatility" per step, in the units of the
-            data, and the "call_price".
+            A row for each strike, with the Bachelier "implied_volatility" per step, in the units
+            of the data, and the "call_price".
         """
         maturity = check_count("maturity", maturity, 1, MAX_JOINT_HORIZON)
         law, unit = self.term_structure(maturity).iloc[-1], 100 if percent else 1
         strikes = np.atleast_1d(strikes)
         variance, kurtosis = law["variance"] / unit**2, max(law["excess_kurtosis"], 0.0)
-        volatility = implied_volatility(strikes, spot, maturity, variance, kurtosis)
-        prices = call_price(strikes, spot, maturity, volatility)
-        columns = {"implied_volatility": unit * volatility, "call_price": prices}
+        _mind_units(math.sqrt(variance / maturity), percent)
+        prices, spreads = mixture_smile(strikes, spot, variance, kurtosis)
+        columns = {"implied_volatility": unit * spreads / maturity**0.5, "call_price": prices}
         return pd.DataFrame(columns, pd.Index(strikes, name="strike"))
+
+    def _mind_variances(self, fit: VolatilityFit) -> None:
+        """A variance read as a volatility is very small, and has four times the usual λ²."""
+        if fit.observed != "volatility":
+            return
+        signs = np.median(fit.sample.observed) < _LOWEST_VOLATILITY, fit.lambda2 > _HIGHEST_LAMBDA2
+        if all(signs) or (any(signs) and self.observed == "auto"):
+            warn(
+                "y was read as a volatility, but looks like a variance; say which it is with "
+                'observed="variance" or observed="volatility"'
+            )
 
     def _model(self) -> MRWModel:
         check_choice("observed", self.observed, ("auto", "volatility", "variance", "returns"))
-        check_choice("method", self.method, ("kriging", "kernel"))
+        check_choice("method", self.method, ("auto", "kriging", "kernel"))
+        check_choice("signals", self.signals, (False, True))
         check_choice("leverage", self.leverage, (False, True))
+        hurst = (
+            _HURST if _is_auto(self.hurst) else check_optional("hurst", self.hurst, 0, 0.5, "[]")
+        )
         return MRWModel(
             observed=self.observed,
-            T=check_optional("T", self.T, 1, math.inf, "[]") or math.inf,
+            T=None
+            if _is_auto(self.T)
+            else check_optional("T", self.T, 1, math.inf, "[]") or math.inf,
             method=self.method,
             lambda2=check_optional("lambda2", self.lambda2, 0, 0.25),
-            hurst=check_optional("hurst", self.hurst, 0, 0.5, "[]"),
+            hurst=hurst,
+            root_hurst=_ROOT_HURST if _is_auto(self.hurst) else hurst,
             window=check_window("window", self.window),
             leverage=self.leverage,
+            signals=self.signals,
         )
+
+
+def _is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _mind_units(volatility: float, percent: bool) -> None:
+    """`volatility` is that of one step, in decimals if `percent` is right."""
+    found = f"the volatility is {100 * volatility:.3g}% a step"
+    if volatility > _HIGHEST_VOLATILITY and not percent:
+        warn(f"{found}; if y is in per cent, pass percent=True")
+    elif volatility < _LOWEST_VOLATILITY and percent:
+        warn(f"{found}; if y is in decimals, pass percent=False")

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import erfcx, logsumexp, ndtr, roots_hermitenorm
 
 from hurstcast._checks import check_array, check_number
 from hurstcast._typing import FloatArray
@@ -47,3 +47,38 @@ def call_price(
     spread = spot * check_array("volatility", volatility, 0) * maturity**0.5
     z = (spot - check_array("strike", strike, 0)) / spread
     return spread * (z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def mixture_smile(
+    strike: ArrayLike, spot: float, variance: float, excess_kurtosis: float
+) -> tuple[FloatArray, FloatArray]:
+    """Call prices, and the Bachelier volatility over the whole maturity that each implies.
+
+    The price is a Brownian motion with a lognormal total variance, and stops if it reaches zero.
+    That is a martingale which is never negative, so no strike allows an arbitrage.
+    """
+    spot = check_number("spot", spot, 0)
+    moneyness = check_array("strike", strike, 0) / spot
+    nodes, weights = roots_hermitenorm(41)
+    weights /= weights.sum()
+    spreads = np.exp(np.sqrt(np.log1p(excess_kurtosis / 3)) / 2 * nodes)
+    spreads *= np.sqrt(check_number("variance", variance, 0) / (weights @ spreads**2))
+    distance = np.abs(moneyness - 1)
+    free = _log_time_value(distance[..., None], spreads)
+    reflected = _log_time_value(moneyness[..., None] + 1, spreads)
+    stopped = free + np.log(np.maximum(-np.expm1(reflected - free), 1e-300))
+    target = logsumexp(stopped, axis=-1, b=weights)
+    low, high = (np.full(distance.shape, np.log(end)) for end in (1e-9 * spreads[0], spreads[-1]))
+    for _ in range(60):
+        middle = (low + high) / 2
+        is_cheap = _log_time_value(distance, np.exp(middle)) < target
+        low, high = np.where(is_cheap, middle, low), np.where(is_cheap, high, middle)
+    return spot * (np.maximum(1 - moneyness, 0.0) + np.exp(target)), np.exp(high)
+
+
+def _log_time_value(distance: FloatArray, spread: FloatArray) -> FloatArray:
+    """Ln E max(spread ε − distance, 0) for a normal ε, however far out."""
+    z = np.minimum(distance / spread, 1e100)
+    near, far = np.minimum(z, 1e3), np.maximum(z, 1e3)
+    share = np.where(z < 1e3, 1 - near * np.sqrt(np.pi / 2) * erfcx(near / np.sqrt(2)), far**-2)
+    return np.log(spread * share / np.sqrt(2 * np.pi)) - z**2 / 2

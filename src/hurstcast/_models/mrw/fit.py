@@ -1,29 +1,39 @@
-"""Fitted volatility models: from the forecast of a signal to the law of a proxy or a return."""
+"""Fitted volatility models: from the forecast of a signal to the law of a proxy."""
 
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hurstcast._laws.gamma import (
+    mean_correction,
+    positive_covariance,
+    positive_laws,
+    positive_paths,
+)
 from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.mixtures import LogNormal, NormalMixture, lognormal_covariance, random_scales
-from hurstcast._linalg.simulation import draw_correlated
+from hurstcast._laws.mixtures import lognormal_covariance
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
 from hurstcast._models.wrappers.logarithmic import logarithms, updated_caveat
+from hurstcast._models.wrappers.signals import signal_rows
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
+from hurstcast.estimation._signals import Signals, spread_over, trailing_means
 
-_FLOOR = 0.05  # of the mean squared return
-_MAX_DISPERSION = 1.0
+LEAST_ROOT = 0.02
+"""The floor of a forecast square root, as a share of the mean one."""
+
+_SPANS = (1, 5, 22)  # of the recent variances that past signals must add to
+_LARGEST_NEWS = 5.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VolatilityFit(Fit):
-    """What proxies and returns share: a `signal` to forecast, and the leverage on top of it."""
+    """What proxies and returns share: a `signal` to forecast, then leverage and past signals."""
 
     observed: str
     lambda2: float
@@ -31,6 +41,7 @@ class VolatilityFit(Fit):
     standard_errors: dict[str, float]
     leverage: FloatArray | None = None  # a row of coefficients for each anchor
     typical_falls: FloatArray | None = None
+    signals: dict[str, Any] | None = None  # the fields of a `Signals`, which shift the log variance
 
     @abstractmethod
     def signal_of(self, sample: Sample) -> FloatArray:
@@ -48,6 +59,23 @@ class VolatilityFit(Fit):
     @abstractmethod
     def returns(self) -> FloatArray:
         """The returns that drive the leverage."""
+
+    @property
+    def driver(self) -> KrigedSignal | KernelSignal:
+        """The signal whose forecast sets the level of the variance."""
+        return self.signal
+
+    @property
+    def past_signals(self) -> FloatArray:
+        """The columns of X, but for the returns that a proxy's leverage takes."""
+        takes_first = self.leverage is not None and self.observed != "returns"
+        return self.sample.regressors[int(takes_first) :]
+
+    @property
+    def recent_variances(self) -> FloatArray:
+        """The logarithms of the mean variance of the last day, week and month, at each row."""
+        variances = self.variances_from(self.driver.sample.values)
+        return np.log(np.maximum(trailing_means(variances, _SPANS), np.nanmin(variances)))
 
     @property
     def hurst(self) -> float:
@@ -81,44 +109,79 @@ class VolatilityFit(Fit):
         means, logs = self.future_variance(Future.of(skipped + n_steps))
         covariance = lognormal_covariance(means[skipped:], 4 * logs[skipped:, skipped:])
         spread = np.cumsum(2 * np.tril(covariance).sum(axis=1) - np.diag(covariance))
+        squares = np.cumsum(np.diag(covariance) + means[skipped:] ** 2)
         total = np.cumsum(means[skipped:])
-        return total, 3 * spread / total**2
+        return total, (3 * spread + self._noise_kurtosis * squares) / total**2
 
     def describe(self) -> Description:
         """The parameters, for `summary()`."""
         parameters = {name: (getattr(self, name), se) for name, se in self.standard_errors.items()}
         for name, effect in zip(("day", "week", "month"), self._leverage_rows[0], strict=False):
             parameters[f"leverage[{name}]"] = effect, math.nan
-        method = "kernel" if isinstance(self.signal, KernelSignal) else "kriging"
-        facts = {"observed": self.observed, "method": method, "T": float(self.signal.T)}
+        if self.signals:
+            parameters |= signal_rows(self.signals, self.sample)
+        facts = {"observed": self.observed, "method": self._method, "T": float(self.signal.T)}
         return Description("multifractal random walk", parameters, facts)
+
+    @property
+    def _method(self) -> str:
+        return "kernel" if isinstance(self.signal, KernelSignal) else "kriging"
+
+    @property
+    def _noise_kurtosis(self) -> float:
+        """The excess kurtosis of a return, given its volatility."""
+        return 0.0
 
     @property
     def _leverage_rows(self) -> FloatArray:
         return np.empty((len(_leverage.ANCHORS), 0)) if self.leverage is None else self.leverage
 
     @cached_property
-    def _leverage_effects(self) -> FloatArray:
+    def leverage_effects(self) -> FloatArray:
         """What leverage adds to the log variance, at each anchor and from each origin."""
         if self.leverage is None or self.typical_falls is None:
             return np.zeros((len(_leverage.ANCHORS), len(self.sample.values)))
         return self.leverage @ (_leverage.falls(self.returns) - self.typical_falls[:, None])
 
-    def _leverage_ahead(self, future: Future) -> FloatArray:
-        if self.leverage is None:
-            return np.zeros(future.horizon)
-        return _leverage.by_step(self._leverage_effects[:, -1], future.horizon)
+    @cached_property
+    def _news(self) -> FloatArray:
+        assert self.signals
+        news = Signals(**self.signals).news(self.past_signals, self.recent_variances)
+        return news.clip(-_LARGEST_NEWS, _LARGEST_NEWS)
 
-    def leverage_in_sample(self) -> FloatArray:
-        """What leverage adds to the log variance of each row's one-step forecast."""
-        return np.concatenate([[0.0], self._leverage_effects[0, :-1]])
+    def _ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
+        """What leverage and signals add to each log variance, and the share of the error left."""
+        shift, share_left = np.zeros(future.horizon), np.ones(future.horizon)
+        if self.signals:
+            signals = Signals(**self.signals)
+            shift, share_left = signals.by_step(self._news[:, -1], future.horizon)
+            # Less half the variance of the shift, which leaves the mean as it was.
+            shift -= (
+                spread_over((signals.effects**2).sum(axis=1), future.horizon) / 2 * (share_left < 1)
+            )
+        if self.leverage is not None:
+            shift += _leverage.by_step(self.leverage_effects[:, -1], future.horizon)
+        return shift, share_left
+
+    def effects_in_sample(self) -> tuple[FloatArray, FloatArray]:
+        """Likewise, for each row's one-step forecast."""
+        leverage = np.concatenate([[0.0], self.leverage_effects[0, :-1]])
+        if not self.signals:
+            return leverage, np.ones(len(leverage))
+        signals = Signals(**self.signals)
+        shift, share_left = signals.one_step(self._news)
+        return leverage + shift - (signals.effects[0] ** 2).sum() / 2 * (share_left < 1), share_left
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProxyFit(VolatilityFit):
-    """A positive measure of volatility or variance. Its logarithm is the signal, and is normal."""
+    """A positive measure of volatility or variance. Its logarithm is the signal."""
 
     kind: ClassVar[str] = "mrw-proxy"
+
+    tiny: float = 0.0  # values up to this have no logarithm
+    cumulant: float = 0.0  # the third, of the errors in the logarithm of the proxy
+    squared_scale: float | None = None  # that of the signal's errors, if it is not λ²
 
     @property
     def power(self) -> int:
@@ -126,13 +189,18 @@ class ProxyFit(VolatilityFit):
         return 2 if self.observed == "variance" else 1
 
     @property
+    def unusable(self) -> float:
+        """Values up to this count as missing."""
+        return self.tiny
+
+    @property
     def returns(self) -> FloatArray:
-        """The one column of X."""
+        """The first column of X."""
         return self.sample.regressors[0]
 
     def signal_of(self, sample: Sample) -> FloatArray:
         """Log volatility. A value that has no logarithm is missing."""
-        return logarithms(sample.values) / self.power
+        return logarithms(sample.values, self.tiny) / self.power
 
     def variances_from(self, signal: FloatArray) -> FloatArray:
         """The variances that values of the signal stand for."""
@@ -140,100 +208,113 @@ class ProxyFit(VolatilityFit):
 
     def given(self, sample: Sample) -> Self:
         """The same parameters on another sample, with a caveat if it brings unusable values."""
-        return replace(super().given(sample), caveat=updated_caveat(self, sample))
+        return replace(super().given(sample), caveat=updated_caveat(self, sample, self.unusable))
 
     def second_order(self) -> SecondOrder | None:
         """That of log volatility, under kriging."""
         if (found := self.signal.second_order()) is None:
             return None
         subject = found.subject.removesuffix("y") + "log volatility"
-        return SecondOrder(found.values, self.lambda2 * found.autocovariance, subject)
+        return SecondOrder(found.values, self._scale2 * found.autocovariance, subject)
 
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value. Its mean allows for the measurement noise."""
-        return self._laws(self.signal.marginals(future.plain), self._leverage_ahead(future))
+        signal = self.signal.marginals(future.plain)
+        centre = signal.mean if self.driver is self.signal else self.driver.point(future.plain)
+        return self._laws(centre, signal.variance, *self._ahead(future))
 
     def covariance(self, future: Future) -> FloatArray:
-        mean, logs = self.marginals(future).mean, self.signal.covariance(future.plain)
-        return lognormal_covariance(mean, self.power**2 * self.lambda2 * logs)
+        logs = self.power**2 * self._log_covariance(future, 0.0)
+        return positive_covariance(self.marginals(future), logs)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        noise = draw_correlated(self.lambda2 * self.signal.covariance(future.plain), n_paths, rng)
-        centre = self.signal.point(future.plain) + self._leverage_ahead(future) / 2
-        return np.exp(self.power * (centre + noise))
+        logs = self.power**2 * self._log_covariance(future, 0.0)
+        return positive_paths(self.marginals(future), logs, n_paths, rng)
 
     def in_sample(self) -> Marginals:
-        return self._laws(self.signal.in_sample(), self.leverage_in_sample())
+        signal = self.signal.in_sample()
+        centre = signal.mean if self.driver is self.signal else self.driver.in_sample().mean
+        return self._laws(centre, signal.variance, *self.effects_in_sample())
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """The variance proxy is taken to be unbiased; its noise does not move prices."""
-        laws, logs = self.marginals(future), self.signal.covariance(future.plain)
+        laws = self.marginals(future)
         variance = laws.mean if self.power == 2 else laws.mean**2 + laws.variance
-        return variance, self.lambda2 * (logs - self.nugget * np.eye(future.horizon))
+        return variance, self._log_covariance(future, self.nugget)
 
-    def _laws(self, signal: Marginals, leverage: FloatArray) -> Marginals:
-        log_variance = self.power**2 * self.lambda2 * signal.variance
-        return LogNormal.of(self.power * (signal.mean + leverage / 2), log_variance)
+    @property
+    def _scale2(self) -> float:
+        return self.squared_scale or self.lambda2
+
+    def _log_covariance(self, future: Future, nugget: float) -> FloatArray:
+        """That of the errors in log volatility, less a `nugget`."""
+        logs = self.signal.covariance(future.plain) - nugget * np.eye(future.horizon)
+        spreads = np.sqrt(self._scale2 * self._ahead(future)[1])
+        return logs * np.outer(spreads, spreads)
+
+    def _log_level(self, centre: FloatArray, log_variance: FloatArray) -> FloatArray:
+        """The logarithm of the proxy's mean, from the forecast of the `driver`."""
+        return self.power * centre + mean_correction(log_variance, self.cumulant)
+
+    def _laws(
+        self, centre: FloatArray, variance: FloatArray, shift: FloatArray, share_left: FloatArray
+    ) -> Marginals:
+        log_variance = self.power**2 * self._scale2 * variance
+        level = self._log_level(centre, log_variance) + self.power * shift / 2
+        return positive_laws(level, log_variance * share_left, self.cumulant)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ReturnsFit(VolatilityFit):
-    """Returns, which are normal given a lognormal volatility. Their squares are the signal.
+class RootFit(ProxyFit):
+    """A proxy whose mean comes from kriging its square root. The logarithm gives only the spread.
 
-    Logarithms would give the smallest returns the most weight, and fail on zeros.
+    No small value can move a square root far, and a large one moves it more than a logarithm.
     """
 
-    kind: ClassVar[str] = "mrw-returns"
+    kind: ClassVar[str] = "mrw-root"
 
-    mean: float
-    mean_square: float
+    root: KrigedSignal  # in multiples of `unit`, the mean square root of the training data
+    unit: float
+    calibration: float  # the mean over the squared forecast, but for the growth of the spread
+    keeps_zeros: bool
 
     @property
-    def returns(self) -> FloatArray:
-        """The returns about their mean."""
-        return self.sample.values - self.mean
+    def driver(self) -> KrigedSignal:
+        """The square root."""
+        return self.root
 
-    def signal_of(self, sample: Sample) -> FloatArray:
-        """The squared returns, relative to their training mean."""
-        return (sample.values - self.mean) ** 2 / self.mean_square
+    @property
+    def unusable(self) -> float:
+        """Values up to this count as missing."""
+        return unusable_for_roots(self.tiny, self.keeps_zeros)
+
+    @property
+    def step_size(self) -> int:
+        return super().step_size + self.root.step_size
 
     def variances_from(self, signal: FloatArray) -> FloatArray:
-        """Linear forecasts can come too close to zero, so they have a floor."""
-        return np.maximum(signal, _FLOOR)
+        """The variances, up to a factor, that square roots stand for."""
+        return np.maximum(signal, LEAST_ROOT) ** (4 / self.power)
 
-    def point(self, future: Future) -> FloatArray:
-        """The mean return."""
-        return np.full(future.horizon, self.mean)
+    def given(self, sample: Sample) -> Self:
+        roots = square_roots(sample.values, self.unusable) / self.unit
+        return replace(super().given(sample), root=self.root.given(Sample.of(roots)))
 
-    def marginals(self, future: Future) -> Marginals:
-        """The law of each future return."""
-        return self._laws(self.signal.marginals(future.plain), self._leverage_ahead(future))
+    @property
+    def _method(self) -> str:
+        return "root kriging"
 
-    def covariance(self, future: Future) -> FloatArray:
-        """Returns are uncorrelated."""
-        return np.diag(self.marginals(future).variance)
+    def _log_level(self, centre: FloatArray, log_variance: FloatArray) -> FloatArray:
+        """A lognormal mean is exp(variance / 4) times the square of the mean square root."""
+        root = self.unit * np.maximum(centre, LEAST_ROOT)
+        return math.log(self.calibration) + 2 * np.log(root) + log_variance / 4
 
-    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        variance, logs = self.future_variance(future)
-        volatility = np.sqrt(variance) * np.exp(draw_correlated(logs, n_paths, rng) - np.diag(logs))
-        return self.mean + volatility * rng.standard_normal(volatility.shape)
 
-    def in_sample(self) -> Marginals:
-        """The law of each return of the sample, given those before it."""
-        signal = self.signal.in_sample()
-        signal.mean[0] = 1.0  # the first square has no forecast but the training mean
-        return self._laws(signal, self.leverage_in_sample())
+def square_roots(values: FloatArray, unusable: float) -> FloatArray:
+    """A value that is `unusable` or less is missing."""
+    return np.sqrt(np.where(values > unusable, values, np.nan))
 
-    def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
-        logs = self.signal.covariance(future.plain) - self.nugget * np.eye(future.horizon)
-        shrink = np.sqrt(self._dispersion(np.diag(logs)) / np.maximum(np.diag(logs), 1e-300))
-        return self.marginals(future).variance, logs * np.outer(shrink, shrink)
 
-    def _dispersion(self, signal_variance: FloatArray) -> FloatArray:
-        """The variance of log volatility, from that of the signal's forecast without its noise."""
-        return np.clip(self.lambda2 * signal_variance, 0.0, _MAX_DISPERSION)
-
-    def _laws(self, signal: Marginals, leverage: FloatArray) -> Marginals:
-        variance = self.mean_square * self.variances_from(signal.mean) * np.exp(leverage)
-        weights, scales = random_scales(self._dispersion(signal.variance - self.nugget))
-        return NormalMixture.of(weights, np.array(self.mean), np.sqrt(variance)[:, None] * scales)
+def unusable_for_roots(tiny: float, keeps_zeros: bool) -> float:
+    """The largest value that counts as missing: just below zero, if zeros are real."""
+    return -math.ulp(0.0) if keeps_zeros else tiny

@@ -1,34 +1,56 @@
 """Estimating a volatility model from one sample."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from hurstcast._laws.gamma import fit_cumulant
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import nonstationarity
 from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._models.model import Model
-from hurstcast._models.mrw.fit import ProxyFit, ReturnsFit, VolatilityFit
+from hurstcast._models.mrw.fit import (
+    LEAST_ROOT,
+    ProxyFit,
+    RootFit,
+    VolatilityFit,
+    square_roots,
+    unusable_for_roots,
+)
+from hurstcast._models.mrw.returns import ReturnsFit, fit_shape
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
 from hurstcast._models.wrappers.logarithmic import (
     logarithms,
-    nonpositive_caveat,
+    tiny_threshold,
     too_few_logarithms,
+    unusable_caveat,
 )
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
 from hurstcast.estimation._logvariogram import fit_logvariogram
-from hurstcast.estimation._rough_volatility import fit_rough, rough_standard_errors
+from hurstcast.estimation._rough_volatility import (
+    fit_root_nugget,
+    fit_rough,
+    root_calibration,
+    rough_standard_errors,
+)
+from hurstcast.estimation._signals import STEPS, fit_signals
 from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
 AnyFit = TypeVar("AnyFit", bound=VolatilityFit)
 
 _NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
 _REPLAY_LAGS = 250
-_SMALLEST_LAMBDA2 = 1e-6
+_SMALLEST_LAMBDA2, _LARGEST_LAMBDA2 = 1e-6, 0.25
+_ROOT_T = 250.0
+_USUAL_VARIANCE = 3.0  # of log volatility given past returns, in units of λ²
+_RETURNS_ERROR = 0.2  # the relative error of the fitted one
+_SMALL_NUGGET = 0.5  # below it, the proxy is too smooth for the likelihood to tell λ²
+_SCALE_COST = 6.0  # the error of the parameters adds this over n to the variance of a forecast
+_LARGEST_RATIO = 20.0  # of an outcome to its forecast, where signals are fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +61,20 @@ class MRWModel(Model):
     keeps_sign: ClassVar[bool] = True
 
     observed: str
-    T: float
+    T: float | None  # None leaves it to the method
     method: str
     lambda2: float | None
     hurst: float | None
+    root_hurst: float | None  # that of the square root of a proxy
     window: int | None
     leverage: bool
+    signals: bool
 
     @property
     def is_specified(self) -> bool:
         is_proxy = self.observed in ("volatility", "variance")
-        return (
-            is_proxy and self.method == "kernel" and self.lambda2 is not None and not self.leverage
-        )
+        takes_x = self.leverage or self.signals
+        return is_proxy and self.method == "kernel" and self.lambda2 is not None and not takes_x
 
     def estimate_one(self, sample: Sample) -> Fit:
         values, observed = sample.observed, self.observed
@@ -62,65 +85,117 @@ class MRWModel(Model):
             if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
                 caveat = "all returns have one size, so the forecast is their mean and variance"
                 return Baseline(sample=sample, caveat=caveat)
-            return _minding_trends(self._fit_returns(sample), sample.values)
+            return _minding_bounds(_minding_logarithms(self._fit_returns(sample)))
+        tiny = 0.0 if self.is_specified else tiny_threshold(values)
         if not (self.is_specified and values.max() > 0) and (
-            fallback := too_few_logarithms(sample)
+            fallback := too_few_logarithms(sample, tiny)
         ):
             return fallback
-        if self.leverage and len(sample.regressors) != 1:
+        count = len(sample.regressors)
+        if self.leverage and (count == 0 or (count > 1 and not self.signals)):
             raise ValueError(
-                "leverage with a volatility proxy needs the returns as the one column of X; "
-                f"got {len(sample.regressors)} columns"
+                "leverage with a volatility proxy needs the returns as the one column of X, or "
+                f"with signals=True as the first; got {count} columns"
             )
-        fit = self._fit_proxy(sample, observed)
-        return fit if self.is_specified else _minding_trends(fit, fit.signal.sample.values)
+        fit = self._fit_proxy(sample, observed, tiny)
+        if self.is_specified:
+            return fit
+        fit = self._with_root(fit) if self.method == "auto" else self._with_effects(fit)
+        return _minding_bounds(_minding_trends(fit, fit.signal.sample.values))
 
-    def _fit_proxy(self, sample: Sample, observed: str) -> ProxyFit:
+    def _fit_proxy(self, sample: Sample, observed: str, tiny: float) -> ProxyFit:
         """λ² is the scale of the log proxy: by likelihood, or from the logvariogram."""
-        logs = logarithms(sample.values) / (2 if observed == "variance" else 1)
-        signal, lambda2, errors = self._fit_signal(logs, self.lambda2)
-        if lambda2 is None:
+        power = 2 if observed == "variance" else 1
+        logs = logarithms(sample.values, tiny) / power
+        T = self.T or (_ROOT_T if self.method == "auto" else math.inf)
+        signal, scale2, errors = self._fit_signal(logs, self.lambda2, T)
+        lambda2 = scale2
+        if self.lambda2 is None and signal.nugget < _SMALL_NUGGET:
             line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 4, 2)))
             lambda2 = max(line.lambda2 if line else 0.0, _SMALLEST_LAMBDA2)
+            errors["lambda2"] = line.standard_error if line else math.nan
+        assert lambda2 is not None
         fit = ProxyFit(
             sample=sample,
-            caveat=nonpositive_caveat(sample),
+            caveat=unusable_caveat(sample, tiny),
             observed=observed,
             lambda2=lambda2,
             signal=signal,
             standard_errors=errors,
+            tiny=tiny,
         )
-        return self._with_leverage(fit)
+        if self.method == "kernel" or scale2 is None:
+            return fit
+        if self.lambda2 is None:
+            scale2 *= 1 + _SCALE_COST / np.count_nonzero(~np.isnan(logs))
+        cumulant = fit_cumulant(power * (logs[1:] - _replay(signal, 1)[0, :-1]))
+        return replace(fit, squared_scale=float(scale2), cumulant=cumulant)
+
+    def _with_root(self, logs: ProxyFit) -> RootFit:
+        """Keep the spread of the fit to the logarithms, and take the mean from the square root."""
+        keeps_zeros = _is_like_squared_returns(logs.signal.sample.values)
+        unusable = unusable_for_roots(logs.tiny, keeps_zeros)
+        roots = square_roots(logs.sample.values, unusable)
+        unit = float(np.nanmean(roots))
+        roots, T = roots / unit, logs.signal.T
+        hurst = logs.hurst if self.root_hurst is None else self.root_hurst
+        nugget = fit_root_nugget(roots, hurst, T, LEAST_ROOT)
+        root = KrigedSignal(
+            sample=Sample.of(roots), T=T, window=self.window, hurst=hurst, nugget=nugget
+        )
+        shared = {field.name: getattr(logs, field.name) for field in fields(logs)}
+        shared["caveat"] = unusable_caveat(logs.sample, unusable)
+        fit = RootFit(**shared, root=root, unit=unit, calibration=1.0, keeps_zeros=keeps_zeros)
+        fit = self._with_effects(fit)
+        variance = _one_step_variance(fit.signal) + fit.nugget
+        log_variance = fit.power**2 * (fit.squared_scale or fit.lambda2) * variance
+        factors = np.exp(fit.power * fit.effects_in_sample()[0] / 2)
+        ratio = root_calibration(roots, hurst, nugget, T, LEAST_ROOT, factors)
+        return replace(fit, calibration=ratio * math.exp(-min(log_variance / 4, 500.0)))
 
     def _fit_returns(self, sample: Sample) -> ReturnsFit:
         """λ² is what makes the tails of the model those of the standardised returns."""
         mean = float(sample.observed.mean())
         mean_square = float(np.mean((sample.observed - mean) ** 2))
-        signal, _, errors = self._fit_signal((sample.values - mean) ** 2 / mean_square, None)
+        squares = (sample.values - mean) ** 2 / mean_square
+        signal, _, errors = self._fit_signal(squares, None, self.T or math.inf)
         # Squares are far from normal, so the Gaussian standard errors do not hold for them.
         errors = {name: math.nan if error else 0.0 for name, error in errors.items()}
-        errors["lambda2"] = math.nan if self.lambda2 is None else 0.0
+        errors |= {"lambda2": 0.0, "mean": math.sqrt(mean_square / len(sample.observed))}
         fit = ReturnsFit(
             sample=sample,
             observed="returns",
             lambda2=self.lambda2 or 0.0,
             signal=signal,
-            standard_errors=errors | {"mean": math.sqrt(mean_square / len(sample.observed))},
+            standard_errors=errors,
             mean=mean,
             mean_square=mean_square,
         )
-        fit = self._with_leverage(fit)
-        return fit if self.lambda2 else replace(fit, lambda2=_lambda2_from_tails(fit))
+        fit = self._with_effects(fit)
+        forecasts = _replay(signal, 1)
+        variances = fit.variances_from(forecasts[0, :-1]) * np.exp(fit.effects_in_sample()[0][1:])
+        shape = fit_shape(fit.returns[1:] / np.sqrt(mean_square * variances))
+        fit = replace(fit, lean=shape.lean, standard_errors=errors | {"skewness": math.nan})
+        if self.lambda2:
+            return fit
+        signal_variance = max(_one_step_variance(signal), 1e-12)
+        lambda2 = np.clip(shape.dispersion / signal_variance, _SMALLEST_LAMBDA2, _LARGEST_LAMBDA2)
+        # A nugget that is too high understates λ², and must not make it look precise as well.
+        usual = min(signal_variance, _USUAL_VARIANCE)
+        excess = max(shape.dispersion / usual - lambda2, _RETURNS_ERROR * lambda2)
+        error = math.hypot(shape.dispersion_error / usual, excess)
+        errors = fit.standard_errors | {"lambda2": error}
+        return replace(fit, lambda2=float(lambda2), standard_errors=errors)
 
     def _fit_signal(
-        self, values: FloatArray, lambda2: float | None
+        self, values: FloatArray, lambda2: float | None, T: float
     ) -> tuple[KrigedSignal | KernelSignal, float | None, dict[str, float]]:
         """The forecaster of the signal, its squared scale, and standard errors by name."""
         sample = Sample.of(values)
         if self.method == "kernel":
-            kernel = KernelSignal(sample=sample, T=self.T, window=self.window)
+            kernel = KernelSignal(sample=sample, T=T, window=self.window)
             return kernel, lambda2, {"lambda2": 0.0 if lambda2 else math.nan}
-        given = self.hurst, lambda2 and math.sqrt(lambda2), self.T
+        given = self.hurst, lambda2 and math.sqrt(lambda2), T
         found = fit_rough(values, *given)
         error = rough_standard_errors(found, *given, len(sample.observed))
         errors = {
@@ -129,52 +204,100 @@ class MRWModel(Model):
             "nugget": error.nugget,
         }
         kriged = KrigedSignal(
-            sample=sample, T=self.T, window=self.window, hurst=found.hurst, nugget=found.nugget
+            sample=sample, T=T, window=self.window, hurst=found.hurst, nugget=found.nugget
         )
         return kriged, lambda2 or found.scale**2, errors
 
-    def _with_leverage(self, fit: AnyFit) -> AnyFit:
-        if not self.leverage:
+    def _with_effects(self, fit: AnyFit) -> AnyFit:
+        """Leverage, and then what past signals add to it."""
+        if self.leverage:
+            falls, ratios = _leverage.falls(fit.returns), _ratios(fit, _leverage.ANCHORS[-1][-1])
+            typical = falls.mean(axis=1)
+            means = [ratios[first - 1 : last].mean(axis=0) for first, last in _leverage.ANCHORS]
+            effects = [_leverage.fit_effect(falls - typical[:, None], mean) for mean in means]
+            fit = replace(fit, leverage=np.array(effects), typical_falls=typical)
+        if not (self.signals and len(fit.past_signals)):
             return fit
-        falls, signal = _leverage.falls(fit.returns), fit.signal.sample.values
-        typical = falls.mean(axis=1)
-        outcomes = signal if isinstance(fit, ReturnsFit) else fit.variances_from(signal)
-        forecasts = fit.variances_from(_replay(fit, _leverage.ANCHORS[-1][-1])[0])
-        ratios = np.full(forecasts.shape, np.nan)
-        for step, row in enumerate(ratios[: len(signal) - 1], start=1):
-            row[:-step] = outcomes[step:] / forecasts[step - 1, :-step]
-        means = [ratios[first - 1 : last].mean(axis=0) for first, last in _leverage.ANCHORS]
-        effects = [_leverage.fit_effect(falls - typical[:, None], mean) for mean in means]
-        return replace(fit, leverage=np.array(effects), typical_falls=typical)
+        rows = np.array(STEPS) - 1
+        weights = [_leverage.by_step(unit, STEPS[-1]) for unit in np.eye(len(_leverage.ANCHORS))]
+        leverage = np.transpose(weights)[rows] @ fit.leverage_effects
+        ratios = np.minimum(_ratios(fit, STEPS[-1])[rows] / np.exp(leverage), _LARGEST_RATIO)
+        # The relative error of a variance is, to first order, the error of its logarithm.
+        counts = np.maximum(np.count_nonzero(~np.isnan(ratios), axis=1), 1)
+        errors = ratios / np.maximum(np.nansum(ratios, axis=1) / counts, 1e-300)[:, None]
+        signals = fit_signals(fit.past_signals, fit.recent_variances, errors, logs=True)
+        return replace(fit, signals=vars(signals))
 
 
-def _minding_trends(fit: Fit, values: FloatArray) -> Fit:
+def _is_like_squared_returns(logs: FloatArray) -> bool:
+    """Whether the logarithms have a long lower tail, so that zeros and tiny values are real."""
+    low, median, high = np.nanquantile(logs, [0.1, 0.5, 0.9])
+    changes = np.diff(logs[~np.isnan(logs)])
+    return bool(np.median(np.abs(changes)) > 0.6 and median - low > 1.1 * (high - median))
+
+
+def _minding_logarithms(fit: ReturnsFit) -> ReturnsFit:
+    """Returns are centred near zero, and all but uncorrelated. A log variance is neither."""
+    fit = _minding_trends(fit, fit.sample.values)
+    centred = np.nan_to_num(fit.returns) / math.sqrt(fit.mean_square)
+    count = len(fit.sample.observed)
+    chance = 3 / math.sqrt(count)
+    is_off_centre = abs(fit.mean) > (0.5 + chance) * math.sqrt(fit.mean_square)
+    if fit.caveat or not (is_off_centre or centred[1:] @ centred[:-1] > (0.3 + chance) * count):
+        return fit
+    finding = "is far from zero on average" if is_off_centre else "is strongly autocorrelated"
+    caveat = f"y was read as returns, but {finding}; if it is a log variance, pass np.exp(y)"
+    return replace(fit, caveat=caveat)
+
+
+def _minding_bounds(fit: VolatilityFit) -> Fit:
+    """The lower bounds mean a smooth proxy, no clustering or the paper's kernel: all are models."""
+    errors = fit.standard_errors
+    if errors.get("hurst", 0) != 0 and fit.hurst >= 0.5:
+        caveat = "hurst is at its bound of 0.5, so y is smoother than volatility; check the data"
+    elif isinstance(fit, ReturnsFit) and fit.lambda2 >= _LARGEST_LAMBDA2:
+        caveat = "lambda2 is at its bound of 0.25, so the tails of y are heavier than the model's"
+    else:
+        return fit
+    return replace(fit, caveat=fit.caveat or caveat)
+
+
+def _minding_trends(fit: AnyFit, values: FloatArray) -> AnyFit:
     if fit.caveat or not (finding := nonstationarity(Sample.of(values))):
         return fit
     advice = "if it holds prices, difference their logarithms to get returns"
     return replace(fit, caveat=f"y {finding}, unlike returns or most volatility; {advice}")
 
 
-def _replay(fit: VolatilityFit, horizon: int) -> tuple[FloatArray, float]:
-    """The signal's forecasts from every origin, a row a step, and the one-step signal variance.
+def _ratios(fit: VolatilityFit, horizon: int) -> FloatArray:
+    """The variance over its plain forecast, with a row for each step and a column each origin."""
+    signal = fit.driver.sample.values
+    outcomes = signal if isinstance(fit, ReturnsFit) else fit.variances_from(signal)
+    forecasts = fit.variances_from(_replay(fit.driver, horizon))
+    ratios = np.full(forecasts.shape, np.nan)
+    for step, row in enumerate(ratios[: len(signal) - 1], start=1):
+        row[:-step] = outcomes[step:] / forecasts[step - 1, :-step]
+    return ratios
+
+
+def _replay(signal: KrigedSignal | KernelSignal, horizon: int) -> FloatArray:
+    """The signal's forecasts from every origin, a row a step.
 
     One filter of fixed length serves all origins, with the mean in place of whatever is not seen.
     That is close enough to estimate from.
     """
-    values = fit.signal.sample.values
-    width = min(len(values), fit.signal.window or _REPLAY_LAGS, _REPLAY_LAGS)
-    short = replace(fit.signal, sample=Sample.of(np.zeros(width)))
+    values, short = signal.sample.values, _shortened(signal)
     level = np.nanmean(values)
-    padded = np.concatenate([np.zeros(width - 1), np.nan_to_num(values - level)])
-    variance = short.marginals(Future.of(1)).variance[0] - fit.nugget
-    return level + convolve_valid(padded, short.weights(horizon)[:, ::-1]), float(variance)
+    padded = np.concatenate([short.sample.values[1:], np.nan_to_num(values - level)])
+    return level + convolve_valid(padded, short.weights(horizon)[:, ::-1])
 
 
-def _lambda2_from_tails(fit: ReturnsFit) -> float:
-    """If ln volatility has variance s², then (E|z|)² / E z² = (2/π) exp(−s²)."""
-    forecasts, signal_variance = _replay(fit, 1)
-    variances = fit.variances_from(forecasts[0, :-1]) * np.exp(fit.leverage_in_sample()[1:])
-    squares = fit.signal.sample.values[1:] / variances
-    ratio = np.nanmean(np.sqrt(squares)) ** 2 / max(np.nanmean(squares), 1e-300)
-    dispersion = -math.log(max(ratio * math.pi / 2, 1e-300))
-    return float(np.clip(dispersion / max(signal_variance, 1e-12), _SMALLEST_LAMBDA2, 0.25))
+def _one_step_variance(signal: KrigedSignal | KernelSignal) -> float:
+    """That of the signal without its noise."""
+    return float(_shortened(signal).marginals(Future.of(1)).variance[0] - signal.nugget)
+
+
+def _shortened(signal: KrigedSignal | KernelSignal) -> KrigedSignal | KernelSignal:
+    """The same parameters on as many zeros as the replay's filter is long."""
+    width = min(len(signal.sample.values), signal.window or _REPLAY_LAGS, _REPLAY_LAGS)
+    return replace(signal, sample=Sample.of(np.zeros(width)))

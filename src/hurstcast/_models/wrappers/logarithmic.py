@@ -1,5 +1,6 @@
 """Positive series whose logarithm has a Gaussian model."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -7,12 +8,21 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import counted
+from hurstcast._laws.gamma import (
+    fit_cumulant,
+    mean_correction,
+    positive_covariance,
+    positive_laws,
+    positive_paths,
+)
 from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.mixtures import LogNormal, lognormal_covariance
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import degenerate_fit
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder
 from hurstcast._typing import FloatArray
+
+_TINY_RATIO = 30.0  # a tiny value is at least this many times below the median
+_TINY_DEPTH = 8.0  # and this many times as far from it, in logarithms, as the upper quartile
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,25 +31,27 @@ class LogarithmicFit(OuterFit):
 
     kind: ClassVar[str] = "logarithmic"
 
+    tiny: float = 0.0  # values up to this count as missing
+    cumulant: float = 0.0  # the third, of the errors in logarithms
+
     def given(self, sample: Sample) -> Self:
         """The same parameters on another sample, with a caveat if it brings unusable values."""
-        inner = self.inner.given(Sample.of(logarithms(sample.values)))
-        return replace(self, sample=sample, inner=inner, caveat=updated_caveat(self, sample))
+        inner = self.inner.given(_in_logarithms(sample, self.tiny))
+        caveat = updated_caveat(self, sample, self.tiny)
+        return replace(self, sample=sample, inner=inner, caveat=caveat)
 
     def marginals(self, future: Future) -> Marginals:
-        logs = self.inner.marginals(future.plain)
-        return LogNormal.of(logs.mean, logs.variance)
+        return self._laws(self.inner.marginals(future.plain))
 
     def covariance(self, future: Future) -> FloatArray:
-        mean = self.marginals(future).mean
-        return lognormal_covariance(mean, self.inner.covariance(future.plain))
+        return positive_covariance(self.marginals(future), self.inner.covariance(future.plain))
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        return np.exp(self.inner.paths(future.plain, n_paths, rng))
+        logs = self.inner.covariance(future.plain)
+        return positive_paths(self.marginals(future), logs, n_paths, rng)
 
     def in_sample(self) -> Marginals:
-        logs = self.inner.in_sample()
-        return LogNormal.of(logs.mean, logs.variance)
+        return self._laws(self.inner.in_sample())
 
     def second_order(self) -> SecondOrder | None:
         """That of the logarithms."""
@@ -50,41 +62,66 @@ class LogarithmicFit(OuterFit):
         inner = self.inner.describe()
         return replace(inner, title=f"{inner.title}, in logarithms")
 
+    def _laws(self, logs: Marginals) -> Marginals:
+        level = logs.mean + mean_correction(logs.variance, self.cumulant)
+        return positive_laws(level, logs.variance, self.cumulant)
 
-def fit_logarithms(sample: Sample, estimate: Callable[[Sample], Fit]) -> Fit:
-    """Apply `estimate` to the logarithms, if there are enough of them."""
-    if fallback := too_few_logarithms(sample):
+
+def fit_logarithms(sample: Sample, estimate: Callable[[Sample], tuple[Fit, FloatArray]]) -> Fit:
+    """Apply `estimate` to the logarithms, if there are enough. It gives a fit and its errors."""
+    tiny = tiny_threshold(sample.values)
+    if fallback := too_few_logarithms(sample, tiny):
         return fallback
-    inner = estimate(Sample.of(logarithms(sample.values)))
+    inner, errors = estimate(_in_logarithms(sample, tiny))
+    caveat = unusable_caveat(sample, tiny) or inner.caveat
     return LogarithmicFit(
-        sample=sample, caveat=nonpositive_caveat(sample) or inner.caveat, inner=inner
+        sample=sample, caveat=caveat, inner=inner, tiny=tiny, cumulant=fit_cumulant(errors)
     )
 
 
-def logarithms(values: FloatArray) -> FloatArray:
-    """A value that has no logarithm is missing."""
-    return np.log(np.where(values > 0, values, np.nan))
+def tiny_threshold(values: FloatArray) -> float:
+    """Values up to this stand for zeros: their logarithms would swamp the variance of the rest."""
+    logs = np.log(values[values > 0])
+    if not len(logs):
+        return 0.0
+    median, upper = np.quantile(logs, [0.5, 0.75])
+    return math.exp(median - max(_TINY_DEPTH * (upper - median), math.log(_TINY_RATIO)))
 
 
-def too_few_logarithms(sample: Sample) -> Baseline | None:
+def logarithms(values: FloatArray, tiny: float) -> FloatArray:
+    """A value that is `tiny` or less is missing."""
+    return np.log(np.where(values > tiny, values, np.nan))
+
+
+def too_few_logarithms(sample: Sample, tiny: float) -> Baseline | None:
     """The baseline, if nothing can be estimated from the positive values."""
-    if not degenerate_fit(Sample.of(sample.values[sample.values > 0])):
+    if not degenerate_fit(Sample.of(sample.values[sample.values > tiny])):
         return None
     caveat = "y has too few different positive values for logarithms, so the forecast is its mean"
     return Baseline(sample=sample, caveat=caveat, keeps_sign=True)
 
 
-def nonpositive_caveat(sample: Sample) -> str:
-    """The warning for values that have no logarithm."""
-    if not (count := int(np.count_nonzero(sample.values <= 0))):
+def unusable_caveat(sample: Sample, tiny: float) -> str:
+    """The warning for values up to `tiny`, which count as missing."""
+    values = sample.values[sample.values <= tiny]
+    if not len(values):
         return ""
+    if tiny < 0:
+        return f"y has {counted(len(values), 'negative value')}, counted as missing; check the data"
+    found = f"{counted(len(values), 'zero or negative value')}, without a logarithm and so"
+    if values.max() > 0:
+        found = f"{counted(len(values), 'value')} below {tiny:.2g}, far under the rest and so"
     return (
-        f"y has {counted(count, 'zero or negative value')}, without a logarithm and so "
-        "counted as missing; if they are real, choose a model of levels or of returns"
+        f"y has {found} counted as missing; if they are real, choose a model of levels or of "
+        "returns"
     )
 
 
-def updated_caveat(fit: Fit, sample: Sample) -> str:
-    """The caveat of `fit`, or a new one if `sample` has more values without a logarithm."""
-    more = np.count_nonzero(sample.values <= 0) > np.count_nonzero(fit.sample.values <= 0)
-    return nonpositive_caveat(sample) if more else fit.caveat
+def updated_caveat(fit: Fit, sample: Sample, tiny: float) -> str:
+    """The caveat of `fit`, or a new one if `sample` has more values up to `tiny`."""
+    more = np.count_nonzero(sample.values <= tiny) > np.count_nonzero(fit.sample.values <= tiny)
+    return unusable_caveat(sample, tiny) if more else fit.caveat
+
+
+def _in_logarithms(sample: Sample, tiny: float) -> Sample:
+    return Sample(logarithms(sample.values, tiny), sample.regressors, sample.regressor_names)
