@@ -1,13 +1,13 @@
-"""Out-of-sample QLIKE of volatility forecasts, against HAR, log-HAR, GARCH and GJR.
+"""Out-of-sample QLIKE and value at risk, against log-HAR and GJR on all past data.
 
-Every model is fitted on the last 1,000 days, again every 250 days, and forecasts the mean variance
-of the next 1, 5 and 20 days from every day. DM is the Diebold–Mariano statistic against the base,
-with 40 Newey–West lags; below −2 the model is significantly better.
+The log-HARs are refitted every day, and the other models every 250 days, always on all the past.
+They forecast the variance of the next day from every day after the first 1,000, and the mean
+variance of the next 5 and 20 days from every fifth day. DM is the Diebold–Mariano statistic against
+the base, with Newey–West lags that span 40 days; below −2 the model is significantly better.
 """
 
 import argparse
 import warnings
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +17,14 @@ from arch import arch_model
 from arch.data import nasdaq, sp500
 from tqdm import tqdm
 
-from hurstcast import HARForecaster, HurstcastWarning, MRWVolatilityForecaster
+from hurstcast import HurstcastWarning, MRWVolatilityForecaster
 from hurstcast.estimation import range_volatility
-from hurstcast.metrics import QLIKE
 
-WINDOW, REFIT = 1000, 250
+FIRST, REFIT, STRIDE = 1000, 250, 5
 HORIZONS = np.array([1, 5, 20])
 RISK_LEVELS = [0.01, 0.05]
+LAGS = (1, 5, 22)
+TARGETS = [0.975, 0.97, 0.99]
 
 
 def load(folder):
@@ -48,10 +49,9 @@ def load(folder):
 
 
 def blocks(data):
-    """The training rows and the forecast origins of each fit. An origin counts the rows seen."""
+    """The origins that each fit serves. An origin counts the rows seen."""
     end = len(data) - HORIZONS[-1] + 1
-    for start in range(WINDOW, end, REFIT):
-        yield slice(start - WINDOW, start), range(start, min(start + REFIT, end))
+    return [range(start, min(start + REFIT, end)) for start in range(FIRST, end, REFIT)]
 
 
 def averaged(daily):
@@ -59,77 +59,102 @@ def averaged(daily):
     return np.cumsum(daily, axis=1)[:, HORIZONS - 1] / HORIZONS
 
 
+def thinned(means):
+    """The origins that are scored at each horizon, from a row for every origin."""
+    return [means[:, 0], *means[::STRIDE, 1:].T]
+
+
 def outcomes(daily):
     """What each origin's forecasts are scored against."""
-    return averaged(np.lib.stride_tricks.sliding_window_view(daily, HORIZONS[-1])[WINDOW:])
+    return averaged(np.lib.stride_tricks.sliding_window_view(daily, HORIZONS[-1])[FIRST:])
 
 
-def rolled(forecaster, data, column):
-    """The forecaster at each origin in turn."""
-    y, X = data[column], data[["returns"]] if "returns" in data else None
-    for training, origins in blocks(data):
-        model = forecaster.clone().fit(y[training], X, fh=HORIZONS[-1])
-        for seen in origins:
-            yield model.update(y[seen - 1 : seen], X, update_params=False)
+def mrw(data, column, leverage=False):
+    """Variance forecasts from the measure or from returns; for returns, the value at risk too."""
+    y, is_proxy = data[column], column == "variance"
+    X = data[["returns"]] if leverage and is_proxy else None
+    predict = "predict" if is_proxy else "predict_var"
+    next_day, daily, risks = [], [], []
+    for origins in blocks(data):
+        model = MRWVolatilityForecaster(observed=column, leverage=leverage).fit(y[: origins[0]], X)
+        for seen in origins[::STRIDE]:
+            model.update(y[seen - STRIDE : seen], X, update_params=False)
+            daily.append(np.ravel(getattr(model, predict)(np.arange(1, HORIZONS[-1] + 1))))
+        # Rows that arrived after the fit have one-step forecasts from the rows before them alone.
+        model.update(y[origins[0] : origins[-1] + 1], X, update_params=False)
+        rows = np.arange(1 - len(origins), 1)
+        next_day.append(np.ravel(getattr(model, predict)(rows)))
+        if not is_proxy:
+            risks.extend(model.predict_quantiles(rows, alpha=RISK_LEVELS).to_numpy())
+    return [np.concatenate(next_day), *averaged(daily)[:, 1:].T], np.array(risks)
 
 
-def from_proxy(forecaster, data):
-    """Forecasts of the measured variance."""
-    daily = np.array([model.predict() for model in rolled(forecaster, data, "variance")])
-    return averaged(daily).clip(data["variance"][:WINDOW].min())  # HAR in levels can go negative
+def trailing_means(values):
+    """A column for each of the lags."""
+    return np.transpose([pd.Series(values).rolling(lag, min_periods=1).mean() for lag in LAGS])
 
 
-def from_returns(forecaster, data):
-    """Forecasts of the variance of returns, and their one-day value at risk."""
+def daily_regressions(features, target, horizon):
+    """At each origin, the coefficients and error variance from all the targets seen by then."""
+    rows = np.column_stack([sm.add_constant(features)[:-horizon], target[horizon:]])[LAGS[-1] - 1 :]
+    last = np.arange(FIRST, len(target) - HORIZONS[-1] + 1) - horizon - LAGS[-1]
+    sums = np.cumsum(rows[:, :, None] * rows[:, None], axis=0)[last]
+    coefficients = np.linalg.solve(sums[:, :-1, :-1], sums[:, :-1, -1:])[..., 0]
+    squares = sums[:, -1, -1] - (coefficients * sums[:, -1, :-1]).sum(axis=1)
+    return coefficients, squares / sums[:, 0, 0]
+
+
+def direct_log_har(variance):
+    """For each horizon, the logarithm of the mean on the logarithms of the recent means."""
+    features, columns = np.log(trailing_means(variance)), []
+    for horizon in HORIZONS:
+        target = np.log(variance.rolling(horizon, min_periods=1).mean().to_numpy())
+        coefficients, errors = daily_regressions(features, target, horizon)
+        now = sm.add_constant(features)[FIRST - 1 : -HORIZONS[-1]]
+        columns.append(np.exp((coefficients * now).sum(axis=1) + errors / 2))
+    return thinned(np.transpose(columns))
+
+
+def iterated_log_har(variance):
+    """One regression of the logarithm on its own recent means, iterated."""
+    logs, reach = np.log(variance.to_numpy()), LAGS[-1]
+    coefficients, errors = daily_regressions(trailing_means(logs), logs, 1)
+    taps = coefficients[:, 1:] @ [(np.arange(reach, 0, -1) <= lag) / lag for lag in LAGS]
+    path = np.lib.stride_tricks.sliding_window_view(logs, reach)[FIRST - reach :][: len(taps)]
+    response = np.tile(np.eye(reach)[-1], (len(taps), 1))
+    for _ in range(HORIZONS[-1]):
+        path = np.column_stack([path, coefficients[:, 0] + (taps * path[:, -reach:]).sum(axis=1)])
+        response = np.column_stack([response, (taps * response[:, -reach:]).sum(axis=1)])
+    spread = errors[:, None] * np.cumsum(response[:, reach - 1 : -1] ** 2, axis=1)
+    return thinned(averaged(np.exp(path[:, reach:] + spread / 2)))
+
+
+def gjr(data):
+    """From arch, with skewed t errors: variance forecasts and the one-day value at risk."""
     daily, risks = [], []
-    for model in rolled(forecaster, data, "returns"):
-        daily.append(model.predict_var(HORIZONS[-1]).iloc[:, 0])
-        risks.append(model.predict_quantiles(1, alpha=RISK_LEVELS).iloc[0])
-    return averaged(daily), np.array(risks)
-
-
-def direct_log_har(data):
-    """A regression for each horizon, rather than one that is iterated."""
-    variance = data["variance"]
-    design = sm.add_constant(np.log(np.transpose([variance.rolling(k).mean() for k in (1, 5, 22)])))
-    forecasts = []
-    for training, origins in blocks(data):
-        columns = []
-        for horizon in HORIZONS:
-            rows = np.arange(training.start + 21, training.stop - horizon)
-            target = np.log(variance.rolling(horizon).mean().to_numpy()[rows + horizon])
-            fit = sm.OLS(target, design[rows]).fit()
-            linear = fit.predict(design[np.array(origins) - 1])
-            columns.append(np.exp(linear + fit.scale / 2))
-        forecasts.append(np.transpose(columns))
-    return np.vstack(forecasts)
-
-
-def garch(data, asymmetric):
-    """From arch, with normal errors: variance forecasts and the one-day value at risk."""
-    daily, risks = [], []
-    for training, origins in blocks(data):
-        model = arch_model(data["returns"][training.start : origins[-1]], o=int(asymmetric))
-        fit = model.fit(last_obs=WINDOW, disp="off")
-        forecast = fit.forecast(horizon=int(HORIZONS[-1]), start=WINDOW - 1)
-        daily.append(forecast.variance.to_numpy())
-        risks.append(
-            fit.params["mu"] + daily[-1][:, :1] ** 0.5 * model.distribution.ppf(RISK_LEVELS)
-        )
-    return averaged(np.vstack(daily)), np.vstack(risks)
+    for origins in blocks(data):
+        model = arch_model(data["returns"][: origins[-1]], o=1, dist="skewt")
+        fit = model.fit(last_obs=origins[0], disp="off")
+        daily.append(fit.forecast(horizon=int(HORIZONS[-1]), start=origins[0] - 1).variance.values)
+        quantiles = model.distribution.ppf(RISK_LEVELS, fit.params.to_numpy()[-2:])
+        risks.append(fit.params["mu"] + daily[-1][:, :1] ** 0.5 * quantiles)
+    return thinned(averaged(np.vstack(daily))), np.vstack(risks)
 
 
 def compare(forecasts, truth, base):
     """Each model's QLIKE over the base's, and its Diebold–Mariano statistic."""
-    loss = QLIKE(multioutput="raw_values", by_index=True)
-    losses = {name: loss(truth, forecast).to_numpy() for name, forecast in forecasts.items()}
-    rows = {}
-    for name, own in losses.items():
-        tests = (sm.OLS(gap, np.ones_like(gap)) for gap in (own - losses[base]).T)
-        statistics = [np.nan] * len(HORIZONS)
-        if name != base:
-            statistics = [t.fit(cov_type="HAC", cov_kwds={"maxlags": 40}).tvalues[0] for t in tests]
-        rows[name] = [*own.mean(axis=0) / losses[base].mean(axis=0), *statistics]
+    losses = {
+        name: [y / f - np.log(y / f) - 1 for y, f in zip(thinned(truth), columns, strict=True)]
+        for name, columns in forecasts.items()
+    }
+    theirs, rows = losses.pop(base), {}
+    for name, ours in losses.items():
+        ratios, statistics = [], []
+        for own, other, lags in zip(ours, theirs, [40, 40 // STRIDE, 40 // STRIDE], strict=True):
+            test = sm.OLS(own - other, np.ones_like(own))
+            statistics.append(test.fit(cov_type="HAC", cov_kwds={"maxlags": lags}).tvalues[0])
+            ratios.append(own.mean() / other.mean())
+        rows[name] = ratios + statistics
     return pd.DataFrame(rows, pd.MultiIndex.from_product([["QLIKE", "DM"], HORIZONS])).T
 
 
@@ -138,74 +163,61 @@ def report(title, tables):
     by_model = pd.concat(tables).groupby(level=1, sort=False)
     ratios = by_model.agg(lambda x: np.exp(np.log(x.abs()).mean()))[["QLIKE"]]
     table = pd.concat([ratios, by_model.median()[["DM"]]], axis=1)
-    print(f"\n{title} ({', '.join(tables)})\n{table.to_string(float_format='%.3f', na_rep='')}")
+    print(f"\n{title} ({', '.join(tables)})\n{table.to_string(float_format='%.3f')}", flush=True)
+    return table
 
 
-def proxy_table(data, with_returns):
-    """Models of the measured variance. GARCH is rescaled to the measure's trailing level."""
-    make = partial(MRWVolatilityForecaster, observed="variance", window=WINDOW)
-    models = {"MRW": make(), "log-HAR": HARForecaster(log=True), "HAR": HARForecaster()}
-    forecasts = {name: from_proxy(model, data) for name, model in models.items()}
-    forecasts["direct log-HAR"] = direct_log_har(data)
-    if with_returns:
-        forecasts["MRW, leverage"] = from_proxy(make(leverage=True), data)
-        level = trailing_level(data)
-        forecasts |= {"GARCH": garch(data, False)[0] * level, "GJR": garch(data, True)[0] * level}
-    else:
-        forecasts["MRW, kernel"] = from_proxy(make(method="kernel"), data)
-    return compare(forecasts, outcomes(data["variance"]), "log-HAR")
-
-
-def trailing_level(data):
-    """The measured variance over the squared returns, in the window before each origin."""
-    ratio = data["variance"].rolling(WINDOW).sum() / (data["returns"] ** 2).rolling(WINDOW).sum()
-    return ratio.to_numpy()[WINDOW - 1 : -HORIZONS[-1], None]
+def proxy_table(data, leverage):
+    """Models of the measured variance."""
+    forecasts = {
+        "direct log-HAR": direct_log_har(data["variance"]),
+        "iterated log-HAR": iterated_log_har(data["variance"]),
+        "MRW": mrw(data, "variance")[0],
+    }
+    if leverage:
+        forecasts["MRW, leverage"] = mrw(data, "variance", leverage=True)[0]
+    return compare(forecasts, outcomes(data["variance"]), "direct log-HAR")
 
 
 def returns_tables(data):
-    """Models of returns alone: scored on the measure and on squared returns, and their breaches."""
-    make = partial(MRWVolatilityForecaster, observed="returns", window=WINDOW)
+    """Models of returns alone, scored on squared returns, and their breaches."""
     results = {
-        "MRW": from_returns(make(), data),
-        "MRW, leverage": from_returns(make(leverage=True), data),
-        "GARCH": garch(data, False),
-        "GJR": garch(data, True),
+        "GJR": gjr(data),
+        "MRW": mrw(data, "returns"),
+        "MRW, leverage": mrw(data, "returns", leverage=True),
     }
-    forecasts = {name: result[0] for name, result in results.items()}
-    next_return = data["returns"].to_numpy()[WINDOW : 1 - HORIZONS[-1], None]
+    next_return = data["returns"].to_numpy()[FIRST : 1 - HORIZONS[-1], None]
     breaches = {
         name: 100 * np.mean(next_return < risk, axis=0) for name, (_, risk) in results.items()
     }
-    squares = outcomes(data["returns"] ** 2).clip(1e-8)
+    forecasts = {name: result[0] for name, result in results.items()}
     return (
-        compare(forecasts, outcomes(data["variance"]) / trailing_level(data), "GARCH"),
-        compare(forecasts, squares, "GARCH"),
+        compare(forecasts, outcomes(data["returns"] ** 2).clip(1e-8), "GJR"),
         pd.DataFrame(breaches, [f"{level:.0%}" for level in RISK_LEVELS]).T,
     )
 
 
 def main():
-    """Print the tables."""
+    """Print the tables, and whether the targets are met."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder with the realized variances")
     realized, ranges = load(parser.parse_args().data)
     warnings.simplefilter("ignore", HurstcastWarning)
     with_returns = {name: data for name, data in (realized | ranges).items() if "returns" in data}
 
-    def each(panel, function):
-        return {
-            name: function(data) for name, data in tqdm(panel.items(), leave=False, disable=None)
-        }
+    def each(panel, function, *arguments):
+        items = tqdm(panel.items(), leave=False, disable=None)
+        return {name: function(data, *arguments) for name, data in items}
 
     if realized:
-        report("Realized variance", each(realized, partial(proxy_table, with_returns=False)))
-    report("A measure and returns", each(with_returns, partial(proxy_table, with_returns=True)))
+        table = report("Realized variance", each(realized, proxy_table, False))
+        print(f"MRW at most {TARGETS}: {(table.loc['MRW', 'QLIKE'] <= TARGETS).tolist()}")
+    report("Daily ranges", each(ranges, proxy_table, True))
     results = each(with_returns, returns_tables)
-    measure, squares, breaches = ({name: row[i] for name, row in results.items()} for i in range(3))
-    report("Returns alone, scored on the measure", measure)
-    report("Returns alone, scored on squared returns", squares)
-    table = pd.concat(breaches).groupby(level=1, sort=False).mean()
+    report("Returns alone", {name: tables[0] for name, tables in results.items()})
+    table = pd.concat(tables[1] for tables in results.values()).groupby(level=0, sort=False).mean()
     print(f"\nDays beyond the value at risk, %\n{table.to_string(float_format='%.2f')}")
+    print(f"MRW at most GJR at 1%: {table.loc['MRW', '1%'] <= table.loc['GJR', '1%']}")
 
 
 if __name__ == "__main__":

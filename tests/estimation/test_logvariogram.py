@@ -24,6 +24,17 @@ def test_noise_and_zeros_do_not_bias_lambda2():
     assert logvariogram(proxy).lambda2 == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.parametrize("noise", [0.0, 0.3])
+@pytest.mark.parametrize("n", [200, 1500])
+def test_the_standard_error_covers(noise, n):
+    rng = np.random.default_rng(0)
+    paths = MultifractalRandomWalk(0.03, T=1000).simulate_volatility(n, 120, rng)
+    lines = [logvariogram(path * rng.lognormal(0, noise, n)) for path in paths]
+    misses, errors = np.transpose([(each.lambda2 - 0.03, each.standard_error) for each in lines])
+    assert np.mean(abs(misses) < 1.96 * errors) >= 0.9
+    assert np.median(errors) < 2 * np.sqrt(np.mean(misses**2))
+
+
 @pytest.mark.parametrize(("inputs", "expected"), reference_cases("mrw", "log_range_moments"))
 def test_range_volatility_of_brownian_days(inputs, expected):
     steps = 500

@@ -1,12 +1,20 @@
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from arch.data import sp500
 from arch.univariate import HARX
 from numpy.testing import assert_allclose
+from scipy.stats import chi2, gengamma, moment, norm, t
+from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.arima.model import ARIMA
 
 from hurstcast import HARForecaster, HurstcastWarning
+from hurstcast._laws.gamma import positive_covariance, positive_laws, positive_paths
 from hurstcast.estimation import range_volatility
+from hurstcast.processes import ARFIMA
+from tests.forecasters.roster import tolerant
 
 PRICES = sp500.load().reset_index(drop=True)[:1500]
 Y = 100 * range_volatility(PRICES["High"], PRICES["Low"])
@@ -24,15 +32,93 @@ def test_it_is_archs_harx(lags, log):
     forecast = theirs.forecast(horizon=30)
     mean, variance = forecast.mean.iloc[-1], forecast.variance.iloc[-1]
     fitted = (np.log(Y) if log else Y) - theirs.resid
-    if log:
-        mean, variance = (
-            np.exp(mean + variance / 2),
-            np.exp(2 * mean + variance) * np.expm1(variance),
-        )
-        fitted = np.exp(fitted + theirs.params["sigma2"] / 2)
-    assert_allclose(ours.predict(), mean, rtol=1e-9)
-    assert_allclose(ours.predict_var().iloc[:, 0], variance, rtol=1e-9)
-    assert_allclose(ours.predict(range(-1000, 1)), fitted[-1001:], rtol=1e-9)
+    to_model = np.log if log else np.asarray
+    median, upper = to_model(ours.predict_quantiles(alpha=[0.5, norm.cdf(1)]).to_numpy()).T
+    assert_allclose(median, mean, rtol=1e-9)
+    widening = (upper - median) ** 2 / variance  # arch takes its estimates for the truth
+    assert ((widening > 1) & (widening < 1.1)).all()
+    inside = to_model(ours.predict_quantiles(range(-1000, 1), alpha=0.5).iloc[:, 0])
+    assert_allclose(inside, fitted[-1001:], rtol=1e-9, atol=1e-12)
+    expected = np.exp(median + (upper - median) ** 2 / 2) if log else mean
+    assert_allclose(ours.predict(30), expected, rtol=1e-9)
+
+
+def test_the_first_step_has_the_variance_of_a_regressions_forecast():
+    y = Y[:100]
+    means = add_constant(np.transpose([y.rolling(lag).mean() for lag in (1, 5, 22)]))
+    theirs = OLS(y.to_numpy()[22:], means[21:-1]).fit()
+    expected = theirs.get_prediction(means[-1:]).se_obs ** 2 * t(theirs.df_resid).var()
+    assert_allclose(HARForecaster().fit(y).predict_var(1).iloc[0], expected, rtol=1e-9)
+
+
+@tolerant
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "margin"), [(50, 0.08), (200, 0.03)])
+def test_intervals_and_standard_errors_cover(n, margin):
+    taps = [0.35 * (k < 1) + 0.35 / 5 * (k < 5) + 0.2 / 22 for k in range(22)]
+    paths = pd.DataFrame(5 + ARFIMA(0.0, tuple(taps)).simulate(n + 50, 500, random_state=3).T)
+    forecaster = HARForecaster().fit(paths[:n])
+    levels = forecaster.predict_proba([1, 10, 50]).cdf(paths.loc[[n, n + 9, n + 49]]).to_numpy()
+    for coverage in (0.8, 0.95):
+        chance = 2 * np.sqrt(coverage * (1 - coverage) / 500)  # of the simulation itself
+        found = np.mean(abs(levels - 0.5) < coverage / 2, axis=1)
+        assert_allclose(found, coverage, atol=margin + chance)
+    table = forecaster.summary().table
+    truths = {"intercept": 0.5, "mean of 1": 0.35, "mean of 22": 0.2, "sigma": 1} if n > 50 else {}
+    for name, truth in truths.items():
+        assert np.mean(abs(table[name] - truth) < 1.96 * table[f"se({name})"]) >= 0.9
+
+
+def test_tiny_values_count_as_missing_in_logarithms():
+    spoilt = Y.index % 40 == 7
+    with pytest.warns(HurstcastWarning, match="38 values below"):
+        forecaster = HARForecaster(log=True).fit(Y.mask(spoilt, 1e-9))
+    assert_allclose(forecaster.predict(3), HARForecaster(log=True).fit(Y.mask(spoilt)).predict(3))
+
+
+@tolerant
+def test_squared_normals_get_a_chi_square_law_in_logarithms():
+    squares = np.random.default_rng(0).standard_normal(5000) ** 2
+    forecaster = HARForecaster(log=True).fit(squares, fh=[60])
+    assert forecaster.predict().item() == pytest.approx(1, abs=0.06)
+    levels = [0.5, 0.9, 0.99]
+    assert_allclose(forecaster.predict_quantiles(alpha=levels).iloc[0], chi2(1).ppf(levels), 0.1)
+
+
+def test_the_leaning_law_is_scipys_and_its_paths_have_its_covariance():
+    logs = np.array([[1.0, 0.5], [0.5, 1.5]])
+    laws = positive_laws(np.log([2.0, 3.0]), np.diag(logs), -0.8)
+    theirs = gengamma(laws.shape, 1 / laws.power, scale=np.exp(laws.log_scale))
+    assert_allclose(theirs.stats(), [[2, 3], laws.variance])
+    values = np.array([[1e-6, 1.0, 500.0]])
+    assert_allclose(laws.log_density(values), theirs.logpdf(values.T).T)
+    assert_allclose(laws.cdf(values), theirs.cdf(values.T).T)
+    paths = positive_paths(laws, logs, 100_000, np.random.default_rng(0))
+    assert_allclose(np.cov(paths.T), positive_covariance(laws, logs), rtol=0.04)
+    assert_allclose(moment(np.log(paths), 3), -0.8, rtol=0.1)
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_past_signal_is_a_lagged_regressor_and_is_never_read_ahead(log):
+    noise = np.random.default_rng(0).lognormal(0, 0.2, 1500)
+    X = pd.DataFrame({"implied": Y.shift(-1, fill_value=1.0) * noise})
+    forecaster = HARForecaster(log=log, signals=True).fit(Y[:1400], X)
+    to_model = np.log if log else np.asarray
+    y, x = pd.Series(to_model(Y[:1400])), to_model(X["implied"][:1400])
+    design = add_constant(np.transpose([*(y.rolling(lag).mean() for lag in (1, 5, 22)), x]))
+    theirs = OLS(y.to_numpy()[22:], design[21:-1]).fit().get_prediction(design[-1:])
+    ours = forecaster.predict_interval(3, X)
+    assert_allclose(to_model(ours.iloc[0]), theirs.conf_int(True, 0.1)[0], atol=0.02)
+    alone = HARForecaster(log=log, signals=True).fit(Y[:1400], X[:1400])
+    assert_allclose(alone.predict_interval(3), ours, rtol=0)
+    loaded = pickle.loads(pickle.dumps(forecaster.update(Y[1400:], X, update_params=False)))
+    assert_allclose(loaded.predict_interval([-99]), ours[:1], rtol=1e-8)
+
+
+@pytest.mark.parametrize("signal", [1.0, np.nan, Y], ids=["constant", "missing", "y itself"])
+def test_a_signal_without_news_changes_nothing(signal):
+    forecaster = HARForecaster(signals=True).fit(Y, pd.DataFrame({"x": signal}, Y.index))
+    assert_allclose(forecaster.predict_interval(3), HARForecaster().fit(Y).predict_interval(3))
 
 
 def test_gaps_are_conditioned_on_as_by_a_kalman_filter():
@@ -43,7 +129,9 @@ def test_gaps_are_conditioned_on_as_by_a_kalman_filter():
     theirs = ARIMA(y, order=(3, 0, 0)).filter(
         [ours.intercept_ / (1 - sum(ar)), *ar, ours.sigma_**2]
     )
-    assert_allclose(ours.predict_interval(5), theirs.get_forecast(5).conf_int(alpha=0.1))
+    assert_allclose(ours.predict(5), theirs.forecast(5))
+    widening = ours.predict_var(5).iloc[:, 0] / theirs.get_forecast(5).var_pred_mean
+    assert widening.between(1, 1.06).all()
 
 
 def test_paths_and_covariance_in_logarithms_agree():

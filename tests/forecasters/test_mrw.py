@@ -4,20 +4,21 @@ import pytest
 from arch.data import sp500
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
-from scipy.stats import kurtosis, norm
+from scipy.stats import kurtosis, norm, skew, skewnorm
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
 from hurstcast import HurstcastWarning, MRWVolatilityForecaster
 from hurstcast.estimation import logvariogram, range_volatility
-from hurstcast.processes import MultifractalRandomWalk
+from hurstcast.processes import MultifractalRandomWalk, implied_volatility
 from hurstcast.processes._rough_volatility import RoughVolatility
+from hurstcast.processes._smile import mixture_smile
 from tests.forecasters.roster import tolerant
 from tests.support import assert_share, dense_forecast, reference_cases
 
 PRICES = sp500.load().reset_index(drop=True)
 RETURNS = np.log(PRICES["Close"]).diff()[1:1501]
 RANGES = range_volatility(PRICES["High"], PRICES["Low"])[1:1501]
-each_method = pytest.mark.parametrize("method", ["kriging", "kernel"])
+each_method = pytest.mark.parametrize("method", ["auto", "kriging", "kernel"])
 each_input = pytest.mark.parametrize("y", [RETURNS, RANGES], ids=["returns", "proxy"])
 
 
@@ -53,12 +54,15 @@ def test_a_finite_T_uses_the_kernel_K_LT_and_ends_at_the_mean():
 @pytest.mark.parametrize("hurst", [0.0, 0.1, None])
 def test_kriging_matches_dense_algebra(T, window, hurst):
     y = RANGES[:200].mask(np.isin(np.arange(200), [7, 190])) ** 2
-    forecaster = MRWVolatilityForecaster(T, "variance", hurst=hurst, window=window).fit(y, fh=4)
+    forecaster = MRWVolatilityForecaster(T, "variance", "kriging", hurst=hurst, window=window).fit(
+        y, fh=4
+    )
     semivariogram = RoughVolatility(
         forecaster.hurst_, forecaster.nugget_, T or np.inf
     ).semivariogram
     logs = np.log(y.to_numpy())[-window - 1 if window else 0 :]
-    matrix = -4 * forecaster.lambda2_ * toeplitz(semivariogram(len(logs) + 4))
+    scale = forecaster.lambda2_ * (1 + 6 / 198)  # widened for the error of the estimates
+    matrix = -4 * scale * toeplitz(semivariogram(len(logs) + 4))
     mean, covariance = dense_forecast(matrix, logs, np.ones((len(matrix), 1)))
     assert_allclose(forecaster.predict(), np.exp(mean + np.diag(covariance) / 2), rtol=1e-8)
     upper = np.exp(mean + norm.ppf(0.99) * np.sqrt(np.diag(covariance)))
@@ -98,7 +102,7 @@ def test_the_parameters_of_a_noisy_proxy_are_recovered():
     rng, truth = np.random.default_rng(0), RoughVolatility(0.15, 3.0, T=3000)
     factor = np.linalg.cholesky(0.02 * toeplitz(truth.autocovariance(1500)))
     proxies = np.exp(rng.standard_normal((40, 1500)) @ factor.T)
-    fits = [MRWVolatilityForecaster(hurst=None).fit(proxy) for proxy in proxies]
+    fits = [MRWVolatilityForecaster(T=None, hurst=None).fit(proxy) for proxy in proxies]
     found = np.array([(fit.lambda2_, fit.hurst_, fit.nugget_) for fit in fits])
     assert (abs(np.median(found, axis=0) - [0.02, 0.15, 3]) < 0.6 * found.std(axis=0)).all()
     stated = np.median([fit.summary().table["standard error"] for fit in fits], axis=0)
@@ -121,7 +125,7 @@ def test_returns_get_a_mean_a_variance_and_a_value_at_risk_that_holds():
     assert np.mean((paths[-500:] - 0.1) ** 2 / law.var()) == pytest.approx(1, abs=0.1)
 
 
-@each_method
+@pytest.mark.parametrize("method", ["kriging", "kernel"])
 def test_the_law_of_returns_is_that_of_the_paths(method):
     forecaster = MRWVolatilityForecaster(method=method).fit(RETURNS, fh=10)
     paths = forecaster.sample_paths(n_paths=200_000, random_state=0)
@@ -182,6 +186,163 @@ def test_zero_returns_are_harmless():
     variances = [MRWVolatilityForecaster().fit(y).predict_var(5) for y in (tiny, zero, RETURNS)]
     assert_allclose(variances[1], variances[0], rtol=1e-6)
     assert_allclose(variances[1], variances[2], rtol=0.02)
+
+
+def test_the_default_forecasts_the_square_of_the_kriged_square_root():
+    y = RANGES[:400] ** 2
+    forecaster = MRWVolatilityForecaster().fit(y, fh=30)
+    nugget = forecaster._panel.tracks[0].current.root.nugget
+    matrix = toeplitz(RoughVolatility(0.2, nugget, 250).autocovariance(430))
+    roots, _ = dense_forecast(matrix, np.sqrt(y.to_numpy()), np.ones((430, 1)))
+    spread = np.log1p(forecaster.predict_var().iloc[:, 0] / forecaster.predict() ** 2)
+    factors = forecaster.predict() / (roots**2 * np.exp(spread / 4))
+    assert_allclose(factors, factors.iloc[0], rtol=1e-8)
+    assert np.mean(y[-300:] / forecaster.predict(np.arange(-299, 1))) == pytest.approx(1, abs=0.05)
+    as_variance = MRWVolatilityForecaster(observed="variance").fit(y)
+    assert_allclose(as_variance.predict_interval(30), forecaster.predict_interval(30), rtol=1e-5)
+
+
+@tolerant
+@pytest.mark.slow
+def test_intervals_and_the_error_of_lambda2_cover_on_the_models_own_volatility():
+    paths = pd.DataFrame(MultifractalRandomWalk(0.03, 500).simulate_volatility(250, 200, 2).T)
+    forecaster = MRWVolatilityForecaster().fit(paths[:200])
+    levels = forecaster.predict_proba([1, 10, 50]).cdf(paths.loc[[200, 209, 249]]).to_numpy()
+    for step in levels:
+        assert_share(abs(step - 0.5) < 0.4, 0.8)
+    table = forecaster.summary().table
+    assert np.mean(abs(table["lambda2"] - 0.03) < 1.96 * table["se(lambda2)"]) > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "kriging"])
+def test_lambda2_is_recovered_from_volatility_without_noise(method):
+    paths = MultifractalRandomWalk(0.03, 2000).simulate_volatility(1000, 15, random_state=1)
+    found = MRWVolatilityForecaster(method=method, hurst=0).fit(paths.T).lambda2_
+    assert found.mean() == pytest.approx(0.03, rel=0.2)
+
+
+@tolerant
+def test_lambda2_from_returns_has_an_error_that_covers():
+    paths = MultifractalRandomWalk(0.03, 500).simulate(400, 60, random_state=0)
+    table = MRWVolatilityForecaster().fit(paths.T).summary().table
+    assert np.mean(abs(table["lambda2"] - 0.03) < 1.96 * table["se(lambda2)"]) >= 0.9
+    assert table["se(lambda2)"].median() < 2 * table["lambda2"].std()
+
+
+@each_method
+def test_tiny_values_count_as_missing(method):
+    spoilt = RANGES.index % 40 == 7
+    with pytest.warns(HurstcastWarning, match="38 values below"):
+        forecaster = MRWVolatilityForecaster(method=method).fit(RANGES.mask(spoilt, 1e-9))
+    expected = MRWVolatilityForecaster(method=method).fit(RANGES.mask(spoilt))
+    assert_allclose(forecaster.predict_interval(3), expected.predict_interval(3))
+
+
+@tolerant
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "zeros"), [("auto", 0.0), ("auto", 0.2), ("kriging", 0.0)])
+def test_squared_returns_are_forecast_without_bias(method, zeros):
+    rng = np.random.default_rng(0)
+    squares = MultifractalRandomWalk(0.02, 200).simulate(1000, 8, rng).T ** 2
+    squares[rng.random(squares.shape) < zeros] = 0.0
+    forecaster = MRWVolatilityForecaster(observed="variance", method=method).fit(squares)
+    forecasts = forecaster.predict(np.arange(-899, 1))
+    assert np.mean(squares[100:] / forecasts) == pytest.approx(1, abs=0.07)
+
+
+def test_skewed_returns_get_a_skewed_value_at_risk():
+    rng, noise = np.random.default_rng(0), skewnorm(-3)
+    volatility = MultifractalRandomWalk(0.02, 200).simulate_volatility(8000, random_state=rng)
+    returns = volatility * (noise.rvs(8000, random_state=rng) - noise.mean())
+    forecaster = MRWVolatilityForecaster().fit(returns)
+    risks = forecaster.predict_quantiles(np.arange(-6999, 1), alpha=[0.01, 0.99]).to_numpy()
+    assert_share(returns[1000:] < risks[:, 0], 0.01)
+    assert_share(returns[1000:] > risks[:, 1], 0.01)
+    found = forecaster.summary().table.loc["skewness", "estimate"]
+    assert found == pytest.approx(noise.stats("s"), abs=0.2)
+
+
+def test_leverage_skews_the_sum_of_a_path_and_keeps_the_law_of_each_return():
+    returns = np.log(PRICES["Close"]).diff()[1:]
+    plain = MRWVolatilityForecaster().fit(returns).sample_paths(10, 100_000, 0)
+    forecaster = MRWVolatilityForecaster(leverage=True).fit(returns, fh=10)
+    paths = forecaster.sample_paths(None, 100_000, 0)
+    assert skew(paths.sum()) < skew(plain.sum()) - 0.2
+    assert_share(forecaster.predict_quantiles(alpha=0.01).iloc[:, 0] > paths.T, 0.01)
+    total = forecaster.term_structure(10)["variance"].iloc[-1]
+    assert paths.sum().var() == pytest.approx(total, rel=0.02)
+
+
+@pytest.mark.parametrize("observed", ["variance", "returns"])
+def test_a_past_signal_helps_and_is_never_read_ahead(observed):
+    rng = np.random.default_rng(0)
+    volatility = MultifractalRandomWalk(0.05, 200).simulate_volatility(3001, random_state=rng)
+    X = pd.DataFrame({"implied": volatility[1:] * rng.lognormal(0, 0.1, 3000)})
+    noise = rng.standard_normal(3000)
+    y = pd.Series(volatility[:-1] * noise)
+    if observed == "variance":
+        y = pd.Series(volatility[:-1] ** 2 * np.exp(0.4 * noise))
+    method = "predict" if observed == "variance" else "predict_var"
+
+    def loss(X):
+        forecaster = MRWVolatilityForecaster(observed=observed, signals=X is not None)
+        forecaster.fit(y[:2000], X).update(y[2000:], X, update_params=False)
+        forecasts = np.ravel(getattr(forecaster, method)(np.arange(-999, 1)))
+        ratios = volatility[2000:-1] ** 2 / forecasts
+        return np.mean(ratios - np.log(ratios) - 1)
+
+    assert loss(X) < 0.6 * loss(None)
+    forecaster = MRWVolatilityForecaster(observed=observed, signals=True)
+    alone = forecaster.clone().fit(y[:2000], X[:2000]).predict_interval(5)
+    assert_allclose(forecaster.fit(y[:2000], X).predict_interval(5, X), alone, rtol=0)
+    inside = forecaster.update(y[2000:2010], X, update_params=False).predict_interval([-9])
+    assert_allclose(inside, alone[:1], rtol=1e-8)
+
+
+def test_leverage_takes_the_first_column_and_signals_the_rest():
+    X = pd.DataFrame({"returns": RETURNS, "volume": PRICES["Volume"][1:1501]})
+    table = MRWVolatilityForecaster(leverage=True, signals=True).fit(RANGES, X).summary().table
+    alone = MRWVolatilityForecaster(leverage=True).fit(RANGES, X[["returns"]]).summary().table
+    assert table.index.tolist() == [*alone.index, "log X[volume]"]
+    assert_allclose(table[:-1], alone)
+
+
+@pytest.mark.parametrize(("variance", "excess"), [(1e-8, 0.0), (0.01, 1.5), (4.0, 60.0)])
+def test_call_prices_allow_no_arbitrage(variance, excess):
+    strikes = np.geomspace(1e-3, 1e4, 500)
+    prices, volatilities = mixture_smile(strikes, 100, variance, excess)
+    slopes = np.diff(prices) / np.diff(strikes)
+    assert ((np.maximum(100 - strikes, 0) - 1e-12 <= prices) & (prices <= 100)).all()
+    assert ((slopes >= -1 - 1e-8) & (slopes <= 0)).all()
+    assert np.diff(slopes).min() > -1e-8
+    assert ((volatilities > 0) & np.isfinite(volatilities)).all()
+
+
+def test_the_smile_is_the_papers_near_the_money():
+    strikes = [90, 95, 100, 105, 110]
+    expected = implied_volatility(strikes, 100, 1, 0.06**2, 0.3)
+    assert_allclose(mixture_smile(strikes, 100, 0.06**2, 0.3)[1], expected, rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("y", "percent", "advice"),
+    [
+        (100 * RETURNS, False, "pass percent=True"),
+        (RETURNS, True, "pass percent=False"),
+        (RANGES**2, False, "looks like a variance"),
+    ],
+)
+def test_pricing_in_the_wrong_units_gets_a_warning(y, percent, advice):
+    forecaster = MRWVolatilityForecaster().fit(y)
+    with pytest.warns(HurstcastWarning, match=advice):
+        forecaster.smile([100], 100, 20, percent)
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_a_log_variance_read_as_returns_gets_a_warning(unit):
+    with pytest.warns(HurstcastWarning, match="if it is a log variance"):
+        MRWVolatilityForecaster().fit(2 * np.log(unit * RANGES))
 
 
 @pytest.mark.parametrize(

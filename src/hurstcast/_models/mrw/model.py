@@ -198,8 +198,10 @@ class MRWModel(Model):
         given = self.hurst, lambda2 and math.sqrt(lambda2), T
         found = fit_rough(values, *given)
         error = rough_standard_errors(found, *given, len(sample.observed))
+        relative = 2 * error.scale / found.scale
         errors = {
-            "lambda2": 2 * found.scale * error.scale,
+            # At one error above the estimate, lest a low estimate look precise.
+            "lambda2": found.scale**2 * relative * (1 + relative),
             "hurst": error.hurst,
             "nugget": error.nugget,
         }
