@@ -28,7 +28,8 @@ def test_it_is_archs_harx(lags, log):
     assert_allclose(
         [ours.intercept_, *ours.coefficients_, ours.sigma_**2], theirs.params, rtol=1e-9
     )
-    assert_allclose(ours.summary().table["standard error"][1:-1], theirs.std_err[1:-1], rtol=1e-8)
+    with_bias = ours.summary().table["standard error"].to_numpy()[1:-1] / theirs.std_err[1:-1]
+    assert with_bias.between(1, 1.05).all()
     forecast = theirs.forecast(horizon=30)
     mean, variance = forecast.mean.iloc[-1], forecast.variance.iloc[-1]
     fitted = (np.log(Y) if log else Y) - theirs.resid

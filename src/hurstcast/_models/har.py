@@ -82,6 +82,7 @@ class HARModel(Model):
         # A damped regression keeps its fitted value at the recent level, not its intercept.
         intercept = estimates[0] + (estimates[1:] - slopes) @ design[1:, -1]
         corrected = _unbiased(lags, slopes, covariance[1:, 1:])
+        errors = np.hypot(np.sqrt(np.diag(covariance))[1:], corrected - slopes)
         units = np.array([unit, *np.ones(len(lags))])
         fit = HARFit(
             sample=sample,
@@ -91,7 +92,7 @@ class HARModel(Model):
             lags=tuple(lags),
             coefficients=tuple(slopes.tolist()),
             sigma=float(unit * math.sqrt(variance)),
-            standard_errors=tuple(np.sqrt(variance * np.diag(inverse))[1:].tolist()),
+            standard_errors=tuple(errors.tolist()),
             centre=float(centre),
             estimation_error=square_root(covariance).T * units,
             corrected=tuple(corrected.tolist()),
@@ -169,6 +170,7 @@ class HARFit(FilteredFit):
 
     def _error_factor(self, point: FloatArray) -> FloatArray:
         """F, where FᵀF is the covariance that the estimates bring to the forecasts `point`."""
+        assert self.estimation_error is not None
         path = np.concatenate([self.conditioned.values, point])
         design = self._design(path)[:, -len(point) - 1 : -1]
         gradient = unfilter(_taps(self.lags, np.array(self.corrected)), design)
@@ -182,7 +184,7 @@ class HARFit(FilteredFit):
     def describe(self) -> Description:
         """The parameters, for `summary()`. The standard errors assume a constant variance.
 
-        That of the intercept includes its bias, which is the sum of those of the coefficients.
+        They include the bias of least squares, without which they cover too seldom.
         """
         pairs = zip(self.coefficients, self.standard_errors, strict=True)
         rows = {f"mean of {lag}": pair for lag, pair in zip(self.lags, pairs, strict=True)}

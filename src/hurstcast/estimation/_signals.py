@@ -54,7 +54,7 @@ def fit_signals(signals: FloatArray, own: FloatArray, errors: FloatArray, logs: 
 
     With `logs`, signals that are always positive enter by their logarithms.
     """
-    is_logged = logs & ~(signals <= 0).any(axis=1)
+    is_logged = np.array([logs and not (signal <= 0).any() for signal in signals])
     values, design = _transformed(signals, is_logged), _with_constant(own)
     loadings, spreads = np.zeros((len(values), len(design))), np.full(len(values), np.inf)
     for number, signal in enumerate(values):

@@ -151,7 +151,8 @@ class VolatilityFit(Fit):
 
     def _ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """What leverage and signals add to each log variance, and the share of the error left."""
-        shift, share_left = np.zeros(future.horizon), np.ones(future.horizon)
+        shift: FloatArray = np.zeros(future.horizon)
+        share_left: FloatArray = np.ones(future.horizon)
         if self.signals:
             signals = Signals(**self.signals)
             shift, share_left = signals.by_step(self._news[:, -1], future.horizon)

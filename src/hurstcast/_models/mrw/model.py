@@ -48,7 +48,7 @@ _SMALLEST_LAMBDA2, _LARGEST_LAMBDA2 = 1e-6, 0.25
 _ROOT_T = 250.0
 _USUAL_VARIANCE = 3.0  # of log volatility given past returns, in units of λ²
 _RETURNS_ERROR = 0.2  # the relative error of the fitted one
-_SMALL_NUGGET = 0.5  # below it, the proxy is too smooth for the likelihood to tell λ²
+_SMALL_NUGGET = 1.0  # below it, the proxy is too smooth for the likelihood to tell λ²
 _SCALE_COST = 6.0  # the error of the parameters adds this over n to the variance of a forecast
 _LARGEST_RATIO = 20.0  # of an outcome to its forecast, where signals are fitted
 
@@ -111,7 +111,7 @@ class MRWModel(Model):
         signal, scale2, errors = self._fit_signal(logs, self.lambda2, T)
         lambda2 = scale2
         if self.lambda2 is None and signal.nugget < _SMALL_NUGGET:
-            line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 4, 2)))
+            line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 8, 2)))
             lambda2 = max(line.lambda2 if line else 0.0, _SMALLEST_LAMBDA2)
             errors["lambda2"] = line.standard_error if line else math.nan
         assert lambda2 is not None
