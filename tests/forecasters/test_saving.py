@@ -108,7 +108,8 @@ def test_every_class_and_kind_of_fit_has_a_file_in_the_present_format():
         path.stem: path.read_bytes() for path in FILES if path.parent.name == f"format-{FORMAT}"
     }
     assert set(NAMES) <= set(files)
-    assert [kind for kind in Fit.kinds if kind.encode() not in b"".join(files.values())] == []
+    lacking = {kind for kind in Fit.kinds if kind.encode() not in b"".join(files.values())}
+    assert lacking == {"queue-linear"}  # only files of format 1 hold it
 
 
 def test_a_newer_format_is_refused():

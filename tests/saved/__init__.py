@@ -10,7 +10,7 @@ import pandas as pd
 
 import hurstcast
 from hurstcast.datasets import load_series_a
-from hurstcast.processes import MM1Queue
+from hurstcast.processes import MM1Queue, OnOffQueue
 
 FOLDER = Path(__file__).parent
 X = pd.DataFrame({"wave": np.sin(np.arange(210))})
@@ -46,6 +46,9 @@ def examples():
         ),
         "auto-regression": (hurstcast.AutoLongMemoryForecaster(regress=True), y[:60], X),
         "zeros": (hurstcast.FGPMForecaster(), (y - 17.2).clip(0).where(y.index % 3 == 0, 0), None),
+        "on-off": (queue(queue=OnOffQueue(0.4, 2, 4, 0.15), method="markov"), y, None),
+        "signals": (hurstcast.HARForecaster(signals=True), y, X),
+        "kriging": (mrw(method="kriging"), y, None),
         "markov": (queue(queue=MM1Queue(0.9), method="markov"), y, None),
     }
     for name, (forecaster, data, regressors) in cases.items():

@@ -55,7 +55,7 @@ class FGPMForecaster(SeasonalForecaster):
         takes the square root if the changes of a positive y grow with its level. Forecasts are in
         the units of y, and are never negative if y is not.
     point : {"auto", "mean", "median"}
-        What `predict` is. "auto" is the median under a transform, and otherwise the median too.
+        What `predict` is. "auto" is the median.
 
     Attributes
     ----------
