@@ -7,17 +7,16 @@ import warnings
 
 import pandas as pd
 from sktime.forecasting.arima import StatsModelsARIMA
-from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import ExpandingWindowSplitter
-from tqdm import tqdm
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import hurstcast
 from hurstcast import FOUForecaster
 from hurstcast.datasets import load_series_a
-from hurstcast.model_selection import all_forecasters, pooled_scores
+from hurstcast.model_selection import all_forecasters, compare
 
 N_TEST = 50
 GRID = [3, 5, 7, 9, 11, 13, 15, 20, 25]
@@ -56,12 +55,6 @@ def choose_T(training):
     return search.fit(training).best_params_["T"]
 
 
-def score(forecaster, y):
-    """The pooled scores of the rolling backtest."""
-    folds = evaluate(forecaster, last_folds(y, N_TEST), y, return_data=True, error_score="raise")
-    return pooled_scores(folds)[METRICS]
-
-
 def contestants(tuned_T):
     """Each row's name, forecaster and published scores."""
     for order, published in PUBLISHED_FOU.items():
@@ -78,20 +71,24 @@ def contestants(tuned_T):
 def main():
     """Print our scores beside the published ones."""
     warnings.simplefilter("ignore", hurstcast.HurstcastWarning)  # the grid runs into the bounds
+    # statsmodels reports on its starting values and its optimiser, at some origins of the ARMA.
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.filterwarnings("ignore", "Non-(stationary|invertible) starting")
     y = load_series_a()
-    rows = {}
-    with tqdm(total=len(list(contestants(1))) + 1, desc="grid search", leave=False) as bar:
-        tuned_T = choose_T(y.iloc[:-N_TEST])
-        bar.update()
-        for name, forecaster, published in contestants(tuned_T):
-            bar.set_description(name)
-            rows[name] = [*score(forecaster, y), *(published or [None] * len(METRICS))]
-            bar.update()
-    columns = pd.MultiIndex.from_product([["ours", "published"], [m.upper() for m in METRICS]])
-    table = pd.DataFrame(rows.values(), list(rows), columns)
+    tuned_T = choose_T(y.iloc[:-N_TEST])
+    names, forecasters, published = zip(*contestants(tuned_T), strict=True)
+    models = dict(zip(names, forecasters, strict=True))
+    board = compare(models, y, 1, N_TEST, criterion="rmse", target="level", coverage=None).table
+    theirs = pd.DataFrame([row or () for row in published], list(names), METRICS)
+    table = pd.concat({"ours": board.loc[list(names), METRICS], "published": theirs}, axis=1)
     print(f"Series A: one-step forecasts of the last {N_TEST} values.")
     print(f"The tuned T comes from a grid search on the {len(y) - N_TEST} values before them.\n")
-    print(table.to_string(float_format="{:.4f}".format, na_rep=""))
+    print(table.rename(columns=str.upper, level=1).to_string(float_format="%.4f", na_rep=""))
+    print("\nLeaderboard. p is the Diebold–Mariano test of squared errors against the best.\n")
+    verdicts = board["tied"].map({True: "no", False: "yes"}).mask(board["p_value"].isna(), "")
+    columns = {"RMSE": board["rmse"], "p": board["p_value"], "significantly worse": verdicts}
+    print(pd.DataFrame(columns).to_string(float_format="%.4f", na_rep="", index_names=False))
+    print(f'\n"Significantly" is at 5%, allowing for the {len(board) - 1} comparisons (Holm).')
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import hurstcast
 
 PACKAGE = Path(hurstcast.__file__).parent
 LAYERS = [
-    ("_typing", "_checks", "_warnings"),
+    ("_typing", "_axes", "_checks", "_warnings"),
     ("_linalg",),
     ("processes",),
     ("estimation",),

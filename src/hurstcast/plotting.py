@@ -7,13 +7,14 @@ of this package's, fitted to a single series.
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._models.fit import Future
@@ -37,8 +38,6 @@ __all__ = [
     "plot_weights",
 ]
 
-Axes: TypeAlias = Any
-
 
 def plot_forecast(
     forecaster: Forecaster,
@@ -56,7 +55,7 @@ def plot_forecast(
     model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
     shares = sorted(coverage, reverse=True)
     bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
-    future, ax = _times(plain_labels(bounds.index)[0]), _axes(ax)
+    future, ax = _times(plain_labels(bounds.index)[0]), axes(ax)
     ax.plot(past, history, color="black", linewidth=1, label="observed")
     for rank, share in enumerate(shares):
         lower, upper = _numbers(bounds)[:, 2 * rank : 2 * rank + 2].T
@@ -81,7 +80,7 @@ def plot_autocovariance(forecaster: Forecaster, n_lags: int = 40, ax: Axes = Non
     lowered alike. For a path, it is that of the increments.
     """
     noise, fitted, subject = _second_order(forecaster)
-    n, ax = len(noise), _axes(ax)
+    n, ax = len(noise), axes(ax)
     lags = np.arange(min(check_count("n_lags", n_lags) + 1, n))
     overlap = 1 - np.arange(n) / n
     expected = overlap * (fitted - (2 * overlap @ fitted - fitted[0]) / n)
@@ -93,7 +92,7 @@ def plot_autocovariance(forecaster: Forecaster, n_lags: int = 40, ax: Axes = Non
 def plot_spectrum(forecaster: Forecaster, ax: Axes = None) -> Axes:
     """The periodogram, averaged in narrow bins, against its mean under the fitted model."""
     noise, fitted, subject = _second_order(forecaster)
-    spectrum, ax = periodogram(noise), _axes(ax)
+    spectrum, ax = periodogram(noise), axes(ax)
     damped = (1 - np.arange(len(noise)) / len(noise)) * fitted
     expected = (2 * np.fft.rfft(damped).real - damped[0]) / (2 * np.pi)
     cycles = spectrum.frequencies / (2 * np.pi)
@@ -109,7 +108,7 @@ def plot_weights(
 
     For a linear model these are its prediction weights; otherwise, its slopes at the present data.
     """
-    fit, ax = _track(forecaster).current, _axes(ax)
+    fit, ax = _track(forecaster).current, axes(ax)
     values, steps = fit.sample.values, [check_count("horizons", step) for step in horizons]
     future = Future(np.repeat(fit.sample.regressors[:, -1:], max(steps), axis=1))
     lags = np.arange(1, min(check_count("n_lags", n_lags), len(values)) + 1)
@@ -132,7 +131,7 @@ def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -
     from statsmodels.graphics.tsaplots import plot_acf
 
     check_choice("kind", kind, ("series", "acf", "squared-acf", "qq"))
-    fit, ax = _track(forecaster).current, _axes(ax)
+    fit, ax = _track(forecaster).current, axes(ax)
     rows = np.flatnonzero(~np.isnan(fit.sample.values))[2:]
     laws, values = fit.in_sample().take(rows), fit.sample.values[rows, None]
     below, through = laws.cdf(np.hstack([np.nextafter(values, -np.inf), values])).T
@@ -171,7 +170,7 @@ def plot_scores(search: Any, criterion: str | None = None, ax: Axes = None) -> A
         grid, best = [each[name] for each in results["params"]], search.best_params_.get(name)
         scores = results.filter(like="mean_test_").iloc[:, 0]
         criterion = str(scores.name).removeprefix("mean_test_")
-    table, ax = pd.Series(scores.to_numpy(), pd.Index(grid, dtype=float)), _axes(ax)
+    table, ax = pd.Series(scores.to_numpy(), pd.Index(grid, dtype=float)), axes(ax)
     finite = table[table.index.notna()].sort_index()
     ax.plot(finite.index, finite, "o-", label="score")
     if len(finite) < len(table):
@@ -183,7 +182,7 @@ def plot_scores(search: Any, criterion: str | None = None, ax: Axes = None) -> A
 
 def plot_logvariogram(volatility: ArrayLike, max_lag: int = 50, ax: Axes = None) -> Axes:
     """The logvariogram of a volatility proxy, and the line whose slope is 2λ²."""
-    fitted, ax = logvariogram(volatility, max_lag), _axes(ax)
+    fitted, ax = logvariogram(volatility, max_lag), axes(ax)
     line = fitted.intercept + 2 * fitted.lambda2 * np.log(fitted.lags)
     ax.semilogx(fitted.lags, fitted.values, ".", color="grey", label="sample")
     ax.semilogx(fitted.lags, line, label=f"fitted: λ² = {fitted.lambda2:.3f}")
@@ -201,23 +200,13 @@ def plot_smile(
 
     Pass `percent=True` if the fitted data were in per cent.
     """
-    ax = _axes(ax)
+    ax = axes(ax)
     for maturity in maturities:
         spread = forecaster.term_structure(maturity)["variance"].iloc[-1] ** 0.5
         moves = np.linspace(-2, 2, 41) * spread / (100 if percent else 1)
         smile = forecaster.smile(spot * (1 + moves[moves > -1]), spot, maturity, percent)
         ax.plot(smile.index, smile["implied_volatility"], label=f"{maturity} steps")
     return _label(ax, "strike", f"implied volatility per step{', %' * percent}")
-
-
-def _axes(ax: Axes) -> Axes:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "plots need matplotlib; install it with pip install matplotlib"
-        ) from error
-    return pyplot.subplots(figsize=(7, 3.6), layout="constrained")[1] if ax is None else ax
 
 
 def _label(ax: Axes, x: object, y: str, n_columns: int = 1) -> Axes:

@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -32,26 +32,31 @@ class Workers:
         if len(items) < 2:
             return function(items)
         config = self.get_config()
-        backend, progress = config["backend:parallel"], config["progress"]
-        backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
-        if not (backend or progress):
+        if config["backend:parallel"] in (None, "None") and not config["progress"]:
             return function(items)
         size = min(_USUAL_CHUNK, math.ceil(len(items) / _FEWEST_CHUNKS))
         size = max(size, math.ceil(len(items) / _MOST_CHUNKS))
         jobs = [
             partial(function, items[start : start + size]) for start in range(0, len(items), size)
         ]
-        # Backends report only when all their jobs are done, so a bar needs the jobs in waves.
-        wave = len(jobs) if not progress else _CHUNKS_PER_WAVE if backend else 1
         results: list[Result] = []
-        with tqdm(total=len(items), desc=label, unit="series", disable=not progress) as bar:
-            for start in range(0, len(jobs), wave):
-                for chunk in _run(
-                    jobs[start : start + wave], backend, config["backend:parallel:params"]
-                ):
-                    results += chunk
-                    bar.update(len(chunk))
+        with tqdm(
+            total=len(items), desc=label, unit="series", disable=not config["progress"]
+        ) as bar:
+            for chunk in self.run(jobs):
+                results += chunk
+                bar.update(len(chunk))
         return results
+
+    def run(self, jobs: Sequence[Callable[[], list[Result]]]) -> Iterator[list[Result]]:
+        """The result of each job, in order."""
+        config = self.get_config()
+        backend = config["backend:parallel"]
+        backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
+        # Backends report only when all their jobs are done, so a bar needs the jobs in waves.
+        wave = 1 if not backend else _CHUNKS_PER_WAVE if config["progress"] else len(jobs)
+        for start in range(0, len(jobs), wave):
+            yield from _run(jobs[start : start + wave], backend, config["backend:parallel:params"])
 
 
 def _run(

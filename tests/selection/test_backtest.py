@@ -3,14 +3,23 @@ import pandas as pd
 import pytest
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
 from sktime.transformations.date import DateTimeFeatures
 from sktime.transformations.difference import Differencer
 
-from hurstcast import ARFIMAForecaster, FBMPredictor, FOUForecaster, HurstcastWarning
+from hurstcast import (
+    ARFIMAForecaster,
+    FBMPredictor,
+    FOUForecaster,
+    HurstcastWarning,
+    MRWVolatilityForecaster,
+)
 from hurstcast.datasets import load_series_a
+from hurstcast.metrics import QLIKE
 from hurstcast.model_selection import backtest, pooled_scores, select_T
+from hurstcast.processes import MultifractalRandomWalk
 
 Y = load_series_a()
 
@@ -41,6 +50,7 @@ def test_pooled_scores_agree_between_backtest_and_evaluate():
 
 
 @pytest.mark.parametrize("criterion", ["rmse", "mae", "w1", "W2", "aic", "bic"])
+@pytest.mark.filterwarnings("ignore:the best T")
 def test_select_T_takes_the_best_score(criterion):
     selection = select_T(FOUForecaster(order=2), Y, [5, 11, 15], criterion, n_test=10)
     scores = selection.scores[criterion.lower()]
@@ -110,3 +120,39 @@ def test_criteria_rank_paths_and_stationary_models_alike_in_any_unit(transform):
     ]
     small, large = np.array([[(fit.aic_, fit.bic_) for fit in row] for row in fits])
     np.testing.assert_allclose(large - small, 2 * 197 * np.log(1e6), atol=1e-3)
+
+
+def test_a_panel_is_backtested_series_by_series():
+    series = {"b": Y, "a": 100 * Y[:120]}
+    panel = pd.concat(series, names=["plant", "time"])
+    expected = {key: backtest(FOUForecaster(), y, 4, 2) for key, y in series.items()}
+    pd.testing.assert_frame_equal(
+        backtest(FOUForecaster(), panel, 4, 2), pd.concat(expected, names=["plant", "time"])
+    )
+    path = FBMPredictor(observed="path")
+    scores = [select_T(path, y, [5, None], "mase", 6).scores for y in series.values()]
+    pd.testing.assert_frame_equal(
+        select_T(path, panel, [5, None], "mase", 6).scores, sum(scores) / 2
+    )
+
+
+@pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
+@pytest.mark.parametrize("criterion", ["rmse", "qlike"])
+def test_select_T_scores_the_variance_of_returns(criterion):
+    y = pd.Series(MultifractalRandomWalk(0.05, T=200).simulate(400, random_state=0))
+    scores = select_T(MRWVolatilityForecaster(), y, [5, 200], criterion, n_test=6).scores[criterion]
+    model = MRWVolatilityForecaster(T=200)
+    fits = [model.clone().fit(y[:n]) for n in range(394, 400)]
+    variances = np.ravel([fit.predict_var(1).iloc[0] + fit.predict(1).iloc[0] ** 2 for fit in fits])
+    metric = QLIKE() if criterion == "qlike" else MeanSquaredError(square_root=True)
+    assert scores[200] == pytest.approx(metric(y.to_numpy()[394:] ** 2, variances))
+    assert scores[5] != scores[200]
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [([3, 4, 5], "the best T, 5, is at the edge"), ([3, 500, None], "for 2 values")],
+)
+def test_select_T_warns_of_an_edge_or_a_tie(grid, message):
+    with pytest.warns(HurstcastWarning, match=message):
+        select_T(FBMPredictor(observed="path"), Y, grid, horizon=5)

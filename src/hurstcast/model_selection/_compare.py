@@ -1,0 +1,188 @@
+"""One call for a fair comparison."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+
+from hurstcast._checks import check_choice, check_count, check_number, check_window, counted
+from hurstcast._warnings import warn
+from hurstcast.model_selection._comparison import Comparison, Scorer
+from hurstcast.model_selection._rolling import Outcome, Plan, roll
+from hurstcast.model_selection._scores import DECILES, Record, Truth, target_of
+from hurstcast.model_selection._series import Series, split_series
+
+
+def compare(
+    forecasters: Mapping[Any, BaseForecaster],
+    y: Any,
+    fh: int | Sequence[int] = 1,
+    n_origins: int = 20,
+    X: Any = None,
+    *,
+    stride: int = 1,
+    window: int | None = None,
+    refit: bool | int = True,
+    criterion: str | None = None,
+    target: str = "auto",
+    sp: int = 1,
+    coverage: float | None = 0.9,
+    risk: float = 0.01,
+    progress: bool | None = None,
+    backend: str | None = None,
+    backend_params: dict[str, Any] | None = None,
+) -> Comparison:
+    """Backtest forecasters from the same origins, rank them, and test the leader's lead.
+
+    Parameters
+    ----------
+    forecasters : dict
+        Any sktime forecasters, by name. They are cloned, not changed.
+    y : pandas.Series or DataFrame
+        A series or a panel. Each column counts as a series, and each row as a step.
+    fh : int or list of ints
+        The steps to score. An integer h means 1 to h.
+    n_origins : int
+        How many origins each series has. The last step from the last origin is its last row.
+    X : pandas.DataFrame, optional
+        Regressors for the rows of `y`. A forecast is given those of its own steps, so lag any that
+        would not be known at the origin.
+    stride : int
+        The rows between origins.
+    window : int, optional
+        How many rows a fit sees. None means all those up to its origin.
+    refit : bool or int
+        True fits at every origin, k at every k-th, and False only at the first. In between, the
+        forecaster is updated with the new rows and keeps its parameters.
+    criterion : {"mase", "rmsse", "pinball", "qlike", "rmse", "mae", "w1", "w2"}, optional
+        The score that ranks. The default is "mase" for a level, and otherwise "qlike".
+    target : {"auto", "level", "variance", "volatility", "returns"}
+        What y is. The last three add QLIKE, and returns add the breaches of the value at risk.
+        "auto" follows an `MRWVolatilityForecaster` among the forecasters, and is else "level".
+    sp : int
+        The lag of the naive forecast whose errors, before each origin, scale the scores.
+    coverage : float or None
+        That of the interval. None asks for no quantiles, which can be much quicker.
+    risk : float
+        The chance of breaching the value at risk.
+    progress : bool, optional
+        Whether to show a bar. By default there is one for 500 forecasts or more.
+    backend, backend_params : optional
+        As for sktime's `evaluate`: "loky", "threading", "dask" and so on.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from sktime.forecasting.naive import NaiveForecaster
+    >>> from hurstcast import FOUForecaster
+    >>> from hurstcast.datasets import load_series_a
+    >>> models = {"FOU": FOUForecaster(), "mean": NaiveForecaster("mean")}
+    >>> result = compare(models, load_series_a(), fh=1, n_origins=50, coverage=None)
+    >>> result.table["tied"].to_dict()
+    {'FOU': True, 'mean': False}
+    """
+    models = _checked_forecasters(forecasters)
+    check_choice("target", target, ("auto", "level", "variance", "volatility", "returns"))
+    series = split_series(y, X, models)
+    layout = (
+        _checked_steps(fh),
+        check_count("n_origins", n_origins),
+        check_count("stride", stride),
+        check_window("window", window),
+        int(refit) if isinstance(refit, bool | np.bool_) else check_count("refit", refit, 0),
+    )
+    _check_lengths(series, Plan(*layout))
+    target = target_of(models, series, Plan(*layout)) if target == "auto" else target
+    bounds: tuple[float, ...] = ()
+    if coverage is not None:
+        half = check_number("coverage", coverage, 0, 1) / 2
+        bounds = round(0.5 - half, 12), round(0.5 + half, 12)
+    tail = [check_number("risk", risk, 0, 1)] * (target == "returns")
+    levels = tuple(sorted({*bounds, *tail, *(DECILES if bounds else ())}))
+    plan = Plan(*layout, levels, target == "returns")
+    criteria = _criteria(criterion, target, bool(bounds))
+    truth = Truth.of(series, plan, check_count("sp", sp))
+    if progress is None:
+        progress = len(models) * len(series) * n_origins >= 500
+    config = {"backend:parallel": backend, "backend:parallel:params": backend_params}
+    outcomes = roll(models, series, plan, config | {"progress": progress})
+    records = [Record(truth, _usable(each, truth), levels, target) for each in outcomes]
+    result = Scorer(series, plan, criteria, bounds, tail[0] if tail else None).comparison(
+        dict(zip(forecasters, records, strict=True)), dict(zip(forecasters, outcomes, strict=True))
+    )
+    _warn_of(result, truth)
+    return result
+
+
+def _checked_forecasters(forecasters: Any) -> list[BaseForecaster]:
+    if not isinstance(forecasters, Mapping) or not forecasters:
+        raise ValueError('forecasters must be a dict by name, such as {"FOU": FOUForecaster()}')
+    for name, forecaster in forecasters.items():
+        if not isinstance(forecaster, BaseForecaster):
+            raise TypeError(f"{name!r} must be an instance of a forecaster, got {forecaster!r}")
+    return list(forecasters.values())
+
+
+def _checked_steps(fh: Any) -> tuple[int, ...]:
+    if isinstance(fh, ForecastingHorizon):
+        if not fh.is_relative:
+            raise ValueError("fh must be steps from each origin, not fixed labels")
+        fh = fh.to_pandas()
+    if np.ndim(fh) == 0:
+        return tuple(range(1, check_count("fh", fh) + 1))
+    check_count("the length of fh", len(fh))
+    return tuple(sorted({check_count("a step of fh", step) for step in fh}))
+
+
+def _check_lengths(series: list[Series], plan: Plan) -> None:
+    shortest = min(series, key=lambda one: len(one.y))
+    if (first := plan.origins(len(shortest.y))[0]) < 1:
+        what = f"the series {shortest.name!r}" if shortest.key else "y"
+        raise ValueError(
+            f"{what} has {counted(len(shortest.y), 'row')}, but these origins and steps need "
+            f"{len(shortest.y) - first + 1}; lower n_origins, stride or fh"
+        )
+
+
+def _criteria(criterion: str | None, target: str, has_quantiles: bool) -> list[str]:
+    """Those that apply, with the one that ranks first."""
+    names = ["qlike"] * (target != "level") + ["mase", "rmsse"] + ["pinball"] * has_quantiles
+    names += ["rmse", "mae", "w1", "w2"]
+    first = criterion.lower() if isinstance(criterion, str) else criterion or names[0]
+    if first in ("qlike", "pinball") and first not in names:
+        cure = "say what y is with target" if first == "qlike" else "give a coverage"
+        raise ValueError(f"to rank by {first}, {cure}")
+    check_choice("criterion", first, names)
+    return list(dict.fromkeys([first, *names]))
+
+
+def _usable(outcomes: list[Outcome], truth: Truth) -> np.ndarray:
+    """The numbers, with none for a series on which any forecast failed or is missing."""
+    numbers = np.array([outcome.numbers for outcome in outcomes])
+    for outcome, own, observed in zip(outcomes, numbers, truth.observed, strict=True):
+        is_asked = ~np.isnan(own).all(axis=(0, 1))
+        is_asked[0] = True
+        if not outcome.error and np.isnan(own[~np.isnan(observed)][:, is_asked]).any():
+            outcome.error = ValueError("a forecast is NaN")
+        if outcome.error:
+            own[:] = np.nan
+    return numbers
+
+
+def _warn_of(result: Comparison, truth: Truth) -> None:
+    problems: pd.DataFrame = result.problems
+    for name, rows in problems[problems["kind"] == "error"].groupby("model", sort=False):
+        warn(
+            f"{name!r} failed on {len(rows)} of {len(truth.observed)} series, so its scores cover "
+            f"only the rest; see problems. The first error was {rows['message'].iloc[0]}"
+        )
+    if count := int((np.isnan(truth.absolute_scale) & ~np.isnan(truth.observed)).sum()):
+        warn(
+            f"the scaled scores leave out {counted(count, 'case')} for every model, where y did "
+            "not change before the origin"
+        )

@@ -1,0 +1,119 @@
+"""From forecasts to losses, and from losses to scores that are fair across series."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sktime.forecasting.base import BaseForecaster
+
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import collecting
+from hurstcast.forecasters._mrw import MRWVolatilityForecaster
+from hurstcast.model_selection._rolling import Plan
+from hurstcast.model_selection._series import Series, parts_of
+
+DECILES = tuple(k / 10 for k in range(1, 10))
+CRITERIA = ("mase", "rmsse", "pinball", "qlike", "rmse", "mae", "w1", "w2")
+GAINS = ("w1", "w2")  # where higher is better
+_ROOTS = ("rmsse", "rmse")
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What happened, by series, origin and step; and the naive errors before each origin."""
+
+    observed: FloatArray
+    absolute_scale: FloatArray
+    squared_scale: FloatArray
+
+    @classmethod
+    def of(cls, series: list[Series], plan: Plan, sp: int = 1, power: int = 1) -> "Truth":
+        """For the values to this `power`. A scale of zero is NaN, so its cases go unscored."""
+        observed, scales = [], []
+        for one in series:
+            values = one.y.to_numpy(np.float64, na_value=np.nan) ** power
+            origins = np.array(plan.origins(len(values)))
+            observed.append(values[origins[:, None] + plan.steps - 1])
+            changes = np.abs(values[sp:] - values[: max(len(values) - sp, 0)])
+            terms = np.nan_to_num([~np.isnan(changes), changes, changes**2])
+            sums = np.pad(terms, ((0, 0), (1, sp))).cumsum(axis=1)
+            starts = plan.start(origins)
+            totals = sums[:, np.maximum(origins - sp, starts)] - sums[:, starts]
+            scales.append(np.where(totals[1:] > 0, totals[1:], np.nan) / totals[0].clip(1))
+        return cls(np.array(observed), *np.array(scales).swapaxes(0, 1)[..., None])
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One forecaster's `numbers` beside the truth, by series, origin and step."""
+
+    truth: Truth
+    numbers: FloatArray
+    levels: tuple[float, ...] = ()
+    target: str = "level"
+
+    def quantile(self, level: float) -> FloatArray:
+        """At one of the `levels`."""
+        return self.numbers[..., 2 + self.levels.index(level)]
+
+    @cached_property
+    def errors(self) -> FloatArray:
+        """Observed less forecast."""
+        return self.truth.observed - self.numbers[..., 0]
+
+    def losses(self, criterion: str) -> FloatArray:
+        """Of each case. Willmott's indexes are tested by the errors that they are made of."""
+        if criterion == "qlike":
+            return self._qlike()
+        if criterion == "pinball":
+            misses = self.truth.observed - np.array(list(map(self.quantile, DECILES)))
+            levels = np.reshape(DECILES, (-1, 1, 1, 1))
+            return (misses * (levels - (misses < 0))).mean(axis=0) / self.truth.absolute_scale
+        scale = {"mase": self.truth.absolute_scale, "rmsse": self.truth.squared_scale}
+        power = 2 if criterion in (*_ROOTS, "w2") else 1
+        return np.abs(self.errors) ** power / scale.get(criterion, 1.0)
+
+    def score(self, criterion: str, axis: tuple[int, ...]) -> FloatArray:
+        """Pooled over these axes, which leave the series apart."""
+        loss = mean(self.losses(criterion), axis)
+        if criterion not in GAINS:
+            return np.sqrt(loss) if criterion in _ROOTS else loss
+        observed = self.truth.observed
+        centre = np.expand_dims(mean(observed, axis), axis)
+        reach = np.abs(self.numbers[..., 0] - centre) + np.abs(observed - centre)
+        return 1 - loss / np.maximum(mean(reach ** int(criterion[1]), axis), np.finfo(float).tiny)
+
+    def below(self, level: float, or_at: bool = False) -> FloatArray:
+        """1 where the outcome is under the quantile, 0 where not, and NaN where either is."""
+        gap = self.truth.observed - self.quantile(level)
+        return np.where(np.isnan(gap), np.nan, gap <= 0 if or_at else gap < 0)
+
+    def _qlike(self) -> FloatArray:
+        """As in `hurstcast.metrics.QLIKE`."""
+        observed, forecast = self.truth.observed, self.numbers[..., 0]
+        if self.target == "returns":
+            observed, forecast = observed**2, forecast**2 + self.numbers[..., 1]
+        elif self.target == "volatility":
+            observed, forecast = observed**2, forecast * np.abs(forecast)
+        ratio = np.where(observed > 0, observed, np.nan) / np.where(forecast > 0, forecast, np.nan)
+        return np.where((forecast <= 0) & (observed > 0), np.inf, ratio - np.log(ratio) - 1)
+
+
+def mean(values: FloatArray, axis: int | tuple[int, ...] | None = None) -> FloatArray:
+    """Of those that are not NaN; NaN if there is none."""
+    count = (~np.isnan(values)).sum(axis)
+    return np.nansum(values, axis) / np.where(count > 0, count, np.nan)
+
+
+def target_of(forecasters: list[BaseForecaster], series: list[Series], plan: Plan) -> str:
+    """What a volatility model among them takes y for, before the first origin; else "level"."""
+    for part in (part for each in forecasters for part in parts_of(each).values()):
+        if isinstance(part, MRWVolatilityForecaster):
+            if part.observed != "auto":
+                return part.observed
+            y = series[0].y.iloc[: plan.origins(len(series[0].y))[0]]
+            with collecting():
+                reader = MRWVolatilityForecaster().fit(y.to_numpy(np.float64, na_value=np.nan))
+            # A proxy may be either, and QLIKE is defined on a variance.
+            return "returns" if reader.observed_ == "returns" else "variance"
+    return "level"

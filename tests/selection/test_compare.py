@@ -1,0 +1,241 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.performance_metrics.forecasting import (
+    MeanAbsoluteScaledError,
+    MeanSquaredScaledError,
+)
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.transformations.boxcox import LogTransformer
+
+from hurstcast import (
+    FBMPredictor,
+    FOUForecaster,
+    HARForecaster,
+    HurstcastWarning,
+    MRWVolatilityForecaster,
+)
+from hurstcast.datasets import load_series_a
+from hurstcast.metrics import QLIKE, WillmottIndex
+from hurstcast.model_selection import compare
+from hurstcast.model_selection._significance import are_rejected, diebold_mariano, kupiec, p_value
+from hurstcast.processes import MultifractalRandomWalk
+from tests.forecasters.roster import each_forecaster, tolerant
+from tests.support import assert_share
+
+Y = load_series_a()
+PANEL = pd.concat({"long": Y, "short": 1000 * Y[20:120]}, names=["plant", "time"])
+X = pd.DataFrame({"wave": np.sin(np.arange(197))})
+
+
+class Constant(NaiveForecaster):
+    """Forecasts zero, and refuses large values."""
+
+    def _fit(self, y, X, fh):
+        if y.max() > 100:
+            raise ArithmeticError("too large")
+        return super()._fit(0 * y, X, fh)
+
+    def _predict(self, fh, X=None):
+        return pd.Series(0.0, fh.to_absolute_index(self.cutoff))
+
+
+@tolerant
+@pytest.mark.parametrize("window", [None, 80])
+@pytest.mark.parametrize(("refit", "strategy"), [(True, "refit"), (False, "no-update_params")])
+@pytest.mark.parametrize("model", [FOUForecaster(), LogTransformer() * FBMPredictor()], ids=str)
+def test_forecasts_and_scores_agree_with_evaluate(model, refit, strategy, window):
+    if window:
+        cv, skipped = SlidingWindowSplitter([1, 3], window, 2), 108
+    else:
+        cv, skipped = ExpandingWindowSplitter([1, 3], 188, 2), 0
+    metrics = [MeanAbsoluteScaledError(), MeanSquaredScaledError()]
+    folds = evaluate(model, cv, Y[skipped:], X[skipped:], strategy, metrics, return_data=True)
+    result = compare({"m": model}, Y, [1, 3], 4, X, stride=2, window=window, refit=refit)
+    forecasts, row = pd.concat(list(folds["y_pred"])), result.table.loc["m"]
+    assert_allclose(result.forecasts["forecast"], forecasts, rtol=1e-6)
+    assert result.forecasts["time"].tolist() == forecasts.index.tolist()
+    assert result.forecasts["origin"].unique().tolist() == folds["cutoff"].tolist()
+    assert_allclose([row["mase"], row["rmsse"] ** 2], folds.filter(like="test_").mean(), 1e-4)
+    assert_allclose(row["w2"], WillmottIndex()(Y[forecasts.index].values, forecasts.values), 1e-4)
+
+
+def test_pinball_and_coverage_are_those_of_the_quantiles():
+    model = FOUForecaster(hurst=0.5, sigma=0.3, lambdas=0.5, mean=17)
+    result = compare({"m": model}, Y, 1, 30, coverage=0.8, sp=2)
+    law = stats.norm(17 + np.exp(-0.5) * (Y[166:196] - 17), 0.3 * np.sqrt(1 - np.exp(-1)))
+    levels = np.arange(1, 10)[:, None] / 10
+    misses = Y.to_numpy()[167:] - law.ppf(levels)
+    scales = [Y[:n].diff(2).abs().mean() for n in range(167, 197)]
+    pinball = np.maximum(levels * misses, (levels - 1) * misses) / scales
+    covered = abs(law.cdf(Y[167:]) - 0.5) < 0.4
+    assert_allclose(result.table[["pinball", "coverage"]], [[pinball.mean(), covered.mean()]])
+
+
+@tolerant
+def test_a_refit_at_every_third_origin_updates_in_between():
+    found = compare({"m": FOUForecaster()}, Y, 1, 5, refit=3).forecasts["forecast"]
+    fits = [FOUForecaster().fit(Y[:n]) for n in (192, 192, 192, 195, 195)]
+    expected = [fit.update(Y[:n], None, False).predict(1) for n, fit in enumerate(fits, 192)]
+    assert_allclose(found, np.ravel(expected))
+
+
+@tolerant
+@each_forecaster
+def test_a_forecast_is_that_of_a_fresh_fit_whatever_comes_later(make):
+    y = Y[:100].set_axis(pd.date_range("2020", periods=100))
+    changed = y.mask(y.index > y.index[96], -50.0)
+    found, other = (compare({"m": make()}, x, 2, 3).forecasts for x in (y, changed))
+    columns = ["forecast", "lower", "upper"]
+    assert_allclose(found[columns][:4], other[columns][:4], rtol=1e-6)
+    fresh = make().fit(y[:97])
+    assert_allclose(found[columns][2:4], np.c_[fresh.predict(2), fresh.predict_interval(2)], 1e-5)
+
+
+def test_scaled_scores_weigh_series_alike_in_any_unit():
+    models = {"mean": NaiveForecaster("mean"), "HAR": HARForecaster((1, 5))}
+    result = compare(models, PANEL, 2, 5)
+    alone = [compare(models, y, 2, 5).table for y in (Y, Y[20:120])]
+    columns = ["mase", "rmsse", "pinball", "coverage"]
+    pd.testing.assert_frame_equal(
+        result.table[columns].sort_index(), sum(x[columns] for x in alone).sort_index() / 2
+    )
+    assert result.table["mase"].is_monotonic_increasing
+    assert_allclose(result.by_series.loc[("HAR", "short"), "mase"], alone[1].loc["HAR", "mase"])
+    assert_allclose(result.by_horizon.loc["HAR", "mase"].mean(), result.table.loc["HAR", "mase"])
+    assert len(result.forecasts) == 2 * 2 * 5 * 2
+
+
+def test_a_failure_is_reported_and_ranks_last():
+    y = pd.DataFrame({"small": np.sin(np.arange(50.0)), "large": 1000 * Y[:50]})
+    with pytest.warns(HurstcastWarning, match="'zero' failed on 1 of 2 series.*too large"):
+        result = compare({"zero": Constant(), "last": NaiveForecaster()}, y, coverage=None)
+    assert result.table["failed"].to_dict() == {"last": 0, "zero": 1}
+    assert result.table.index[0] == "last"
+    assert not result.table.loc["zero", "tied"]
+    assert result.problems.iloc[0].tolist() == [
+        "zero",
+        "large",
+        "error",
+        "ArithmeticError: too large",
+    ]
+
+
+def test_a_series_without_a_scale_is_left_out_for_all_and_its_warning_kept():
+    with pytest.warns(HurstcastWarning, match="leave out 3 cases"):
+        result = compare({"m": FBMPredictor()}, pd.DataFrame({"a": Y, "flat": 1.0}), 1, 3)
+    assert result.table.loc["m", "mase"] == result.by_series.loc[("m", "a"), "mase"]
+    assert result.problems.query("series == 'flat'")["message"].str.contains(
+        "constant"
+    ).tolist() == [True]
+
+
+@tolerant
+def test_returns_are_scored_by_their_variance_and_value_at_risk():
+    y = pd.Series(MultifractalRandomWalk(0.05, T=200).simulate(400, random_state=0))
+    result = compare({"MRW": MRWVolatilityForecaster()}, y, 1, 40, refit=False, risk=0.2)
+    rows, scores = result.forecasts, result.table.loc["MRW"]
+    assert result.criterion == "qlike"
+    expected = (rows["variance"] + rows["forecast"] ** 2).to_numpy()
+    assert_allclose(scores["qlike"], QLIKE()(rows["observed"].to_numpy() ** 2, expected))
+    assert scores["breaches"] == (rows["observed"] < -rows["value_at_risk"]).mean() > 0
+
+
+def test_kupiecs_test_has_the_published_region():
+    """Jorion's table accepts 7 to 19 breaches in 252 days at 5%."""
+    accepted = [k for k in range(30) if kupiec(1.0 * (np.arange(252) < k), 0.05) > 0.05]
+    assert accepted == list(range(7, 20))
+
+
+@pytest.mark.parametrize(
+    ("overlap", "power", "expected"),
+    [
+        (1, 1, 0.0798947247698),
+        (1, 2, 0.03054686359),
+        (3, 1, 4.18795451854e-05),
+        (3, 2, 0.000682391864065),
+        (6, 2, 0.03054686359),  # where the variance is negative
+    ],
+)
+def test_diebold_mariano_matches_rs_dm_test(overlap, power, expected):
+    """The figures are from forecast 8.20."""
+    t = np.arange(1, 61)
+    first, second = (
+        np.sin(1.7 * t) + 0.3 * np.cos(t / 3),
+        1.2 * np.cos(0.9 * t) + 0.4 * np.sin(t / 5),
+    )
+    assert_allclose(diebold_mariano(abs(first) ** power - abs(second) ** power, overlap), expected)
+
+
+def test_the_table_tests_the_errors_at_their_horizon():
+    models = {"mean": NaiveForecaster("mean"), "last": NaiveForecaster()}
+    result = compare(models, Y, [3], 40, criterion="rmse", coverage=None)
+    squares = result.forecasts.eval("(observed - forecast) ** 2").to_numpy().reshape(2, -1)
+    assert result.table["p_value"].iloc[1] == pytest.approx(
+        diebold_mariano(np.diff(squares.T)[:, 0], 3)
+    )
+
+
+@pytest.mark.parametrize(
+    ("n_series", "n_origins", "step"), [(1, 100, 1), (1, 200, 4), (9, 60, 2), (40, 2, 4)]
+)
+def test_equally_good_forecasters_differ_one_time_in_twenty(n_series, n_origins, step):
+    shocks = np.random.default_rng(0).normal(size=(1000, 2, n_series, n_origins + step - 1))
+    if n_origins > 2:
+        shocks += shocks[:, :, :1]  # which the series share
+    errors = np.lib.stride_tricks.sliding_window_view(shocks, step, axis=-1).sum(axis=-1)
+    gaps = abs(errors[:, 0]) - abs(errors[:, 1])
+    assert_share(np.array([p_value(gap[..., None], step) < 0.05 for gap in gaps]), 0.05)
+
+
+def test_holms_method_stops_at_the_first_acceptance():
+    assert are_rejected(np.array([0.04, np.nan, 0.01, 0.03])).tolist() == [
+        False,
+        False,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("backend", ["threading", pytest.param("dask", marks=pytest.mark.slow)])
+def test_backends_give_the_same_forecasts(backend, capsys):
+    models = {"FBM": FBMPredictor(), "last": NaiveForecaster()}
+    found, expected = (
+        compare(models, PANEL, 2, 12, refit=2, coverage=None, backend=each, progress=bool(each))
+        for each in (backend, None)
+    )
+    pd.testing.assert_frame_equal(found.forecasts, expected.forecasts)
+    assert "origin" in capsys.readouterr().err
+
+
+def test_the_plot_has_a_point_for_each_model():
+    result = compare({x: NaiveForecaster(x) for x in ("last", "mean")}, Y, coverage=None)
+    ax = result.plot()
+    assert [label.get_text() for label in ax.get_yticklabels()] == result.table.index.tolist()
+    assert_allclose(
+        np.vstack([x.get_offsets() for x in ax.collections])[:, 0], result.table["mase"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"forecasters": [FOUForecaster()]}, "must be a dict"),
+        ({"forecasters": {"a": FOUForecaster}}, "must be an instance"),
+        ({"fh": [0]}, "a step of fh"),
+        (
+            {"n_origins": 100},
+            "the series 'short' has 100 rows, but these origins and steps need 101",
+        ),
+        ({"criterion": "qlike"}, "say what y is with target"),
+        ({"criterion": "r2"}, "criterion must be one of"),
+        ({"y": Y[::-1]}, "increasing labels"),
+    ],
+)
+def test_bad_requests_are_named(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        compare(**{"forecasters": {"a": FOUForecaster()}, "y": PANEL} | options)

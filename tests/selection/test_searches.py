@@ -1,0 +1,154 @@
+import pickle
+
+import numpy as np
+import optuna
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    ParameterGrid,
+    TimeSeriesSplit,
+    cross_val_score,
+)
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+from sktime.forecasting.compose import MultiplexForecaster
+from sktime.forecasting.model_selection import (
+    ForecastingGridSearchCV,
+    ForecastingOptunaSearchCV,
+    ForecastingRandomizedSearchCV,
+)
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.split import ExpandingWindowSplitter
+from sktime.transformations.difference import Differencer
+
+import hurstcast as hc
+from hurstcast.datasets import load_series_a
+from hurstcast.model_selection import ForecastRegressor, search_space
+from tests.forecasters.roster import each_forecaster, tolerant
+
+Y = load_series_a()
+X = pd.DataFrame({"wave": np.sin(np.arange(197))})
+FOLDS = ExpandingWindowSplitter(1, 195)
+pytestmark = tolerant
+
+# scikit-learn's checks that do not suit a forecaster.
+NOT_FOR_ORDERED_ROWS = {
+    "check_methods_sample_order_invariance": "a row's place is its step",
+    "check_estimators_empty_data_messages": "an X without columns still counts the rows",
+    "check_regressor_data_not_an_array": "a frame's labels show that it holds the fitted rows",
+    "check_estimators_pickle": "it leaves out regressors at the steps to forecast",
+    "check_methods_subset_invariance": "a row's place is its step",
+}
+
+
+def assert_every_point_fits(model, y):
+    for point in ParameterGrid(search_space(model, y)):
+        forecasts = model.clone().set_params(**point).fit(y[: 2 * len(y) // 3]).predict([1, 2])
+        assert np.isfinite(forecasts).all(axis=None), point
+
+
+@each_forecaster
+@pytest.mark.parametrize("y", [Y, Y[:12], (Y[:60] - 17).clip(0)], ids=["long", "short", "zeros"])
+def test_every_point_of_a_space_fits(make, y):
+    assert_every_point_fits(make(), y)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        hc.FOUForecaster(lambdas=0.2, nugget=None),
+        hc.FOUForecaster(method="moments"),
+        hc.ARFIMAForecaster((0, 0.2, 0), mean=17),
+        hc.MRWVolatilityForecaster(method="kernel"),
+        hc.FGPMForecaster(method="iteration"),
+        Differencer() * hc.HARForecaster(),
+    ],
+    ids=str,
+)
+def test_a_space_respects_what_was_given(model):
+    assert_every_point_fits(model, Y[:80])
+
+
+def test_a_space_is_set_by_the_shortest_series():
+    panel = pd.concat({"a": Y, "b": Y[:40]})
+    assert search_space(hc.FGPMForecaster(), panel) == {"T": [None, 10, 13, 16, 20]}
+    with pytest.raises(ValueError, match="one of hurstcast's"):
+        search_space(NaiveForecaster(), Y)
+
+
+@pytest.mark.slow
+def test_sktimes_searches_choose_among_all_the_models():
+    members = [("fbm", hc.FBMPredictor()), ("har", hc.HARForecaster()), ("last", NaiveForecaster())]
+    model = MultiplexForecaster(members)
+    space = search_space(model, Y)
+    assert [grid["selected_forecaster"] for grid in space] == [["fbm"], ["har"], ["last"]]
+    options = {"error_score": "raise", "backend": None}
+    grid = ForecastingGridSearchCV(model, FOLDS, space, **options).fit(Y)
+    random = ForecastingRandomizedSearchCV(model, FOLDS, space, 4, random_state=0, **options).fit(Y)
+    assert len(grid.cv_results_) == len(ParameterGrid(space))
+    assert grid.best_score_ <= random.best_score_
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_optuna_searches_a_space():
+    space = search_space(hc.FBMPredictor(), Y)
+    choices = {name: optuna.distributions.CategoricalDistribution(space[name]) for name in space}
+    search = ForecastingOptunaSearchCV(hc.FBMPredictor(), FOLDS, choices, n_evals=3).fit(Y)
+    assert search.best_params_ in ParameterGrid(space)
+
+
+@each_forecaster
+@pytest.mark.parametrize("wrap", [np.asarray, pd.DataFrame, lambda x: x.reset_index(drop=True)])
+def test_the_regressor_gives_the_forecasters_numbers(make, wrap):
+    found = ForecastRegressor(make()).fit(wrap(X[:90]), Y[:90]).predict(wrap(X[90:95]))
+    known = X if make().get_tag("capability:exogenous") else None
+    assert_allclose(found, make().fit(Y[:90], known).predict(5, known))
+
+
+@pytest.mark.parametrize("labels", [Y.index, pd.bdate_range("2020", periods=199).delete([9, 70])])
+def test_rows_after_a_gap_get_their_own_steps(labels):
+    y, known = Y.set_axis(labels), X.set_axis(labels)
+    regressor = ForecastRegressor(hc.FOUForecaster()).fit(known[:180], y[:180])
+    expected = hc.FOUForecaster().fit(y[:180], known).predict([4, 5, 6], known)
+    assert_allclose(regressor.predict(known[183:186]), expected)
+    assert_allclose(regressor.predict(known[183:186][::-1]), expected[::-1])
+    assert_allclose(
+        y[:180] - regressor.predict(known[:180]), regressor.forecaster_.predict_residuals()
+    )
+    assert_allclose(regressor.predict(known[180:184].reset_index(drop=True))[3], expected.iloc[0])
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_folds_that_ignore_time_are_refused(shuffle):
+    folds = KFold(3, shuffle=shuffle, random_state=0 if shuffle else None)
+    with pytest.raises(ValueError, match="split with TimeSeriesSplit"):
+        cross_val_score(ForecastRegressor(hc.HARForecaster()), X, Y, cv=folds, error_score="raise")
+
+
+def test_a_failed_fit_changes_nothing():
+    regressor = ForecastRegressor(hc.FOUForecaster()).fit(X[:100], Y[:100])
+    before = regressor.predict(X[100:103])
+    with pytest.raises(ValueError, match="in order of time"):
+        regressor.fit(X.assign(other=1.0)[::-1], Y[::-1])
+    assert_allclose(pickle.loads(pickle.dumps(regressor)).predict(X[100:103]), before)
+
+
+def test_scikit_learn_searches_a_pipeline():
+    pipeline = make_pipeline(StandardScaler(), ForecastRegressor(hc.FBMPredictor()))
+    folds, scoring = TimeSeriesSplit(2, test_size=5), "neg_mean_absolute_error"
+    search = GridSearchCV(pipeline, search_space(pipeline, Y), cv=folds, scoring=scoring).fit(X, Y)
+    best = search.best_estimator_[-1].forecaster
+    errors = [best.fit(Y[:n], X).predict(5, X) - Y[n : n + 5] for n in (187, 192)]
+    assert_allclose(-search.best_score_, np.abs(errors).mean())
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize("model", [hc.FBMPredictor(), hc.HARForecaster()], ids=str)
+def test_the_regressor_passes_scikit_learns_checks(model):
+    results = check_estimator(ForecastRegressor(model), expected_failed_checks=NOT_FOR_ORDERED_ROWS)
+    assert sum(result["status"] == "passed" for result in results) > 35
