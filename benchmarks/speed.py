@@ -24,8 +24,9 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split import SlidingWindowSplitter
 from statsmodels.tsa.arima.model import ARIMA
 
-from hurstcast import ARFIMAForecaster, FBMPredictor, FOUForecaster
-from hurstcast.model_selection import all_forecasters
+from hurstcast import ARFIMAForecaster, AutoLongMemoryForecaster, FBMPredictor, FOUForecaster
+from hurstcast.datasets import load_series_a
+from hurstcast.model_selection import all_forecasters, backtest
 from hurstcast.processes import FractionalGaussianNoise
 
 PEERS = Path(__file__).parent / "peers"
@@ -77,7 +78,7 @@ def outside(command, series, *extra):
     """The median time that a peer's script reports."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "series.csv"
-        np.savetxt(path, np.transpose(series), delimiter=",")
+        pd.concat(series, axis=1).to_csv(path, header=False, index=False, na_rep="nan")
         return float(
             subprocess.run([*command, path, *extra], capture_output=True, check=True).stdout
         )
@@ -126,7 +127,7 @@ def growth(_):
     for missing in (0.0, 0.01):
         for name, make in SINGLE_MODELS.items():
             times, peaks = [], []
-            for n, count in [(10_000, 5), (100_000, 3), (1_000_000, 1)]:
+            for n, count in [(10_000, 5), (100_000, 3), (1_000_000, 3)]:
                 series = noise(n, count, missing)
                 tracemalloc.start()
                 job(make, series[0])
@@ -163,23 +164,52 @@ def backtests(_):
     print(f"\nupdate_predict on 1,000 origins: {ours:.2f} s; sktime's takes {theirs / ours:.0f}×")
 
 
-def panels(_):
-    """1,000 series of 250 points, against a loop of the peer, which is timed on 100 of them."""
-    series = noise(250, 1000)
-    loop = 10 * sum(seconds(arma_job, y) for y in series[:100])
-    times = {name: seconds(job, make, panel_of(series)) for name, make in SINGLE_MODELS.items()} | {
-        ARMA: loop
+def sweeps(options):
+    """Panels, one series and a backtest. The peers go series by series."""
+    series, y = noise(250, 200), load_series_a()
+    ragged = [each[: 100 + 3 * number // 2] for number, each in enumerate(noise(400, 200))]
+    cases = {
+        "200 × 250": (series, lambda make: job(make, panel_of(series))),
+        "200 × 100–400": (ragged, lambda make: job(make, panel_of(ragged))),
+        "backtest": ([y[:n] for n in range(147, 197)], lambda make: backtest(make(), y)),
     }
-    show(
-        "1,000 series of 250 points",
-        {name: {"s": s, "ratio": loop / s} for name, s in times.items()},
+    table = {name: {} for name in OURS}
+    for case, (parts, run) in cases.items():
+        sample = parts[:: len(parts) // 25]
+        arma_job(sample[0])
+        arma = np.mean([seconds(arma_job, each) for each in sample])
+        for name, make in OURS.items():
+            job(make, y)
+            taken = np.median([seconds(run, make) for _ in range(options.repeats)])
+            table[name][case] = arma * len(parts) / taken
+        for name in ("AutoETS", "AutoARIMA") if options.statsforecast else ():
+            command = [options.statsforecast, PEERS / "other_environment.py", name]
+            table.setdefault(name, {})[case] = arma / outside(command, sample)
+        table.setdefault(f"{ARMA}, ms", {})[case] = 1000 * arma
+    show(f"Times faster than {ARMA}", table)
+
+
+def large_panels(_):
+    """FOU on many series of 100 values, each count in a process of its own."""
+    script = (
+        "import sys, resource, warnings, speed; warnings.simplefilter('ignore');"
+        "y = speed.panel_of(speed.noise(100, int(sys.argv[1])));"
+        "print(speed.seconds(speed.job, speed.FOUForecaster, y),"
+        "resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)"
     )
+    table = {}
+    for count in (1000, 10_000, 100_000):
+        found = subprocess.check_output(
+            [sys.executable, "-c", script, str(count)], cwd=PEERS.parent
+        )
+        table[count] = dict(zip(("s", "peak MB"), map(float, found.split()), strict=True))
+    show("FOUForecaster, by the number of series", table)
 
 
 def cluster(_):
-    """The fastest model and a slower one, with one and two workers."""
-    compare_backends(FBMPredictor, 20_000)
-    compare_backends(FOUForecaster, 2000)
+    """A quick model and the slowest, with one and two workers."""
+    compare_backends(FOUForecaster, 4000)
+    compare_backends(AutoLongMemoryForecaster, 400)
 
 
 def compare_backends(forecaster, n_series):
@@ -191,7 +221,7 @@ def compare_backends(forecaster, n_series):
     def timed(backend, **parameters):
         config = {"backend:parallel": backend, "backend:parallel:params": parameters}
         make = forecaster().set_config(**config).clone
-        job(make, y.loc[:99])  # starts the workers
+        job(make, y.loc[:15])  # starts the workers
         return seconds(job, make, y)
 
     times = {"serial": timed(None), "loky, 2 workers": timed("loky", n_jobs=2)}
@@ -215,9 +245,11 @@ def start_up(_):
 
 def main():
     """Run the chosen parts."""
-    parts = {part.__name__: part for part in (single, growth, backtests, panels, cluster, start_up)}
+    everything = single, sweeps, growth, backtests, large_panels, cluster, start_up
+    parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--repeats", type=int, default=3, help="of each sweep")
     parser.add_argument("--statsforecast", help="a Python interpreter that has it")
     parser.add_argument("--whittlehurst", help="a Python interpreter that has it")
     options = parser.parse_args()

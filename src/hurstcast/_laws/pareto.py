@@ -1,6 +1,7 @@
 """The laws of weighted sums of double Pareto innovations."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.linalg import toeplitz
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.tabulated import interpolate
 from hurstcast._linalg.convolution import convolve_causal
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast.processes._pareto import (
     double_pareto_quantile,
     double_pareto_variance,
@@ -18,6 +19,7 @@ from hurstcast.processes._pareto import (
     pareto_size,
 )
 
+_CACHED_CELLS = 1_000_000
 _KNOTS = 40
 _FEWEST_BEYOND = 10  # simulated values beyond the last knot
 _DIRECT_STEPS = 400
@@ -55,7 +57,10 @@ class ParetoSum(Marginals):
         """The errors of a moving average with these `weights`. The first step is exact."""
         # A Latin hypercube: every step has the same evenly spread shocks, in an order of its own.
         even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
-        shocks = _reorderings(even, len(weights), np.random.default_rng(seed))
+        is_small = n_paths * len(weights) <= _CACHED_CELLS
+        shocks = even.take(
+            (_reorderings if is_small else _reorderings.__wrapped__)(n_paths, len(weights), seed)
+        )
         errors = accumulate(weights / (weights[0] or 1), shocks)
         tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
         standard = pareto_size(np.log(tails), alpha)
@@ -94,16 +99,18 @@ def draw_errors(
     return accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
 
 
-def _reorderings(values: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """Rows that each hold the values in a random order.
+@lru_cache(maxsize=1)
+def _reorderings(n: int, count: int, seed: int) -> IntArray:
+    """Rows that each hold the numbers below `n` in a random order.
 
     A rotation is far cheaper than a shuffle, and a few rotations of one shuffle pair the values up
     just as randomly.
     """
-    rows: list[FloatArray] = []
+    rows: list[IntArray] = []
+    rng = np.random.default_rng(seed)
     while len(rows) < count:
-        shuffled = rng.permutation(values)
-        shifts = rng.choice(len(values), 1 + len(values) // _PATHS_PER_ROTATION, replace=False)
+        shuffled = rng.permutation(n)
+        shifts = rng.choice(n, 1 + n // _PATHS_PER_ROTATION, replace=False)
         rows += [np.roll(shuffled, shift) for shift in shifts[: count - len(rows)]]
     return np.array(rows)
 

@@ -31,6 +31,11 @@ class ForecastErrors:
         """The diagonal."""
         return np.cumsum(self.forward**2 - self.backward**2) + (self.factor**2).sum(axis=0)
 
+    def with_first(self) -> FloatArray:
+        """The first row."""
+        parts = np.vstack([self.forward, self.factor])
+        return parts[:, 0] @ parts - self.backward[0] * self.backward
+
     def covariance(self) -> FloatArray:
         """The whole matrix."""
         matrix = np.zeros((len(self.forward),) * 2)

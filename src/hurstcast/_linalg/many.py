@@ -3,6 +3,8 @@
 Arrays are padded to the longest series, and the `sizes` come in falling order.
 """
 
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ from hurstcast._linalg.convolution import Transform
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
-_FEWEST_TO_RECURSE = 16  # series; for fewer, the loop over the steps costs more than it saves
+_FEWEST_TO_RECURSE = 8  # series; for fewer, the loop over the steps costs more than it saves
 _LONGEST_TO_RECURSE = 700
 
 
@@ -30,6 +32,25 @@ class Likelihoods(NamedTuple):
     losses: FloatArray
     scales: FloatArray
     gradients: FloatArray
+
+
+def batches(keys: Sequence[Hashable], sizes: Sequence[int], most: int) -> Iterator[list[int]]:
+    """The numbers of the items with each key, the largest first, in batches of a bounded size.
+
+    Items are padded to the largest of their batch, so none in it is under half of that.
+    """
+    groups = defaultdict(list)
+    for number in sorted(range(len(keys)), key=lambda number: -sizes[number]):
+        groups[keys[number]].append(number)
+    for group in groups.values():
+        batch: list[int] = []
+        for number in group:
+            largest = sizes[batch[0]] if batch else 0
+            if largest * len(batch) > most or largest > 2 * sizes[number]:
+                yield batch
+                batch = []
+            batch.append(number)
+        yield batch
 
 
 def prediction_filters(lags: FloatArray, sizes: IntArray) -> Filters:

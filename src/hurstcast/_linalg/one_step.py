@@ -1,12 +1,16 @@
 """In-sample errors: each value against its forecast from the values before it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from hurstcast._linalg.levels import semivariogram
+from hurstcast._linalg.many import batches, levinson
 from hurstcast._linalg.schur import innovations
 from hurstcast._typing import FloatArray, IntArray
 
+_BATCH_CELLS = 40_000
 _BLOCK = 2000
 _CHUNK_CELLS = 1_000_000
 
@@ -41,6 +45,27 @@ def one_step_errors(
     weights = 1 / variance
     weights[missing] = 0.0
     return _regress_recursively(errors, variance, weights)
+
+
+def one_step_errors_of_many(
+    autocovariances: Sequence[FloatArray], rows: Sequence[FloatArray]
+) -> list[FloatArray]:
+    """`one_step_errors` for complete stationary series of a few thousand values at most."""
+    sizes = [each.shape[1] for each in rows]
+    errors: list[FloatArray] = [np.empty(0)] * len(rows)
+    for batch in batches([None] * len(rows), sizes, _BATCH_CELLS):
+        longest, depth = sizes[batch[0]], max(len(rows[i]) for i in batch)
+        lags, padded = np.zeros((len(batch), longest + 1)), np.zeros((len(batch), depth, longest))
+        for place, i in enumerate(batch):
+            lags[place, : sizes[i] + 1] = autocovariances[i]
+            padded[place, : len(rows[i]), : sizes[i]] = rows[i]
+        _, found, variances = levinson(lags, np.array([sizes[i] for i in batch]), padded)
+        for i, own, whole in zip(batch, found, variances, strict=True):
+            variance = whole[: sizes[i]]
+            errors[i] = _regress_recursively(
+                own[: len(rows[i]), : sizes[i]], variance, 1 / variance
+            )[0]
+    return errors
 
 
 def _across_gaps(
@@ -81,7 +106,13 @@ def _regress_recursively(
         products = (weights[part, None] * design)[:, :, None] * errors[:, part].T[:, None, :]
         sums = np.cumsum(np.concatenate([total[None], products]), axis=0)
         earlier, total = sums[:-1], sums[-1]
-        gain = np.linalg.pinv(earlier[:, :, 1:], 1e-12, hermitian=True) @ design[:, :, None]
+        gain = _pseudo_inverses(earlier[:, :, 1:]) @ design[:, :, None]
         corrected[part] -= (gain[:, :, 0] * earlier[:, :, 0]).sum(axis=1)
         variance[part] += (gain[:, :, 0] * design).sum(axis=1)
     return corrected, variance
+
+
+def _pseudo_inverses(grams: FloatArray) -> FloatArray:
+    if grams.shape[-1] == 1:
+        return 1 / np.where(grams > 0, grams, np.inf)
+    return np.linalg.pinv(grams, 1e-12, hermitian=True)

@@ -1,7 +1,7 @@
 """Exact Gaussian conditioning on a series, for any stationary covariance."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
 from hurstcast._linalg.gaps import Gaps
 from hurstcast._linalg.levels import covariance_with_last
-from hurstcast._linalg.one_step import one_step_errors
+from hurstcast._linalg.one_step import one_step_errors, one_step_errors_of_many
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray, IntArray
@@ -129,6 +129,19 @@ class Posterior:
         )
         drift = (self.trend.drift or 0.0) * np.arange(len(errors))
         return rows[0] - errors + self._origin[0] + drift, variance
+
+    @staticmethod
+    def one_step_errors(posteriors: Sequence["Posterior"]) -> list[FloatArray]:
+        """The values less the means of `one_step`, for many short series without gaps."""
+        rows = [
+            x.trend.stationary(np.vstack([x._contrast @ x._rows, x._whitener @ x._rows[1:]]))
+            for x in posteriors
+        ]
+        found = one_step_errors_of_many([x._lags(x.prediction.order + 1) for x in posteriors], rows)
+        return [
+            np.append([0.0] * x.trend.integrated, errors)
+            for x, errors in zip(posteriors, found, strict=True)
+        ]
 
     def weights(self, horizon: int) -> FloatArray:
         """The weight of each value in `forecast`, a row a step. For no gaps and no regressors."""

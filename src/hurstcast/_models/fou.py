@@ -1,12 +1,13 @@
 """The iterated fractional Ornstein–Uhlenbeck model, and its fit."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Description, Sample
+from hurstcast._models.fit import Description, Fit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
 from hurstcast.estimation._family import HURST_BOUNDS
@@ -32,14 +33,24 @@ class FOUModel(Model):
     def trend(self) -> Trend:
         return Trend(mean=self.problem.mean)
 
-    def estimate_one(self, sample: Sample) -> "FOUFit":
-        n = len(sample.values)
-        problem = self.problem if self.T is None else replace(self.problem, step=self.T / n)
-        estimate = problem.solve(sample.values, sample.regressors, self.method)
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        groups = defaultdict(list)
+        for sample in samples:
+            groups[self.T / len(sample.values) if self.T else self.problem.step].append(sample)
+        fits: dict[Sample, Fit] = {}
+        for step, group in groups.items():
+            problem = replace(self.problem, step=step)
+            estimates = problem.solve_many([(x.values, x.regressors) for x in group], self.method)
+            fits |= {
+                x: self._assemble(x, problem, y) for x, y in zip(group, estimates, strict=True)
+            }
+        return [fits[sample] for sample in samples]
+
+    def _assemble(self, sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> Fit:
         caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
-        caveat = caveat or _caveat(problem, estimate, n)
-        fields: dict[str, Any] = asdict(estimate) | {
-            "problem": asdict(problem),
+        caveat = caveat or _caveat(problem, estimate, len(sample.values))
+        fields: dict[str, Any] = vars(estimate) | {
+            "problem": dict(vars(problem)),
             "n_learned": len(sample.observed),
         }
         return FOUFit(sample=sample, caveat=caveat, **fields)

@@ -1,12 +1,18 @@
 """What every model is: checked settings that turn samples into fits."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import ClassVar
+
+import numpy as np
 
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.diagnosis import degenerate_fit, shortness_caveat
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.wrappers.selection import independent, only, restored
+
+_CHUNK_ROWS = 250_000  # estimated together, which bounds the working memory
+_OVERHEAD = 200  # what a series costs beside its rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,11 @@ class Model:
 
     def estimate(self, samples: list[Sample]) -> list[Fit]:
         """A fit for every sample. One that nothing can be estimated from gets a baseline."""
+        ends = np.cumsum([len(sample.values) + _OVERHEAD for sample in samples]) // _CHUNK_ROWS
+        edges = [0, *(np.flatnonzero(np.diff(ends)) + 1).tolist(), len(samples)]
+        return [fit for a, b in pairwise(edges) for fit in self._estimate_chunk(samples[a:b])]
+
+    def _estimate_chunk(self, samples: list[Sample]) -> list[Fit]:
         if not self.needs_regressors:
             return self._estimate_or_fall_back(samples)
         kept = [independent(sample, self.trend) for sample in samples]

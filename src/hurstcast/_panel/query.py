@@ -128,7 +128,7 @@ class Query:
     def _map(
         self, function: Callable[[list[Task]], list[Result]], answer: Answer, width: int = 1
     ) -> list[Result]:
-        return self.workers.map(function, self._tasks(answer, width), "forecast")
+        return self.workers.nearby().map(function, self._tasks(answer, width), "forecast")
 
     def _tasks(self, answer: Answer, width: int = 1) -> list[Task]:
         """The work to do, by column and then by series."""

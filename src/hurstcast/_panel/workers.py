@@ -25,6 +25,16 @@ class Workers:
 
     get_config: Callable[[], dict[str, Any]]
 
+    def nearby(self) -> "Workers":
+        """The same, but never on a cluster: sending a fit there costs more than its forecast."""
+
+        def get_config() -> dict[str, Any]:
+            config = self.get_config()
+            is_remote = config["backend:parallel"] in ("dask", "dask_lazy")
+            return config | {"backend:parallel": None} if is_remote else config
+
+        return Workers(get_config)
+
     def map(
         self, function: Callable[[list[Item]], list[Result]], items: list[Item], label: str
     ) -> list[Result]:

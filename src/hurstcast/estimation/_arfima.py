@@ -6,17 +6,20 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
+from scipy.special import gamma
 
-from hurstcast._linalg.autoregression import from_reflections
+from hurstcast._linalg.autoregression import from_reflections, unfilter
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import Family, Task
 from hurstcast.estimation._likelihood import Found, choose_families, fit_gaussians
-from hurstcast.estimation._shapes import Shape, lags_one_by_one, logarithms
+from hurstcast.estimation._shapes import Shape, logarithms
 from hurstcast.processes import ARFIMA
 
 STATIONARY, INTEGRATED = (-0.49, 0.49), (0.5, 1.49)
 
+_DIFFERENCE = 1e-7
+_FORGOTTEN = 30.0  # a filter starts so far out that its start has shrunk by e to this power
 _SEARCHED_ORDERS = (0, 1, 2)
 _LARGEST_REFLECTION = 0.995
 _MOST_PERSISTENT = 0.999  # no root is nearer the unit circle, so covariances are quick to sum
@@ -65,7 +68,52 @@ class ARFIMAShape(Shape):
         return np.concatenate([value[:, None], -ar[:, 1:], ma[:, 1:], by_memory], axis=1)
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
-        return lags_one_by_one(self.increments if of_increments else self.build, points, n_lags)
+        """A cosine series times a spectrum averages neighbouring lags of its covariance."""
+        ar = _gains(points[:, : self.p], _MOST_PERSISTENT, True)
+        ma = _gains(points[:, self.p : self.p + self.q], 1.0, True)
+        memories = (
+            points[:, -1] if self.d is None else np.full(len(points), self.d)
+        ) - of_increments
+        filters = from_reflections(points[:, : self.p]) * _MOST_PERSISTENT ** np.arange(self.p + 1)
+        once, by_memory, twice = _filtered(memories, filters, n_lags + self.p + self.q)
+        with_ma = _times(ma, once)[..., :n_lags]
+        by_ar = -_times(ar[:, 1:], _times(ma[:, :1], twice)[:, 0])
+        by_d = _times(ma[:, : self.d is None], by_memory)[..., :n_lags]
+        return np.concatenate([with_ma[:, :1], by_ar, with_ma[:, 1:], by_d], axis=1)
+
+
+def _filtered(memories: FloatArray, filters: FloatArray, n_lags: int) -> FloatArray:
+    """The covariances of ARFIMA(p, d, 0), their slopes by d, and the first filtered once more."""
+    order, results = filters.shape[1] - 1, np.zeros((3, len(memories), n_lags))
+    if not order:
+        results[:2] = _fractional(memories, n_lags).swapaxes(0, 1)
+        return results
+    companions = np.eye(order, k=-1) - np.eye(order, 1) * filters[:, None, 1:]
+    decays = np.abs(np.linalg.eigvals(companions)).max(axis=1).clip(0.1, _MOST_PERSISTENT)
+    for row, reach in enumerate((order - _FORGOTTEN / np.log(decays)).astype(int).tolist()):
+        lags, taps = _fractional(memories[row], n_lags + reach), filters[row]
+        both_sides = np.concatenate([lags[:, reach:0:-1], lags], axis=1)
+        once = unfilter(taps, unfilter(taps, both_sides)[:, ::-1])
+        twice = unfilter(taps, unfilter(taps, once[0])[::-1])
+        results[:2, row] = once[:, ::-1][:, reach : reach + n_lags]
+        results[2, row] = twice[reach : reach + n_lags]
+    return results
+
+
+def _fractional(memory: FloatArray, n_lags: int) -> FloatArray:
+    """The covariance of fractional noise, and its slope by d."""
+    d, k = np.add.outer(memory, [0.0, _DIFFERENCE])[..., None], np.arange(1.0, n_lags)
+    variance = gamma(1 - 2 * d) / gamma(1 - d) ** 2
+    lags = np.concatenate([variance, (k - 1 + d) / (k - d)], axis=-1).cumprod(axis=-1)
+    lags[..., 1, :] = (lags[..., 1, :] - lags[..., 0, :]) / _DIFFERENCE
+    return lags
+
+
+def _times(series: FloatArray, lags: FloatArray) -> FloatArray:
+    """The covariances of each point's spectrum times each of its cosine series."""
+    shifts = np.arange(series.shape[-1])[:, None]
+    places = np.arange(lags.shape[-1] - len(shifts) + 1)
+    return series @ (lags[:, np.abs(places - shifts)] + lags[:, places + shifts]) / 2
 
 
 def _gains(reflections: FloatArray, radius: float, slopes: bool) -> FloatArray:

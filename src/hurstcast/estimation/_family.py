@@ -1,7 +1,6 @@
 """A parametric family of Gaussian models, in the form that the estimators search."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,25 +87,6 @@ class Task:
     families: Sequence[Family]
     values: FloatArray
     regressors: FloatArray
-
-
-def batches(keys: Sequence[Hashable], sizes: Sequence[int], most: int) -> Iterator[list[int]]:
-    """The numbers of the items with each key, the largest first, in batches of a bounded size.
-
-    Items are padded to the largest of their batch, so none in it is under half of that.
-    """
-    groups = defaultdict(list)
-    for number in sorted(range(len(keys)), key=lambda number: -sizes[number]):
-        groups[keys[number]].append(number)
-    for group in groups.values():
-        batch: list[int] = []
-        for number in group:
-            largest = sizes[batch[0]] if batch else 0
-            if largest * len(batch) > most or largest > 2 * sizes[number]:
-                yield batch
-                batch = []
-            batch.append(number)
-        yield batch
 
 
 def least_squares_residuals(trend: Trend, values: FloatArray, regressors: FloatArray) -> FloatArray:

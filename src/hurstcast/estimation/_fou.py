@@ -1,7 +1,9 @@
 """Fitting FOU(p): the two-step, Whittle and likelihood estimators behind one call."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -10,9 +12,10 @@ from numpy.typing import ArrayLike
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _whittle
-from hurstcast.estimation._family import HURST_BOUNDS, Family, least_squares_residuals
+from hurstcast.estimation._family import HURST_BOUNDS, Family, Task, least_squares_residuals
+from hurstcast.estimation._fou_shape import FOUShape, search_nodes
 from hurstcast.estimation._fou_two_step import RateContrast, Weight, moment_rate
-from hurstcast.estimation._likelihood import fit_gaussian
+from hurstcast.estimation._likelihood import Found, fit_gaussians
 from hurstcast.estimation._quadratic_variation import check_filter, fit_quadratic_variation
 from hurstcast.processes import FractionalOrnsteinUhlenbeck
 from hurstcast.processes._exponential_sum import ExponentialSum, ExponentialSumIncrements
@@ -52,19 +55,24 @@ class FOUProblem:
     nugget: float | None = 0.0
 
     def solve(self, values: FloatArray, regressors: FloatArray, method: str) -> FOUEstimate:
-        """Estimate by `method`, or by likelihood if the series is too sparse or smooth for it."""
+        """`solve_many` for one series."""
+        return self.solve_many([(values, regressors)], method)[0]
+
+    def solve_many(
+        self, series: Sequence[tuple[FloatArray, FloatArray]], method: str
+    ) -> list[FOUEstimate]:
+        """Estimate by `method`, or by likelihood if a series is too sparse or smooth for it."""
         if self.hurst and self.sigma and all(self.lambdas) and self.nugget is not None:
             rates = tuple(self._fixed_rates.tolist())
-            return FOUEstimate(self.hurst, self.sigma, rates, "fixed", self.nugget)
+            return [FOUEstimate(self.hurst, self.sigma, rates, "fixed", self.nugget)] * len(series)
+        quick: list[FOUEstimate | None] = [None] * len(series)
         if method in ("two-step", "moments"):
-            noise = least_squares_residuals(Trend(mean=self.mean), values, regressors)
-            if estimate := self._two_step(noise, method):
-                return estimate
-            method = "auto"
-        family = self._family(len(values))
-        found, method = fit_gaussian(family, values, regressors, method)
-        hurst, found_rates, nugget = self._unpack(found.parameters)
-        return FOUEstimate(hurst, found.scale, self._ordered(found_rates), method, nugget)
+            noises = (least_squares_residuals(Trend(mean=self.mean), *each) for each in series)
+            quick, method = [self._two_step(noise, method) for noise in noises], "auto"
+        family = cache(self._family)
+        rest = (each for each, done in zip(series, quick, strict=True) if not done)
+        found = iter(fit_gaussians([Task([family(len(x[0]))], *x) for x in rest], method))
+        return [done or self._estimate(next(found)) for done in quick]
 
     def rate_bounds(self, n: int, method: str) -> tuple[float, float]:
         """The interval that `method` searches for each rate."""
@@ -112,6 +120,10 @@ class FOUProblem:
     def _fixed_rates(self) -> FloatArray:
         return np.array([np.nan if rate is None else rate for rate in self.lambdas])
 
+    def _estimate(self, found: Found) -> FOUEstimate:
+        hurst, rates, nugget = self._unpack(found.estimate.parameters)
+        return FOUEstimate(hurst, found.estimate.scale, self._ordered(rates), found.method, nugget)
+
     def _two_step(self, noise: FloatArray, method: str) -> FOUEstimate | None:
         roughness = fit_quadratic_variation(noise, self.step, self.taps, self.hurst)
         if roughness is None:
@@ -151,7 +163,11 @@ class FOUProblem:
         starts = [grid([0.15, 0.5, 0.8], [2 / n, 0.05, 0.4]), grid([0.6, 0.9], [1.0, 5.0])]
         plateau = np.where(box[0] == low, np.vstack(starts).min(axis=0), box[0])
         trend = Trend(mean=self.mean)
-        return Family(build, box[0], box[1], starts, trend, self.sigma, increments, plateau=plateau)
+        rates = [math.exp(low), math.exp(high), *(x * self.step for x in self.lambdas if x)]
+        nodes = search_nodes(sum(self.multiplicities), min(rates), max(rates))
+        given = self.multiplicities, self.step, self.hurst, self.lambdas, self.nugget
+        family = Family(build, box[0], box[1], starts, trend, self.sigma, increments)
+        return replace(family, plateau=plateau, shape=FOUShape(nodes, *given))
 
     def _unpack(self, parameters: FloatArray) -> tuple[float, FloatArray, float]:
         rates, logged = self._fixed_rates, np.exp(parameters[self.hurst is None :])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstcast._linalg.many import restricted_likelihoods
+from hurstcast._linalg.many import batches, restricted_likelihoods
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._family import Estimate, Family, Task, batches
+from hurstcast.estimation._family import Estimate, Family, Task
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._whittle import Peak, fit_whittle
 

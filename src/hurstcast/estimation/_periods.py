@@ -93,7 +93,7 @@ def may_be_strong(grid: FloatArray) -> bool:
     lags = lagged_products(np.diff(centred) - (centred[-1] - centred[0]) / (n - 1), n // 2)
     return bool(
         (lags[2:] - np.maximum(np.minimum.accumulate(lags[1:-1]), 0)).max()
-        > lags[0] * max(0.15, 3.3 / n**0.5)
+        > lags[0] * max(0.15, 3.3 / n**0.5, min(4.2 / n**0.5, 0.3))
     )
 
 

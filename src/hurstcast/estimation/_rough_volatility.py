@@ -1,6 +1,7 @@
 """Fitting the roughness, noise and scale of a volatility signal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,12 @@ from scipy.linalg import solve_toeplitz
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Family
-from hurstcast.estimation._likelihood import fit_gaussian
+from hurstcast.estimation._family import Family, Task
+from hurstcast.estimation._likelihood import fit_gaussians
+from hurstcast.estimation._shapes import VarianceShape
 from hurstcast.estimation._whittle import standard_errors
 from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatilityIncrements
+from hurstcast.processes._stationary import StationaryProcess
 
 _HURST_BOUNDS = (0.0, 0.5)
 _NUGGET_BOUNDS = (1e-3, 1e6)
@@ -32,13 +35,19 @@ class RoughEstimate:
 
 
 def fit_rough(
-    signal: FloatArray, hurst: float | None, scale: float | None, T: float
-) -> RoughEstimate:
-    """Estimate whichever of `hurst` and `scale` is None, and the nugget."""
-    family = _family(hurst, scale, T, len(signal))
-    found, _ = fit_gaussian(family, signal, np.empty((0, len(signal))), "auto")
-    log_nugget, *free = found.parameters.tolist()
-    return RoughEstimate(free[0] if hurst is None else hurst, math.exp(log_nugget), found.scale)
+    signals: Sequence[tuple[FloatArray, float | None, float]], hurst: float | None
+) -> list[RoughEstimate]:
+    """Each signal comes with its scale and its T. What is None is estimated, as is the nugget."""
+    tasks = [
+        Task([_family(hurst, scale, T, len(values))], values, np.empty((0, len(values))))
+        for values, scale, T in signals
+    ]
+    estimates = []
+    for _, found, _ in fit_gaussians(tasks, "auto"):
+        log_nugget, *free = found.parameters.tolist()
+        roughness = free[0] if hurst is None else hurst
+        estimates.append(RoughEstimate(roughness, math.exp(log_nugget), found.scale))
+    return estimates
 
 
 def rough_standard_errors(
@@ -103,4 +112,15 @@ def _family(hurst: float | None, scale: float | None, T: float, n: int) -> Famil
     count = 1 + (hurst is None)
     lower, upper = np.array([np.log(_NUGGET_BOUNDS), _HURST_BOUNDS])[:count].T
     starts = np.array([[log_nugget, 0.1] for log_nugget in (-2.0, 1.0, 4.0, 7.0, 10.0)])[:, :count]
-    return Family(build, lower, upper, [starts], Trend(), scale, increments, has_variance=n > T)
+    shape = None if hurst is None else _NuggetShape(1, hurst, T if n > T else math.inf)
+    return Family(build, lower, upper, [starts], Trend(), scale, increments, n > T, shape=shape)
+
+
+@dataclass(frozen=True)
+class _NuggetShape(VarianceShape):
+    hurst: float
+    T: float
+
+    def at(self, variances: list[float], of_increments: bool = False) -> StationaryProcess:
+        levels = RoughVolatility(self.hurst, variances[0], self.T)
+        return RoughVolatilityIncrements(levels) if of_increments else levels

@@ -40,6 +40,34 @@ class Shape:
         raise NotImplementedError
 
 
+@dataclass(frozen=True)
+class VarianceShape(Shape):
+    """A sum of independent parts. The parameters are the log variances of all but the first."""
+
+    count: int
+
+    def at(self, variances: list[float], of_increments: bool = False) -> StationaryProcess:
+        """The sum with these variances."""
+        raise NotImplementedError
+
+    def table(self, frequencies: FloatArray) -> FloatArray:
+        return self._parts(lambda variances: self.at(variances).spectral_density(frequencies))
+
+    def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
+        pattern = np.eye(self.count + 1 if slopes else 1, self.count + 1)
+        pattern[0] = 1.0
+        return np.exp(np.column_stack([np.zeros(len(points)), points]))[:, None] * pattern
+
+    def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
+        parts = self._parts(lambda x: self.at(x, of_increments).autocovariance(n_lags))
+        return self.coefficients(points, True) @ parts
+
+    def _parts(self, function: Callable[[list[float]], FloatArray]) -> FloatArray:
+        parts = np.array(list(map(function, np.eye(self.count + 1, self.count, -1).tolist())))
+        parts[1:] -= parts[0]
+        return parts
+
+
 def logarithms(spectra: FloatArray) -> FloatArray:
     """Turn spectra and their slopes into those of their logarithms, in place."""
     np.maximum(spectra[:, 0], 1e-300, out=spectra[:, 0])

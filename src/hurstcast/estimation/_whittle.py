@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from hurstcast._linalg.many import batches
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._family import Estimate, Family, Task, batches, least_squares_residuals
+from hurstcast.estimation._family import Estimate, Family, Task, least_squares_residuals
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._periodogram import (
     GappedPeriodogram,

@@ -6,6 +6,7 @@ evaluations of a fit, each of which is then a small matrix product.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,16 +30,19 @@ class Lattice:
 
 @dataclass(frozen=True, eq=False)
 class ExponentialSum:
-    """The series with covariance Re Σ weights · exp(−rate · lag), plus `white` at lag 0."""
+    """The series with covariance Re Σ weights · exp(−rate · lag), plus `white` at lag 0.
+
+    For `autocovariance`, the weights may have a row for each of many series.
+    """
 
     lattice: Lattice
     weights: ComplexArray
-    white: float
+    white: Any
 
     def autocovariance(self, n_lags: int) -> FloatArray:
         """The covariance at lags 0 to `n_lags` − 1."""
         covariance = _evaluate(self.lattice, self.weights, n_lags)
-        covariance[:1] += self.white
+        covariance[..., :1] += np.expand_dims(self.white, -1)
         return covariance
 
     def covariance(self, lags: FloatArray) -> FloatArray:
@@ -51,7 +55,7 @@ class ExponentialSum:
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """The density at frequencies in (0, π]."""
         parts = [frequencies[start : start + 1000] for start in range(0, len(frequencies), 1000)]
-        sums = [(_spectra(self.lattice, part.tobytes()) @ self.weights).real for part in parts]
+        sums = [(spectra(self.lattice, part.tobytes()) @ self.weights).real for part in parts]
         return (np.concatenate([np.empty(0), *sums]) + self.white) / (2 * np.pi)
 
 
@@ -66,8 +70,9 @@ class ExponentialSumIncrements:
         lattice, weights, white = self.levels.lattice, self.levels.weights, self.levels.white
         fall = _falls(lattice)
         later = -_evaluate(lattice, weights * fall**2, max(n_lags - 1, 1))
-        later[0] -= white
-        return np.concatenate([[2 * ((weights @ fall).real + white)], later])[:n_lags]
+        later[..., 0] -= white
+        first = 2 * ((weights @ fall).real + white)
+        return np.concatenate([first[..., None], later], axis=-1)[..., :n_lags]
 
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """The density at frequencies in (0, π]."""
@@ -78,8 +83,8 @@ def _evaluate(lattice: Lattice, weights: ComplexArray, n_lags: int) -> FloatArra
     """Re Σ weights · exp(−rate · k) for k < n_lags, with k split into two digits of base √n."""
     width = 2 ** ((max(n_lags, 1).bit_length() + 1) // 2)
     coarse, fine = _powers(lattice, width)
-    scaled = coarse[: -(-n_lags // width)] * weights
-    return (scaled.view(np.float64) @ fine).ravel()[:n_lags]
+    scaled = (coarse[: -(-n_lags // width)] * weights[..., None, :]).view(np.float64)
+    return (scaled.reshape(-1, len(fine)) @ fine).reshape(*weights.shape[:-1], -1)[..., :n_lags]
 
 
 @lru_cache(maxsize=8)
@@ -104,7 +109,7 @@ def _powers(lattice: Lattice, width: int) -> tuple[ComplexArray, FloatArray]:
 
 
 @lru_cache(maxsize=4)
-def _spectra(lattice: Lattice, frequencies: bytes) -> ComplexArray:
+def spectra(lattice: Lattice, frequencies: bytes) -> ComplexArray:
     """Σ exp(−rate · |k| + ikω) over all k, for each frequency ω and rate."""
     fall = _falls(lattice)
     chord = 4 * np.sin(np.frombuffer(frequencies) / 2) ** 2

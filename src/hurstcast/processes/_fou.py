@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gamma
 
 from hurstcast._checks import (
     check_count,
@@ -83,7 +85,12 @@ class FractionalOrnsteinUhlenbeck:
         x = np.abs(np.asarray(frequencies, dtype=np.float64))
         first, *others = self.lambdas
         with np.errstate(divide="ignore"):
-            density = _constant(self) * x ** (1 - 2 * self.hurst) / (first**2 + x**2)
+            density = (
+                self.sigma**2
+                * _constant(self.hurst)
+                * x ** (1 - 2 * self.hurst)
+                / (first**2 + x**2)
+            )
         if others:
             density = np.where(x == 0, 0.0, density)
         for rate in others:
@@ -115,30 +122,43 @@ def sample_every(
     process: FractionalOrnsteinUhlenbeck, step: float, longest_lag: float = 2e7
 ) -> ExponentialSum:
     """The process seen every `step`, as a series in discrete time, accurate up to `longest_lag`."""
-    hurst, order = process.hurst, len(process.lambdas)
     rates = Counter(rate * check_number("step", step, 0) for rate in process.lambdas)
-    spacing = 0.1 / (
-        1 + (order - 1) // 20 + (order > 10)
-    )  # a pole of high order needs a finer rule
-    # Beyond these ends the integrand is geometric in u. Rounding the lower one lets nearby
-    # parameters share a lattice.
+    # Beyond these ends the integrand is geometric. Rounding the lower one lets nearby parameters
+    # share a lattice.
     lowest = 5 * math.floor(math.log(min(1e-12 / max(longest_lag, 1), 1e-7 * min(rates))) / 5)
-    highest = math.log(max(_FASTEST_DECAY, 1e7 * max(rates)))
-    first, last = round(lowest / spacing), math.ceil(math.log(_FASTEST_DECAY) / spacing)
-    u = Lattice(spacing, first, max(last + 1, math.ceil(highest / spacing))).logarithms()
+    nodes = rule(len(process.lambdas), 0.1, lowest, math.log(1e7 * max(rates)))
+    unit = sampled(nodes, np.array(process.hurst), np.array(list(rates)), tuple(rates.values()))
+    scale = process.sigma**2 * step ** (2 * process.hurst)
+    return ExponentialSum(unit.lattice, scale * unit.weights, scale * unit.white)
 
-    factor = 2 * spacing * _constant(process) * step ** (2 * hurst) * np.exp(-0.5j * np.pi * hurst)
-    weights = factor * np.exp(-2 * hurst * u)
+
+def rule(order: int, spacing: float, lowest: float, highest: float) -> Lattice:
+    """The nodes of the trapezoidal rule between these logarithms."""
+    spacing /= 1 + (order - 1) // 20 + (order > 10)  # a pole of high order needs a finer rule
+    last = max(math.ceil(math.log(_FASTEST_DECAY) / spacing) + 1, math.ceil(highest / spacing))
+    return Lattice(spacing, round(lowest / spacing), last)
+
+
+def slow_part(nodes: Lattice) -> Lattice:
+    """The terms that last beyond lag 0."""
+    return replace(nodes, last=math.ceil(math.log(_FASTEST_DECAY) / nodes.spacing))
+
+
+def sampled(
+    nodes: Lattice, hurst: FloatArray, rates: FloatArray, multiplicities: tuple[int, ...]
+) -> ExponentialSum:
+    """At unit steps and σ = 1. The last axis of `rates` goes with the multiplicities."""
+    u, spacing, slow = nodes.logarithms(), nodes.spacing, slow_part(nodes)
+    factor = 2 * spacing * _constant(hurst) * np.exp(-0.5j * np.pi * hurst)
+    weights = factor[..., None] * np.exp(-2 * hurst[..., None] * u)
     inverse_square = -1j * np.exp(-2 * u)  # x⁻² on the ray
-    for rate, multiplicity in rates.items():
-        ratio = 1 / (1 + rate**2 * inverse_square)
-        weights *= ratio if multiplicity == 1 else ratio**multiplicity
-    weights[0] /= -np.expm1(-2 * (order - hurst) * spacing)
-    weights[-1] /= -np.expm1(-2 * hurst * spacing)
-    count = last - first + 1
-    return ExponentialSum(
-        Lattice(spacing, first, last), weights[:count], weights[count:].sum().real
-    )
+    for number, multiplicity in enumerate(multiplicities):
+        pole = 1 + rates[..., number, None] ** 2 * inverse_square
+        weights *= 1 / pole if multiplicity == 1 else (1 / pole) ** multiplicity
+    weights[..., 0] /= -np.expm1(-2 * (sum(multiplicities) - hurst) * spacing)
+    weights[..., -1] /= -np.expm1(-2 * hurst * spacing)
+    count = slow.last - slow.first + 1
+    return ExponentialSum(slow, weights[..., :count], weights[..., count:].real.sum(axis=-1))
 
 
 def is_persistent(levels: ExponentialSum) -> bool:
@@ -147,6 +167,5 @@ def is_persistent(levels: ExponentialSum) -> bool:
     return bool(increment_variance < 0.02 * levels.autocovariance(1)[0])
 
 
-def _constant(process: FractionalOrnsteinUhlenbeck) -> float:
-    hurst = process.hurst
-    return process.sigma**2 * math.gamma(2 * hurst + 1) * math.sin(math.pi * hurst) / (2 * math.pi)
+def _constant(hurst: Any) -> Any:
+    return gamma(2 * hurst + 1) * np.sin(np.pi * hurst) / (2 * np.pi)

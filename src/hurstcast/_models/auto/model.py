@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.auto.fit import CombinedFit
 from hurstcast._models.auto.trends import TrendModel
 from hurstcast._models.fbm.model import FBMModel
-from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.fou import FOUModel
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._arfima import ARFIMAProblem
 from hurstcast.estimation._combination import HORIZONS, combination_weights
 from hurstcast.estimation._error_law import fit_shape, fit_volatility, relative_variances
@@ -41,9 +42,12 @@ _PROBE_LENGTH = 40
 class AutoModel(Model):
     """The candidates are fitted to the same sample, and weighed by their record on it."""
 
-    def estimate_one(self, sample: Sample) -> Fit:
-        fits = _fit_candidates(Sample.of(sample.values))
-        weights = _weigh(list(fits.values()))
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        candidates = _fit_candidates([Sample.of(sample.values) for sample in samples])
+        weights = _weigh([list(fits.values()) for fits in candidates])
+        return list(map(self._combine, samples, candidates, weights))
+
+    def _combine(self, sample: Sample, fits: dict[str, GaussianFit], weights: FloatArray) -> Fit:
         fit = CombinedFit(
             sample=sample,
             candidates=tuple(fits.values()),
@@ -56,31 +60,43 @@ class AutoModel(Model):
         return _with_error_law(fit)
 
 
-def _fit_candidates(sample: Sample) -> dict[str, GaussianFit]:
-    fits = {}
+def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
+    fits: list[dict[str, GaussianFit]] = [{} for _ in samples]
     for name, (fewest, model) in _CANDIDATES.items():
-        if len(sample.observed) >= fewest:
-            (fit,) = model.estimate_many([sample])
+        numbers = [i for i, sample in enumerate(samples) if len(sample.observed) >= fewest]
+        for number, fit in zip(
+            numbers, model.estimate_many([samples[i] for i in numbers]), strict=True
+        ):
             assert isinstance(fit, GaussianFit)
-            fits[name] = replace(fit, caveat="", n_learned=0)  # their spread allows for that error
+            # The spread between the candidates allows for the error in their parameters.
+            fits[number][name] = replace(fit, caveat="", n_learned=0)
     return fits
 
 
-def _weigh(fits: list[GaussianFit]) -> FloatArray:
-    """Replay the most recent rows through each candidate."""
+def _weigh(candidates: list[list[GaussianFit]]) -> list[FloatArray]:
+    """Replay the most recent rows of each series through each of its candidates."""
+    replays = list(map(_replays, candidates))
+    errors = iter(Posterior.one_step_errors([x for posteriors, _ in replays for x in posteriors]))
+    weights = []
+    for fits, (posteriors, scored) in zip(candidates, replays, strict=True):
+        innovations = np.array([next(errors)[scored] for _ in fits])
+        responses = np.array([x.errors(HORIZONS[-1]).with_first() for x in posteriors])
+        counts = np.array([fit.n_estimated for fit in fits])
+        weights.append(combination_weights(innovations, responses / responses[:, :1], counts))
+    return weights
+
+
+def _replays(fits: list[GaussianFit]) -> tuple[list[Posterior], IntArray]:
+    """Each candidate given those rows, and which of them count."""
     values, trusted = bridge_gaps(fits[0].sample.values)
     recent = Sample.of(values[-_SCORED_ROWS:])
+    if not np.array_equal(recent.values, fits[0].sample.values):
+        fits = [replace(fit, sample=recent) for fit in fits]
     # The first forecasts of a mean or a drift rest on too few values to judge a model by.
     scored = np.flatnonzero(trusted[-_SCORED_ROWS:])
-    scored = scored[min(max(len(scored) // 10, 2), 20, len(scored) - 1) :]
-    innovations, responses, counts = [], [], []
-    for fit in fits:
-        replay = replace(fit, sample=recent)
-        innovations.append((recent.values - replay.in_sample().mean)[scored])
-        first_column = replay.covariance(Future.of(HORIZONS[-1]))[0]
-        responses.append(first_column / first_column[0])
-        counts.append(fit.n_estimated)
-    return combination_weights(np.array(innovations), np.array(responses), np.array(counts))
+    return [x.posterior for x in fits], scored[
+        min(max(len(scored) // 10, 2), 20, len(scored) - 1) :
+    ]
 
 
 def _probe(fit: GaussianFit) -> FloatArray:

@@ -7,12 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.fit import Sample
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Family
-from hurstcast.estimation._likelihood import fit_gaussian
+from hurstcast.estimation._family import Family, Task
+from hurstcast.estimation._likelihood import fit_gaussians
+from hurstcast.estimation._shapes import VarianceShape
 from hurstcast.processes._damped_trend import DampedTrendIncrements
 
 _LOG_BOUNDS = (-7.0, 7.0)
@@ -29,24 +30,43 @@ class TrendModel(Model):
     damping: float | None
     method: str = "auto"
 
-    def estimate_one(self, sample: Sample) -> "TrendFit":
-        drift, damping, count = 0.0, self.damping or 0.5, 2
-        if self.damping is None:
-            time = np.flatnonzero(~np.isnan(sample.values))
-            time, centred = time - time.mean(), sample.observed - sample.observed.mean()
-            drift, count = float(time @ centred / (time @ time)) / 2, 1
-
-        def build(logs: FloatArray) -> DampedTrendIncrements:
-            noise, slope = np.append(np.exp(logs), 0.0)[:2].tolist()
-            return DampedTrendIncrements(noise, slope, damping)
-
-        starts = np.array(list(product([-2.0, 1.0, 4.0], [-4.0, -1.0, 2.0])))[:, :count]
-        lower, upper = (np.full(count, bound) for bound in _LOG_BOUNDS)
-        family = Family(build, lower, upper, [starts], Trend(integrated=True, drift=drift))
-        found, _ = fit_gaussian(family, sample.values, sample.regressors, self.method)
-        return TrendFit(
-            sample=sample, drift=drift, sigma=found.scale, **vars(build(found.parameters))
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        shape = _TrendShape(1 if self.damping is None else 2, self.damping or 0.5)
+        starts = np.array(list(product([-2.0, 1.0, 4.0], [-4.0, -1.0, 2.0])))[:, : shape.count]
+        lower, upper = (np.full(shape.count, bound) for bound in _LOG_BOUNDS)
+        drifts = [0.0 if self.damping else _slope(sample) / 2 for sample in samples]
+        families = (
+            Family(
+                shape.build, lower, upper, [starts], Trend(integrated=True, drift=x), shape=shape
+            )
+            for x in drifts
         )
+        tasks = [Task([x], y.values, y.regressors) for x, y in zip(families, samples, strict=True)]
+        estimates = [found.estimate for found in fit_gaussians(tasks, self.method)]
+        return [
+            TrendFit(sample=sample, drift=drift, sigma=x.scale, **vars(shape.build(x.parameters)))
+            for sample, drift, x in zip(samples, drifts, estimates, strict=True)
+        ]
+
+
+def _slope(sample: Sample) -> float:
+    time = np.flatnonzero(~np.isnan(sample.values))
+    time, centred = time - time.mean(), sample.observed - sample.observed.mean()
+    return float(time @ centred / (time @ time))
+
+
+@dataclass(frozen=True)
+class _TrendShape(VarianceShape):
+    """A random walk, noise and, if `count` is 2, a slope."""
+
+    damping: float
+
+    def at(self, variances: list[float], of_increments: bool = False) -> DampedTrendIncrements:
+        noise, slope, *_ = *variances, 0.0
+        return DampedTrendIncrements(noise, slope, self.damping)
+
+    def build(self, logs: FloatArray) -> DampedTrendIncrements:
+        return self.at(np.exp(logs).tolist())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

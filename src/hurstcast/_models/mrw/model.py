@@ -1,8 +1,10 @@
 """Estimating a volatility model from one sample."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, TypeVar
+from functools import lru_cache
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -32,6 +34,7 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
 from hurstcast.estimation._logvariogram import fit_logvariogram
 from hurstcast.estimation._rough_volatility import (
+    RoughEstimate,
     fit_root_nugget,
     fit_rough,
     root_calibration,
@@ -51,6 +54,21 @@ _RETURNS_ERROR = 0.2  # the relative error of the fitted one
 _SMALL_NUGGET = 1.0  # below it, the proxy is too smooth for the likelihood to tell λ²
 _SCALE_COST = 6.0  # the error of the parameters adds this over n to the variance of a forecast
 _LARGEST_RATIO = 20.0  # of an outcome to its forecast, where signals are fitted
+
+
+class _Reading(NamedTuple):
+    """What a sample holds, and its signal: the logarithm of a proxy, or squared returns."""
+
+    sample: Sample
+    observed: str
+    signal: FloatArray
+    lambda2: float | None  # the squared scale of the signal, if it is given
+    T: float
+    tiny: float = 0.0
+
+    @property
+    def scale(self) -> float | None:
+        return self.lambda2 and math.sqrt(self.lambda2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +94,17 @@ class MRWModel(Model):
         takes_x = self.leverage or self.signals
         return is_proxy and self.method == "kernel" and self.lambda2 is not None and not takes_x
 
-    def estimate_one(self, sample: Sample) -> Fit:
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        read = [self._read(sample) for sample in samples]
+        readings = [each for each in read if isinstance(each, _Reading)]
+        found: Sequence[RoughEstimate | None] = [None] * len(readings)
+        if self.method != "kernel":
+            found = fit_rough([(x.signal, x.scale, x.T) for x in readings], self.hurst)
+        fits = map(self._finish, readings, found)
+        return [each if isinstance(each, Fit) else next(fits) for each in read]
+
+    def _read(self, sample: Sample) -> _Reading | Fit:
+        """The signal to forecast, or a baseline if the sample has none."""
         values, observed = sample.observed, self.observed
         if observed == "auto":
             many_negative = np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values)
@@ -85,7 +113,8 @@ class MRWModel(Model):
             if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
                 caveat = "all returns have one size, so the forecast is their mean and variance"
                 return Baseline(sample=sample, caveat=caveat)
-            return _minding_bounds(_minding_logarithms(self._fit_returns(sample)))
+            squares = (sample.values - values.mean()) ** 2 / values.var()
+            return _Reading(sample, observed, squares, None, self.T or math.inf)
         tiny = 0.0 if self.is_specified else tiny_threshold(values)
         if not (self.is_specified and values.max() > 0) and (
             fallback := too_few_logarithms(sample, tiny)
@@ -97,18 +126,24 @@ class MRWModel(Model):
                 "leverage with a volatility proxy needs the returns as the one column of X, or "
                 f"with signals=True as the first; got {count} columns"
             )
-        fit = self._fit_proxy(sample, observed, tiny)
+        logs = logarithms(sample.values, tiny) / (2 if observed == "variance" else 1)
+        T = self.T or (_ROOT_T if self.method == "auto" else math.inf)
+        return _Reading(sample, observed, logs, self.lambda2, T, tiny)
+
+    def _finish(self, reading: _Reading, found: RoughEstimate | None) -> Fit:
+        if reading.observed == "returns":
+            return _minding_bounds(_minding_logarithms(self._fit_returns(reading, found)))
+        fit = self._fit_proxy(reading, found)
         if self.is_specified:
             return fit
         fit = self._with_root(fit) if self.method == "auto" else self._with_effects(fit)
         return _minding_bounds(_minding_trends(fit, fit.signal.sample.values))
 
-    def _fit_proxy(self, sample: Sample, observed: str, tiny: float) -> ProxyFit:
+    def _fit_proxy(self, reading: _Reading, found: RoughEstimate | None) -> ProxyFit:
         """λ² is the scale of the log proxy: by likelihood, or from the logvariogram."""
+        sample, observed, logs, _, _, tiny = reading
         power = 2 if observed == "variance" else 1
-        logs = logarithms(sample.values, tiny) / power
-        T = self.T or (_ROOT_T if self.method == "auto" else math.inf)
-        signal, scale2, errors = self._fit_signal(logs, self.lambda2, T)
+        signal, scale2, errors = self._fit_signal(reading, found)
         lambda2 = scale2
         if self.lambda2 is None and signal.nugget < _SMALL_NUGGET:
             line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 8, 2)))
@@ -153,12 +188,11 @@ class MRWModel(Model):
         ratio = root_calibration(roots, hurst, nugget, T, LEAST_ROOT, factors)
         return replace(fit, calibration=ratio * math.exp(-min(log_variance / 4, 500.0)))
 
-    def _fit_returns(self, sample: Sample) -> ReturnsFit:
+    def _fit_returns(self, reading: _Reading, found: RoughEstimate | None) -> ReturnsFit:
         """λ² is what makes the tails of the model those of the standardised returns."""
-        mean = float(sample.observed.mean())
-        mean_square = float(np.mean((sample.observed - mean) ** 2))
-        squares = (sample.values - mean) ** 2 / mean_square
-        signal, _, errors = self._fit_signal(squares, None, self.T or math.inf)
+        sample = reading.sample
+        mean, mean_square = float(sample.observed.mean()), float(sample.observed.var())
+        signal, _, errors = self._fit_signal(reading, found)
         # Squares are far from normal, so the Gaussian standard errors do not hold for them.
         errors = {name: math.nan if error else 0.0 for name, error in errors.items()}
         errors |= {"lambda2": 0.0, "mean": math.sqrt(mean_square / len(sample.observed))}
@@ -188,16 +222,14 @@ class MRWModel(Model):
         return replace(fit, lambda2=float(lambda2), standard_errors=errors)
 
     def _fit_signal(
-        self, values: FloatArray, lambda2: float | None, T: float
+        self, reading: _Reading, found: RoughEstimate | None
     ) -> tuple[KrigedSignal | KernelSignal, float | None, dict[str, float]]:
         """The forecaster of the signal, its squared scale, and standard errors by name."""
-        sample = Sample.of(values)
-        if self.method == "kernel":
+        sample, lambda2, T = Sample.of(reading.signal), reading.lambda2, reading.T
+        if found is None:
             kernel = KernelSignal(sample=sample, T=T, window=self.window)
             return kernel, lambda2, {"lambda2": 0.0 if lambda2 else math.nan}
-        given = self.hurst, lambda2 and math.sqrt(lambda2), T
-        found = fit_rough(values, *given)
-        error = rough_standard_errors(found, *given, len(sample.observed))
+        error = rough_standard_errors(found, self.hurst, reading.scale, T, len(sample.observed))
         relative = 2 * error.scale / found.scale
         errors = {
             # At one error above the estimate, lest a low estimate look precise.
@@ -299,6 +331,7 @@ def _one_step_variance(signal: KrigedSignal | KernelSignal) -> float:
     return float(_shortened(signal).marginals(Future.of(1)).variance[0] - signal.nugget)
 
 
+@lru_cache(maxsize=1)  # a fit asks twice
 def _shortened(signal: KrigedSignal | KernelSignal) -> KrigedSignal | KernelSignal:
     """The same parameters on as many zeros as the replay's filter is long."""
     width = min(len(signal.sample.values), signal.window or _REPLAY_LAGS, _REPLAY_LAGS)

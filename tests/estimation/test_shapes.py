@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hurstcast._linalg.trend import Trend
+from hurstcast._models.auto.trends import _TrendShape
+from hurstcast.estimation import _arfima, _rough_volatility
+from hurstcast.estimation._family import Family
+from hurstcast.estimation._fou import FOUProblem
+
+FREQUENCIES = np.linspace(0.02, np.pi, 30)
+TREND = _TrendShape(2, 0.95)
+
+
+def arfima(p, d, q):
+    return _arfima._family(_arfima.ARFIMAProblem(d=d), p, q, _arfima.STATIONARY)
+
+
+CASES = {
+    "FOU": (FOUProblem()._family(250), [[0.3, -1.0], [0.9, -6.0], [0.05, 2.0]]),
+    "FOU with all": (
+        FOUProblem((2, 1), 0.1, None, None, (None, 3.0), nugget=None)._family(99),
+        [[0.6, -2, 1]],
+    ),
+    "ARFIMA(0, d, 2)": (arfima(0, None, 2), [[0.5, -0.3, 0.4], [0.9, 0.0, -0.3]]),
+    "ARFIMA(2, d, 1)": (arfima(2, None, 1), [[0.9, -0.4, 0.5, 0.3], [-0.99, 0.0, 0.2, 0.0]]),
+    "ARMA(1, 1)": (arfima(1, 0.0, 1), [[0.0, 0.0], [0.98, 0.7]]),
+    "nugget": (_rough_volatility._family(0.1, None, 40, 99), [[-2.0], [3.0]]),
+    "trend": (Family(TREND.build, None, None, [], Trend(), shape=TREND), [[1.0, -2.0]]),
+}
+
+
+def assert_with_slopes(found, function, points):
+    """Against each process itself, and central differences."""
+    for rows, point in zip(found, points, strict=True):
+        value = function(point)
+        assert_allclose(rows[0], value, rtol=0, atol=1e-6 * abs(value).max())
+        for slope, step in zip(rows[1:], 1e-5 * np.eye(len(point)), strict=True):
+            expected = (function(point + step) - function(point - step)) / 2e-5
+            assert_allclose(slope, expected, rtol=0, atol=1e-4 * abs(expected).max())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_shape_gives_what_its_processes_do(name):
+    family, points = CASES[name][0], np.array(CASES[name][1], dtype=float)
+    shape = family.shape
+    products = shape.coefficients(points, True) @ shape.table(FREQUENCIES)
+    assert_with_slopes(
+        shape.log_spectra(products, points),
+        lambda x: np.log(family.build(x).spectral_density(FREQUENCIES)),
+        points,
+    )
+    assert_with_slopes(
+        shape.lags(points, 60, False), lambda x: family.build(x).autocovariance(60), points
+    )
+    if family.increments:
+        assert_with_slopes(
+            shape.lags(points, 60, True), lambda x: family.increments(x).autocovariance(60), points
+        )
