@@ -152,6 +152,10 @@ class Fit(ABC):
         """The same parameters, conditioned on another sample."""
         return replace(self, sample=sample)
 
+    def copy(self) -> Self:
+        """The same fit, with caches of its own."""
+        return replace(self)
+
     def point(self, future: Future) -> FloatArray:
         """The point forecasts."""
         return self.marginals(future).point
@@ -222,6 +226,9 @@ class OuterFit(Fit):
     @property
     def n_matrices(self) -> int:
         return self.inner.n_matrices + 1
+
+    def copy(self) -> Self:
+        return replace(self, inner=self.inner.copy())
 
     def second_order(self) -> SecondOrder | None:
         return self.inner.second_order()

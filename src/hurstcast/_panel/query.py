@@ -1,7 +1,7 @@
 """A request for forecasts: which steps of which series, and the tables that answer it."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 Task = tuple[Track, IntArray, Future]
 """A track, the steps to forecast, and what is known of the future."""
 
+_MOST_TO_CACHE = 5000  # series
 _BATCH_SIZE = 2_000_000  # numbers of working space, for series that are evaluated together
 
 
@@ -163,16 +164,24 @@ class Query:
 
 
 def _run(method: Callable[[Track, IntArray, Future], Result], tasks: list[Task]) -> list[Result]:
-    return [method(*task) for task in tasks]
+    return [method(*task) for task in _each(tasks)]
+
+
+def _each(tasks: list[Task]) -> Iterator[Task]:
+    """In a large panel a copy of each fit does the work, so that what it caches is not kept."""
+    for track, steps, later in tasks:
+        if len(tasks) > _MOST_TO_CACHE:
+            track = replace(track, current=track.current.copy())
+        yield track, steps, later
 
 
 def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[FloatArray]:
     """Several series at a time, since that is quicker, but never all of a large panel."""
     if function == "variance":
-        return [Track.marginals(*task).variance for task in tasks]
+        return [Track.marginals(*task).variance for task in _each(tasks)]
     results: list[FloatArray] = []
     batch, size = [], 0
-    for number, (track, steps, later) in enumerate(tasks, start=1):
+    for number, (track, steps, later) in enumerate(_each(tasks), start=1):
         batch.append(track.marginals(steps, later))
         size += max(track.horizon(steps), len(steps)) * track.current.step_size
         if size > _BATCH_SIZE or number == len(tasks):
