@@ -11,6 +11,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:ForecastingOptunaSearchCV is experimental")
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 def test_the_examples_run_and_print(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -264,7 +264,6 @@ def test_a_request_too_large_for_memory_states_the_limit(make, call):
 
 
 @pytest.mark.parametrize("make", REGRESSING)
-@pytest.mark.filterwarnings("ignore:y was read as stationary noise")
 class TestRegressors:
     X = pd.DataFrame(np.random.default_rng(1).standard_normal((202, 2)), columns=["a", "b"])
     y = Y + (X @ [2, -1])[:197]

@@ -29,7 +29,11 @@ class ForecastErrors:
 
     def variance(self) -> FloatArray:
         """The diagonal."""
-        return np.cumsum(self.forward**2 - self.backward**2) + (self.factor**2).sum(axis=0)
+        return self.of_noise() + (self.factor**2).sum(axis=0)
+
+    def of_noise(self) -> FloatArray:
+        """The variances, had nothing been estimated."""
+        return np.cumsum(self.forward**2 - self.backward**2)
 
     def with_first(self) -> FloatArray:
         """The first row."""

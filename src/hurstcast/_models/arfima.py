@@ -17,7 +17,7 @@ from hurstcast.estimation._whittle import standard_errors
 from hurstcast.processes import ARFIMA
 
 _AT_A_BOUND = {
-    STATIONARY[0]: "y may be over-differenced",
+    STATIONARY[0]: "y may be over-differenced, or a root near 1 has taken its place",
     STATIONARY[1]: "y may have no mean, so leave mean at None",
     INTEGRATED[1]: "difference y",
 }

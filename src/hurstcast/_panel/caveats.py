@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Fit, joined
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.track import History
@@ -26,11 +27,11 @@ def minding_lost_rows(fit: Fit, history: History) -> Fit:
 
 
 def warn_once(fits: list[Fit], names: list[str]) -> None:
-    """Pass on the first caveat, and say how many series have one."""
-    noted = [(name, fit.caveat) for name, fit in zip(names, fits, strict=True) if fit.caveat]
+    """Pass on the first caveat, a baseline's if there is one, and say how many series have one."""
+    noted = [(name, fit) for name, fit in zip(names, fits, strict=True) if fit.caveat]
     if noted:
-        name, caveat = noted[0]
-        message = f"{name}: {caveat}" if name else caveat
+        name, fit = max(noted, key=lambda pair: isinstance(pair[1], Baseline))
+        message = f"{name}: {fit.caveat}" if name else fit.caveat
         if len(noted) > 1:
             message += f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
         warn(message)

@@ -49,13 +49,16 @@ class Family:
     def handicapped(self, estimate: "Estimate") -> float:
         """The loss by which searches are compared.
 
-        One that ended on an upper bound found no peak, so it must win by a significant margin.
+        One that ran into a bound found no peak, so it must win by a significant margin.
         """
-        return estimate.loss + self.cost + (_SIGNIFICANT if self.is_at_top(estimate) else 0.0)
+        return estimate.loss + self.cost + (_SIGNIFICANT if self.is_cut_off(estimate) else 0.0)
 
-    def is_at_top(self, estimate: "Estimate") -> bool:
-        """Whether a free parameter is at its upper bound."""
-        return bool(((estimate.parameters >= self.upper) & (self.upper > self.lower)).any())
+    def is_cut_off(self, estimate: "Estimate") -> bool:
+        """Whether a free parameter is at its upper bound, or the end of a ridge at its lower one."""
+        point = estimate.parameters
+        is_out = point >= self.upper
+        is_out[-1:] |= self.has_ridges & (point[-1:] <= self.lower[-1:])
+        return bool((is_out & (self.upper > self.lower)).any())
 
     def suited_to(self, values: FloatArray) -> "Family":
         """The equivalent family of increments, if there is one and neighbours correlate above ½."""

@@ -66,9 +66,9 @@ def fit_gaussians(tasks: Sequence[Task], method: str) -> list[Found]:
 
 
 def choose_families(tasks: Sequence[Task]) -> list[Family]:
-    """The family with the least Whittle loss plus cost. A cost of 1 a parameter gives the AIC."""
+    """The family with the least handicapped Whittle loss. A cost of 1 a parameter gives the AIC."""
     return [
-        min(peaks, key=lambda peak: peak[1].loss + peak[0].cost)[0] if peaks else task.families[0]
+        peaks[0][0] if peaks else task.families[0]
         for task, peaks in zip(tasks, fit_whittle(tasks, 1e-2), strict=True)
     ]
 
@@ -108,10 +108,10 @@ def _finish(tasks: list[Task], peaks: list[list[Peak]]) -> list[Peak]:
     """Climb the likelihood from each task's serious peaks, and take the highest."""
     chosen = [_serious(task, found) for task, found in zip(tasks, peaks, strict=True)]
     tops = _climb(tasks, chosen)
-    # A top on an upper bound means that the peak was Whittle's alone, so the others get a turn.
+    # A top on a bound means that the peak was Whittle's alone, so the others get a turn.
     others = [
-        [peak for peak in found if peak not in tried and not peak[0].is_at_top(peak[1])]
-        if all(family.is_at_top(estimate) for family, estimate in reached)
+        [peak for peak in found if peak not in tried and not peak[0].is_cut_off(peak[1])]
+        if all(family.is_cut_off(estimate) for family, estimate in reached)
         else []
         for found, tried, reached in zip(peaks, chosen, tops, strict=True)
     ]

@@ -89,13 +89,14 @@ class GaussianFit(Fit):
         return self.posterior.forecast(future.horizon, future.regressors)
 
     def marginals(self, future: Future) -> Marginals:
-        variance = self.posterior.errors(future.horizon, future.regressors).variance()
-        variance *= self._allowance(variance)
+        errors = self.posterior.errors(future.horizon, future.regressors)
+        variance = errors.variance() * self._allowance(errors.of_noise())
         return Normal(self.point(future), self.model.scale**2 * variance)
 
     def covariance(self, future: Future) -> FloatArray:
-        matrix = self.posterior.errors(future.horizon, future.regressors).covariance()
-        factors = self.model.scale * np.sqrt(self._allowance(matrix.diagonal()))
+        errors = self.posterior.errors(future.horizon, future.regressors)
+        matrix = errors.covariance()
+        factors = self.model.scale * np.sqrt(self._allowance(errors.of_noise()))
         matrix *= factors
         matrix *= factors[:, None]
         return matrix
@@ -177,7 +178,7 @@ class GaussianFit(Fit):
         return Posterior(lags, self.model.trend, sample.values, sample.regressors)
 
     def _allowance(self, variances: FloatArray) -> FloatArray:
-        """The factor on these variances, from the first step on, for the error in the parameters.
+        """The factor on each step's variance for the error in the parameters, from the noise's.
 
         At the first step it is that of Akaike's final prediction error. The memory then multiplies
         the logarithm of the variance's growth, and its estimate has the variance 0.6 / n. That

@@ -20,16 +20,22 @@ class RegressedModel(Wrapper):
 
     pilot: Model
 
-    def estimate_one(self, sample: Sample) -> Fit:
-        if not len(sample.regressors):
-            return self.inner.estimate([sample])[0]
-        (pilot,) = self.pilot.estimate_many([sample])
-        assert isinstance(pilot, GaussianFit)
-        coefficients = pilot.regressor_coefficients
-        (inner,) = self.inner.estimate([_residuals(sample, coefficients)])
-        return FixedRegression(
-            sample=sample, caveat=inner.caveat, regressor_coefficients=coefficients, inner=inner
+    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+        regressed, effects = [x for x in samples if len(x.regressors)], {}
+        for sample, pilot in zip(regressed, self.pilot.estimate_many(regressed), strict=True):
+            assert isinstance(pilot, GaussianFit)
+            effects[sample] = pilot.regressor_coefficients
+        fits = self.inner.estimate(
+            [_residuals(x, effects[x]) if x in effects else x for x in samples]
         )
+        return [
+            FixedRegression(
+                sample=x, caveat=fit.caveat, regressor_coefficients=effects[x], inner=fit
+            )
+            if x in effects
+            else fit
+            for x, fit in zip(samples, fits, strict=True)
+        ]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
