@@ -57,7 +57,11 @@ CASES = {
         processes.ARFIMA(0.3).simulate,
         {"memory": 0.3, "sigma": 1, "mean": 0},
     ),
-    "HAR": Case(hc.HARForecaster(), processes.ARFIMA(0.0, HAR_TAPS).simulate, {"mean": 0}),
+    "HAR": Case(
+        hc.HARForecaster(),
+        processes.ARFIMA(0.0, HAR_TAPS).simulate,
+        {"mean of 1": 0.35, "mean of 5": 0.35, "sigma": 1},
+    ),
     "MRW": Case(
         hc.MRWVolatilityForecaster(),
         processes.MultifractalRandomWalk(0.03, T=500).simulate_volatility,

@@ -231,5 +231,6 @@ def _family(
         has_peaks=shape.p > 1 or within is not None,
         has_ridges=True,
         shape=shape,
-        cost=p + q + (2.0 if is_doubtful else 0.0),
+        # A pair of roots that nearly cancel can chase a chance peak anywhere, so it costs more.
+        cost=p + q + min(p, q) + (2.0 if is_doubtful else 0.0),
     )
