@@ -39,7 +39,7 @@ class WienerHopfQueuePredictor(Forecaster):
     T : positive int, optional
         How many past waits the linear forecast uses, by solving their Toeplitz system. None means
         all, by solving the Wiener–Hopf equation.
-    queue : MM1Queue, GIG1Queue or OnOffQueue, optional
+    queue : MM1Queue, MMcQueue, GIG1Queue or OnOffQueue, optional
         From `hurstcast.processes`; it gives the mean, the covariance and the distribution's shape.
         By default they come from the data, by Burg's method with the order by AIC.
     method : {"linear", "markov"}

@@ -5,6 +5,7 @@ from hurstcast.processes._fbm import FractionalBrownianMotion
 from hurstcast.processes._fgn import FractionalGaussianNoise
 from hurstcast.processes._fgpm import FractionalParetoMotion
 from hurstcast.processes._fou import FractionalOrnsteinUhlenbeck
+from hurstcast.processes._many_servers import MMcQueue
 from hurstcast.processes._mrw import MultifractalRandomWalk
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._pareto import double_pareto, generalized_pareto
@@ -22,6 +23,7 @@ __all__ = [
     "FractionalTraffic",
     "GIG1Queue",
     "MM1Queue",
+    "MMcQueue",
     "MultifractalRandomWalk",
     "OnOffQueue",
     "call_price",

@@ -59,6 +59,44 @@ class FractionalTraffic:
         variance = posterior.errors(horizon).accumulated().variance()[-1]
         return float(posterior.forecast(horizon).sum()), float(variance)
 
+    def overflow_probability(self, bandwidth: float, buffer: float) -> float:
+        """Norros's (1994) formula for the share of time that the backlog exceeds `buffer`.
+
+        `bandwidth` is how many arrivals are served in a slot. The formula, exp(−z²/2), is exact
+        for H = ½ in continuous time. Otherwise it has only the right logarithm for large buffers:
+        the true probability is at least the normal tail beyond z.
+        """
+        spare = self._spare(bandwidth) ** self.hurst
+        room = check_number("buffer", buffer, 0, ends="[)") ** (1 - self.hurst)
+        return math.exp(-((spare * room / self._scale) ** 2) / 2)
+
+    def buffer(self, bandwidth: float, probability: float) -> float:
+        """The buffer at which `overflow_probability` is `probability`."""
+        room = self._needed(probability) / self._spare(bandwidth) ** self.hurst
+        return float(room ** (1 / (1 - self.hurst)))
+
+    def bandwidth(self, buffer: float, probability: float) -> float:
+        """The bandwidth at which `overflow_probability` is `probability`."""
+        spare = self._needed(probability) / check_number("buffer", buffer, 0) ** (1 - self.hurst)
+        return float(self.rate + spare ** (1 / self.hurst))
+
+    def _spare(self, bandwidth: float) -> float:
+        return (
+            check_number("bandwidth, which must exceed the rate,", bandwidth, self.rate) - self.rate
+        )
+
+    def _needed(self, probability: float) -> float:
+        return self._scale * math.sqrt(
+            -2 * math.log(check_number("probability", probability, 0, 1))
+        )
+
+    @property
+    def _scale(self) -> float:
+        """Z is the spare bandwidth to the power H, times the buffer to 1 − H, over this."""
+        return float(
+            self._noise.sigma * self.hurst**self.hurst * (1 - self.hurst) ** (1 - self.hurst)
+        )
+
     @property
     def _noise(self) -> FractionalGaussianNoise:
         return FractionalGaussianNoise(self.hurst, math.sqrt(self.rate * self.peakedness))
