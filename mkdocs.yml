@@ -32,6 +32,8 @@ nav:
       - models/queue.md
       - models/arfima.md
       - models/har.md
+  - memory.md
+  - totals.md
   - data.md
   - Seasons and transforms: seasons.md
   - tuning.md

@@ -9,6 +9,7 @@ import pytest
 from sktime.base import BaseObject
 from sktime.forecasting.base import BaseForecaster
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
+from sktime.transformations.base import BaseTransformer
 
 import hurstcast
 
@@ -23,7 +24,7 @@ LAYERS = [
     ("_panel",),
     ("_saving",),
     ("forecasters",),
-    ("__init__", "datasets", "metrics"),
+    ("__init__", "datasets", "diagnostics", "metrics", "transformers"),
     ("model_selection",),
     ("plotting",),
 ]
@@ -33,7 +34,16 @@ LIBRARIES = {
     "_panel": {"pandas", "sktime.datatypes", "sktime.forecasting.base", "sktime.utils.parallel"},
     "_saving": {"pandas"},
 }
-PUBLIC_MODULES = ["datasets", "estimation", "metrics", "model_selection", "plotting", "processes"]
+PUBLIC_MODULES = [
+    "datasets",
+    "diagnostics",
+    "estimation",
+    "metrics",
+    "model_selection",
+    "plotting",
+    "processes",
+    "transformers",
+]
 
 
 def imported_by(path):
@@ -83,7 +93,12 @@ def arguments(function):
 
 def public_names():
     """A line for each name, argument list, method and attribute that the package adds."""
-    inherited = {*dir(BaseForecaster), *dir(MeanAbsoluteError), *dir(Warning)}
+    inherited = {
+        *dir(BaseForecaster),
+        *dir(BaseTransformer),
+        *dir(MeanAbsoluteError),
+        *dir(Warning),
+    }
     for module in map(
         importlib.import_module, ["hurstcast", *(f"hurstcast.{x}" for x in PUBLIC_MODULES)]
     ):

@@ -1,15 +1,16 @@
-"""Forecast metrics that sktime lacks."""
+"""Forecast metrics and measures of risk that sktime lacks."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from hurstcast._checks import check_choice
+from hurstcast._checks import check_choice, check_number
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base.internals import across_columns, error_metric_base, weighted_rows
 
-__all__ = ["QLIKE", "WillmottIndex"]
+__all__ = ["QLIKE", "WillmottIndex", "expected_shortfall"]
 
 _ErrorMetric: Any = error_metric_base()
 
@@ -114,3 +115,27 @@ class QLIKE(_ErrorMetric):
         ratio = y_true.where(y_true > 0) / y_pred.where(valid)
         # A forecast of no variance, or of an infinite one, is infinitely wrong.
         return (ratio - np.log(ratio) - 1).mask(~valid & (y_true > 0), np.inf)
+
+
+def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
+    """The mean outcome beyond a quantile, in the units and with the sign of the outcome.
+
+    Parameters
+    ----------
+    distribution : skpro distribution
+        From `predict_proba` or `predict_aggregate`.
+    level : float in (0, 1)
+        That of the quantile. Up to ½ the mean is of the outcomes below it, such as the worst
+        returns. Above ½ it is of those above, such as the highest loads.
+
+    Examples
+    --------
+    >>> from skpro.distributions import Normal
+    >>> expected_shortfall(Normal([[0.0]], 1.0), level=0.025).round(3).iloc[0, 0].item()
+    -2.338
+    """
+    level = check_number("level", level, 0, 1)
+    shares = expit(np.arange(-30, 16, 0.25))  # of the tail
+    levels = level * shares if level <= 0.5 else np.minimum(1 - (1 - level) * shares, 1 - 1e-16)
+    weights = shares * (1 - shares) / (shares @ (1 - shares))
+    return sum(w * distribution.ppf(each) for w, each in zip(weights, levels.tolist(), strict=True))

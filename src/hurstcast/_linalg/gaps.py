@@ -63,6 +63,14 @@ class Gaps:
         solved = np.reshape(list(map(self._solve, basis, slack)), basis.shape)
         return np.linalg.cholesky(solved @ basis.T, upper=True) @ (sizes[kept, None] * mixing[kept])
 
+    def variances(self) -> FloatArray:
+        """The diagonal of Q⁻¹."""
+        count = len(self.positions)
+        units = (np.eye(1, count, place)[0] for place in range(count))
+        if count <= _EXACT_DETERMINANT_GAPS:
+            return np.linalg.inv(list(map(self._multiply, units))).diagonal()
+        return np.array([self._solve(unit) @ unit for unit in units])
+
     def log_determinant(self) -> float:
         """The logarithm of det Q; with very many gaps in a long series, that of its band."""
         count = len(self.positions)

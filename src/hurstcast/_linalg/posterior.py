@@ -143,6 +143,17 @@ class Posterior:
             for x, errors in zip(posteriors, found, strict=True)
         ]
 
+    def in_gaps(self, wants_variance: bool) -> tuple[FloatArray, FloatArray]:
+        """The mean of each missing value given all the others, and its variance or else zero."""
+        assert self._gaps is not None
+        filled = self._rows[:, self._missing]
+        unexplained = self._in_gaps[1:] - filled[1:]
+        drift = (self.trend.drift or 0.0) * self._missing
+        mean = filled[0] + self.coefficients @ unexplained + self._origin[0] + drift
+        if not wants_variance:
+            return mean, np.zeros(len(mean))
+        return mean, self._gaps.variances() + ((self._whitener @ unexplained) ** 2).sum(axis=0)
+
     def weights(self, horizon: int) -> FloatArray:
         """The weight of each value in `forecast`, a row a step. For no gaps and no regressors."""
         through_trend = (self._whitener @ self._unexplained(horizon, None)[1:]).T @ (

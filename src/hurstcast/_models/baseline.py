@@ -9,8 +9,9 @@ import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._laws.tabulated import censored, with_variances
-from hurstcast._models.fit import Description, Fit, Future
+from hurstcast._models.fit import Description, Fit, Future, Sample
 from hurstcast._typing import FloatArray
+from hurstcast.estimation._gaps import interpolated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +43,11 @@ class Baseline(Fit):
     def in_sample(self) -> Marginals:
         """The fitted values."""
         return censored(self._laws(0, np.nan_to_num(self.sample.regressors)), self._floor)
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        """Straight lines between the neighbours, with this fit's spread."""
+        mean = interpolated(sample.values)[np.isnan(sample.values)]
+        return Normal(mean, np.full(len(mean), self.sigma**2))
 
     def describe(self) -> Description:
         parameters = {"mean": (self.mean, math.nan), "sigma": (self.sigma, math.nan)}

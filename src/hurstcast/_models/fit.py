@@ -176,6 +176,13 @@ class Fit(ABC):
     def in_sample(self) -> Marginals:
         """The law of each value of the sample, given those before it."""
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        """The law of each gap of a sample given both sides, or None if the model cannot say.
+
+        That sample may start and end with gaps. The variances are dear, and zero unless wanted.
+        """
+        return None
+
     def second_order(self) -> SecondOrder | None:
         """For plots, if the model has a covariance."""
         return None

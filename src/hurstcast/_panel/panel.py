@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,11 +89,13 @@ class Panel:
         timelines = {id(member.timeline): member.timeline for member in self.members.values()}
         return max(timelines.values(), key=lambda timeline: timeline.labels[-1]).cutoff
 
-    def data(self) -> tuple[Table, pd.DataFrame | None]:
-        """All of y that was seen, and its regressors."""
+    def data(
+        self, values_of: Callable[[Track], Any] = lambda track: track.history.values
+    ) -> tuple[Table, pd.DataFrame | None]:
+        """All of y that was seen, or other values for its rows; and its regressors."""
         members = self.members.values()
         index = self.index_of({key: each.timeline.labels for key, each in self.members.items()})
-        values = np.hstack([[track.history.values for track in each.tracks] for each in members])
+        values = np.hstack([list(map(values_of, each.tracks)) for each in members])
         y = pd.DataFrame(values.T, index, self.form.columns(self.columns))
         regressors = np.hstack([each.tracks[0].history.regressors for each in members])
         X = pd.DataFrame(regressors.T, index, self.encoding.names) if len(regressors) else None

@@ -12,6 +12,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
 from hurstcast._models.fit import Future
 from hurstcast._panel import unlabelled
+from hurstcast._panel.aggregates import aggregate
 from hurstcast._panel.containers import Data
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.limits import Answer, check_request, check_table
@@ -27,6 +28,7 @@ Task = tuple[Track, IntArray, Future]
 """A track, the steps to forecast, and what is known of the future."""
 
 _MOST_TO_CACHE = 5000  # series
+_FEWEST_PATHS = 100  # that must fit in memory at a time
 _BATCH_SIZE = 2_000_000  # numbers of working space, for series that are evaluated together
 
 
@@ -88,6 +90,13 @@ class Query:
         tasks = self._tasks("paths", n_paths)
         return _stacked([track.paths(steps, known, n_paths, rng) for track, steps, known in tasks])
 
+    def aggregates(self, how: str, n_paths: int, rng: np.random.Generator) -> Marginals:
+        """One distribution for each task."""
+        if any(steps[0] < 1 for steps, _ in self.rows.values()):
+            raise ValueError("fh must lie in the future; add what was observed to the result")
+        tasks = self._tasks("paths", _FEWEST_PATHS)
+        return concatenate([aggregate(*task, how, n_paths, rng) for task in tasks])
+
     def covariances(self) -> pd.DataFrame:
         """Each series' matrix, stacked. With several variables, each has its own columns."""
         form, names = self.panel.form, self._names
@@ -105,6 +114,11 @@ class Query:
         """The row labels of the answer."""
         form = self.panel.form
         return self.panel.index_of({key: form.labels(at) for key, (_, at) in self.rows.items()})
+
+    @property
+    def last_index(self) -> pd.Index:
+        """The label of each series' last row."""
+        return self.index[np.cumsum([len(steps) for steps, _ in self.rows.values()]) - 1]
 
     def columns(self, *levels: Sequence[Hashable]) -> pd.Index:
         """Those of a table with these further levels under each variable."""

@@ -54,7 +54,7 @@ class Family:
         return estimate.loss + self.cost + (_SIGNIFICANT if self.is_cut_off(estimate) else 0.0)
 
     def is_cut_off(self, estimate: "Estimate") -> bool:
-        """Whether a free parameter is at its upper bound, or the end of a ridge at its lower one."""
+        """Whether a parameter is at its upper bound, or a ridge's last one at its lower."""
         point = estimate.parameters
         is_out = point >= self.upper
         is_out[-1:] |= self.has_ridges & (point[-1:] <= self.lower[-1:])

@@ -20,6 +20,10 @@ def hurst_whittle(increments: ArrayLike) -> HurstEstimate:
     It is nearly as precise as the likelihood, and much faster. The mean may be anything, and NaN
     marks a gap.
 
+    It assumes fractional Gaussian noise at every scale, so short-term dependence or a shift of
+    level gives a high H with a small error. To ask whether there is long memory at all, use
+    `hurstcast.diagnostics.memory_report`.
+
     Examples
     --------
     >>> noise = FractionalGaussianNoise(hurst=0.8).simulate(5000, random_state=0)
@@ -33,7 +37,8 @@ def hurst_whittle(increments: ArrayLike) -> HurstEstimate:
 def hurst_likelihood(increments: ArrayLike) -> HurstEstimate:
     """Estimate H by the exact restricted likelihood of **increments**, not of a path.
 
-    The mean may be anything, and NaN marks a gap.
+    The mean may be anything, and NaN marks a gap. Like `hurst_whittle` it assumes fractional
+    Gaussian noise; `hurstcast.diagnostics.memory_report` does not.
     """
     return _estimate(increments, "ml")
 

@@ -21,6 +21,7 @@ def hurst_quadratic_variation(
 
     It compares the mean square of the filtered path with that under the filter stretched twofold.
     Only the shortest scales enter, so it also serves a stationary process such as FOU(p).
+    It says nothing of long memory: for that, use `hurstcast.diagnostics.memory_report`.
 
     Parameters
     ----------

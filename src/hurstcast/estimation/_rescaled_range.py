@@ -15,6 +15,7 @@ def hurst_rescaled_range(increments: ArrayLike) -> HurstEstimate:
     series, so it needs 32 values. Blocks with a NaN are skipped. It tolerates infinite variance,
     and then targets d + ½ rather than d + 1/α. It is biased towards about 0.7, is not confined to
     (0, 1), and has no standard error in theory: prefer `hurst_whittle` for Gaussian data.
+    Short-term dependence and shifts raise it; `hurstcast.diagnostics.memory_report` tests for them.
 
     Examples
     --------

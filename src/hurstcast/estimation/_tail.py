@@ -13,6 +13,8 @@ from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._minimise import scan_and_refine
 from hurstcast.processes import double_pareto, generalized_pareto
 
+TAIL_BOUNDS = (1.05, 100.0)  # from a mean that barely exists, to tails that are exponential
+
 
 @dataclass(frozen=True)
 class TailEstimate:

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtr
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._laws.mixtures import NormalMixture
 from hurstcast._laws.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
@@ -142,6 +142,17 @@ class CombinedFit(Fit):
         variances = np.transpose([law.variance for law in laws]) * self._volatility[:-1, None]
         spreads = self.widening * np.sqrt(variances)
         return self._mixture(self.horizon_weights[:1], means, spreads, np.ones(len(means)))
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        """The candidates are weighed as for a forecast from the nearest observed value."""
+        gaps, seen = (np.flatnonzero(np.isnan(sample.values) == x) for x in (True, False))
+        around = seen[(np.searchsorted(seen, gaps) - np.array([[1], [0]])).clip(0, len(seen) - 1)]
+        distances = np.abs(around - gaps).min(axis=0)
+        weights = weights_by_step(self.horizon_weights, distances.max())[distances - 1].T
+        laws = [x.in_gaps(Sample.of(sample.values), wants_variance) for x in self.candidates]
+        means, variances = np.array([(x.mean, x.variance) for x in laws if x]).swapaxes(0, 1)
+        mean = (weights * means).sum(axis=0)
+        return Normal(mean, (weights * (variances + (means - mean) ** 2)).sum(axis=0))
 
     def second_order(self) -> SecondOrder:
         """That of the candidate with the most weight."""

@@ -16,7 +16,8 @@ from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_v
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
-from hurstcast._models.fit import Description, Fit, Future
+from hurstcast._models.fit import Description, Fit, Future, Sample
+from hurstcast._models.stand_in import stand_in_gaps
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes import FractionalParetoMotion
@@ -56,6 +57,9 @@ class ParetoFit(Fit):
     def long_memory(self) -> bool:
         """Whether αH > 1."""
         return self.process.has_long_memory
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals:
+        return stand_in_gaps(self.sample, sample, wants_variance)
 
     def describe(self) -> Description:
         return Description(

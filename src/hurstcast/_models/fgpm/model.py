@@ -21,9 +21,7 @@ from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory, memory_errors
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
-from hurstcast.estimation._tail import fit_sizes
-
-TAIL_BOUNDS = (1.05, 100.0)
+from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
 
 _LIGHT_ENOUGH = 3.0  # the tail index from which a long-memory location has a standard error
 

@@ -111,6 +111,10 @@ class GaussianFit(Fit):
             mean[0], variance[0] = self.mean + effect, self.model.variance
         return Normal(mean, self.model.scale**2 * self._allowance(np.ones(1)) * variance)
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        mean, variance = self._condition(sample).in_gaps(wants_variance)
+        return Normal(mean, self.model.scale**2 * variance)
+
     def second_order(self) -> SecondOrder:
         """The noise, with conditional means in its gaps."""
         noise = self._whole.residuals()

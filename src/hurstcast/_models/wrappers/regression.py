@@ -75,6 +75,10 @@ class FixedRegression(OuterFit):
         known = self.sample.regressors
         return self._shifted(self.inner.in_sample(), np.where(np.isnan(known), known[:, :1], known))
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        laws = self.inner.in_gaps(_residuals(sample, self.regressor_coefficients), wants_variance)
+        return laws and self._shifted(laws, sample.regressors[:, np.isnan(sample.values)])
+
     def describe(self) -> Description:
         inner = self._described({})
         pairs = zip(self.sample.regressor_names, self.regressor_coefficients, strict=True)

@@ -105,6 +105,10 @@ class SeasonalFit(OuterFit):
     def in_sample(self) -> Marginals:
         return self._laws(self.inner.in_sample(), self._timed(self.sample).times)
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        laws = self.inner.in_gaps(_adjusted(self._timed(sample), self._seasons), wants_variance)
+        return laws and self._laws(laws, self._timed(sample).times[np.isnan(sample.values)])
+
     def describe(self) -> Description:
         names = [f"{x.period:.5g}{' (drifting)' if x.decay < 1 else ''}" for x in self._seasons]
         return self._described({"season": ", ".join(names)})

@@ -46,6 +46,9 @@ class Selected(OuterFit):
     def in_sample(self) -> Marginals:
         return self.inner.in_sample()
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+        return self.inner.in_gaps(only(sample, self.kept), wants_variance)
+
     def describe(self) -> Description:
         return self.inner.describe()
 

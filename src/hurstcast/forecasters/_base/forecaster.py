@@ -8,13 +8,15 @@ import pandas as pd
 from sklearn.utils import InputTags, Tags, TargetTags
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast._checks import check_count, make_generator
+from hurstcast._checks import check_choice, check_count, make_generator
 from hurstcast._models.fit import Fit
 from hurstcast._models.model import Model
 from hurstcast._panel import unlabelled
 from hurstcast._panel.absorbing import fitted, updated
+from hurstcast._panel.aggregates import HOWS
 from hurstcast._panel.caveats import minding_lost_rows, warn_of_new_caveats, warn_once
 from hurstcast._panel.containers import Data, check_container, read, read_y
+from hurstcast._panel.imputing import imputed
 from hurstcast._panel.labels.calendars import check_calendar
 from hurstcast._panel.limits import check_table
 from hurstcast._panel.panel import Estimator, Panel
@@ -103,6 +105,61 @@ class Forecaster(PersistentForecaster):
         if len(self._panel.columns) > 1:
             columns = query.columns(columns).set_names("path", level=-1)
         return query.table(self._panel.form.values(paths), columns)
+
+    @all_or_nothing
+    def predict_aggregate(
+        self,
+        fh: Any = None,
+        how: str = "sum",
+        X: Any = None,
+        n_paths: int = 50_000,
+        random_state: Seed = 0,
+    ) -> Any:
+        """The distribution of a total, mean, peak or trough over the steps of `fh`.
+
+        It is exact for the sum or mean of a Gaussian model, and otherwise comes from sample paths.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The future steps, as for `predict`.
+        how : {"sum", "mean", "max", "min"}
+            How to combine them, in the units of y.
+        X : pandas.DataFrame, optional
+            Future regressors, as for `predict`.
+        n_paths, random_state
+            For the sample paths. A quantile needs a hundred paths or so beyond it.
+
+        Returns
+        -------
+        skpro distribution
+            With a row for each series, under the label of its last step.
+        """
+        from hurstcast.forecasters._base import distribution  # slow to import
+
+        self.check_is_fitted()
+        check_choice("how", how, HOWS)
+        n_paths, rng = check_count("n_paths", n_paths, 20, 10**8), make_generator(random_state)
+        query = self._query(internals.checked_horizon(self, fh), self._read(None, X)[1])
+        laws = query.aggregates(how, n_paths, rng)
+        return distribution.marginal_distribution(laws, query.last_index, query.columns())
+
+    def impute(self, std: bool = False) -> Any:
+        """The data seen so far, with each gap filled from both sides.
+
+        The Gaussian models and Auto condition on all the other values exactly. The other
+        forecasters fill gaps as `FOUForecaster(nugget=None)` would.
+
+        Parameters
+        ----------
+        std : bool
+            Whether to give the standard error of each value instead. It is 0 where y was observed.
+        """
+        self.check_is_fitted()
+        form = self._panel.form
+        table = self._panel.data(lambda track: form.values(imputed(track, std)))[0]
+        labels = table.index if table.index.nlevels > 1 else form.labels(table.index)
+        return form.restore(table.set_axis(labels))
 
     def summary(self) -> Summary:
         """Describe the fitted model: estimates, standard errors and any warning.

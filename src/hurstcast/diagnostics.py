@@ -1,0 +1,185 @@
+"""Whether a series has long memory."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hurstcast._axes import Axes, axes
+from hurstcast._checks import check_number
+from hurstcast._panel.containers import read_y
+from hurstcast._panel.tables import split
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._memory import FEWEST_VALUES, Estimate, dfa, gph, local_whittle, prepared
+from hurstcast.estimation._periods import find_periods
+from hurstcast.estimation._season import fit_season
+from hurstcast.estimation._spurious_memory import beside_autoregression, qu_test
+
+__all__ = ["MemoryReport", "memory_report"]
+
+_ONE_SIDED = 1.645
+_PLAINLY = 2.33
+_NEGLIGIBLE = 0.25  # "short" needs evidence that d is below this
+_ADVICE = {
+    "long": "The series has long memory: distant values stay correlated, and averages settle "
+    "slowly. Try AutoLongMemoryForecaster or ARFIMAForecaster.",
+    "short": "There is no sign of long memory: any dependence fades quickly. Try FOUForecaster, "
+    "or an ordinary ARMA model.",
+    "level shifts": "Only the very slowest changes stand out, as with shifts of level or a trend. "
+    "Long memory under heavy noise can look the same. Look for breaks; to forecast, try "
+    "AutoLongMemoryForecaster.",
+    "nonstationary": "The series wanders, with no mean to return to. Try "
+    'FBMPredictor(observed="path") or ARFIMAForecaster, or run this report on its differences.',
+    "unclear": "These data cannot tell long memory from short. Try AutoLongMemoryForecaster, which "
+    "weighs both.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MemoryReport:
+    """The result of `memory_report`. It prints as a short report.
+
+    Attributes
+    ----------
+    verdict : {"long", "short", "level shifts", "nonstationary", "unclear"}
+        The conclusion.
+    memory : float
+        The local Whittle estimate of d; with an AR(1) term if short-term dependence shows.
+    interval : (float, float)
+        Its 95% confidence interval.
+    table : pandas.DataFrame
+        Each estimator's "memory", with the "lower" and "upper" end of its interval.
+    by_bandwidth : pandas.DataFrame
+        The same for the local Whittle estimate, by the number of frequencies that it uses.
+    qu_statistic, qu_critical : float
+        Qu's test against level shifts, and the value that it exceeds by chance one time in twenty.
+    periods : tuple
+        Those of the seasons that were taken out first.
+    """
+
+    verdict: str
+    memory: float
+    interval: tuple[float, float]
+    table: pd.DataFrame
+    by_bandwidth: pd.DataFrame
+    qu_statistic: float
+    qu_critical: float
+    periods: tuple[float, ...]
+
+    def __repr__(self) -> str:
+        steps = self.by_bandwidth["memory"].iloc[[0, len(self.by_bandwidth) // 2, -1]]
+        lines = [
+            f"Verdict: {self.verdict}",
+            textwrap.fill(_ADVICE[self.verdict], 80),
+            "",
+            f"d = {self.memory:.2f}, with a 95% interval from {self.interval[0]:.2f} to "
+            f"{self.interval[1]:.2f}. Without long memory d is 0.",
+            self.table.to_string(float_format="%.2f", index_names=False),
+            "",
+            "d by bandwidth: " + ", ".join(f"{d:.2f} at {m}" for m, d in steps.items()),
+            f"Qu's test against level shifts: {self.qu_statistic:.2f}; the 5% critical value is "
+            f"{self.qu_critical:.2f}",
+            "Seasons taken out: " + (", ".join(f"{x:g}" for x in self.periods) or "none"),
+        ]
+        return "\n".join(lines)
+
+    def plot(self, ax: Axes = None) -> Axes:
+        """The estimate by bandwidth: level for long memory, falling for shifts of level."""
+        ax, table = axes(ax), self.by_bandwidth
+        ax.fill_between(
+            table.index, table["lower"], table["upper"], alpha=0.2, label="95% interval"
+        )
+        ax.plot(table.index, table["memory"], label="local Whittle estimate")
+        ax.axhline(0, color="0.3", linewidth=0.8, label="no long memory")
+        ax.axhline(0.5, color="0.3", linewidth=0.8, linestyle=":", label="limit of stationarity")
+        ax.set(xscale="log", xlabel="bandwidth (frequencies used)", ylabel="memory d")
+        ax.set_title(f"Verdict: {self.verdict}")
+        ax.legend(fontsize="small")
+        return ax
+
+
+def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
+    """Estimate the memory in several ways, test what could mimic it, and give a verdict.
+
+    Parameters
+    ----------
+    y : pandas.Series or array-like
+        One series of at least 32 values. Each row is a step, and straight lines bridge any gaps.
+    sp : number, tuple of numbers, or "auto"
+        The periods of seasons to take out first; 1 means none.
+
+    Returns
+    -------
+    MemoryReport
+
+    Notes
+    -----
+    "long" needs d to be significantly positive twice: on the lowest √n frequencies, and on a wide
+    band with an AR(1) term. It also needs d not to fall as the band widens.
+
+    Examples
+    --------
+    >>> from hurstcast.processes import FractionalGaussianNoise
+    >>> memory_report(FractionalGaussianNoise(0.8).simulate(2000, random_state=0)).verdict
+    'long'
+    """
+    series = [row for _, _, rows in split(read_y(y, allows_ties=True).table) for row in rows]
+    if len(series) != 1:
+        raise ValueError("y must be one series; for many, use memory_local_whittle")
+    values, periods = _without_seasons(series[0], sp)
+    n = len(values)
+    usual, narrow, wide = (local_whittle(values, int(n**x) - (x > 0.7)) for x in (0.65, 0.5, 0.75))
+    adjusted = beside_autoregression(values, usual[0] > 0.65)
+    statistic, critical = qu_test(values)
+    # The narrow band is part of the wide one, which makes this the error of their difference.
+    rise = (wide[0] - narrow[0]) / (narrow[1] ** 2 - wide[1] ** 2) ** 0.5
+    has_shifts = rise < -_PLAINLY or (statistic > critical and rise < 0)
+    estimates = {"local Whittle": usual, "local Whittle, narrow band": narrow}
+    estimates |= {"local Whittle with AR(1)": adjusted, "GPH": gph(values), "DFA": dfa(values)}
+    d, error = adjusted if rise > _ONE_SIDED else usual
+    counts = np.unique(np.geomspace(max(n**0.4, 4), min(n**0.8, (n - 1) // 2), 15).astype(int))
+    return MemoryReport(
+        _verdict(narrow, adjusted, has_shifts),
+        d,
+        (d - 1.96 * error, d + 1.96 * error),
+        _table(estimates, "estimator"),
+        _table({int(m): local_whittle(values, m) for m in counts}, "bandwidth"),
+        statistic,
+        critical,
+        periods,
+    )
+
+
+def _without_seasons(values: FloatArray, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:
+    times = np.arange(len(values))
+    periods: tuple[float, ...] = ()
+    if prepared(values) is not None:
+        if isinstance(sp, str) and sp == "auto":
+            periods = tuple(find_periods(values, times, None))
+        elif sp is not None and np.any(np.ravel(sp) != 1):
+            periods = tuple(check_number("sp", x, 2, len(values) / 2, "[]") for x in np.ravel(sp))
+    for period in sorted(periods):
+        values = values - fit_season(values, times, period).at(times)
+    if (ready := prepared(values)) is None:
+        raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
+    return ready, periods
+
+
+def _verdict(narrow: Estimate, adjusted: Estimate, has_shifts: bool) -> str:
+    lowest = [d - _ONE_SIDED * error for d, error in (narrow, adjusted)]
+    highest = [d + _ONE_SIDED * error for d, error in (narrow, adjusted)]
+    if min(lowest) > 0.5:
+        return "nonstationary"
+    if has_shifts and lowest[0] > 0:
+        return "level shifts"
+    if min(lowest) > 0:
+        return "long" if min(narrow[0], adjusted[0]) < 0.6 else "nonstationary"
+    is_short = lowest[1] <= 0 and min(highest) < _NEGLIGIBLE and lowest[0] <= 0.5
+    return "short" if is_short else "unclear"
+
+
+def _table(estimates: dict[Any, Estimate], name: str) -> pd.DataFrame:
+    rows = [(d, d - 1.96 * error, d + 1.96 * error) for d, error in estimates.values()]
+    return pd.DataFrame(rows, pd.Index(list(estimates), name=name), ["memory", "lower", "upper"])

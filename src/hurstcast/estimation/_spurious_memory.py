@@ -1,0 +1,36 @@
+"""Telling long memory from what mimics it: short-term dependence, and shifts of level."""
+
+import numpy as np
+
+from hurstcast._typing import FloatArray
+from hurstcast.estimation._memory import Estimate, low_frequencies, power_law
+
+_ROOTS = 1 - np.geomspace(1.5, 0.02, 30)
+_MOST_FREQUENCIES = 20_000
+
+
+def beside_autoregression(values: FloatArray, is_path: bool) -> Estimate:
+    """The local Whittle estimate on a wide band, with an AR(1) factor fitted too."""
+    count = min(int(len(values) ** 0.8), _MOST_FREQUENCIES)
+    frequencies, power = low_frequencies(np.diff(values, int(is_path)), count)
+    logs = np.log(2 * np.sin(frequencies / 2))
+    gains = 1 + _ROOTS[:, None] ** 2 - 2 * np.outer(_ROOTS, np.cos(frequencies))
+    memories = np.array([power_law(logs, power * gain) for gain in gains])
+    inverses = gains * np.exp(2 * np.outer(memories, logs))
+    best = np.argmin(np.log(inverses @ power) - np.log(inverses).mean(axis=1))
+    slopes = np.array([2 * logs, 2 * (_ROOTS[best] - np.cos(frequencies)) / gains[best]])
+    variance = np.linalg.inv(len(power) * np.cov(slopes))[0, 0]
+    return float(memories[best] + is_path), float(variance**0.5)
+
+
+def qu_test(values: FloatArray) -> tuple[float, float]:
+    """Qu's (2011) statistic against spurious long memory, and its 5% critical value.
+
+    Shifts of level raise only the very lowest frequencies, so the local Whittle score drifts.
+    """
+    frequencies, power = low_frequencies(values, int(len(values) ** 0.7))
+    logs = np.log(frequencies) - np.log(frequencies).mean()
+    ratios = power * np.exp(2 * power_law(logs, power) * logs)
+    scores = np.cumsum(logs * (ratios / ratios.mean() - 1)) / np.linalg.norm(logs)
+    trimmed, critical = (0.02, 1.252) if len(values) >= 500 else (0.05, 1.155)
+    return float(np.abs(scores[max(int(trimmed * len(logs)) - 1, 0) :]).max()), critical

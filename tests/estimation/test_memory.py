@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from hurstcast.datasets import load_series_a
+from hurstcast.diagnostics import memory_report
+from hurstcast.estimation import memory_dfa, memory_gph, memory_local_whittle
+from hurstcast.estimation._spurious_memory import qu_test
+from hurstcast.processes import ARFIMA, FractionalGaussianNoise
+from tests.support import assert_share
+
+Y = load_series_a()
+each_estimator = pytest.mark.parametrize("estimate", [memory_local_whittle, memory_gph, memory_dfa])
+
+
+@pytest.mark.parametrize(("bandwidth", "expected"), [(30, 0.4394668), (60, 0.4250670)])
+def test_local_whittle_matches_pyelw(bandwidth, expected):
+    assert memory_local_whittle(Y, bandwidth).memory == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("bandwidth", "expected"),
+    [(None, (0.541173775629, 0.230447549590)), (40, (0.5806434401097, 0.1198888193830))],
+)
+def test_gph_matches_rs_fdgph(bandwidth, expected):
+    found = memory_gph(Y, bandwidth)
+    assert_allclose([found.memory, found.standard_error], expected)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "d"),
+    [(memory_gph, 0.3)]
+    + [(x, d) for x in (memory_local_whittle, memory_dfa) for d in (0, 0.3, 1.3)],
+)
+def test_intervals_cover(estimate, d):
+    low, high = estimate(ARFIMA(d).simulate(1000, 200, random_state=1)).interval
+    assert_share((low < d) & (d < high), 0.95)
+
+
+@each_estimator
+def test_many_series_equal_one_at_a_time_in_any_unit(estimate):
+    padded = np.r_[np.nan, Y[:150], np.full(46, np.nan)]
+    found = estimate([1e9 * Y, np.ones(197), padded]).memory
+    assert_allclose(found, [estimate(Y).memory, np.nan, estimate(Y[:150]).memory])
+
+
+@each_estimator
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        (Y[:20], "needs 32"),
+        (np.arange(99), "on a line"),
+        (np.ones((99, 3)), "pass y.T"),
+        (Y / 0, "infinite"),
+    ],
+)
+def test_bad_series_are_named(estimate, y, message):
+    with pytest.raises(ValueError, match=message):
+        estimate(y)
+
+
+def test_qus_test_seldom_rejects_true_long_memory():
+    results = np.array([qu_test(y) for y in ARFIMA(0.3).simulate(4000, 500, random_state=0)])
+    assert_share(results[:, 0] > results[:, 1], 0.05)
+
+
+@pytest.mark.parametrize(
+    ("process", "addition", "verdict"),
+    [
+        (FractionalGaussianNoise(0.8), 0.0, "long"),
+        (ARFIMA(0.0, (0.6,)), 0.0, "short"),
+        (ARFIMA(0.0), np.arange(2000) > 700, "level shifts"),
+        (ARFIMA(1.0), 0.0, "nonstationary"),
+        (FractionalGaussianNoise(0.8), 5 * np.sin(np.arange(2000) * np.pi / 12), "long"),
+    ],
+)
+def test_verdicts_are_mostly_right(process, addition, verdict):
+    verdicts = [memory_report(y + addition).verdict for y in process.simulate(2000, 40, 0)]
+    assert verdicts.count(verdict) >= 34
+
+
+def test_a_report_prints_and_plots_for_dated_data_with_gaps():
+    y = pd.Series(Y.mask(Y.index % 20 == 7).to_numpy(), pd.date_range("2020", periods=197))
+    report = memory_report(y + 3 * (y.index.dayofweek > 4), sp=7)
+    assert report.memory == pytest.approx(memory_local_whittle(y).memory, abs=0.1)
+    assert f"Verdict: {report.verdict}" in str(report)
+    assert "Seasons taken out: 7" in str(report)
+    assert_allclose(report.plot().lines[0].get_ydata(), report.by_bandwidth["memory"])
+    assert memory_report(Y[:32]).verdict == "unclear"
+    with pytest.raises(ValueError, match="one series"):
+        memory_report(pd.DataFrame({"a": Y, "b": Y}))

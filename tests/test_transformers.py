@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+from scipy.special import binom
+from sklearn.utils.estimator_checks import check_estimator as check_for_scikit_learn
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.utils.estimator_checks import check_estimator
+
+from hurstcast import HurstcastWarning
+from hurstcast.datasets import load_series_a
+from hurstcast.processes import ARFIMA, FractionalBrownianMotion, FractionalParetoMotion
+from hurstcast.transformers import FractionalDifferencer, MemoryFeatures
+
+Y = load_series_a()
+
+
+@pytest.mark.parametrize("d", [-0.3, 0.4, 1, 1.3])
+def test_differences_match_the_binomial_series_and_invert(d):
+    differencer, lags = FractionalDifferencer(d).fit(Y[:150]), np.arange(197)
+    expected = np.tril(toeplitz((-1.0) ** lags * binom(d, lags))) @ (Y - differencer.level_)
+    found = differencer.transform(Y)
+    assert_allclose(found, expected, atol=1e-11)
+    assert_allclose(differencer.transform(Y[150:]), expected[150:], atol=1e-11)
+    for rows in (slice(None), slice(40, 60), slice(150, None)):
+        assert_allclose(differencer.inverse_transform(found[rows]), Y[rows])
+
+
+def test_the_order_is_estimated():
+    y = pd.Series(ARFIMA(0.8).simulate(5000, random_state=0))
+    assert FractionalDifferencer().fit(y).d_ == pytest.approx(0.8, abs=0.07)
+
+
+@pytest.mark.parametrize("index", [Y.index, pd.date_range("2020", periods=197)])
+def test_a_pipeline_keeps_the_level_after_an_update(index):
+    y = (Y + np.arange(197)).set_axis(index)
+    pipeline = (FractionalDifferencer(1) * NaiveForecaster()).fit(y[:150])
+    for end in (170, 197):
+        pipeline.update(y[150:end])
+        last, change = y.iloc[end - 1], y.diff().iloc[end - 1]
+        assert_allclose(pipeline.predict([1, 2]), [last + change, last + 2 * change])
+    with pytest.warns(HurstcastWarning, match="forecast every step"):
+        assert_allclose(pipeline.predict([3]), last + 3 * change)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")  # its series are very short
+def test_the_differencer_passes_sktimes_checks():
+    results = check_estimator(FractionalDifferencer, verbose=False)
+    assert {name: result for name, result in results.items() if result != "PASSED"} == {}
+
+
+def test_features_recover_their_parameters():
+    rows = [
+        FractionalBrownianMotion(0.3).simulate(20_000, random_state=0),
+        FractionalParetoMotion(0.0, 2.0).simulate(20_000, random_state=0)[-20_000:],
+        np.zeros(20_000),
+    ]
+    table = MemoryFeatures().set_output(transform="pandas").fit_transform(np.array(rows))
+    assert_allclose(table.loc[0], [0.8, 0.3, 100], atol=0.05)
+    assert_allclose(table.loc[1, ["memory", "tail_index"]], [1.0, 2.0], rtol=0.06)
+    assert table.loc[2].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_the_features_pass_scikit_learns_checks():
+    assert sum(x["status"] == "passed" for x in check_for_scikit_learn(MemoryFeatures())) > 35
