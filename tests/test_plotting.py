@@ -125,3 +125,36 @@ def test_what_cannot_be_plotted_is_named():
         plotting.plot_weights(FBMPredictor().fit(pd.DataFrame({"a": Y, "b": Y})))
     with pytest.raises(ValueError, match="no covariance"):
         plotting.plot_spectrum(FGPMForecaster().fit(Y))
+    with pytest.raises(TypeError, match="use plot_forecast or plot_diagnostics"):
+        plotting.plot_smile(FOUForecaster().fit(Y))
+
+
+def test_what_happened_is_matched_by_label():
+    y = Y.set_axis(pd.period_range("2001", periods=197, freq="M"))
+    forecaster = FOUForecaster().fit(y[:190])
+    for actual in (y, y[190:].to_numpy()):
+        ax = plotting.plot_forecast(forecaster, 5, actual=actual)
+        assert_allclose(drawn(ax, "what happened")[1], y[190:195])
+    assert ax.get_title() == "FOUForecaster: forecast"
+
+
+def test_diagnostics_have_dates_and_reach_the_season():
+    y = Y.set_axis(pd.date_range("2020", periods=197))
+    series, _, acf, _ = plotting.plot_diagnostics(FOUForecaster(sp=30).fit(y)).axes
+    assert series.lines[0].get_xdata()[-1] == y.index[-1]
+    heights = [bar.get_height() for bar in acf.containers[0]]
+    expected = acovf(series.lines[0].get_ydata(), nlag=60)
+    assert_allclose(heights, expected[1:] / expected[0], atol=1e-12)
+
+
+def test_volatility_marks_the_breaches_and_weighs_squared_returns():
+    y = pd.Series(MultifractalRandomWalk(0.05, 200, 0.01).simulate(600, random_state=0))
+    forecaster = MRWVolatilityForecaster().fit(y)
+    bound = forecaster.predict_quantiles(np.arange(-299, 1), alpha=0.05).iloc[:, 0]
+    ax = plotting.plot_volatility(forecaster, 0.05, 300)
+    assert_allclose(ax.lines[-1].get_ydata(), y[300:][y[300:] < bound])
+    ax = plotting.plot_weights(forecaster, n_lags=600)
+    weights = drawn(ax, "1 ahead")[1]
+    assert "squared returns" in ax.get_ylabel()
+    assert weights.sum() == pytest.approx(1)
+    assert (np.diff(weights[:20]) < 0).all()

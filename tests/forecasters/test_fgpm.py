@@ -70,7 +70,7 @@ def test_simulated_parameters_are_recovered_with_their_errors(memory, alpha, mot
     stated = np.median([fit.summary().table["standard error"][:3] for fit in fits], axis=0)
     assert_allclose(stated, found.std(axis=0), rtol=0.4)
     assert all(fit.long_memory_ for fit in fits)
-    assert "long memory (αH > 1)           yes" in fits[0].summary()
+    assert "long memory (αH > 1) yes" in " ".join(fits[0].summary().split())
 
 
 @pytest.mark.slow

@@ -96,6 +96,7 @@ class Description:
     parameters: dict[str, tuple[float, float]]
     facts: dict[str, object] = field(default_factory=dict)
     table: dict[str, dict[str, float]] = field(default_factory=dict)  # shown instead of parameters
+    only_in_tables: tuple[str, ...] = ()  # facts that would mislead without an interval
 
 
 @dataclass(frozen=True, eq=False)

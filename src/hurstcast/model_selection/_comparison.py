@@ -62,6 +62,7 @@ class Comparison:
         ax.set_ylim(len(table) - 0.5, -0.5)
         better = "higher" if self.criterion in GAINS else "lower"
         ax.set_xlabel(f"{self.criterion.upper()} ({better} is better)")
+        ax.set_title("Backtest scores", fontsize="medium")
         ax.grid(axis="y", color="0.9")
         ax.legend(fontsize="small")
         return ax

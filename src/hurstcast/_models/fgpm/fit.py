@@ -62,15 +62,19 @@ class ParetoFit(Fit):
         return stand_in_gaps(self.sample, sample, wants_variance)
 
     def describe(self) -> Description:
+        """αH > 1 is d > 0, so a verdict needs d to lie outside its margin of error."""
+        is_sure = not abs(self.process.memory) < 1.96 * self.standard_errors.get("memory", 0.0)
+        verdict = "unclear" if not is_sure else "yes" if self.long_memory else "no"
         return Description(
             "fractional generalized Pareto motion",
             {name: (getattr(self, name), error) for name, error in self.standard_errors.items()},
             {
                 "method": self.kind.removeprefix("fgpm-"),
                 "hurst": self.hurst,
-                "long memory (αH > 1)": "yes" if self.long_memory else "no",
+                "long memory (αH > 1)": verdict,
                 "variance": "finite" if self.tail_index > 2 else "infinite",
             },
+            only_in_tables=("hurst",),
         )
 
     def _infinite_covariance(self, horizon: int) -> FloatArray | None:

@@ -31,7 +31,8 @@ from hurstcast._warnings import warn
 from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or_nothing
 from hurstcast.forecasters._base.pipelines import warn_if_sktime_counts_otherwise
-from hurstcast.forecasters._base.reporting import Fitted, Summary, summarise
+from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.summary import Summary, summarise
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _JOINT_PATHS = 1000
@@ -162,7 +163,7 @@ class Forecaster(PersistentForecaster):
         return form.restore(table.set_axis(labels))
 
     def summary(self) -> Summary:
-        """Describe the fitted model: estimates, standard errors and any warning.
+        """Describe the fitted model: estimates with intervals, the sample, and tests of the errors.
 
         Returns
         -------

@@ -1,0 +1,97 @@
+"""Plots of a forecast, and of what it is made from."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hurstcast._axes import Axes, axes
+from hurstcast._checks import check_count
+from hurstcast._models.fit import Future
+from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._panel.containers import plain_labels, read_y
+from hurstcast._typing import FloatArray, Seed
+from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.plotting._shared import labelled, times_of, titled, track_of
+
+
+def plot_forecast(
+    forecaster: Forecaster,
+    horizon: int = 20,
+    coverage: Sequence[float] = (0.5, 0.8, 0.95),
+    n_history: int = 100,
+    n_paths: int = 3,
+    X: pd.DataFrame | None = None,
+    random_state: Seed = 0,
+    ax: Axes = None,
+    actual: Any = None,
+) -> Axes:
+    """The last `n_history` values, then a fan of intervals, the forecast and some sample paths.
+
+    `actual` adds what really happened: a series with labels, or an array of the next values.
+    """
+    history = track_of(forecaster).history.values[-check_count("n_history", n_history) :]
+    past = times_of(forecaster._panel.members[()].timeline.labels[-len(history) :])
+    model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
+    shares = sorted(coverage, reverse=True)
+    bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
+    future, ax = times_of(plain_labels(bounds.index)[0]), axes(ax)
+    ax.plot(past, history, color="black", linewidth=1, label="observed")
+    for rank, share in enumerate(shares):
+        lower, upper = _numbers(bounds)[:, 2 * rank : 2 * rank + 2].T
+        tint = 1 - (rank + 1) / (len(shares) + 2) * np.array([0.88, 0.53, 0.29])
+        ax.fill_between(
+            future, lower, upper, color=tint, linewidth=0, label=f"{share:.0%} interval"
+        )
+    if check_count("n_paths", n_paths, 0):
+        paths = _numbers(model.sample_paths(horizon, n_paths, random_state, X))
+        ax.plot(future, paths, color="C1", linewidth=0.7)[0].set_label("sample paths")
+    ax.plot(future, _numbers(model.predict(horizon, X))[:, -1], color="navy", label="forecast")
+    if actual is not None:
+        if isinstance(actual, pd.Series | pd.DataFrame):
+            if not bounds.index.isin(actual.index).any():
+                raise ValueError("actual has none of the forecast's labels; pass an array instead")
+            actual = actual.reindex(bounds.index)
+        outcomes = _numbers(actual)[: len(future), -1]
+        ax.plot(future[: len(outcomes)], outcomes, "k.", markersize=4, label="what happened")
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.3 * (high - low))  # room for the legend
+    name = forecaster._panel.columns[0]
+    quantity, title = name if isinstance(name, str) else "value", titled(forecaster, "forecast")
+    return labelled(ax, past.name or "time", quantity, title, n_columns=3)
+
+
+def plot_weights(
+    forecaster: Forecaster, horizons: Sequence[int] = (1, 5), n_lags: int = 30, ax: Axes = None
+) -> Axes:
+    """How much the point forecast at each horizon moves with each recent value.
+
+    For a linear model these are its prediction weights; otherwise, its slopes at the present data.
+    For a volatility model they are on the scale that it forecasts, which the axis names.
+    """
+    fit, ax = track_of(forecaster).current, axes(ax)
+    scale = ""
+    if isinstance(fit, VolatilityFit):
+        scale = "√y" if fit.driver is not fit.signal else "log y"
+        scale, fit = f" of {'squared returns' if fit.observed == 'returns' else scale}", fit.driver
+    values, steps = fit.sample.values, [check_count("horizons", step) for step in horizons]
+    future = Future(np.repeat(fit.sample.regressors[:, -1:], max(steps), axis=1))
+    lags = np.arange(1, min(check_count("n_lags", n_lags), len(values)) + 1)
+    nudge, base = 1e-5 * (np.nanstd(values) or 1.0), fit.point(future)
+    nudged = (values + nudge * (np.arange(len(values), 0, -1) == lag) for lag in lags)
+    slopes = [fit.given(replace(fit.sample, values=x)).point(future) - base for x in nudged]
+    for step in steps:
+        ax.plot(lags, np.array(slopes)[:, step - 1] / nudge, ".-", label=f"{step} ahead")
+    ax.axhline(0, color="grey", linewidth=0.5)
+    title = titled(forecaster, "weights")
+    return labelled(
+        ax, "steps back (1 is the newest value)", f"weight in the forecast{scale}", title
+    )
+
+
+def _numbers(table: Any) -> FloatArray:
+    """Any answer of a forecaster's as a matrix, with durations in seconds."""
+    return pd.DataFrame(read_y(table).table).to_numpy()

@@ -1,0 +1,47 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+from hurstcast import ARFIMAForecaster, FGPMForecaster, FOUForecaster
+from hurstcast.datasets import load_series_a
+from hurstcast.processes import FractionalParetoMotion
+
+Y = load_series_a()
+
+
+def numbers_after(name, summary):
+    (line,) = (line for line in summary.splitlines() if line.startswith(name))
+    return list(map(float, re.findall(r"-?\d+\.\d+", line)))
+
+
+def test_intervals_and_dates_are_those_of_the_estimate():
+    y = Y.mask(Y.index < 2).set_axis(pd.date_range("2020", periods=197))
+    summary = FOUForecaster().fit(y[:190]).update(y, update_params=False).summary()
+    estimate, error = summary.table.loc["mean"]
+    assert numbers_after("mean", summary)[2:] == pytest.approx(
+        [estimate - 1.96 * error, estimate + 1.96 * error], abs=0.01
+    )
+    assert "2020-01-03 to 2020-07-08" in summary
+    assert "<th>95% interval</th>" in summary._repr_html_()
+
+
+@pytest.mark.parametrize(("ar", "has_remark"), [(0.0, False), (0.3, True)])
+def test_the_residual_test_matches_statsmodels_and_remarks_on_a_failure(ar, has_remark):
+    y = pd.Series(np.random.default_rng(0).normal(size=301))
+    y = (y + ar * y.shift()).dropna()
+    summary = ARFIMAForecaster((0, 0, 0), sigma=1, mean=0).fit(y).summary()
+    expected = acorr_ljungbox(y[2:], [20])["lb_pvalue"].item()
+    assert numbers_after("Ljung", summary) == pytest.approx([expected], abs=1e-3)
+    assert ("errors are autocorrelated" in summary) == has_remark
+
+
+def test_fgpm_claims_no_long_memory_within_its_error():
+    y = FractionalParetoMotion(0.03, 1.5).simulate_noise(100, random_state=1)
+    forecaster = FGPMForecaster().fit(y)
+    estimate, error = forecaster.summary().table.loc["memory"]
+    assert abs(estimate) < 1.96 * error
+    assert re.search(r"long memory.* unclear", forecaster.summary())
+    assert "hurst" not in forecaster.summary()
