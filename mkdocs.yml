@@ -21,8 +21,16 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
+hooks:
+  - tools/guides.py
 nav:
   - index.md
+  - ideas.md
+  - Guides:
+      - guides/river.md
+      - guides/volatility.md
+      - guides/capacity.md
+      - guides/comparing.md
   - Models:
       - models/auto.md
       - models/fou.md
@@ -41,7 +49,8 @@ nav:
   - saving.md
   - benchmarks.md
   - departures.md
-  - from-r.md
+  - coming-from.md
+  - bibliography.md
   - architecture.md
   - API reference:
       - api/forecasters.md

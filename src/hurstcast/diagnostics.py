@@ -95,6 +95,8 @@ class MemoryReport:
         ax.axhline(0, color="0.3", linewidth=0.8, label="no long memory")
         ax.axhline(0.5, color="0.3", linewidth=0.8, linestyle=":", label="limit of stationarity")
         ax.set(xscale="log", xlabel="bandwidth (frequencies used)", ylabel="memory d")
+        ax.set_xticks(table.index[::2], map(str, table.index[::2]))
+        ax.minorticks_off()
         ax.set_title(f"Verdict: {self.verdict}")
         ax.legend(fontsize="small")
         return ax

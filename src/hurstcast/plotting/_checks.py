@@ -68,6 +68,7 @@ def _bars(ax: Axes, lags: Any, values: FloatArray, color: str, label: str | None
         ax.plot(lags, values, color=color, linewidth=0.8, label=label)
     else:
         ax.bar(lags, values, width=0.6, color=color, label=label)
+        ax.locator_params(axis="x", integer=True)
 
 
 def plot_autocovariance(forecaster: Forecaster, n_lags: int = 40, ax: Axes = None) -> Axes:
