@@ -78,7 +78,8 @@ def test_the_metrics_base_weighs_rows_and_columns():
 def test_no_other_file_touches_them():
     theirs = [NaiveForecaster().fit(Y), MeanAbsoluteError(), BaseDistribution()]
     private = {name for each in theirs for name in dir(each) if name.startswith("_")}
-    private -= DOCUMENTED | {name for name in private if name.startswith("__")}
+    private -= DOCUMENTED | {"_repr_html_"}  # IPython's
+    private -= {name for name in private if name.startswith("__")}
     for path in [*PACKAGE.glob("*.py"), *PACKAGE.glob("forecasters/**/*.py")]:
         if path.name != "internals.py":
             nodes = ast.walk(ast.parse(path.read_text("utf-8")))

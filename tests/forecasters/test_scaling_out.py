@@ -45,14 +45,23 @@ def panel_results(make, backend=None, **parameters):
     return pd.concat([first, forecaster.update(PANEL).predict_interval()], axis=1, sort=False)
 
 
+def assert_as_serial(make, backend, **parameters):
+    """A batch's size moves the last bits, which Auto's searches along flat ridges magnify."""
+    found, atol = (
+        panel_results(make, backend, **parameters),
+        1e-6 if "Auto" in make.__name__ else 1e-8,
+    )
+    pd.testing.assert_frame_equal(found, panel_results(make), rtol=1e-9, atol=atol)
+
+
 @each_forecaster
 def test_a_panel_on_a_dask_cluster_equals_the_serial_one(make, client):
     def tasks_run():
         return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
     before = tasks_run()
-    pd.testing.assert_frame_equal(panel_results(make, "dask"), panel_results(make), rtol=1e-9)
-    assert sum(tasks_run().values()) - sum(before.values()) == 4 * 7  # calls × chunks
+    assert_as_serial(make, "dask")
+    assert sum(tasks_run().values()) - sum(before.values()) == 2 * 7  # estimates × chunks
 
 
 def test_a_grid_search_on_a_dask_cluster_equals_the_serial_one(client):
@@ -70,9 +79,7 @@ def test_a_grid_search_on_a_dask_cluster_equals_the_serial_one(client):
 @each_forecaster
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_a_panel_on_joblib_equals_the_serial_one(make, backend):
-    pd.testing.assert_frame_equal(
-        panel_results(make, backend, n_jobs=2), panel_results(make), rtol=1e-9
-    )
+    assert_as_serial(make, backend, n_jobs=2)
 
 
 def test_a_workers_warning_reaches_the_user():

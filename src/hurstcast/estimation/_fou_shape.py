@@ -1,21 +1,22 @@
 """The spectra and covariances of FOU(p), at many points at once."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import digamma
 
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._shapes import Shape, differences
+from hurstcast.estimation._shapes import Shape
 from hurstcast.processes._exponential_sum import (
     ExponentialSum,
     ExponentialSumIncrements,
     Lattice,
     spectra,
 )
-from hurstcast.processes._fou import rule, sampled, slow_part
+from hurstcast.processes._fou import rule, slow_part, summed, terms
 
 
 def search_nodes(order: int, slowest: float, fastest: float) -> Lattice:
@@ -49,23 +50,17 @@ class FOUShape(Shape):
 
     def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
         """The real and imaginary part of each weight, and then the white noise."""
-
-        def flat(rows: FloatArray) -> FloatArray:
-            levels = self._levels(rows)
-            return np.column_stack([levels.weights.view(np.float64), levels.white])
-
-        return differences(flat, points, slopes)
+        levels = self._levels(points, slopes)
+        return np.concatenate([levels.weights.view(np.float64), levels.white[..., None]], axis=-1)
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
-        return differences(partial(self._lags, n_lags, of_increments), points)
-
-    def _lags(self, n_lags: int, of_increments: bool, points: FloatArray) -> FloatArray:
-        levels = self._levels(points)
+        levels = self._levels(points, True)
         return (ExponentialSumIncrements(levels) if of_increments else levels).autocovariance(
             n_lags
         )
 
-    def _levels(self, points: FloatArray) -> ExponentialSum:
+    def _levels(self, points: FloatArray, slopes: bool) -> ExponentialSum:
+        """The weights, and along their second axis their slopes, in which all else is linear."""
         columns = iter(points.T)
 
         def free(given: float | None, unit: float = 1.0) -> Any:
@@ -73,7 +68,31 @@ class FOUShape(Shape):
 
         hurst = next(columns) if self.hurst is None else free(self.hurst)
         rates = np.transpose([free(rate, self.step) for rate in self.lambdas])
-        unit = sampled(self.nodes, hurst, rates, self.multiplicities)
-        scale = self.step ** (2 * hurst)
-        weights = unit.weights if self.step == 1 else scale[:, None] * unit.weights
-        return ExponentialSum(unit.lattice, weights, scale * (unit.white + free(self.nugget)))
+        weights = np.zeros((len(points), 1 + slopes * points.shape[1], len(self._u)), complex)
+        scale, nugget = self.step ** (2 * hurst), free(self.nugget)
+        weights[:, 0] = scale[:, None] * terms(self.nodes, hurst, rates, self.multiplicities)
+        for row, factor in enumerate(self._log_slopes(hurst, rates) if slopes else (), start=1):
+            weights[:, row] = weights[:, 0] * factor
+        weights[:, 0, -1] += scale * nugget  # the last node is white
+        if slopes and self.hurst is None:
+            weights[:, 1, -1] += 2 * math.log(self.step) * scale * nugget
+        if slopes and self.nugget is None:
+            weights[:, -1, -1] = scale * nugget
+        return summed(self.nodes, weights)
+
+    def _log_slopes(self, hurst: FloatArray, rates: FloatArray) -> Iterator[Any]:
+        """Of each of the `terms`, by H and by the logarithm of each rate, where those are free."""
+        if self.hurst is None:
+            spacing, order = self.nodes.spacing, sum(self.multiplicities)
+            shared = 2 * digamma(2 * hurst + 1) + np.pi / np.tan(np.pi * hurst) - 0.5j * np.pi
+            slope = shared[:, None] + 2 * (math.log(self.step) - self._u)
+            slope[:, 0] += 2 * spacing / np.expm1(2 * (order - hurst) * spacing)
+            slope[:, -1] -= 2 * spacing / np.expm1(2 * hurst * spacing)
+            yield slope
+        for given, rate, count in zip(self.lambdas, rates.T, self.multiplicities, strict=True):
+            if given is None:
+                yield -2 * count / (1 + np.outer(rate**-2, 1j * np.exp(2 * self._u)))
+
+    @property
+    def _u(self) -> FloatArray:
+        return self.nodes.logarithms()

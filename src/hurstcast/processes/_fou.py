@@ -17,7 +17,7 @@ from hurstcast._checks import (
     make_generator,
 )
 from hurstcast._linalg.simulation import draw_from_increments, draw_stationary
-from hurstcast._typing import FloatArray, Seed
+from hurstcast._typing import ComplexArray, FloatArray, Seed
 from hurstcast.processes._exponential_sum import ExponentialSum, ExponentialSumIncrements, Lattice
 
 MAX_ORDER = 100
@@ -127,9 +127,9 @@ def sample_every(
     # share a lattice.
     lowest = 5 * math.floor(math.log(min(1e-12 / max(longest_lag, 1), 1e-7 * min(rates))) / 5)
     nodes = rule(len(process.lambdas), 0.1, lowest, math.log(1e7 * max(rates)))
-    unit = sampled(nodes, np.array(process.hurst), np.array(list(rates)), tuple(rates.values()))
+    unit = terms(nodes, np.array(process.hurst), np.array(list(rates)), tuple(rates.values()))
     scale = process.sigma**2 * step ** (2 * process.hurst)
-    return ExponentialSum(unit.lattice, scale * unit.weights, scale * unit.white)
+    return summed(nodes, scale * unit)
 
 
 def rule(order: int, spacing: float, lowest: float, highest: float) -> Lattice:
@@ -144,11 +144,11 @@ def slow_part(nodes: Lattice) -> Lattice:
     return replace(nodes, last=math.ceil(math.log(_FASTEST_DECAY) / nodes.spacing))
 
 
-def sampled(
+def terms(
     nodes: Lattice, hurst: FloatArray, rates: FloatArray, multiplicities: tuple[int, ...]
-) -> ExponentialSum:
-    """At unit steps and σ = 1. The last axis of `rates` goes with the multiplicities."""
-    u, spacing, slow = nodes.logarithms(), nodes.spacing, slow_part(nodes)
+) -> ComplexArray:
+    """Each node's weight at unit steps and σ = 1. `rates` end in an axis of distinct ones."""
+    u, spacing = nodes.logarithms(), nodes.spacing
     factor = 2 * spacing * _constant(hurst) * np.exp(-0.5j * np.pi * hurst)
     weights = factor[..., None] * np.exp(-2 * hurst[..., None] * u)
     inverse_square = -1j * np.exp(-2 * u)  # x⁻² on the ray
@@ -157,6 +157,12 @@ def sampled(
         weights *= 1 / pole if multiplicity == 1 else (1 / pole) ** multiplicity
     weights[..., 0] /= -np.expm1(-2 * (sum(multiplicities) - hurst) * spacing)
     weights[..., -1] /= -np.expm1(-2 * hurst * spacing)
+    return weights
+
+
+def summed(nodes: Lattice, weights: ComplexArray) -> ExponentialSum:
+    """The series with these weights. The fastest terms are white noise."""
+    slow = slow_part(nodes)
     count = slow.last - slow.first + 1
     return ExponentialSum(slow, weights[..., :count], weights[..., count:].real.sum(axis=-1))
 

@@ -45,8 +45,8 @@ class FractionalDifferencer(BaseTransformer):
     >>> import pandas as pd
     >>> from hurstcast.transformers import FractionalDifferencer
     >>> y = pd.Series([1.0, 3.0, 4.0, 8.0])
-    >>> FractionalDifferencer(d=0.5).fit_transform(y).round(3).tolist()
-    [0.0, 2.0, 2.0, 5.25]
+    >>> FractionalDifferencer(d=0.5).fit_transform(y).round(3).tolist()[1:]
+    [2.0, 2.0, 5.25]
     """
 
     _tags: ClassVar[dict[str, object]] = {

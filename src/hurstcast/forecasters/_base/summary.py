@@ -13,6 +13,7 @@ from hurstcast._panel.panel import Panel
 from hurstcast.forecasters._base.reporting import track_index
 
 _MOST_ROWS_SHOWN = 30
+_POSITIVE = ("sigma", "scale", "lambda", "nugget", "tail_index", "error_variance")
 _LEVEL = 0.01  # of the residual tests; at 5%, one true model in ten would get a remark
 
 Block = list[list[str]]
@@ -40,7 +41,7 @@ def summarise(name: str, panel: Panel) -> Summary:
         table = pd.DataFrame.from_dict(found.parameters, "index", columns=columns)
         fit, title = panel.tracks[0].estimated, f"{name}: {found.title}"
         tests, remarks = _residual_tests(fit)
-        facts = [*_sample(panel), *_facts(found), *tests]
+        facts = [*_span(panel), *_facts(found), *tests]
         notes = [f"Note: {note}." for note in (fit.caveat, *remarks) if note]
         blocks = [*_estimates(found), facts]
         text = "\n\n".join([*map(_as_text, blocks), *(textwrap.fill(x, 80) for x in notes)])
@@ -58,20 +59,21 @@ def summarise(name: str, panel: Panel) -> Summary:
 def _estimates(found: Description) -> list[Block]:
     """The model's own table if it has one, and the parameters that it lacks."""
     listed = next(iter(found.table.values()), {})
-    own = [[name, *(f"{column[name]:.3f}" for column in found.table.values())] for name in listed]
+    own = [[name, *(f"{column[name]:.5g}" for column in found.table.values())] for name in listed]
     others = []
     for name, (value, error) in found.parameters.items():
         cells = ["fixed" if error == 0 else "" if math.isnan(error) else f"{error:.3g}", ""]
         if 0 < error < math.inf:
             digits = min(max(3, 2 + math.ceil(math.log10(abs(value) / error + 1))), 12)
-            cells[1] = f"{value - 1.96 * error:.{digits}g} to {value + 1.96 * error:.{digits}g}"
+            low = max(value - 1.96 * error, 0.0 if name.startswith(_POSITIVE) else -math.inf)
+            cells[1] = f"{low:.{digits}g} to {value + 1.96 * error:.{digits}g}"
         if name not in listed:
             others.append([name, f"{value:.5g}", *cells])
     heads = list(found.table), ["estimate", "standard error", "95% interval"]
     return [[["", *head], *rows] for head, rows in zip(heads, (own, others), strict=True) if rows]
 
 
-def _sample(panel: Panel) -> Block:
+def _span(panel: Panel) -> Block:
     (member,), (track,) = panel.members.values(), panel.tracks
     sample = track.estimated.sample
     first = sample.start - track.history.start
