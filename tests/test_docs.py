@@ -13,6 +13,7 @@ PAGES = [
 
 @pytest.mark.filterwarnings("ignore:ForecastingOptunaSearchCV is experimental")
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_examples_run_and_print(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)

@@ -9,6 +9,7 @@ from hurstcast.processes import FractionalGaussianNoise
 
 
 @pytest.mark.parametrize("n", [100, 1000])
+@pytest.mark.slow
 def test_whittle_is_unbiased_on_white_noise(n):
     white = np.random.default_rng(0).standard_normal((500, n))
     found = np.array([hurst_whittle(row).hurst for row in white])

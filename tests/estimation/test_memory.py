@@ -75,6 +75,7 @@ def test_qus_test_seldom_rejects_true_long_memory():
         (FractionalGaussianNoise(0.8), 5 * np.sin(np.arange(2000) * np.pi / 12), "long"),
     ],
 )
+@pytest.mark.slow
 def test_verdicts_are_mostly_right(process, addition, verdict):
     verdicts = [memory_report(y + addition).verdict for y in process.simulate(2000, 40, 0)]
     assert verdicts.count(verdict) >= 34

@@ -85,6 +85,7 @@ def test_aic_mostly_finds_the_orders(ar, ma):
 
 
 @pytest.mark.parametrize("seed", [48, *range(5)])
+@pytest.mark.slow
 def test_no_point_of_a_grid_beats_the_estimate(seed):
     y = ARFIMA(0.3, (0.5,)).simulate(200, random_state=seed)
 

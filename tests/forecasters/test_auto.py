@@ -62,6 +62,7 @@ def test_skewed_errors_get_a_skewed_law_that_the_paths_follow():
     assert_allclose(paths.cov(), forecaster.predict_var(cov=True), atol=0.03)
 
 
+@pytest.mark.slow
 def test_intervals_follow_the_volatility():
     walk = MultifractalRandomWalk(0.06, T=300)
     y, volatility = (

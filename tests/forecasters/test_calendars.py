@@ -86,6 +86,7 @@ LABEL_TYPES = {
     label_type=st.sampled_from(list(LABEL_TYPES)),
     seed=st.integers(0, 99),
 )
+@pytest.mark.slow
 def test_future_labels_and_steps_follow_the_drawn_rule(rule, start, zone, holes, label_type, seed):
     rng, local = np.random.default_rng(seed), RULES[rule](start)
     index = local.tz_localize(

@@ -147,6 +147,7 @@ def test_a_given_drift_counts_as_in_the_likelihood(drift, gap):
     assert whittle == pytest.approx(exact, abs=0.04)
 
 
+@pytest.mark.slow
 def test_intervals_from_a_short_path_allow_for_its_parameters():
     paths = pd.DataFrame(FractionalBrownianMotion(0.7).simulate(100, 1500, random_state=0).T)
     with pytest.warns(HurstcastWarning):

@@ -112,6 +112,7 @@ def test_the_parameters_of_a_noisy_proxy_are_recovered():
     )
 
 
+@pytest.mark.slow
 def test_returns_get_a_mean_a_variance_and_a_value_at_risk_that_holds():
     paths = pd.DataFrame(0.1 + MultifractalRandomWalk(0.04, 500).simulate(3100, 40, 0).T)
     forecaster = MRWVolatilityForecaster().fit(paths[:3000])

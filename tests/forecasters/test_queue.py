@@ -105,6 +105,7 @@ def test_forecasts_match_dense_algebra(T, gaps, queue):
     )
 
 
+@pytest.mark.slow
 def test_on_waits_from_ciw_the_fit_is_near_the_best_and_markov_beats_both():
     ciw.seed(0)
     network = ciw.create_network(

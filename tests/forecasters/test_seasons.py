@@ -60,6 +60,7 @@ def test_a_season_that_is_not_there_is_shrunk_away():
     assert profiles.std() < 0.25  # the means of four cycles would have 0.5
 
 
+@pytest.mark.slow
 def test_intervals_allow_for_the_profiles_error():
     season = np.resize(3 * np.random.default_rng(0).standard_normal(12), 49)
     y = season + FractionalGaussianNoise(0.6).simulate(49, 1000, random_state=0)

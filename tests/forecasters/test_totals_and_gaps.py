@@ -35,6 +35,7 @@ def test_a_gaussian_total_matches_dense_algebra(how, weight, shift):
 
 
 @pytest.mark.parametrize("how", ["max", "min", "sum"])
+@pytest.mark.slow
 def test_peaks_and_shortfall_match_a_simulation_of_the_logarithms(how):
     model = FOUForecaster(hurst=0.5, sigma=0.3, lambdas=0.2, mean=0, transform="log").fit(Y / 10)
     shocks = (

@@ -37,6 +37,7 @@ def test_waits_match_ciw():
     assert_allclose(acovf(waits, nlag=10), QUEUE.autocovariance(11), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_simulation_starts_in_the_long_run_and_has_the_covariance():
     paths = QUEUE.simulate(8, 30_000, random_state=0)
     assert_allclose(paths.mean(axis=0), QUEUE.mean, rtol=0.03)

@@ -79,6 +79,7 @@ def test_lindley_grid_matches_reference(quantity, inputs, expected):
 
 
 @pytest.mark.parametrize("load", [0.1, 0.6, 0.9])
+@pytest.mark.slow
 def test_the_grid_reproduces_the_exact_mm1(load):
     exact = MM1Queue(2 * load, 2.0)
     grid = GIG1Queue(exact.interarrival, exact.service)
@@ -99,6 +100,7 @@ def test_mg1_has_the_pollaczek_khinchine_mean(service):
     "queue",
     [MM1Queue(0.6), GIG1Queue(stats.gamma(2), stats.weibull_min(1.5)), OnOffQueue(0.4, 2, 4, 0.15)],
 )
+@pytest.mark.slow
 def test_simulated_waits_are_stationary_with_the_covariance(queue):
     centred = queue.simulate(4, 60_000, random_state=0) - queue.mean
     for terms, expected in [(centred, 0), (centred * centred[:, :1], queue.autocovariance(4))]:

@@ -40,6 +40,7 @@ def test_backtest_forecasts_from_the_right_origins(refit):
     assert not fixed.is_fitted
 
 
+@pytest.mark.slow
 def test_pooled_scores_agree_between_backtest_and_evaluate():
     cv = ExpandingWindowSplitter(fh=1, initial_window=147)
     theirs = pooled_scores(evaluate(NaiveForecaster(), cv, Y, return_data=True))
@@ -51,6 +52,7 @@ def test_pooled_scores_agree_between_backtest_and_evaluate():
 
 @pytest.mark.parametrize("criterion", ["rmse", "mae", "w1", "W2", "aic", "bic"])
 @pytest.mark.filterwarnings("ignore:the best T")
+@pytest.mark.slow
 def test_select_T_takes_the_best_score(criterion):
     selection = select_T(FOUForecaster(order=2), Y, [5, 11, 15], criterion, n_test=10)
     scores = selection.scores[criterion.lower()]

@@ -48,6 +48,7 @@ class Constant(NaiveForecaster):
 @pytest.mark.parametrize("window", [None, 80])
 @pytest.mark.parametrize(("refit", "strategy"), [(True, "refit"), (False, "no-update_params")])
 @pytest.mark.parametrize("model", [FOUForecaster(), LogTransformer() * FBMPredictor()], ids=str)
+@pytest.mark.slow
 def test_forecasts_and_scores_agree_with_evaluate(model, refit, strategy, window):
     if window:
         cv, skipped = SlidingWindowSplitter([1, 3], window, 2), 108
@@ -183,6 +184,7 @@ def test_the_table_tests_the_errors_at_their_horizon():
 @pytest.mark.parametrize(
     ("n_series", "n_origins", "step"), [(1, 100, 1), (1, 200, 4), (9, 60, 2), (40, 2, 4)]
 )
+@pytest.mark.slow
 def test_equally_good_forecasters_differ_one_time_in_twenty(n_series, n_origins, step):
     shocks = np.random.default_rng(0).normal(size=(1000, 2, n_series, n_origins + step - 1))
     if n_origins > 2:

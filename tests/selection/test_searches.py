@@ -69,6 +69,7 @@ def test_every_point_of_a_space_fits(make, y):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_space_respects_what_was_given(model):
     assert_every_point_fits(model, Y[:80])
 
@@ -149,6 +150,7 @@ def test_scikit_learn_searches_a_pipeline():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("model", [hc.FBMPredictor(), hc.HARForecaster()], ids=str)
+@pytest.mark.slow
 def test_the_regressor_passes_scikit_learns_checks(model):
     results = check_estimator(ForecastRegressor(model), expected_failed_checks=NOT_FOR_ORDERED_ROWS)
     assert sum(result["status"] == "passed" for result in results) > 35
