@@ -7,6 +7,7 @@ from hurstcast._models.auto.trends import _TrendShape
 from hurstcast.estimation import _arfima, _rough_volatility
 from hurstcast.estimation._family import Family
 from hurstcast.estimation._fou import FOUProblem
+from hurstcast.estimation._spectra import Factored
 
 FREQUENCIES = np.linspace(0.02, np.pi, 30)
 TREND = _TrendShape(2, 0.95)
@@ -44,9 +45,12 @@ def assert_with_slopes(found, function, points):
 def test_a_shape_gives_what_its_processes_do(name):
     family, points = CASES[name][0], np.array(CASES[name][1], dtype=float)
     shape = family.shape
-    products = shape.coefficients(points, True) @ shape.table(FREQUENCIES)
+    grids = np.zeros(len(points), dtype=int)
+    logs = Factored(shape.coefficients(points, True), [shape.table(FREQUENCIES)], grids)
+    weights = np.random.default_rng(0).normal(size=logs.values.shape)
+    assert_allclose(logs.gradients(weights), (logs.slopes() * weights[:, None]).sum(axis=2))
     assert_with_slopes(
-        shape.log_spectra(products, points),
+        np.concatenate([logs.values[:, None], logs.slopes()], axis=1),
         lambda x: np.log(family.build(x).spectral_density(FREQUENCIES)),
         points,
     )

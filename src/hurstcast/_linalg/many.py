@@ -15,7 +15,7 @@ from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 _FEWEST_TO_RECURSE = 8  # series; for fewer, the loop over the steps costs more than it saves
-_LONGEST_TO_RECURSE = 700
+LONGEST_TO_RECURSE = 700
 
 
 class Filters(NamedTuple):
@@ -24,6 +24,19 @@ class Filters(NamedTuple):
     taps: FloatArray
     variances: FloatArray
     log_determinants: FloatArray
+
+
+class Regressions(NamedTuple):
+    """Generalised least squares of each series' first row on its others.
+
+    A whitener is the inverse Cholesky factor of the other rows' Gram matrix. A contrast turns the
+    rows into residuals.
+    """
+
+    whiteners: FloatArray
+    contrasts: FloatArray
+    sums_of_squares: FloatArray
+    is_sound: BoolArray
 
 
 class Likelihoods(NamedTuple):
@@ -53,9 +66,25 @@ def batches(keys: Sequence[Hashable], sizes: Sequence[int], most: int) -> Iterat
         yield batch
 
 
+def padded(arrays: Sequence[FloatArray], filler: float = 0.0) -> FloatArray:
+    """The arrays stacked, filled up to the largest along each axis."""
+    shapes = {each.shape for each in arrays}
+    if len(shapes) == 1:
+        return np.array(arrays)
+    stack = np.full((len(arrays), *np.max(list(shapes), axis=0)), filler)
+    for place, each in zip(stack, arrays, strict=True):
+        place[tuple(map(slice, each.shape))] = each
+    return stack
+
+
+def recursion_pays(sizes: Sequence[int] | IntArray) -> bool:
+    """Whether `levinson` beats solving for each series alone."""
+    return len(sizes) >= _FEWEST_TO_RECURSE and sizes[0] <= LONGEST_TO_RECURSE
+
+
 def prediction_filters(lags: FloatArray, sizes: IntArray) -> Filters:
     """From autocovariances that reach the lag of each size."""
-    if len(lags) >= _FEWEST_TO_RECURSE and sizes[0] <= _LONGEST_TO_RECURSE:
+    if recursion_pays(sizes):
         return levinson(lags, sizes, np.empty((len(lags), 0, sizes[0])))[0]
     found = Filters(np.eye(1, lags.shape[1]).repeat(len(lags), 0), *np.full((2, len(lags)), np.nan))
     for row, size in enumerate(sizes.tolist()):
@@ -74,46 +103,52 @@ def levinson(
     It also gives the error of predicting each entry of a series' `rows` from those before it, and
     the variance of that error.
     """
-    longest, backward = int(sizes[0]), lags[:, : sizes[0] + 1].T[::-1].copy()
+    longest = int(sizes[0])
+    # The lags run as one more row, whose errors give the reflection coefficients.
+    signals = np.concatenate([lags[:, None, 1 : longest + 1], rows], axis=1)
+    backward = signals.transpose(1, 2, 0)[:, ::-1].copy()
+    errors = np.zeros((longest, *signals.shape[1::-1]))
     taps, variances = np.zeros((longest + 1, len(lags))), np.ones((longest + 1, len(lags)))
     taps[0], variances[0] = 1.0, lags[:, 0]
-    reversed_rows = rows.transpose(1, 2, 0)[:, ::-1].copy()
-    errors = np.zeros_like(reversed_rows)
     counts = np.searchsorted(-sizes, -np.arange(longest)).tolist()
     with np.errstate(all="ignore"):
         for step, count in enumerate(counts):
-            known, start = taps[: step + 1, :count], longest - step - 1
-            if len(errors):
-                errors[:, step, :count] = np.einsum(
-                    "ts,rts->rs", known, reversed_rows[:, start:, :count]
-                )
-            reflections = (
-                np.einsum("ts,ts->s", known, backward[start:-1, :count]) / variances[step, :count]
-            )
+            known, variance = taps[: step + 1, :count], variances[step, :count]
+            past = backward[:, -1 - step :, :count]
+            error = np.einsum("ts,rts->rs", known, past, out=errors[step, :, :count])[0]
+            reflections = error / variance
             taps[1 : step + 2, :count] -= reflections * known[::-1]
-            variances[step + 1, :count] = variances[step, :count] * (1 - reflections**2)
+            variances[step + 1, :count] = variance - reflections * error
         is_sound = (variances > 0).all(axis=0)
         is_inside = np.arange(longest + 1)[:, None] < sizes
         logs = np.log(np.where(is_inside, variances, 1.0)).sum(axis=0)
     last = np.where(is_sound, variances[sizes, np.arange(len(sizes))], np.nan)
-    filters = Filters(np.where(is_sound, taps, np.eye(longest + 1, 1)).T, last, logs)
-    return filters, errors.transpose(2, 0, 1), variances[:-1].T
+    filters = Filters(np.where(is_sound, taps, np.eye(longest + 1, 1)).T.copy(), last, logs)
+    return filters, errors[:, 1:].transpose(2, 1, 0), variances[:-1].T
 
 
 def solve(filters: Filters, sizes: IntArray, rows: FloatArray) -> FloatArray:
     """Each series' rows times the inverse of its covariance, by Gohberg and Semencul."""
     n = rows.shape[-1]
     transform, places = Transform(2 * n), sizes[:, None] - np.arange(n)
+    is_inside = places > 0
     mirrored = np.take_along_axis(filters.taps, places.clip(0), axis=1)
-    factors = transform.forward(np.stack([filters.taps[:, :n], mirrored]) * (places > 0))[
-        :, :, None
-    ]
+    columns = np.stack([filters.taps[:, :n], mirrored]) * is_inside
+    factors = transform.forward(columns[:, :, None])
     halves = transform.inverse(factors.conj() * transform.forward(rows))[..., :n]
     first, second = factors * transform.forward(halves)
-    return (
-        transform.inverse(first - second)[..., :n]
-        * ((places > 0) / np.nan_to_num(filters.variances, nan=1.0)[:, None])[:, None]
-    )
+    precisions = is_inside / np.where(filters.variances > 0, filters.variances, 1.0)[:, None]
+    return transform.inverse(first - second)[..., :n] * precisions[:, None]
+
+
+def regress(rows: FloatArray, solved: FloatArray) -> Regressions:
+    """From each series' rows, and those times the inverse of its covariance."""
+    grams = rows[:, 1:] @ solved.swapaxes(1, 2)
+    whiteners, is_sound = _whiteners(grams[:, :, 1:])
+    contrasts = np.ones((len(rows), 1, rows.shape[1]))
+    contrasts[:, :, 1:] = -(whiteners @ grams[:, :, :1]).swapaxes(1, 2) @ whiteners
+    squares = ((contrasts @ rows) * (contrasts @ solved)).sum(axis=(1, 2))
+    return Regressions(whiteners, contrasts[:, 0], np.maximum(squares, 0.0), is_sound)
 
 
 def restricted_likelihoods(
@@ -123,52 +158,46 @@ def restricted_likelihoods(
 
     A scale of NaN is estimated. A covariance that is not positive definite has an infinite loss.
     """
-    filters, n = prediction_filters(lags, sizes), rows.shape[-1]
+    filters = prediction_filters(lags, sizes)
     solved = solve(filters, sizes, rows)
-    whiteners, is_sound = _whiteners(rows[:, 1:] @ solved[:, 1:].swapaxes(1, 2))
-    design, solved_design = whiteners @ rows[:, 1:], whiteners @ solved[:, 1:]
-    effects = (design @ solved[:, 0, :, None]).swapaxes(1, 2)
-    residuals, solved_residuals = (
-        rows[:, :1] - effects @ design,
-        solved[:, :1] - effects @ solved_design,
-    )
-    squares, count = (
-        np.maximum((residuals * solved_residuals).sum(axis=(1, 2)), 0.0),
-        sizes - design.shape[1],
-    )
-    variances = np.where(np.isnan(scales), np.maximum(squares / count.clip(1), 1e-300), scales**2)
-    log_determinants = filters.log_determinants - 2 * np.log(np.diagonal(whiteners, 0, 1, 2)).sum(
-        axis=1
-    )
-    losses = (count * np.log(2 * np.pi * variances) + log_determinants + squares / variances) / 2
+    whiteners, contrasts, squares, is_sound = regress(rows, solved)
     is_sound &= ~np.isnan(filters.variances)
+    counts = sizes - whiteners.shape[1]
+    variances = np.where(np.isnan(scales), np.maximum(squares / counts.clip(1), 1e-300), scales**2)
+    of_design = -2 * np.log(np.diagonal(whiteners, 0, 1, 2)).sum(axis=1)
+    log_determinants = counts * np.log(2 * np.pi * variances) + filters.log_determinants + of_design
+    losses = (log_determinants + squares / variances) / 2
 
-    # By a lag's covariance: that diagonal's sum in the inverse, less what the data put there.
+    residuals = (contrasts / np.sqrt(variances)[:, None])[:, None] @ solved
+    explained = np.concatenate([residuals, whiteners @ solved[:, 1:]], axis=1)
+    gradients = _gradients(filters, sizes, explained)
+    gradients[~is_sound], losses[~is_sound] = 0.0, np.inf
+    return Likelihoods(losses, np.sqrt(variances), gradients)
+
+
+def _gradients(filters: Filters, sizes: IntArray, explained: FloatArray) -> FloatArray:
+    """By a lag's covariance: that diagonal's sum in the inverse, less what the data put there."""
+    n = explained.shape[-1]
     transform, lag = Transform(2 * n + 1), np.arange(n + 1)
-    explained = np.concatenate(
-        [solved_residuals / np.sqrt(variances)[:, None, None], solved_design], axis=1
-    )
     plain, weighted = transform.forward(np.stack([filters.taps, lag * filters.taps]))
-    spectra = [
-        np.abs(plain) ** 2,
-        plain * weighted.conj(),
-        (np.abs(transform.forward(explained)) ** 2).sum(axis=1),
-    ]
-    alone, mixed, of_data = transform.inverse(np.stack(spectra))[..., :n]
+    of_data = transform.forward(explained)
+    precisions = 1 / filters.variances[:, None]
+    of_filter = precisions * plain
+    others = 2 * of_filter * weighted.conj() + (of_data * of_data.conj()).sum(axis=1)
+    alone, rest = transform.inverse(np.stack([of_filter * plain.conj(), others]))[..., :n]
     left = sizes[:, None] - lag[:n]
-    gradients = ((left * alone - 2 * mixed) / filters.variances[:, None] - of_data) * (left > 0)
+    gradients = (left * alone - rest) * (left > 0)
     gradients[:, 0] /= 2
-    return Likelihoods(
-        np.where(is_sound, losses, np.inf),
-        np.sqrt(variances),
-        np.where(is_sound[:, None], gradients, 0.0),
-    )
+    return gradients
 
 
 def _whiteners(grams: FloatArray) -> tuple[FloatArray, BoolArray]:
     """The inverse of each Cholesky factor, and whether there is one."""
+    if grams.shape[1] == 1:
+        is_sound = grams > 0
+        return np.where(is_sound, grams, 1.0) ** -0.5, is_sound[:, 0, 0]
     try:
-        return np.linalg.inv(np.linalg.cholesky(grams)), np.ones(len(grams), dtype=bool)
+        return np.tril(np.linalg.inv(np.linalg.cholesky(grams))), np.ones(len(grams), dtype=bool)
     except np.linalg.LinAlgError:
         if len(grams) == 1:
             return np.eye(grams.shape[1])[None], np.zeros(1, dtype=bool)

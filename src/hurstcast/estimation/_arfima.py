@@ -13,12 +13,12 @@ from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._family import Family, Task
 from hurstcast.estimation._likelihood import Found, choose_families, fit_gaussians
-from hurstcast.estimation._shapes import Shape, logarithms
+from hurstcast.estimation._shapes import Coefficients, Shape
 from hurstcast.processes import ARFIMA
 
 STATIONARY, INTEGRATED = (-0.49, 0.49), (0.5, 1.49)
 
-_DIFFERENCE = 1e-7
+_STEP = 1e-20
 _FORGOTTEN = 30.0  # a filter starts so far out that its start has shrunk by e to this power
 _SEARCHED_ORDERS = (0, 1, 2)
 _LARGEST_REFLECTION = 0.995
@@ -48,24 +48,19 @@ class ARFIMAShape(Shape):
         cosines = np.cos(np.outer(np.arange(max(self.p, self.q) + 1), frequencies))
         return np.vstack([cosines, -np.log(4 * np.sin(frequencies / 2) ** 2)])
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
-        """Those of |φ|² and its slopes, of |θ|² and its slopes, and of the slope by d."""
-        ar = _gains(points[:, : self.p], _MOST_PERSISTENT, slopes)
-        ma = _gains(points[:, self.p : self.p + self.q], 1.0, slopes)
-        matrix = np.zeros((len(points), ar.shape[1] + ma.shape[1] + 1, max(self.p, self.q) + 2))
-        matrix[:, : ar.shape[1], : self.p + 1], matrix[:, ar.shape[1] : -1, : self.q + 1] = ar, ma
-        matrix[:, -1, -1] = 1.0
-        return matrix
-
-    def log_spectra(self, products: FloatArray, points: FloatArray) -> FloatArray:
-        slopes = products.shape[1] == self.p + self.q + 3
-        split = self.p + 1 if slopes else 1
-        products[:, [0, split]] = np.maximum(products[:, [0, split]], 1e-14)  # rounding
-        ar, ma = logarithms(products[:, :split]), logarithms(products[:, split:-1])
-        memory = points[:, -1:] if self.d is None else self.d
-        value = ma[:, 0] - ar[:, 0] + memory * products[:, -1] - np.log(2 * np.pi)
-        by_memory = products[:, -1:] if slopes and self.d is None else products[:, :0]
-        return np.concatenate([value[:, None], -ar[:, 1:], ma[:, 1:], by_memory], axis=1)
+    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
+        """Those of |θ|², of 2π|φ|², and d."""
+        p, q = self.p, self.q
+        depth = 1 + points.shape[1] if slopes else 1
+        above, below = np.zeros((2, len(points), depth, max(p, q) + 2))
+        ma = _gains(points[:, p : p + q], 1.0, slopes)
+        above[:, 0, : q + 1], above[:, 1 + p : 1 + p + q, : q + 1] = ma[:, 0], ma[:, 1:]
+        below[:, : 1 + p, : p + 1] = 2 * np.pi * _gains(points[:, :p], _MOST_PERSISTENT, slopes)
+        if self.d == 0:
+            return Coefficients(above, below)
+        memory = np.zeros((len(points), depth))
+        memory[:, 0], memory[:, 1 + p + q :] = points[:, -1] if self.d is None else self.d, 1.0
+        return Coefficients(above, below, memory)
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
         """A cosine series times a spectrum averages neighbouring lags of its covariance."""
@@ -101,12 +96,11 @@ def _filtered(memories: FloatArray, filters: FloatArray, n_lags: int) -> FloatAr
 
 
 def _fractional(memory: FloatArray, n_lags: int) -> FloatArray:
-    """The covariance of fractional noise, and its slope by d."""
-    d, k = np.add.outer(memory, [0.0, _DIFFERENCE])[..., None], np.arange(1.0, n_lags)
+    """The covariance of fractional noise, and its slope by d, exactly, by a complex step."""
+    d, k = np.asarray(memory + 1j * _STEP)[..., None], np.arange(1.0, n_lags)
     variance = gamma(1 - 2 * d) / gamma(1 - d) ** 2
     lags = np.concatenate([variance, (k - 1 + d) / (k - d)], axis=-1).cumprod(axis=-1)
-    lags[..., 1, :] = (lags[..., 1, :] - lags[..., 0, :]) / _DIFFERENCE
-    return lags
+    return np.stack([lags.real, lags.imag / _STEP], axis=-2)
 
 
 def _times(series: FloatArray, lags: FloatArray) -> FloatArray:
@@ -119,17 +113,22 @@ def _times(series: FloatArray, lags: FloatArray) -> FloatArray:
 def _gains(reflections: FloatArray, radius: float, slopes: bool) -> FloatArray:
     """The cosine series of a filter's squared gain, and of its slopes."""
     order = reflections.shape[1]
+    steps, products = _gain_tables(order, radius)
     # The taps are linear in each reflection, so a step of 1 gives their slope exactly.
-    taps = from_reflections(reflections[:, None] + np.eye(order + 1 if slopes else 1, order, -1))
-    taps *= radius ** np.arange(order + 1)
+    taps = from_reflections(reflections[:, None] + (steps if slopes else steps[:1]))
     taps[:, 1:] -= taps[:, :1]
-    series = np.empty_like(taps)
-    for lag in range(order + 1):
-        early, late = taps[..., : order + 1 - lag], taps[..., lag:]
-        series[..., lag] = (early * late[:, :1] + late * early[:, :1]).sum(axis=-1)
-    series[:, 0] /= 2
-    series[..., 1:] *= 2
+    series = taps @ (taps[:, 0] @ products).reshape(-1, order + 1, order + 1)
+    series[:, 1:] *= 2
     return series
+
+
+@lru_cache(maxsize=16)
+def _gain_tables(order: int, radius: float) -> tuple[FloatArray, FloatArray]:
+    """No step, and one in each reflection; and what each product of two taps adds to each lag."""
+    places = np.arange(order + 1)
+    is_apart = np.abs(places[:, None] - places)[..., None] == places
+    products = is_apart * radius ** (places[:, None] + places)[..., None]
+    return np.eye(order + 1, order, -1), products.reshape(order + 1, -1)
 
 
 @dataclass(frozen=True)

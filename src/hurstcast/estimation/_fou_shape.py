@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import digamma
 
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._shapes import Shape
+from hurstcast.estimation._shapes import Coefficients, Shape
 from hurstcast.processes._exponential_sum import (
     ExponentialSum,
     ExponentialSumIncrements,
@@ -48,10 +48,11 @@ class FOUShape(Shape):
         terms = spectra(slow_part(self.nodes), frequencies.tobytes()).conj().view(np.float64)
         return np.vstack([terms.T, np.ones(len(frequencies))]) / (2 * np.pi)
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
+    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
         """The real and imaginary part of each weight, and then the white noise."""
         levels = self._levels(points, slopes)
-        return np.concatenate([levels.weights.view(np.float64), levels.white[..., None]], axis=-1)
+        parts = levels.weights.view(np.float64), levels.white[..., None]
+        return Coefficients(np.concatenate(parts, axis=-1))
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
         levels = self._levels(points, True)

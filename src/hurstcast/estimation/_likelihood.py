@@ -1,19 +1,40 @@
 """Restricted maximum likelihood, for any family and many series at once."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hurstcast._linalg.many import batches, restricted_likelihoods
+from hurstcast._linalg.many import batches, padded, restricted_likelihoods
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._family import Estimate, Family, Task
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._whittle import Peak, fit_whittle
 
-_TOLERANCE = 1e-5
-_LONGEST_TO_FINISH = 2000  # beyond this the two estimates forecast alike
+
+class _Effort(NamedTuple):
+    """Up to which length the likelihood finishes, and the gain that a search may leave.
+
+    `of_start` is for Whittle's search where the likelihood goes on, and `of_end` where it does not.
+    """
+
+    longest: float
+    of_start: float = 1e-3
+    of_end: float = 1e-7
+    of_likelihood: float = 1e-5
+
+
+# Beyond 2,000 values the two estimates forecast alike. The rough efforts serve the candidates of a
+# mixture, where a tenth of a standard error in a parameter is lost among the others.
+_EFFORTS = {
+    "whittle": _Effort(0),
+    "auto": _Effort(2000),
+    "ml": _Effort(math.inf),
+    "rough whittle": _Effort(0, of_end=5e-3),
+    "rough": _Effort(500, of_start=5e-2, of_end=5e-3, of_likelihood=5e-3),
+}
 _GAP_CELLS_TO_FINISH = 1_000_000  # missing values × rows
 _MAX_GAP_CELLS = 20_000_000
 _SERIOUS = 4.0  # Whittle's contrast errs by less than this between two peaks
@@ -43,18 +64,18 @@ def fit_gaussians(tasks: Sequence[Task], method: str) -> list[Found]:
     """
     units = [_unit(task) for task in tasks]
     scaled = list(map(_in_units, tasks, units))
-    is_exact = [_takes_likelihood(task, method) for task in tasks]
+    effort = _EFFORTS[method]
+    is_exact = [_takes_likelihood(task, effort) for task in tasks]
     peaks: dict[int, list[Peak]] = {}
-    for finishes, tolerance in ((False, 1e-7), (True, 1e-3)):
+    for finishes, tolerance in ((False, effort.of_end), (True, effort.of_start)):
         numbers = [number for number, exact in enumerate(is_exact) if exact == finishes]
         searched = [_off_the_plateau(scaled[i]) if finishes else scaled[i] for i in numbers]
-        for number, task, found in zip(
-            numbers, searched, fit_whittle(searched, tolerance), strict=True
-        ):
+        tops = fit_whittle(searched, tolerance, finishes)
+        for number, task, found in zip(numbers, searched, tops, strict=True):
             original = dict(zip(task.families, scaled[number].families, strict=True))
             peaks[number] = [(original[family], estimate) for family, estimate in found]
     exact = [number for number in peaks if is_exact[number] or not peaks[number]]
-    finished = _finish([scaled[i] for i in exact], [peaks[i] for i in exact])
+    finished = _finish([scaled[i] for i in exact], [peaks[i] for i in exact], effort.of_likelihood)
     peaks |= {number: [peak] for number, peak in zip(exact, finished, strict=True)}
     results, are_exact = [], set(exact)
     for number, (task, unit) in enumerate(zip(tasks, units, strict=True)):
@@ -69,12 +90,14 @@ def choose_families(tasks: Sequence[Task]) -> list[Family]:
     """The family with the least handicapped Whittle loss. A cost of 1 a parameter gives the AIC."""
     return [
         peaks[0][0] if peaks else task.families[0]
-        for task, peaks in zip(tasks, fit_whittle(tasks, 1e-2), strict=True)
+        for task, peaks in zip(tasks, fit_whittle(tasks, 1e-2, False), strict=True)
     ]
 
 
 def _unit(task: Task) -> float:
-    return (float(np.nanstd(task.values)) or 1.0) if task.families[0].has_ridges else 1.0
+    if not task.families[0].has_ridges:
+        return 1.0
+    return float(task.values[~np.isnan(task.values)].std()) or 1.0
 
 
 def _in_units(task: Task, unit: float) -> Task:
@@ -85,9 +108,12 @@ def _in_units(task: Task, unit: float) -> Task:
         )
         return replace(family, trend=replace(family.trend, mean=mean, drift=drift), scale=scale)
 
-    if not task.families[0].has_ridges:
+    first = task.families[0]
+    if not first.has_ridges:
         return task
-    return Task(list(map(scaled, task.families)), (task.values / unit).round(10), task.regressors)
+    has_units = any([first.trend.mean, first.trend.drift, first.scale])
+    families = list(map(scaled, task.families)) if has_units else task.families
+    return Task(families, (task.values / unit).round(10), task.regressors)
 
 
 def _off_the_plateau(task: Task) -> Task:
@@ -95,19 +121,19 @@ def _off_the_plateau(task: Task) -> Task:
     return replace(task, families=families)
 
 
-def _takes_likelihood(task: Task, method: str) -> bool:
-    is_long = len(task.values) > _LONGEST_TO_FINISH or _gap_cells(task) > _GAP_CELLS_TO_FINISH
-    return method == "ml" or (method == "auto" and not is_long)
+def _takes_likelihood(task: Task, effort: _Effort) -> bool:
+    is_cheap = len(task.values) <= effort.longest and _gap_cells(task) <= _GAP_CELLS_TO_FINISH
+    return is_cheap or effort.longest == math.inf
 
 
 def _gap_cells(task: Task) -> int:
     return int(np.count_nonzero(np.isnan(task.values))) * len(task.values)
 
 
-def _finish(tasks: list[Task], peaks: list[list[Peak]]) -> list[Peak]:
+def _finish(tasks: list[Task], peaks: list[list[Peak]], tolerance: float) -> list[Peak]:
     """Climb the likelihood from each task's serious peaks, and take the highest."""
     chosen = [_serious(task, found) for task, found in zip(tasks, peaks, strict=True)]
-    tops = _climb(tasks, chosen)
+    tops = _climb(tasks, chosen, tolerance)
     # A top on a bound means that the peak was Whittle's alone, so the others get a turn.
     others = [
         [peak for peak in found if peak not in tried and not peak[0].is_cut_off(peak[1])]
@@ -117,7 +143,7 @@ def _finish(tasks: list[Task], peaks: list[list[Peak]]) -> list[Peak]:
     ]
     return [
         min(first + second, key=lambda peak: peak[0].handicapped(peak[1]))
-        for first, second in zip(tops, _climb(tasks, others), strict=True)
+        for first, second in zip(tops, _climb(tasks, others, tolerance), strict=True)
     ]
 
 
@@ -143,7 +169,7 @@ def _serious(task: Task, peaks: list[Peak]) -> list[Peak]:
     return kept
 
 
-def _climb(tasks: list[Task], starts: list[list[Peak]]) -> list[list[Peak]]:
+def _climb(tasks: list[Task], starts: list[list[Peak]], tolerance: float) -> list[list[Peak]]:
     searches = [(number, *peak) for number, peaks in enumerate(starts) for peak in peaks]
     suited = [family.suited_to(tasks[number].values) for number, family, _ in searches]
     rows = [
@@ -156,9 +182,8 @@ def _climb(tasks: list[Task], starts: list[list[Peak]]) -> list[list[Peak]]:
     ]
     tops: list[list[Peak]] = [[] for _ in tasks]
     for batch in batches(keys, [each.size for each in rows], _BATCH_CELLS):
-        found = _maximise(
-            [suited[i] for i in batch], [rows[i] for i in batch], [searches[i][2] for i in batch]
-        )
+        firsts = [searches[i][2] for i in batch]
+        found = _maximise([suited[i] for i in batch], [rows[i] for i in batch], firsts, tolerance)
         for number, estimate in zip(batch, found, strict=True):
             tops[searches[number][0]].append((searches[number][1], estimate))
     return tops
@@ -176,13 +201,11 @@ def _regression(family: Family, task: Task) -> FloatArray:
 
 
 def _maximise(
-    families: list[Family], series: list[FloatArray], starts: list[Estimate]
+    families: list[Family], series: list[FloatArray], starts: list[Estimate], tolerance: float
 ) -> list[Estimate]:
     """For families of one shape, with their longest series first."""
     sizes = np.array([each.shape[1] for each in series])
-    rows = np.zeros((len(series), *series[0].shape))
-    for padded, each in zip(rows, series, strict=True):
-        padded[:, : each.shape[1]] = each
+    rows = padded(series)
     given = np.array([family.scale or np.nan for family in families])
     scales, least = np.array([start.scale for start in starts]), np.full(len(starts), np.inf)
 
@@ -193,14 +216,12 @@ def _maximise(
             lags[:, 0], sizes[members], rows[members, :, :longest], given[members]
         )
         is_best = found.losses < least[members]
-        scales[members[is_best]], least[members[is_best]] = (
-            found.scales[is_best],
-            found.losses[is_best],
-        )
+        scales[members[is_best]] = found.scales[is_best]
+        least[members[is_best]] = found.losses[is_best]
         return found.losses, (lags[:, 1:, :longest] @ found.gradients[..., None])[..., 0]
 
     information = np.array([start.information for start in starts])
     lower, upper = np.array([(family.lower, family.upper) for family in families]).swapaxes(0, 1)
     points = np.array([start.parameters for start in starts])
-    points, losses = minimise(objective, points, information, lower, upper, _TOLERANCE)
+    points, losses = minimise(objective, points, information, lower, upper, tolerance)
     return list(map(Estimate, points, scales.tolist(), information, losses.tolist()))

@@ -6,6 +6,7 @@ each parameter.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +16,29 @@ from hurstcast.processes._stationary import StationaryProcess
 _DIFFERENCE = 1e-6
 
 
+class Coefficients(NamedTuple):
+    """Those of the spectra (numerator · table) / (denominator · table) × exp(memory × last row)."""
+
+    numerator: FloatArray
+    denominator: FloatArray | None = None
+    memory: FloatArray | None = None
+
+
 @dataclass(frozen=True)
 class Shape:
     """Series whose families have equal shapes are searched together.
 
-    The spectra are a function of `coefficients` times a `table` of the frequencies, so series of
-    different lengths share all but that product.
+    The spectra come from `coefficients` times a `table` of the frequencies, so series of different
+    lengths share all but that product.
     """
 
     def table(self, frequencies: FloatArray) -> FloatArray:
         """A column for each frequency."""
         raise NotImplementedError
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
-        """For each point, a matrix to multiply the table by."""
+    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
+        """What to multiply the table by."""
         raise NotImplementedError
-
-    def log_spectra(self, products: FloatArray, points: FloatArray) -> FloatArray:
-        """By default the products are the spectrum and its slopes. They may be overwritten."""
-        return logarithms(products)
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
         """The autocovariances of the series or of its increments, with their slopes."""
@@ -53,14 +58,17 @@ class VarianceShape(Shape):
     def table(self, frequencies: FloatArray) -> FloatArray:
         return self._parts(lambda variances: self.at(variances).spectral_density(frequencies))
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> FloatArray:
+    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
+        return Coefficients(self._variances(points, slopes))
+
+    def _variances(self, points: FloatArray, slopes: bool) -> FloatArray:
         pattern = np.eye(self.count + 1 if slopes else 1, self.count + 1)
         pattern[0] = 1.0
         return np.exp(np.column_stack([np.zeros(len(points)), points]))[:, None] * pattern
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
         parts = self._parts(lambda x: self.at(x, of_increments).autocovariance(n_lags))
-        return self.coefficients(points, True) @ parts
+        return self._variances(points, True) @ parts
 
     def _parts(self, function: Callable[[list[float]], FloatArray]) -> FloatArray:
         parts = np.array(list(map(function, np.eye(self.count + 1, self.count, -1).tolist())))
