@@ -46,12 +46,8 @@ def panel_results(make, backend=None, **parameters):
 
 
 def assert_as_serial(make, backend, **parameters):
-    """A batch's size moves the last bits, which Auto's searches along flat ridges magnify."""
-    found, atol = (
-        panel_results(make, backend, **parameters),
-        1e-6 if "Auto" in make.__name__ else 1e-8,
-    )
-    pd.testing.assert_frame_equal(found, panel_results(make), rtol=1e-9, atol=atol)
+    found = panel_results(make, backend, **parameters)
+    pd.testing.assert_frame_equal(found, panel_results(make), rtol=1e-9, atol=1e-8)
 
 
 @each_forecaster

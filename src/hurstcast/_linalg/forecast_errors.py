@@ -68,6 +68,8 @@ def past_weights(prediction: PredictionFilter, response: FloatArray, lags: IntAr
     Lags outside 1..order have no weight.
     """
     horizon = response.shape[-1]
+    if horizon == 1:
+        return np.append(0.0, -prediction.coefficients[1:]).take(lags, mode="wrap")[:, None]
     taps = np.zeros((2, prediction.order + 1 + horizon))
     taps[:, : prediction.order + 1] = -prediction.coefficients, prediction.coefficients[::-1]
     windows = sliding_window_view(taps, horizon, axis=-1)[:, lags]

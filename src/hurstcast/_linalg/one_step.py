@@ -1,16 +1,12 @@
 """In-sample errors: each value against its forecast from the values before it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from hurstcast._linalg.levels import semivariogram
-from hurstcast._linalg.many import batches, levinson
 from hurstcast._linalg.schur import innovations
 from hurstcast._typing import FloatArray, IntArray
 
-_BATCH_CELLS = 40_000
 _BLOCK = 2000
 _CHUNK_CELLS = 1_000_000
 
@@ -44,28 +40,7 @@ def one_step_errors(
         errors, variance = innovations(autocovariance, rows)
     weights = 1 / variance
     weights[missing] = 0.0
-    return _regress_recursively(errors, variance, weights)
-
-
-def one_step_errors_of_many(
-    autocovariances: Sequence[FloatArray], rows: Sequence[FloatArray]
-) -> list[FloatArray]:
-    """`one_step_errors` for complete stationary series of a few thousand values at most."""
-    sizes = [each.shape[1] for each in rows]
-    errors: list[FloatArray] = [np.empty(0)] * len(rows)
-    for batch in batches([None] * len(rows), sizes, _BATCH_CELLS):
-        longest, depth = sizes[batch[0]], max(len(rows[i]) for i in batch)
-        lags, padded = np.zeros((len(batch), longest + 1)), np.zeros((len(batch), depth, longest))
-        for place, i in enumerate(batch):
-            lags[place, : sizes[i] + 1] = autocovariances[i]
-            padded[place, : len(rows[i]), : sizes[i]] = rows[i]
-        _, found, variances = levinson(lags, np.array([sizes[i] for i in batch]), padded)
-        for i, own, whole in zip(batch, found, variances, strict=True):
-            variance = whole[: sizes[i]]
-            errors[i] = _regress_recursively(
-                own[: len(rows[i]), : sizes[i]], variance, 1 / variance
-            )[0]
-    return errors
+    return regress_recursively(errors, variance, weights)
 
 
 def _across_gaps(
@@ -91,7 +66,7 @@ def _across_gaps(
     return rows[:, targets] - shocks.T @ loadings, variance
 
 
-def _regress_recursively(
+def regress_recursively(
     errors: FloatArray, variance: FloatArray, weights: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Correct each error of row 0 by the regression on the other rows' earlier errors."""

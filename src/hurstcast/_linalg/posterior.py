@@ -1,7 +1,7 @@
 """Exact Gaussian conditioning on a series, for any stationary covariance."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +11,17 @@ from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
 from hurstcast._linalg.gaps import Gaps
 from hurstcast._linalg.levels import covariance_with_last
-from hurstcast._linalg.one_step import one_step_errors, one_step_errors_of_many
+from hurstcast._linalg.many import regress
+from hurstcast._linalg.one_step import one_step_errors
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray, IntArray
 
 Autocovariance = Callable[[int], FloatArray]
 """Returns the autocovariance at the first so many lags, from 0."""
+
+Regression = tuple[FloatArray, FloatArray, float]
+"""One series' whitener, contrast and sum of squares, as in `Regressions`."""
 
 _STEPWISE_ROWS = 64  # beyond this many new rows, solving afresh is faster
 
@@ -57,22 +61,23 @@ class Posterior:
         rows = trend.stack(values, np.empty((0, len(values))) if regressors is None else regressors)
         self._origin = trend.origin(rows)
         self._rows: FloatArray = rows - self._origin
-        size = len(values) - trend.integrated
-        if prediction is None or not 0 <= size - prediction.order <= _STEPWISE_ROWS:
-            prediction = PredictionFilter.solve(self._lags(size + 1))
-        while prediction.order < size:
-            prediction = prediction.lengthened(self._lags(size + 1))
-        self.prediction: PredictionFilter = prediction
+        self.size, self._earlier = len(values) - trend.integrated, prediction
         self._missing = np.flatnonzero(np.isnan(values))
         self._in_gaps: FloatArray = self._rows[:, self._missing]
         self._gaps = None
         if len(self._missing):
-            self._gaps = Gaps(
-                self._missing, self.prediction, self._lags(size + 1), trend.integrated
-            )
+            self._gaps = Gaps(self._missing, self.prediction, self.autocovariance, trend.integrated)
             self._rows = self._gaps.fill(self._rows)
-        self._solved = self.prediction.inverse()(trend.stationary(self._rows))
-        self._regress()
+
+    @cached_property
+    def prediction(self) -> PredictionFilter:
+        """The filter that predicts a value from all the others."""
+        prediction, lags = self._earlier, self.autocovariance
+        if prediction is None or not 0 <= self.size - prediction.order <= _STEPWISE_ROWS:
+            return PredictionFilter.solve(lags)
+        while prediction.order < self.size:
+            prediction = prediction.lengthened(lags)
+        return prediction
 
     def replaced(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
         """Condition on any other series, reusing the prediction filter if it is nearly as long."""
@@ -84,19 +89,48 @@ class Posterior:
         if self._gaps or len(values) - known > _STEPWISE_ROWS or np.isnan(values[known:]).any():
             return self.replaced(values, regressors)
         longer = copy.copy(self)
-        longer.__dict__.pop("_log_determinant", None)
+        for name in ("_regression", "_log_determinant"):
+            vars(longer).pop(name, None)
         new = self.trend.stack(values[known:], regressors[:, known:], known) - self._origin
         longer._rows = np.concatenate([self._rows, new], axis=1)
-        stationary = self.trend.stationary(longer._rows)
-        longer._solved = np.concatenate([self._solved, np.zeros_like(new)], axis=1)
-        for size in range(self.prediction.order + 1, stationary.shape[-1] + 1):
+        longer.size += new.shape[1]
+        stationary, prediction = longer.stationary_rows, self.prediction
+        solved = np.concatenate([self._solved, np.zeros_like(new)], axis=1)
+        for size in range(self.size + 1, longer.size + 1):
             # Bordering the matrix by one row adds a rank-one term to its inverse.
-            taps = longer.prediction.coefficients[::-1].copy()
-            surprise = stationary[:, :size] @ taps / longer.prediction.variance
-            longer._solved[:, :size] += surprise[:, None] * taps
-            longer.prediction = longer.prediction.lengthened(longer._lags(size + 1))
-        longer._regress()
+            taps = prediction.coefficients[::-1].copy()
+            surprise = stationary[:, :size] @ taps / prediction.variance
+            solved[:, :size] += surprise[:, None] * taps
+            prediction = prediction.lengthened(self._lags(size + 1))
+        longer.adopt(prediction, solved)
         return longer
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether nothing has been solved yet. That happens on first use."""
+        return self._earlier is None and "prediction" not in vars(self)
+
+    def adopt(
+        self, prediction: PredictionFilter, solved: FloatArray, regression: Regression | None = None
+    ) -> None:
+        """Take what was worked out elsewhere."""
+        vars(self).update(prediction=prediction, _solved=solved)
+        if regression:
+            vars(self)["_regression"] = regression
+
+    @property
+    def autocovariance(self) -> FloatArray:
+        """At lags 0 to `size`."""
+        return self._lags(self.size + 1)
+
+    @property
+    def stationary_rows(self) -> FloatArray:
+        """The series, and a row for each unknown coefficient. Each has `size` entries."""
+        return self.trend.stationary(self._rows)
+
+    def decorrelated(self, rows: FloatArray) -> FloatArray:
+        """The residuals of the first of such rows, and the others made orthonormal."""
+        return np.vstack([self._contrast @ rows, self._whitener @ rows[1:]])
 
     def forecast(self, horizon: int, regressors: FloatArray | None = None) -> FloatArray:
         """The conditional means of the next `horizon` values."""
@@ -122,26 +156,10 @@ class Posterior:
         known = ~np.isnan(self._in_gaps)
         rows[:, self._missing] = np.where(known, self._in_gaps, rows[:, self._missing])
         errors, variance = one_step_errors(
-            self._lags(self.prediction.order + 1),
-            np.vstack([self._contrast @ rows, self._whitener @ rows[1:]]),
-            self._missing,
-            self.trend.integrated,
+            self.autocovariance, self.decorrelated(rows), self._missing, self.trend.integrated
         )
         drift = (self.trend.drift or 0.0) * np.arange(len(errors))
         return rows[0] - errors + self._origin[0] + drift, variance
-
-    @staticmethod
-    def one_step_errors(posteriors: Sequence["Posterior"]) -> list[FloatArray]:
-        """The values less the means of `one_step`, for many short series without gaps."""
-        rows = [
-            x.trend.stationary(np.vstack([x._contrast @ x._rows, x._whitener @ x._rows[1:]]))
-            for x in posteriors
-        ]
-        found = one_step_errors_of_many([x._lags(x.prediction.order + 1) for x in posteriors], rows)
-        return [
-            np.append([0.0] * x.trend.integrated, errors)
-            for x, errors in zip(posteriors, found, strict=True)
-        ]
 
     def in_gaps(self, wants_variance: bool) -> tuple[FloatArray, FloatArray]:
         """The mean of each missing value given all the others, and its variance or else zero."""
@@ -166,7 +184,7 @@ class Posterior:
 
     def noise_weights(self, horizon: int) -> FloatArray:
         """The weight of each of the `residuals` in the forecast of the stationary noise."""
-        lags = np.arange(self.prediction.order, 0, -1)
+        lags = np.arange(self.size, 0, -1)
         return past_weights(self.prediction, self._responses(horizon), lags).T
 
     def residuals(self) -> FloatArray:
@@ -182,7 +200,7 @@ class Posterior:
             levels, error = self._origin[:, 0].copy(), 0.0
             levels[-1] = -1.0
         else:
-            size = self.prediction.order
+            size = self.size
             cross = covariance_with_last(self._lags(size))
             on_increments = self.prediction.inverse()(cross)
             weights = np.diff(on_increments, prepend=0.0, append=1.0)
@@ -192,7 +210,7 @@ class Posterior:
                 error += (self._gaps.error_factor(weights[self._missing, None]) ** 2).sum()
         if not coefficients_known:
             error += ((self._whitener @ levels[1:]) ** 2).sum()
-        return self._contrast @ levels, error
+        return float(self._contrast @ levels), error
 
     @property
     def coefficients(self) -> FloatArray:
@@ -205,9 +223,14 @@ class Posterior:
         return (self._whitener**2).sum(axis=0)
 
     @property
+    def sum_of_squares(self) -> float:
+        """That of the whitened residuals."""
+        return self._regression[2]
+
+    @property
     def degrees_of_freedom(self) -> int:
         """How many independent contrasts the observed values hold."""
-        return self.prediction.order - len(self._missing) - len(self._whitener)
+        return self.size - len(self._missing) - len(self._whitener)
 
     def log_likelihood(self, scale: float = 1.0, restricted: bool = False) -> float:
         """The exact log likelihood, with the covariance multiplied by `scale`².
@@ -224,22 +247,32 @@ class Posterior:
 
     @cached_property
     def _log_determinant(self) -> float:
-        complete = self.prediction.log_determinant(self._lags(self.prediction.order))
+        complete = self.prediction.log_determinant(self._lags(self.size))
         return complete + (self._gaps.log_determinant() if self._gaps else 0.0)
 
-    def _regress(self) -> None:
-        """Estimate the coefficients. The contrast then turns the rows into residuals."""
-        stationary = self.trend.stationary(self._rows)
-        gram = stationary[1:] @ self._solved.T
-        self._whitener = np.tril(np.linalg.inv(np.linalg.cholesky(gram[:, 1:])))
-        self._contrast = np.concatenate([[1.0], -self._whitener.T @ (self._whitener @ gram[:, 0])])
-        self.sum_of_squares = max(
-            float((self._contrast @ stationary) @ (self._contrast @ self._solved)), 0.0
-        )
+    @cached_property
+    def _solved(self) -> FloatArray:
+        """The stationary rows times the inverse of their covariance."""
+        return self.prediction.inverse()(self.stationary_rows)
+
+    @cached_property
+    def _regression(self) -> Regression:
+        found = regress(self.stationary_rows[None], self._solved[None])
+        if not found.is_sound[0]:
+            raise np.linalg.LinAlgError("the data do not determine the coefficients")
+        return found.whiteners[0], found.contrasts[0], float(found.sums_of_squares[0])
+
+    @property
+    def _whitener(self) -> FloatArray:
+        return self._regression[0]
+
+    @property
+    def _contrast(self) -> FloatArray:
+        return self._regression[1]
 
     def _unexplained(self, horizon: int, regressors: FloatArray | None) -> FloatArray:
         """Each row's forecast from its own past, less the part of its future that is known."""
-        projected = convolve_valid(self._lags(self.prediction.order + horizon)[1:], self._solved)
+        projected = convolve_valid(self._lags(self.size + horizon)[1:], self._solved)
         if self.trend.integrated:
             projected = self._rows[:, -1:] + np.cumsum(projected, axis=1)
         regressors = np.empty((0, horizon)) if regressors is None else regressors
@@ -247,7 +280,7 @@ class Posterior:
         return projected - (known - self._origin)
 
     def _responses(self, horizon: int) -> FloatArray:
-        return responses(self.prediction, self._lags(self.prediction.order + horizon))
+        return responses(self.prediction, self._lags(self.size + horizon))
 
     def _weights_of(self, rows: IntArray, response: FloatArray) -> FloatArray:
         """The weight of each of these rows at each step, were the coefficients known."""

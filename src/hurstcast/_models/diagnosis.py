@@ -23,7 +23,7 @@ def degenerate_fit(sample: Sample) -> Baseline | None:
         return replace(baseline, caveat="y has no observed value, so its forecasts are NaN")
     if len(observed) > 1 and observed.min() == observed.max():
         return replace(baseline, caveat="y is constant, so the forecast is that constant")
-    if len(observed) > 2 and _fits_exactly(Trend(drift=None), sample.values, sample.regressors[:0]):
+    if len(observed) > 2 and _is_straight(sample):
         caveat = "y lies on a straight line, so the forecast continues it; check the data"
         return replace(baseline, shape="line", caveat=caveat)
     if 0 <= len(observed) - _FEWEST_TO_ESTIMATE < len(sample.regressors):
@@ -75,6 +75,13 @@ def stationarity_caveat(sample: Sample) -> str:
 
 def _too_short(observed: FloatArray) -> str:
     return f"y has only {counted(len(observed), 'observed value')}"
+
+
+def _is_straight(sample: Sample) -> bool:
+    first, second, third = sample.values[:3].tolist()
+    if abs(first - 2 * second + third) > 1e-11 * np.abs(sample.observed).max():
+        return False  # as nearly every series shows at once
+    return _fits_exactly(Trend(drift=None), sample.values, sample.regressors[:0])
 
 
 def _fits_exactly(trend: Trend, values: FloatArray, regressors: FloatArray) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hurstcast._laws.marginals import Marginals
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._typing import FloatArray, IntArray
 
 POINT_SIZE = 48
@@ -157,6 +158,10 @@ class Fit(ABC):
         """The same fit, with caches of its own."""
         return replace(self)
 
+    def posteriors(self) -> list[Posterior]:
+        """Those that a forecast needs, so that many fits can have them solved together."""
+        return []
+
     def point(self, future: Future) -> FloatArray:
         """The point forecasts."""
         return self.marginals(future).point
@@ -237,6 +242,9 @@ class OuterFit(Fit):
 
     def copy(self) -> Self:
         return replace(self, inner=self.inner.copy())
+
+    def posteriors(self) -> list[Posterior]:
+        return self.inner.posteriors()
 
     def second_order(self) -> SecondOrder | None:
         return self.inner.second_order()

@@ -78,7 +78,7 @@ class FOUFit(GaussianFit):
     def _build(self) -> GaussianModel:
         levels = FOUProblem(**self.problem).sampled(self.hurst, self.lambdas, self.nugget)
         if self.problem["mean"] is None and is_persistent(levels):
-            increments, variance = ExponentialSumIncrements(levels), levels.autocovariance(1)[0]
+            increments, variance = ExponentialSumIncrements(levels), float(levels.variance)
             return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)
         return GaussianModel(levels, Trend(mean=self.problem["mean"]), self.sigma)
 

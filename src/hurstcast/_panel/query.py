@@ -1,5 +1,6 @@
 """A request for forecasts: which steps of which series, and the tables that answer it."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,6 +11,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
+from hurstcast._linalg.together import solve_together
 from hurstcast._models.fit import Future
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import aggregate
@@ -28,6 +30,7 @@ Task = tuple[Track, IntArray, Future]
 """A track, the steps to forecast, and what is known of the future."""
 
 _MOST_TO_CACHE = 5000  # series
+_SOLVED_TOGETHER = 250  # series
 _FEWEST_PATHS = 100  # that must fit in memory at a time
 _BATCH_SIZE = 2_000_000  # numbers of working space, for series that are evaluated together
 
@@ -182,11 +185,21 @@ def _run(method: Callable[[Track, IntArray, Future], Result], tasks: list[Task])
 
 
 def _each(tasks: list[Task]) -> Iterator[Task]:
-    """In a large panel a copy of each fit does the work, so that what it caches is not kept."""
-    for track, steps, later in tasks:
+    """The tasks, with the engine's work done for many at a time.
+
+    In a large panel a copy of each fit does the work, so that what it caches is not kept.
+    """
+    for start in range(0, len(tasks), _SOLVED_TOGETHER):
+        batch = deque(tasks[start : start + _SOLVED_TOGETHER])
         if len(tasks) > _MOST_TO_CACHE:
-            track = replace(track, current=track.current.copy())
-        yield track, steps, later
+            batch = deque(
+                (replace(track, current=track.current.copy()), steps, later)
+                for track, steps, later in batch
+            )
+        if len(batch) > 1:
+            solve_together([each for track, _, _ in batch for each in track.current.posteriors()])
+        while batch:
+            yield batch.popleft()
 
 
 def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[FloatArray]:

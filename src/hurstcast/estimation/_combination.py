@@ -1,9 +1,9 @@
 """Weights for combining forecasts, from each model's record at each horizon."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hurstcast._linalg.autoregression import unfilter
-from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._typing import FloatArray
 
 HORIZONS = np.array([1, 2, 4, 8, 16, 32])
@@ -24,20 +24,32 @@ def combination_weights(
     their origin, as in weighted least squares. Those at horizon h overlap, and count as n/√h.
     """
     n = innovations.shape[-1]
-    squares = np.median(innovations**2, axis=0)
+    squares = _medians(innovations**2)
     sums, counts = unfilter(np.array([1.0, -_DECAY]), np.stack([squares, np.ones(n)]))
     scales = np.concatenate([[squares.mean()], (sums / counts)[:-1]]) + _CALM * squares.mean()
-    rows = []
-    for horizon in np.minimum(HORIZONS, max(n // 10, 1)):
-        errors = convolve_causal(responses[:, :horizon], innovations)[:, horizon - 1 :]
-        losses = np.mean(errors**2 / (scales[: n - horizon + 1] + 1e-300), axis=1) + 1e-300
-        criteria = errors.shape[-1] / horizon**0.5 * np.log(losses) + 2 * n_parameters
-        rows.append(np.exp((criteria.min() - criteria) / _TEMPERATURE))
-    weights = np.array(rows)
+    horizons = np.minimum(HORIZONS, max(n // 10, 1))
+    # An error h steps ahead is the last h innovations, weighed by the response.
+    reach = np.arange(horizons[-1])[::-1]
+    kernels = responses[:, None, reach] * (reach < horizons[:, None])
+    padded = np.hstack([np.zeros((len(innovations), len(reach) - 1)), innovations])
+    errors = kernels @ sliding_window_view(padded, n, axis=1).copy()
+    origins = np.arange(n) - horizons[:, None] + 1
+    precisions = (origins >= 0) / (scales[origins] + 1e-300)
+    n_scored = (n + 1 - horizons)[:, None]
+    losses = np.einsum("mht,ht->hm", errors**2, precisions) / n_scored + 1e-300
+    criteria = n_scored / horizons[:, None] ** 0.5 * np.log(losses) + 2 * n_parameters
+    weights = np.exp((criteria.min(axis=1, keepdims=True) - criteria) / _TEMPERATURE)
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _medians(rows: FloatArray) -> FloatArray:
+    """Of each column. For so few rows a sort is the quick way."""
+    ordered = np.sort(rows, axis=0)
+    return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
 
 
 def weights_by_step(weights: FloatArray, horizon: int) -> FloatArray:
     """Interpolate to steps 1 to `horizon`. Beyond the last of `HORIZONS` they stay as they are."""
-    steps = np.log(np.arange(1, horizon + 1))
-    return np.transpose([np.interp(steps, np.log(HORIZONS), column) for column in weights.T])
+    rows = np.arange(len(HORIZONS))
+    places = np.interp(np.log(np.arange(1, horizon + 1)), np.log(HORIZONS), rows)
+    return np.maximum(1 - np.abs(places[:, None] - rows), 0) @ weights

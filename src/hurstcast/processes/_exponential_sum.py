@@ -39,6 +39,11 @@ class ExponentialSum:
     weights: ComplexArray
     white: Any
 
+    @property
+    def variance(self) -> Any:
+        """The covariance at lag 0."""
+        return self.weights.real.sum(axis=-1) + self.white
+
     def autocovariance(self, n_lags: int) -> FloatArray:
         """The covariance at lags 0 to `n_lags` − 1."""
         covariance = _evaluate(self.lattice, self.weights, n_lags)
@@ -65,14 +70,18 @@ class ExponentialSumIncrements:
 
     levels: ExponentialSum
 
+    @property
+    def variance(self) -> Any:
+        """The covariance at lag 0."""
+        return 2 * ((self.levels.weights @ _falls(self.levels.lattice)).real + self.levels.white)
+
     def autocovariance(self, n_lags: int) -> FloatArray:
         """The covariance at lags 0 to `n_lags` − 1."""
         lattice, weights, white = self.levels.lattice, self.levels.weights, self.levels.white
         fall = _falls(lattice)
         later = -_evaluate(lattice, weights * fall**2, max(n_lags - 1, 1))
         later[..., 0] -= white
-        first = 2 * ((weights @ fall).real + white)
-        return np.concatenate([first[..., None], later], axis=-1)[..., :n_lags]
+        return np.concatenate([self.variance[..., None], later], axis=-1)[..., :n_lags]
 
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """The density at frequencies in (0, π]."""

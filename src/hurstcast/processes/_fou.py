@@ -169,8 +169,7 @@ def summed(nodes: Lattice, weights: ComplexArray) -> ExponentialSum:
 
 def is_persistent(levels: ExponentialSum) -> bool:
     """Whether neighbours are so alike that working with increments is the accurate way."""
-    increment_variance = ExponentialSumIncrements(levels).autocovariance(1)[0]
-    return bool(increment_variance < 0.02 * levels.autocovariance(1)[0])
+    return bool(ExponentialSumIncrements(levels).variance < 0.02 * levels.variance)
 
 
 def _constant(hurst: Any) -> Any:

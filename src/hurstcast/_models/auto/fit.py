@@ -12,6 +12,7 @@ from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._laws.mixtures import NormalMixture
 from hurstcast._laws.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import square_root
 from hurstcast._models.arfima import ARFIMAFit
 from hurstcast._models.fbm.fit import FBMFit
@@ -88,6 +89,12 @@ class CombinedFit(Fit):
         return replace(
             self, sample=sample, candidates=tuple(x.given(adjusted) for x in self.candidates)
         )
+
+    def copy(self) -> Self:
+        return replace(self, candidates=tuple(each.copy() for each in self.candidates))
+
+    def posteriors(self) -> list[Posterior]:
+        return [each for candidate in self.candidates for each in candidate.posteriors()]
 
     def point(self, future: Future) -> FloatArray:
         """The weighted mean of the candidates' forecasts."""

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hurstcast._linalg.many import batches, padded
 from hurstcast._linalg.posterior import Posterior
+from hurstcast._linalg.together import one_step_errors_together, solve_together
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.auto.fit import CombinedFit
 from hurstcast._models.auto.trends import TrendModel
@@ -16,7 +18,7 @@ from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._arfima import ARFIMAProblem
 from hurstcast.estimation._combination import HORIZONS, combination_weights
-from hurstcast.estimation._error_law import fit_shape, fit_volatility, relative_variances
+from hurstcast.estimation._error_law import NORMAL, fit_shapes, fit_volatilities, relative_variances
 from hurstcast.estimation._fbm import FBMProblem
 from hurstcast.estimation._fou import FOUProblem
 from hurstcast.estimation._gaps import bridge_gaps
@@ -26,16 +28,18 @@ _CANDIDATES: dict[str, tuple[int, Model]] = {
     "fractional noise": (0, FBMModel(FBMProblem(), "increments")),
     "fBm": (0, FBMModel(FBMProblem(drift=0.0), "path")),
     "fBm with drift": (0, FBMModel(FBMProblem(), "path")),
-    "Theta": (0, TrendModel(None)),
-    "damped trend": (0, TrendModel(0.95)),
-    "FOU": (16, FOUModel(FOUProblem())),
-    "FOU with noise": (30, FOUModel(FOUProblem(nugget=None), method="whittle")),
-    "ARFIMA(1, d, 1)": (30, ARFIMAModel(ARFIMAProblem(1, None, 1), "whittle")),
-    "ARFIMA(5, d, 0)": (60, ARFIMAModel(ARFIMAProblem(5, None, 0), "whittle")),
-    "ARMA(1, 1)": (16, ARFIMAModel(ARFIMAProblem(1, 0.0, 1))),
+    "Theta": (0, TrendModel(None, "rough")),
+    "damped trend": (0, TrendModel(0.95, "rough")),
+    "FOU": (16, FOUModel(FOUProblem(), method="rough")),
+    "FOU with noise": (30, FOUModel(FOUProblem(nugget=None), method="rough whittle")),
+    "ARFIMA(1, d, 1)": (30, ARFIMAModel(ARFIMAProblem(1, None, 1), "rough whittle")),
+    "ARFIMA(5, d, 0)": (60, ARFIMAModel(ARFIMAProblem(5, None, 0), "rough whittle")),
+    "ARMA(1, 1)": (16, ARFIMAModel(ARFIMAProblem(1, 0.0, 1), "rough")),
 }
 _SCORED_ROWS = 3000
 _PROBE_LENGTH = 40
+_FEWEST_ERRORS = 30
+_BATCH_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +49,25 @@ class AutoModel(Model):
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         candidates = _fit_candidates([Sample.of(sample.values) for sample in samples])
         weights = _weigh([list(fits.values()) for fits in candidates])
-        return list(map(self._combine, samples, candidates, weights))
+        leaders = [
+            list(fits.values())[each[0].argmax()]
+            for fits, each in zip(candidates, weights, strict=True)
+        ]
+        return _with_error_laws(list(map(_combine, samples, candidates, weights, _probes(leaders))))
 
-    def _combine(self, sample: Sample, fits: dict[str, GaussianFit], weights: FloatArray) -> Fit:
-        fit = CombinedFit(
-            sample=sample,
-            candidates=tuple(fits.values()),
-            names=tuple(fits),
-            horizon_weights=weights,
-            probe=_probe(list(fits.values())[weights[0].argmax()]),
-            probe_offset=0.0,
-            shape=fit_shape(np.empty(0)),
-        )
-        return _with_error_law(fit)
+
+def _combine(
+    sample: Sample, fits: dict[str, GaussianFit], weights: FloatArray, probe: FloatArray
+) -> CombinedFit:
+    return CombinedFit(
+        sample=sample,
+        candidates=tuple(fits.values()),
+        names=tuple(fits),
+        horizon_weights=weights,
+        probe=probe,
+        probe_offset=0.0,
+        shape=NORMAL,
+    )
 
 
 def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
@@ -76,7 +86,7 @@ def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
 def _weigh(candidates: list[list[GaussianFit]]) -> list[FloatArray]:
     """Replay the most recent rows of each series through each of its candidates."""
     replays = list(map(_replays, candidates))
-    errors = iter(Posterior.one_step_errors([x for posteriors, _ in replays for x in posteriors]))
+    errors = iter(one_step_errors_together([x for posteriors, _ in replays for x in posteriors]))
     weights = []
     for fits, (posteriors, scored) in zip(candidates, replays, strict=True):
         innovations = np.array([next(errors)[scored] for _ in fits])
@@ -94,25 +104,39 @@ def _replays(fits: list[GaussianFit]) -> tuple[list[Posterior], IntArray]:
         fits = [replace(fit, sample=recent) for fit in fits]
     # The first forecasts of a mean or a drift rest on too few values to judge a model by.
     scored = np.flatnonzero(trusted[-_SCORED_ROWS:])
-    return [x.posterior for x in fits], scored[
-        min(max(len(scored) // 10, 2), 20, len(scored) - 1) :
+    n_skipped = min(max(len(scored) // 10, 2), 20, len(scored) - 1)
+    return [fit.posterior for fit in fits], scored[n_skipped:]
+
+
+def _probes(fits: list[GaussianFit]) -> list[FloatArray]:
+    """Each candidate's error filter on a short window. Its taps sum to zero."""
+    widths = [min(max(len(fit.sample.values) // 10, 2), _PROBE_LENGTH) for fit in fits]
+    posteriors = [
+        replace(fit, sample=Sample.of(np.zeros(width))).posterior
+        for fit, width in zip(fits, widths, strict=True)
     ]
+    solve_together(posteriors)
+    return [np.append(1.0, -each.weights(1)[0, ::-1]) for each in posteriors]
 
 
-def _probe(fit: GaussianFit) -> FloatArray:
-    """The candidate's error filter on a short window. Its taps sum to zero."""
-    width = int(np.clip(len(fit.sample.values) // 10, 2, _PROBE_LENGTH))
-    short = replace(fit, sample=Sample.of(np.zeros(width)))
-    return np.concatenate([[1.0], -short.posterior.weights(1)[0, ::-1]])
-
-
-def _with_error_law(fit: CombinedFit) -> CombinedFit:
-    errors = fit.probed_errors[-_SCORED_ROWS:]
-    if np.count_nonzero(~np.isnan(errors)) < 30 or not (spread := np.nanstd(errors)) > 0:
-        return fit
-    offset = float(np.nanmean(errors) / spread)
-    errors = errors / spread - offset
-    reaction, persistence = fit_volatility(errors)
-    shape = fit_shape(errors / np.sqrt(relative_variances(errors, reaction, persistence)[:-1]))
-    fit = replace(fit, probe=fit.probe / spread, probe_offset=offset)
-    return replace(fit, reaction=reaction, persistence=persistence, shape=shape)
+def _with_error_laws(fits: list[CombinedFit]) -> list[Fit]:
+    """Standardise each probe, and fit the volatility and the shape of its output."""
+    errors, results = {}, dict(zip(fits, fits, strict=True))
+    for fit in fits:
+        recent = fit.probed_errors[-_SCORED_ROWS:]
+        seen = recent[~np.isnan(recent)]
+        if len(seen) >= _FEWEST_ERRORS and (spread := seen.std()) > 0:
+            offset = float(seen.mean() / spread)
+            errors[fit] = recent / spread - offset
+            results[fit] = replace(fit, probe=fit.probe / spread, probe_offset=offset)
+    chosen, sizes = list(errors), [len(each) for each in errors.values()]
+    for numbers in batches([None] * len(chosen), sizes, _BATCH_CELLS):
+        rows = padded([errors[chosen[number]] for number in numbers], np.nan)
+        volatilities = fit_volatilities(rows)
+        for row, pair in zip(rows, volatilities, strict=True):
+            if any(pair):
+                row /= np.sqrt(relative_variances(row, *pair)[:-1])
+        for number, pair, shape in zip(numbers, volatilities, fit_shapes(rows), strict=True):
+            fit = chosen[number]
+            results[fit] = replace(results[fit], reaction=pair[0], persistence=pair[1], shape=shape)
+    return list(results.values())

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._linalg.many import LONGEST_TO_RECURSE
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
@@ -83,6 +84,9 @@ class GaussianFit(Fit):
             condition = old.extended if rows.starts_with(self.conditioned) else old.replaced
             vars(fit)["posterior"] = condition(rows.values, rows.regressors)
         return fit
+
+    def posteriors(self) -> list[Posterior]:
+        return [self.posterior] if len(self.conditioned.values) <= LONGEST_TO_RECURSE else []
 
     def point(self, future: Future) -> FloatArray:
         """The conditional means."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.factorisation import factorise
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._models.fit import Future, Sample
 from hurstcast._models.gaussian.windowed import WindowedFit
@@ -49,6 +50,9 @@ class FilteredFit(WindowedFit):
         fit = replace(self, sample=sample)
         vars(fit).update(model=self.model, prediction=self.prediction)
         return fit
+
+    def posteriors(self) -> list[Posterior]:
+        return []
 
     def point(self, future: Future) -> FloatArray:
         """The Wiener–Hopf filter if all that it needs was seen; else exact conditioning."""

@@ -16,6 +16,7 @@ from hurstcast._laws.gamma import (
 )
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.mixtures import lognormal_covariance
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
 from hurstcast._models.wrappers.logarithmic import logarithms, updated_caveat
@@ -103,6 +104,13 @@ class VolatilityFit(Fit):
         """The same parameters, conditioned on another sample."""
         signal = self.signal.given(Sample.of(self.signal_of(sample)))
         return replace(self, sample=sample, signal=signal)
+
+    def copy(self) -> Self:
+        return replace(self, signal=self.signal.copy())
+
+    def posteriors(self) -> list[Posterior]:
+        others = [] if self.driver is self.signal else self.driver.posteriors()
+        return self.signal.posteriors() + others
 
     def term_structure(self, skipped: int, n_steps: int) -> tuple[FloatArray, FloatArray]:
         """The variance and excess kurtosis of the return to each maturity, from `skipped` on."""
@@ -300,6 +308,9 @@ class RootFit(ProxyFit):
     def given(self, sample: Sample) -> Self:
         roots = square_roots(sample.values, self.unusable) / self.unit
         return replace(super().given(sample), root=self.root.given(Sample.of(roots)))
+
+    def copy(self) -> Self:
+        return replace(super().copy(), root=self.root.copy())
 
     @property
     def _method(self) -> str:

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import lru_cache
 from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from hurstcast._laws.gamma import fit_cumulant
-from hurstcast._linalg.convolution import convolve_valid
+from hurstcast._linalg.together import solve_together
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import nonstationarity
-from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
 from hurstcast._models.mrw.fit import (
     LEAST_ROOT,
@@ -22,6 +21,7 @@ from hurstcast._models.mrw.fit import (
     square_roots,
     unusable_for_roots,
 )
+from hurstcast._models.mrw.replay import Replay
 from hurstcast._models.mrw.returns import ReturnsFit, fit_shape
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
 from hurstcast._models.wrappers.logarithmic import (
@@ -46,7 +46,6 @@ from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 AnyFit = TypeVar("AnyFit", bound=VolatilityFit)
 
 _NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
-_REPLAY_LAGS = 250
 _SMALLEST_LAMBDA2, _LARGEST_LAMBDA2 = 1e-6, 0.25
 _ROOT_T = 250.0
 _USUAL_VARIANCE = 3.0  # of log volatility given past returns, in units of λ²
@@ -100,7 +99,9 @@ class MRWModel(Model):
         found: Sequence[RoughEstimate | None] = [None] * len(readings)
         if self.method != "kernel":
             found = fit_rough([(x.signal, x.scale, x.T) for x in readings], self.hurst)
-        fits = map(self._finish, readings, found)
+        replays = list(map(self._replay, readings, found))
+        solve_together([each for replay in replays for each in replay.short.posteriors()])
+        fits = map(self._finish, readings, found, replays)
         return [each if isinstance(each, Fit) else next(fits) for each in read]
 
     def _read(self, sample: Sample) -> _Reading | Fit:
@@ -130,20 +131,30 @@ class MRWModel(Model):
         T = self.T or (_ROOT_T if self.method == "auto" else math.inf)
         return _Reading(sample, observed, logs, self.lambda2, T, tiny)
 
-    def _finish(self, reading: _Reading, found: RoughEstimate | None) -> Fit:
+    def _replay(self, reading: _Reading, found: RoughEstimate | None) -> Replay:
+        sample, T, window = Sample.of(reading.signal), reading.T, self.window
+        if found is None:
+            return Replay(KernelSignal(sample=sample, T=T, window=window))
+        hurst, nugget = found.hurst, found.nugget
+        return Replay(KrigedSignal(sample=sample, T=T, window=window, hurst=hurst, nugget=nugget))
+
+    def _finish(self, reading: _Reading, found: RoughEstimate | None, replay: Replay) -> Fit:
         if reading.observed == "returns":
-            return _minding_bounds(_minding_logarithms(self._fit_returns(reading, found)))
-        fit = self._fit_proxy(reading, found)
+            return _minding_bounds(_minding_logarithms(self._fit_returns(reading, found, replay)))
+        fit = self._fit_proxy(reading, found, replay)
         if self.is_specified:
             return fit
-        fit = self._with_root(fit) if self.method == "auto" else self._with_effects(fit)
+        fit = self._with_root(fit, replay) if self.method == "auto" else self._with_effects(fit)
         return _minding_bounds(_minding_trends(fit, fit.signal.sample.values))
 
-    def _fit_proxy(self, reading: _Reading, found: RoughEstimate | None) -> ProxyFit:
+    def _fit_proxy(
+        self, reading: _Reading, found: RoughEstimate | None, replay: Replay
+    ) -> ProxyFit:
         """λ² is the scale of the log proxy: by likelihood, or from the logvariogram."""
         sample, observed, logs, _, _, tiny = reading
         power = 2 if observed == "variance" else 1
-        signal, scale2, errors = self._fit_signal(reading, found)
+        signal = replay.signal
+        scale2, errors = self._scale_and_errors(reading, found)
         lambda2 = scale2
         if self.lambda2 is None and signal.nugget < _SMALL_NUGGET:
             line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 8, 2)))
@@ -163,10 +174,10 @@ class MRWModel(Model):
             return fit
         if self.lambda2 is None:
             scale2 *= 1 + _SCALE_COST / np.count_nonzero(~np.isnan(logs))
-        cumulant = fit_cumulant(power * (logs[1:] - _replay(signal, 1)[0, :-1]))
+        cumulant = fit_cumulant(power * (logs[1:] - replay.forecasts(1)[0, :-1]))
         return replace(fit, squared_scale=float(scale2), cumulant=cumulant)
 
-    def _with_root(self, logs: ProxyFit) -> RootFit:
+    def _with_root(self, logs: ProxyFit, replay: Replay) -> RootFit:
         """Keep the spread of the fit to the logarithms, and take the mean from the square root."""
         keeps_zeros = _is_like_squared_returns(logs.signal.sample.values)
         unusable = unusable_for_roots(logs.tiny, keeps_zeros)
@@ -182,17 +193,19 @@ class MRWModel(Model):
         shared["caveat"] = unusable_caveat(logs.sample, unusable)
         fit = RootFit(**shared, root=root, unit=unit, calibration=1.0, keeps_zeros=keeps_zeros)
         fit = self._with_effects(fit)
-        variance = _one_step_variance(fit.signal) + fit.nugget
+        variance = replay.variance() + fit.nugget
         log_variance = fit.power**2 * (fit.squared_scale or fit.lambda2) * variance
         factors = np.exp(fit.power * fit.effects_in_sample()[0] / 2)
         ratio = root_calibration(roots, hurst, nugget, T, LEAST_ROOT, factors)
         return replace(fit, calibration=ratio * math.exp(-min(log_variance / 4, 500.0)))
 
-    def _fit_returns(self, reading: _Reading, found: RoughEstimate | None) -> ReturnsFit:
+    def _fit_returns(
+        self, reading: _Reading, found: RoughEstimate | None, replay: Replay
+    ) -> ReturnsFit:
         """λ² is what makes the tails of the model those of the standardised returns."""
         sample = reading.sample
         mean, mean_square = float(sample.observed.mean()), float(sample.observed.var())
-        signal, _, errors = self._fit_signal(reading, found)
+        _, errors = self._scale_and_errors(reading, found)
         # Squares are far from normal, so the Gaussian standard errors do not hold for them.
         errors = {name: math.nan if error else 0.0 for name, error in errors.items()}
         errors |= {"lambda2": 0.0, "mean": math.sqrt(mean_square / len(sample.observed))}
@@ -200,19 +213,19 @@ class MRWModel(Model):
             sample=sample,
             observed="returns",
             lambda2=self.lambda2 or 0.0,
-            signal=signal,
+            signal=replay.signal,
             standard_errors=errors,
             mean=mean,
             mean_square=mean_square,
         )
         fit = self._with_effects(fit)
-        forecasts = _replay(signal, 1)
+        forecasts = replay.forecasts(1)
         variances = fit.variances_from(forecasts[0, :-1]) * np.exp(fit.effects_in_sample()[0][1:])
         shape = fit_shape(fit.returns[1:] / np.sqrt(mean_square * variances))
         fit = replace(fit, lean=shape.lean, standard_errors=errors | {"skewness": math.nan})
         if self.lambda2:
             return fit
-        signal_variance = max(_one_step_variance(signal), 1e-12)
+        signal_variance = max(replay.variance(), 1e-12)
         lambda2 = np.clip(shape.dispersion / signal_variance, _SMALLEST_LAMBDA2, _LARGEST_LAMBDA2)
         # A nugget that is too high understates λ², and must not make it look precise as well.
         usual = min(signal_variance, _USUAL_VARIANCE)
@@ -221,15 +234,14 @@ class MRWModel(Model):
         errors = fit.standard_errors | {"lambda2": error}
         return replace(fit, lambda2=float(lambda2), standard_errors=errors)
 
-    def _fit_signal(
+    def _scale_and_errors(
         self, reading: _Reading, found: RoughEstimate | None
-    ) -> tuple[KrigedSignal | KernelSignal, float | None, dict[str, float]]:
-        """The forecaster of the signal, its squared scale, and standard errors by name."""
-        sample, lambda2, T = Sample.of(reading.signal), reading.lambda2, reading.T
+    ) -> tuple[float | None, dict[str, float]]:
+        """The signal's squared scale, and standard errors by name."""
+        lambda2, count = reading.lambda2, int(np.count_nonzero(~np.isnan(reading.signal)))
         if found is None:
-            kernel = KernelSignal(sample=sample, T=T, window=self.window)
-            return kernel, lambda2, {"lambda2": 0.0 if lambda2 else math.nan}
-        error = rough_standard_errors(found, self.hurst, reading.scale, T, len(sample.observed))
+            return lambda2, {"lambda2": 0.0 if lambda2 else math.nan}
+        error = rough_standard_errors(found, self.hurst, reading.scale, reading.T, count)
         relative = 2 * error.scale / found.scale
         errors = {
             # At one error above the estimate, lest a low estimate look precise.
@@ -237,10 +249,7 @@ class MRWModel(Model):
             "hurst": error.hurst,
             "nugget": error.nugget,
         }
-        kriged = KrigedSignal(
-            sample=sample, T=T, window=self.window, hurst=found.hurst, nugget=found.nugget
-        )
-        return kriged, lambda2 or found.scale**2, errors
+        return lambda2 or found.scale**2, errors
 
     def _with_effects(self, fit: AnyFit) -> AnyFit:
         """Leverage, and then what past signals add to it."""
@@ -307,32 +316,8 @@ def _ratios(fit: VolatilityFit, horizon: int) -> FloatArray:
     """The variance over its plain forecast, with a row for each step and a column each origin."""
     signal = fit.driver.sample.values
     outcomes = signal if isinstance(fit, ReturnsFit) else fit.variances_from(signal)
-    forecasts = fit.variances_from(_replay(fit.driver, horizon))
+    forecasts = fit.variances_from(Replay(fit.driver).forecasts(horizon))
     ratios = np.full(forecasts.shape, np.nan)
     for step, row in enumerate(ratios[: len(signal) - 1], start=1):
         row[:-step] = outcomes[step:] / forecasts[step - 1, :-step]
     return ratios
-
-
-def _replay(signal: KrigedSignal | KernelSignal, horizon: int) -> FloatArray:
-    """The signal's forecasts from every origin, a row a step.
-
-    One filter of fixed length serves all origins, with the mean in place of whatever is not seen.
-    That is close enough to estimate from.
-    """
-    values, short = signal.sample.values, _shortened(signal)
-    level = np.nanmean(values)
-    padded = np.concatenate([short.sample.values[1:], np.nan_to_num(values - level)])
-    return level + convolve_valid(padded, short.weights(horizon)[:, ::-1])
-
-
-def _one_step_variance(signal: KrigedSignal | KernelSignal) -> float:
-    """That of the signal without its noise."""
-    return float(_shortened(signal).marginals(Future.of(1)).variance[0] - signal.nugget)
-
-
-@lru_cache(maxsize=1)  # a fit asks twice
-def _shortened(signal: KrigedSignal | KernelSignal) -> KrigedSignal | KernelSignal:
-    """The same parameters on as many zeros as the replay's filter is long."""
-    width = min(len(signal.sample.values), signal.window or _REPLAY_LAGS, _REPLAY_LAGS)
-    return replace(signal, sample=Sample.of(np.zeros(width)))
