@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.marginals import TINY, Marginals
 from hurstcast._laws.mixtures import LogNormal, lognormal_covariance
 from hurstcast._laws.tabulated import with_variances
 from hurstcast._linalg.simulation import draw_correlated
@@ -16,6 +16,12 @@ from hurstcast._typing import FloatArray
 _SHAPES = np.geomspace(0.1, 1e5, 400)
 _LARGEST_EXPONENT = 170.0  # so that a variance stays finite
 _HERMITE_TERMS = 12
+_HERMITE_NODES = 40
+_FEWEST_ERRORS = 20
+_LEAST_SPREAD = 1e-3
+# Errors lean left if their skewness is below zero by this much, and by this many standard errors.
+_LEAST_SKEWNESS = 0.3
+_SIGNIFICANT = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +36,7 @@ class GeneralisedGamma(Marginals):
     power: FloatArray
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        gamma = np.maximum(special.gammaincinv(self.shape[:, None], levels), 1e-300)
+        gamma = np.maximum(special.gammaincinv(self.shape[:, None], levels), TINY)
         logs = self.log_scale[:, None] + self.power[:, None] * np.log(gamma)
         return np.exp(logs) * (levels > 0)
 
@@ -38,14 +44,15 @@ class GeneralisedGamma(Marginals):
         return special.gammainc(self.shape[:, None], np.exp(self._log_gamma(values))) * (values > 0)
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        logs, shape = self._log_gamma(values), self.shape[:, None]
-        slope = np.log(self.power[:, None]) + np.log(np.maximum(values, 1e-300))
+        shape = self.shape[:, None]
+        logs = self._log_gamma(values)
+        slope = np.log(self.power[:, None]) + np.log(np.maximum(values, TINY))
         density = shape * logs - np.exp(logs) - special.gammaln(shape) - slope
         return np.where(values > 0, density, -1e300)
 
     def _log_gamma(self, values: FloatArray) -> FloatArray:
-        logs = np.log(np.maximum(values, 1e-300)) - self.log_scale[:, None]
-        return np.minimum(logs / self.power[:, None], 700.0)
+        logs = np.log(np.maximum(values, TINY)) - self.log_scale[:, None]
+        return np.minimum(logs / self.power[:, None], 700.0)  # exp overflows soon after
 
 
 def positive_laws(log_level: FloatArray, log_variance: FloatArray, cumulant: float) -> Marginals:
@@ -58,10 +65,11 @@ def positive_laws(log_level: FloatArray, log_variance: FloatArray, cumulant: flo
     if not cumulant:
         return LogNormal.of(log_level - log_variance / 2, log_variance)
     shape, power = _shape_and_power(log_variance, cumulant)
-    first, second = (special.gammaln(shape + k * power) - special.gammaln(shape) for k in (1, 2))
+    log_first = _log_moment(shape, power)
+    log_second = _log_moment(shape, 2 * power)
     mean = np.exp(log_level)
-    variance = mean**2 * np.expm1(np.maximum(second - 2 * first, 0.0))
-    return GeneralisedGamma(mean, variance, log_level - first, shape, power)
+    variance = mean**2 * np.expm1(np.maximum(log_second - 2 * log_first, 0.0))
+    return GeneralisedGamma(mean, variance, log_level - log_first, shape, power)
 
 
 def mean_correction(log_variance: FloatArray, cumulant: float) -> FloatArray:
@@ -74,10 +82,14 @@ def mean_correction(log_variance: FloatArray, cumulant: float) -> FloatArray:
 def fit_cumulant(errors: FloatArray) -> float:
     """The third cumulant that gives exp(error) its sample mean; zero unless they lean left."""
     errors = errors[~np.isnan(errors)]
-    if len(errors) < 20 or (spread := errors.std()) < 1e-3:
+    if len(errors) < _FEWEST_ERRORS:
+        return 0.0
+    spread = errors.std()
+    if spread < _LEAST_SPREAD:
         return 0.0
     errors = errors - errors.mean()
-    if np.mean((errors / spread) ** 3) > -max(0.3, 2.5 * math.sqrt(6 / len(errors))):
+    skewness = np.mean((errors / spread) ** 3)
+    if skewness > -max(_LEAST_SKEWNESS, _SIGNIFICANT * math.sqrt(6 / len(errors))):
         return 0.0
     corrections = _correction(_SHAPES, spread / np.sqrt(special.polygamma(1, _SHAPES)))
     observed = special.logsumexp(errors) - math.log(len(errors))
@@ -91,14 +103,15 @@ def positive_paths(
     noise = draw_correlated(of_logarithms, n_paths, rng)
     if isinstance(laws, LogNormal):
         return np.exp(laws.log_mean + noise)
-    return _at_scores(laws, (noise / np.sqrt(np.diag(of_logarithms))).T).T
+    noise /= np.sqrt(np.diag(of_logarithms))  # to normal scores, in place
+    return _at_scores(laws, noise.T).T
 
 
 def positive_covariance(laws: Marginals, of_logarithms: FloatArray) -> FloatArray:
     """The covariance matrix of `positive_paths`, by Mehler's expansion unless lognormal."""
     if isinstance(laws, LogNormal):
         return lognormal_covariance(laws.mean, np.minimum(of_logarithms, 2 * _LARGEST_EXPONENT))
-    nodes, weights = special.roots_hermitenorm(40)
+    nodes, weights = special.roots_hermitenorm(_HERMITE_NODES)
     values = _at_scores(laws, nodes[None]) * weights / weights.sum()
     correlation = with_variances(of_logarithms, np.ones(len(of_logarithms)))
     matrix = np.zeros_like(correlation)
@@ -111,7 +124,7 @@ def positive_covariance(laws: Marginals, of_logarithms: FloatArray) -> FloatArra
 
 
 def _at_scores(laws: Marginals, scores: FloatArray) -> FloatArray:
-    return laws.quantile(special.ndtr(scores.clip(-8, 8)))
+    return laws.quantile(special.ndtr(scores.clip(-8, 8)))  # beyond, a level would round to 1
 
 
 def _shape_and_power(log_variance: FloatArray, cumulant: float) -> tuple[FloatArray, FloatArray]:
@@ -120,8 +133,13 @@ def _shape_and_power(log_variance: FloatArray, cumulant: float) -> tuple[FloatAr
     return shape, spread / np.sqrt(special.polygamma(1, shape))
 
 
+def _log_moment(shape: FloatArray, power: FloatArray) -> FloatArray:
+    """The logarithm of the mean of G^`power`."""
+    return special.gammaln(shape + power) - special.gammaln(shape)
+
+
 def _correction(shape: FloatArray, power: FloatArray) -> FloatArray:
-    return special.gammaln(shape + power) - special.gammaln(shape) - power * special.digamma(shape)
+    return _log_moment(shape, power) - power * special.digamma(shape)
 
 
 @cache

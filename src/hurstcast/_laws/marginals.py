@@ -10,12 +10,18 @@ from scipy.special import ndtr, ndtri
 
 from hurstcast._typing import FloatArray, IntArray
 
+TINY = 1e-300
+"""Stands for zero where a logarithm or a reciprocal is taken."""
+
+NARROWEST, FARTHEST = 1e-150, 1e150
+"""The limits of a spread and of a distance, within which either can be squared."""
+
 _BLOCK_CELLS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class Marginals(ABC):
-    """The laws of several values. Each array field has one entry, or row, for each.
+    """The laws of several values. A field that is an array, or other laws, has a row for each.
 
     The functions take a matrix with a row for each law, or a single row for all.
     """
@@ -38,17 +44,20 @@ class Marginals(ABC):
 
     def log_density(self, values: FloatArray) -> FloatArray:
         """The logarithm of the density. This one, from differences of `cdf`, fails in the tails."""
-        width = 1e-4 * np.diff(self.quantile(np.array([[0.01, 0.99]]))) + 1e-300
+        width = 1e-4 * np.diff(self.quantile(np.array([[0.01, 0.99]]))) + TINY
         rise = self.cdf(values + width) - self.cdf(values - width)
         return np.log(np.maximum(rise / (2 * width), np.finfo(float).tiny))
 
     def take(self, rows: IntArray) -> Self:
         """The laws of some rows."""
-        return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
-
-    def _arrays(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        taken: dict[str, Any] = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                taken[field.name] = value[rows]
+            elif isinstance(value, Marginals):
+                taken[field.name] = value.take(rows)
+        return replace(self, **taken)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +69,8 @@ class Normal(Marginals):
         return self.mean[:, None] + spread * np.where(spread > 0, ndtri(levels), 0.0)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        spread, distance = np.sqrt(self.variance)[:, None], values - self.mean[:, None]
+        spread = np.sqrt(self.variance)[:, None]
+        distance = values - self.mean[:, None]
         return np.where(spread > 0, ndtr(distance / np.where(spread > 0, spread, 1)), distance >= 0)
 
     def log_density(self, values: FloatArray) -> FloatArray:
@@ -100,10 +110,9 @@ class Assorted(Marginals):
 
 def normal_log_density(distances: FloatArray, spreads: FloatArray) -> FloatArray:
     """At these distances from the mean. It stays finite, however small a spread is."""
-    spreads = np.maximum(spreads, 1e-150)
-    return -((distances / spreads).clip(-1e150, 1e150) ** 2) / 2 - np.log(
-        spreads * np.sqrt(2 * np.pi)
-    )
+    spreads = np.maximum(spreads, NARROWEST)
+    scores = (distances / spreads).clip(-FARTHEST, FARTHEST)
+    return -(scores**2) / 2 - np.log(spreads * np.sqrt(2 * np.pi))
 
 
 def with_atom(laws: Marginals, values: FloatArray, logs: FloatArray, floor: float) -> FloatArray:
@@ -121,7 +130,8 @@ def in_blocks(
 
     `width` is how many values it evaluates for each row.
     """
-    n, block = len(laws.mean), 1 + _BLOCK_CELLS // width
+    n = len(laws.mean)
+    block = 1 + _BLOCK_CELLS // width
     if n <= block:
         return function(laws, slice(n))
     parts = [slice(start, min(start + block, n)) for start in range(0, n, block)]
@@ -133,21 +143,32 @@ def concatenate(parts: Sequence[Marginals]) -> Marginals:
     first = parts[0]
     if len(parts) == 1:
         return first
-    shapes = {name: array.shape[1:] for name, array in first._arrays().items()}
-    alike = len(shapes) == len(fields(first)) and all(
-        type(part) is type(first)
-        and all(getattr(part, name).shape[1:] == shape for name, shape in shapes.items())
-        for part in parts
-    )
 
     def joined(name: str) -> FloatArray:
         return np.concatenate([getattr(part, name) for part in parts])
 
-    if alike:
-        return type(first)(*map(joined, shapes))
+    if _can_be_stacked(parts):
+        return type(first)(*[joined(field.name) for field in fields(first)])
     lengths = [len(part.mean) for part in parts]
-    source = np.repeat(np.arange(len(parts)), lengths)
-    place = np.concatenate([np.arange(length) for length in lengths])
     return Assorted(
-        joined("mean"), joined("variance"), tuple(parts), source, place, joined("point")
+        mean=joined("mean"),
+        variance=joined("variance"),
+        parts=tuple(parts),
+        source=np.repeat(np.arange(len(parts)), lengths),
+        place=np.concatenate([np.arange(length) for length in lengths]),
+        points=joined("point"),
     )
+
+
+def _can_be_stacked(parts: Sequence[Marginals]) -> bool:
+    """Whether they are of one family, whose fields are all arrays, and have equally long rows."""
+    first = parts[0]
+    if any(type(part) is not type(first) for part in parts):
+        return False
+    for field in fields(first):
+        values = [getattr(part, field.name) for part in parts]
+        if not isinstance(values[0], np.ndarray):
+            return False
+        if len({array.shape[1:] for array in values}) > 1:
+            return False
+    return True

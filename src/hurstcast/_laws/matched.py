@@ -1,19 +1,17 @@
 """Distributions of waits, bent to have a given mean."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import expit
 
-from hurstcast._laws.marginals import Marginals, in_blocks
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._laws.marginals import FARTHEST, TINY, Marginals, in_blocks
+from hurstcast._laws.quadrature import level_rule
+from hurstcast._typing import FloatArray
 
-_LEVELS = expit(np.linspace(-5, 8, 40))
-_WEIGHTS = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
+_LEVELS, _WEIGHTS = level_rule(-5, 8, 40)
 _SMALLEST_SHARE = 0.01  # of the inner mean; a mean of zero would leave no room for any wait
 _NEWTON_STEPS = 5
-_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +50,20 @@ class Matched(Marginals):
         return self.inner.cdf(self._unbend(values))
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        waits, cut = self._unbend(values), self.cut[:, None]
-        share = np.maximum(waits, _TINY) / (np.maximum(waits, _TINY) + cut)
-        slopes = np.maximum(self.stretch[:, None] * share * (2 - share), _TINY)
+        waits = self._unbend(values)
+        positive = np.maximum(waits, TINY)
+        share = positive / (positive + self.cut[:, None])
+        slopes = np.maximum(self.stretch[:, None] * share * (2 - share), TINY)
         return self.inner.log_density(waits) - np.where(values > 0, np.log(slopes), 0.0)
 
-    def take(self, rows: IntArray) -> Self:
-        return replace(super().take(rows), inner=self.inner.take(rows))
-
     def _unbend(self, values: FloatArray) -> FloatArray:
-        half = values.clip(0, 1e150) / self.stretch[:, None] / 2
+        half = values.clip(0, FARTHEST) / self.stretch[:, None] / 2
         waits = half + np.sqrt(half) * np.sqrt(half + 2 * self.cut[:, None])
         return np.where(values <= 0, values, waits)
 
 
 def _lowered(waits: FloatArray, cut: FloatArray) -> FloatArray:
-    return waits * (waits / (waits + cut + _TINY))
+    return waits * (waits / (waits + cut + TINY))
 
 
 def _solve(laws: Marginals, means: FloatArray) -> FloatArray:
@@ -75,15 +71,17 @@ def _solve(laws: Marginals, means: FloatArray) -> FloatArray:
     atom = laws.cdf(np.zeros((1, 1)))
     unit = np.where(laws.mean > 0, laws.mean, 1.0)
     waits = np.maximum(laws.quantile(atom + (1 - atom) * _LEVELS) / unit[:, None], 1e-100)
-    total, wanted = waits @ _WEIGHTS, np.where(means > 0, means / unit, 1.0)
+    relative_means = np.where(means > 0, means / unit, 1.0)
+    target = relative_means * (waits @ _WEIGHTS)
     cut = np.zeros(len(means))
     for _ in range(_NEWTON_STEPS):  # on the reciprocal of the mean, which is nearly linear
         shares = waits / (waits + cut[:, None])
-        mean, slope = (waits * shares) @ _WEIGHTS, shares**2 @ _WEIGHTS
-        cut = np.maximum(cut + mean * (mean / (wanted * total) - 1) / slope, 0.0)
+        mean = (waits * shares) @ _WEIGHTS
+        slope = shares**2 @ _WEIGHTS
+        cut = np.maximum(cut + mean * (mean / target - 1) / slope, 0.0)
     both = np.stack([waits, _lowered(waits, cut[:, None])])
     centres = both @ _WEIGHTS
     before, after = (both - centres[..., None]) ** 2 @ _WEIGHTS + atom[:, 0] * centres**2
-    stretch = wanted * total / centres[1]
-    variance = laws.variance * stretch**2 * (after + _TINY) / (before + _TINY)
+    stretch = target / centres[1]
+    variance = laws.variance * stretch**2 * (after + TINY) / (before + TINY)
     return np.column_stack([cut * unit, stretch, variance])

@@ -6,8 +6,12 @@ from functools import cache
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, roots_hermitenorm
 
-from hurstcast._laws.marginals import Marginals, Normal, normal_log_density
+from hurstcast._laws.marginals import NARROWEST, TINY, Marginals, Normal, normal_log_density
 from hurstcast._typing import FloatArray
+
+_BELOW_ONE = 1 - 1e-16
+_BELOW_TINY = 1e-305
+_MOST_NEWTON_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +51,8 @@ class NormalMixture(Marginals):
     def of(cls, weights: FloatArray, centres: FloatArray, spreads: FloatArray) -> "NormalMixture":
         """From the components, whose three arrays broadcast."""
         weights, centres, spreads = np.broadcast_arrays(weights, centres, spreads)
-        mean = centres[:, 0] + (weights * (centres - centres[:, :1])).sum(axis=1)
-        variance = (weights * (spreads**2 + (centres - mean[:, None]) ** 2)).sum(axis=1)
-        return cls(mean, variance, weights, centres, np.maximum(spreads, 1e-150))
+        mean, variance = mixture_moments(weights, centres, spreads**2)
+        return cls(mean, variance, weights, centres, np.maximum(spreads, NARROWEST))
 
     def cdf(self, values: FloatArray) -> FloatArray:
         return self._mix(ndtr(self._standardised(values)))
@@ -61,28 +64,40 @@ class NormalMixture(Marginals):
     def quantile(self, levels: FloatArray) -> FloatArray:
         """By Newton's method on the probit scale, within the span of the components' quantiles."""
         levels = np.broadcast_to(levels, (len(self.mean), levels.shape[-1]))
-        target = ndtri(levels.clip(1e-300, 1 - 1e-16))
+        target = ndtri(levels.clip(TINY, _BELOW_ONE))
         side = np.where(target > 0, -1.0, 1.0)  # work in the nearer tail, which keeps its digits
         each = self.centres[:, None] + self.spreads[:, None] * target[..., None]
         low, high = each.min(axis=-1), each.max(axis=-1)
         spread = np.sqrt(self.variance)[:, None]
-        x = np.clip(self.mean[:, None] + spread * target, low, high)
-        for _ in range(100):
-            z = self._standardised(x)
-            probit = side * ndtri(self._mix(ndtr(side[..., None] * z)).clip(1e-305, 1 - 1e-16))
-            low, high = np.where(probit < target, x, low), np.where(probit < target, high, x)
-            density = self._mix(np.exp(-(z**2) / 2) / self.spreads[:, None])
-            newton = x + (target - probit) * np.exp(-(probit**2) / 2) / (density + 1e-305)
-            previous, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-            if (np.abs(x - previous) <= 1e-9 * spread + 1e-15 * np.abs(x)).all():
+        guess = np.clip(self.mean[:, None] + spread * target, low, high)
+        for _ in range(_MOST_NEWTON_STEPS):
+            scores = self._standardised(guess)
+            tail = self._mix(ndtr(side[..., None] * scores))
+            probit = side * ndtri(tail.clip(_BELOW_TINY, _BELOW_ONE))
+            low = np.where(probit < target, guess, low)
+            high = np.where(probit < target, high, guess)
+            density = self._mix(np.exp(-(scores**2) / 2) / self.spreads[:, None])
+            newton = guess + (target - probit) * np.exp(-(probit**2) / 2) / (density + _BELOW_TINY)
+            previous = guess
+            guess = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+            if (np.abs(guess - previous) <= 1e-9 * spread + 1e-15 * np.abs(guess)).all():
                 break
-        return np.where(levels <= 0, -np.inf, np.where(levels >= 1, np.inf, x))
+        return np.where(levels <= 0, -np.inf, np.where(levels >= 1, np.inf, guess))
 
     def _standardised(self, values: FloatArray) -> FloatArray:
         return ((values[..., None] - self.centres[:, None]) / self.spreads[:, None]).clip(-1e3, 1e3)
 
     def _mix(self, by_component: FloatArray) -> FloatArray:
         return np.einsum("rlc,rc->rl", by_component, self.weights)
+
+
+def mixture_moments(
+    weights: FloatArray, means: FloatArray, variances: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and variance of each row's mixture, from those of its components."""
+    # Summed about the first component, so that equal means come back to the last digit.
+    mean = means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
+    return mean, (weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
 
 
 def lognormal_covariance(means: FloatArray, of_logarithms: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import toeplitz
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._laws.marginals import NARROWEST, TINY, Marginals
 from hurstcast._laws.tabulated import interpolate
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._typing import FloatArray, IntArray
@@ -22,7 +22,9 @@ from hurstcast.processes._pareto import (
 _CACHED_CELLS = 1_000_000
 _KNOTS = 40
 _FEWEST_BEYOND = 10  # simulated values beyond the last knot
+_LARGEST_SIZE = 1e100
 _DIRECT_STEPS = 400
+_PATHS_PER_BATCH = 500
 _SMALLEST = 0.01  # of the scale: histogram bins stop narrowing here
 _BINS_PER_E = 200
 _PATHS_PER_ROTATION = 1000
@@ -44,29 +46,22 @@ class ParetoSum(Marginals):
     @classmethod
     def single(cls, centre: FloatArray, scale: FloatArray, alpha: float) -> Self:
         """Double Pareto laws themselves."""
-        standard = np.tile([0.0, 1.0], (len(centre), 1))
         variance = np.where(scale > 0, double_pareto_variance(alpha), 0.0) * scale**2
-        return cls(
-            centre, variance, np.full(len(centre), alpha), standard, standard * scale[:, None]
-        )
+        tail_index = np.full(len(centre), alpha)
+        standard = np.tile([0.0, 1.0], (len(centre), 1))
+        return cls(centre, variance, tail_index, standard, standard * scale[:, None])
 
     @classmethod
     def simulated(
         cls, centre: FloatArray, weights: FloatArray, alpha: float, n_paths: int, seed: int
     ) -> Self:
         """The errors of a moving average with these `weights`. The first step is exact."""
-        # A Latin hypercube: every step has the same evenly spread shocks, in an order of its own.
-        even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
-        is_small = n_paths * len(weights) <= _CACHED_CELLS
-        shocks = even.take(
-            (_reorderings if is_small else _reorderings.__wrapped__)(n_paths, len(weights), seed)
-        )
+        shocks = _latin_hypercube(alpha, len(weights), n_paths, seed)
         errors = accumulate(weights / (weights[0] or 1), shocks)
         tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
         standard = pareto_size(np.log(tails), alpha)
-        sizes = weights[0] * np.array(
-            [standard, *(_sizes_exceeded(row, tails) for row in errors[1:])]
-        )
+        later = [_sizes_exceeded(row, tails) for row in errors[1:]]
+        sizes = weights[0] * np.array([standard, *later])
         squares = np.cumsum(weights**2)
         variance = np.where(squares > 0, double_pareto_variance(alpha), 0.0) * squares
         rows = len(centre)
@@ -80,15 +75,17 @@ class ParetoSum(Marginals):
 
     def cdf(self, values: FloatArray) -> FloatArray:
         distance = values - self.mean[:, None]
-        standard = _through(self.sizes, self.standard, np.abs(distance).clip(max=1e100))
+        standard = _through(self.sizes, self.standard, np.abs(distance).clip(max=_LARGEST_SIZE))
         tail = np.exp(pareto_log_tail(standard, self.tail_index[:, None])) / 2
         return np.where(distance < 0, tail, 1 - tail)
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        sizes, alpha = np.abs(values - self.mean[:, None]).clip(max=1e100), self.tail_index[:, None]
-        step = 1e-6 * (sizes + self.sizes[:, 1:2]) + 1e-150
-        standard, further = (_through(self.sizes, self.standard, x) for x in (sizes, sizes + step))
-        slopes = np.maximum((further - standard) / step, 1e-300)
+        alpha = self.tail_index[:, None]
+        sizes = np.abs(values - self.mean[:, None]).clip(max=_LARGEST_SIZE)
+        step = 1e-6 * (sizes + self.sizes[:, 1:2]) + NARROWEST
+        standard = _through(self.sizes, self.standard, sizes)
+        further = _through(self.sizes, self.standard, sizes + step)
+        slopes = np.maximum((further - standard) / step, TINY)
         return np.log(slopes / 2) - (1 + alpha) * np.log1p(standard / alpha)
 
 
@@ -99,7 +96,13 @@ def draw_errors(
     return accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
 
 
-@lru_cache(maxsize=1)
+def _latin_hypercube(alpha: float, n_steps: int, n_paths: int, seed: int) -> FloatArray:
+    """Every step has the same evenly spread shocks, in an order of its own."""
+    even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
+    reorderings = _cached_reorderings if n_paths * n_steps <= _CACHED_CELLS else _reorderings
+    return even.take(reorderings(n_paths, n_steps, seed))
+
+
 def _reorderings(n: int, count: int, seed: int) -> IntArray:
     """Rows that each hold the numbers below `n` in a random order.
 
@@ -115,26 +118,29 @@ def _reorderings(n: int, count: int, seed: int) -> IntArray:
     return np.array(rows)
 
 
+_cached_reorderings = lru_cache(maxsize=1)(_reorderings)
+
+
 def _sizes_exceeded(errors: FloatArray, tails: FloatArray) -> FloatArray:
     """The size that each share in `tails` of the errors exceeds. A fine histogram saves a sort."""
     bins = _BINS_PER_E * np.log(1 + np.abs(errors) / _SMALLEST)
     below = np.cumsum(np.bincount(bins.astype(np.intp)))
     edges = _SMALLEST * np.expm1(np.arange(len(below) + 1) / _BINS_PER_E)
-    return np.where(
-        tails < 1, np.interp((1 - tails) * len(errors), np.append(0, below), edges), 0.0
-    )
+    sizes = np.interp((1 - tails) * len(errors), np.append(0, below), edges)
+    return np.where(tails < 1, sizes, 0.0)
 
 
 def accumulate(weights: FloatArray, shocks: FloatArray) -> FloatArray:
     """The moving average down each column. It may overwrite the shocks."""
     if len(weights) <= _DIRECT_STEPS:
         return np.tril(toeplitz(weights)) @ shocks
-    for start in range(0, shocks.shape[1], 500):
-        batch = shocks[:, start : start + 500]
+    for start in range(0, shocks.shape[1], _PATHS_PER_BATCH):
+        batch = shocks[:, start : start + _PATHS_PER_BATCH]
         batch[:] = convolve_causal(weights, batch.T).T
     return shocks
 
 
 def _through(knots: FloatArray, heights: FloatArray, x: FloatArray) -> FloatArray:
+    """Each row's line through its points, which is proportional to x beyond the last."""
     _, inside = interpolate(knots, heights, np.arange(len(knots)), x)
-    return inside * np.maximum(x / np.maximum(knots[:, -1:], 1e-150), 1.0)
+    return inside * np.maximum(x / np.maximum(knots[:, -1:], NARROWEST), 1.0)

@@ -1,19 +1,27 @@
 """Distributions on the scale of a transform, taken back to the user's units."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
-from hurstcast._laws.marginals import Marginals, Normal, in_blocks, with_atom
-from hurstcast._laws.mixtures import NormalMixture
+from hurstcast._laws.marginals import (
+    FARTHEST,
+    NARROWEST,
+    TINY,
+    Marginals,
+    Normal,
+    in_blocks,
+    with_atom,
+)
+from hurstcast._laws.mixtures import NormalMixture, mixture_moments
 from hurstcast._laws.pareto import ParetoSum
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._laws.quadrature import LEVELS, WEIGHTS
+from hurstcast._typing import FloatArray
 
-_LEVELS = expit(np.linspace(-14, 14, 141))
 _LARGEST_EXPONENT = 340.0  # whose exponential can still be squared
 
 
@@ -36,8 +44,10 @@ class Scale:
 
     def log_slopes(self, values: FloatArray) -> FloatArray:
         """The logarithm of the derivative of `forward`."""
-        logs = np.log(np.maximum(np.abs(values + self.offset), 1e-300))
-        return {None: 0 * logs, "sqrt": -logs / 2 - math.log(2), "log": -logs}[self.name]
+        logs = np.log(np.maximum(np.abs(values + self.offset), TINY))
+        if self.name == "log":
+            return -logs
+        return -logs / 2 - math.log(2) if self.name else 0 * logs
 
     def inverse(self, values: FloatArray, floor: float) -> FloatArray:
         """To the user's units, and no lower than `floor`."""
@@ -65,30 +75,29 @@ class Rescaled(Marginals):
         """Work out the moments: exactly for mixtures of normals, and else from the quantiles."""
         if isinstance(inner, Normal):
             spreads = np.sqrt(inner.variance)[:, None]
-            inner_parts = np.ones_like(spreads), inner.mean[:, None], spreads
+            weights, centres = np.ones_like(spreads), inner.mean[:, None]
         elif isinstance(inner, NormalMixture):
-            inner_parts = inner.weights, inner.centres, inner.spreads
+            weights, centres, spreads = inner.weights, inner.centres, inner.spreads
         else:
-            return cls(*_from_quantiles(inner, scale, floor), inner, scale, floor, centre)
-        weights, centres, spreads = inner_parts
-        means, variances = _moments(centres, np.maximum(spreads, 1e-150), scale, floor)
-        mean = means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
-        variance = (weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
+            mean, variance = _from_quantiles(inner, scale, floor)
+            return cls(mean, variance, inner, scale, floor, centre)
+        means, variances = _moments(centres, np.maximum(spreads, NARROWEST), scale, floor)
+        mean, variance = mixture_moments(weights, means, variances)
         return cls(np.maximum(mean, floor), variance, inner, scale, floor, centre)
 
     @cached_property
     def point(self) -> FloatArray:
         if self.centre == "median":
             return in_blocks(self, lambda laws, _: laws.quantile(np.array([[0.5]])), 1)[:, 0]
-        return (
-            self.mean if self.centre == "mean" else self.scale.inverse(self.inner.point, self.floor)
-        )
+        if self.centre == "mean":
+            return self.mean
+        return self.scale.inverse(self.inner.point, self.floor)
 
     def quantile(self, levels: FloatArray) -> FloatArray:
         return self.scale.inverse(self.inner.quantile(levels), self.floor)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        return self.inner.cdf(self.scale.forward(values).clip(-1e150)) * (values >= self.floor)
+        return self.inner.cdf(self.scale.forward(values).clip(-FARTHEST)) * (values >= self.floor)
 
     def log_density(self, values: FloatArray) -> FloatArray:
         """At the floor it is that of the mass there."""
@@ -96,26 +105,13 @@ class Rescaled(Marginals):
         logs = self.inner.log_density(self.scale.forward(inside)) + self.scale.log_slopes(inside)
         return with_atom(self, values, logs, self.floor)
 
-    def take(self, rows: IntArray) -> Self:
-        return replace(super().take(rows), inner=self.inner.take(rows))
-
 
 def _moments(
     centres: FloatArray, spreads: FloatArray, scale: Scale, floor: float
 ) -> tuple[FloatArray, FloatArray]:
     """The mean and variance of `scale.inverse(x, floor)` for normal x."""
     if scale.name == "log":
-        squares = np.minimum(spreads**2, _LARGEST_EXPONENT / 4)
-        level = np.exp(np.minimum(centres + squares / 2, _LARGEST_EXPONENT / 2))
-        if not scale.offset:
-            return level, level**2 * np.expm1(squares)
-        above = (centres - math.log(scale.offset)) / spreads
-        chance, first, second = (ndtr(above + k * spreads) for k in range(3))
-        mean = level * first - scale.offset * chance
-        square = level**2 * np.exp(squares) * second - scale.offset * (
-            2 * level * first - scale.offset * chance
-        )
-        return mean, np.maximum(square - mean**2, 0.0)
+        return _exponential_moments(centres, spreads, scale.offset)
     power = 2 if scale.name else 1
     first, second = _above_zero(centres, spreads, power)
     if floor < 0:
@@ -127,11 +123,29 @@ def _moments(
     return first, np.where(is_far, plain, np.maximum(second - first**2, 0.0))
 
 
+def _exponential_moments(
+    centres: FloatArray, spreads: FloatArray, offset: float
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and variance of max(exp(x) − `offset`, 0) for normal x."""
+    squares = np.minimum(spreads**2, _LARGEST_EXPONENT / 4)
+    level = np.exp(np.minimum(centres + squares / 2, _LARGEST_EXPONENT / 2))
+    if not offset:
+        return level, level**2 * np.expm1(squares)
+    # The moments of exp(x) of orders 0, 1 and 2, over the values above the offset.
+    above = (centres - math.log(offset)) / spreads
+    chance = ndtr(above)
+    first = level * ndtr(above + spreads)
+    second = level**2 * np.exp(squares) * ndtr(above + 2 * spreads)
+    mean = first - offset * chance
+    square = second - offset * (2 * first - offset * chance)
+    return mean, np.maximum(square - mean**2, 0.0)
+
+
 def _above_zero(
     centres: FloatArray, spreads: FloatArray, power: int
 ) -> tuple[FloatArray, FloatArray]:
     """E max(x, 0)^k for k = `power` and twice that, by the recursion for partial moments."""
-    z = (centres / spreads).clip(-37, 37)
+    z = (centres / spreads).clip(-37, 37)  # beyond, the density underflows
     moments = [ndtr(z), centres * ndtr(z) + spreads * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)]
     for k in range(1, 2 * power):
         moments.append(centres * moments[k] + k * spreads**2 * moments[k - 1])
@@ -140,19 +154,16 @@ def _above_zero(
 
 def _from_quantiles(inner: Marginals, scale: Scale, floor: float) -> tuple[FloatArray, FloatArray]:
     """Pareto tails leave some moments infinite, which no grid of quantiles can show."""
-    weights = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
 
     def moments(laws: Marginals, _: slice) -> FloatArray:
-        quantiles = scale.inverse(laws.quantile(_LEVELS[None]), floor)
-        mean = quantiles @ weights
-        return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ weights])
+        quantiles = scale.inverse(laws.quantile(LEVELS[None]), floor)
+        mean = quantiles @ WEIGHTS
+        return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ WEIGHTS])
 
-    mean, variance = in_blocks(inner, moments, len(_LEVELS)).T
+    mean, variance = in_blocks(inner, moments, len(LEVELS)).T
     if isinstance(inner, ParetoSum):
         finite_below = inner.tail_index / {None: 1, "sqrt": 2, "log": math.inf}[scale.name]
         finite_below = np.where(inner.variance > 0, finite_below, np.inf)
-        mean, variance = (
-            np.where(finite_below > 1, mean, np.inf),
-            np.where(finite_below > 2, variance, np.inf),
-        )
+        mean = np.where(finite_below > 1, mean, np.inf)
+        variance = np.where(finite_below > 2, variance, np.inf)
     return mean, variance

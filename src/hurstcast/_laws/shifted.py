@@ -1,19 +1,19 @@
 """Distributions that are moved, and stretched about their centre."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._laws.mixtures import NormalMixture
 from hurstcast._laws.pareto import ParetoSum
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import FloatArray
 
 
 def shifted(laws: Marginals, shift: FloatArray, stretch: FloatArray | float = 1.0) -> Marginals:
     """Those of point + `shift` + `stretch` × (x − point), in the same family where that can be."""
-    mean, variance = laws.mean + shift, laws.variance * np.square(stretch)
+    mean = laws.mean + shift
+    variance = laws.variance * np.square(stretch)
     by_row = np.reshape(stretch, (-1, 1))
     if isinstance(laws, Normal):
         return Normal(mean, variance)
@@ -48,6 +48,3 @@ class Affine(Marginals):
     def log_density(self, values: FloatArray) -> FloatArray:
         stretch = self.stretch[:, None]
         return self.inner.log_density((values - self.offset[:, None]) / stretch) - np.log(stretch)
-
-    def take(self, rows: IntArray) -> Self:
-        return replace(super().take(rows), inner=self.inner.take(rows))

@@ -1,19 +1,19 @@
 """Laws given by tables of their quantiles, and laws cut off at zero."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
 
-from hurstcast._laws.marginals import Marginals, with_atom
+from hurstcast._laws.marginals import FARTHEST, NARROWEST, TINY, Marginals, with_atom
+from hurstcast._laws.quadrature import LEVELS, WEIGHTS
 from hurstcast._typing import FloatArray, IntArray
 
-_LEVELS = expit(np.linspace(-14, 14, 141))
 _KNOTS = np.concatenate([[0.0], expit(np.linspace(-9, 9, 299)), [1.0]])
 _FEW_KNOTS = np.concatenate([[0.0], expit(np.linspace(-7, 7, 119)), [1.0]])
-_CHUNK = 5000
-_OUTER = 0.01
+_CHUNK = 5000  # rows
+_OUTER = 0.01  # the share of the mass, at either end, whose density is that of a tail
 
 
 class Tables(NamedTuple):
@@ -45,12 +45,13 @@ class Tabulated(Marginals):
         values, levels = tables
         cut = np.clip(floor - shift, values[source, 0], values[source, -1])
         segments, heights = interpolate(values, levels, source, cut[:, None])
-        level = np.where(cut > values[source, 0], heights[:, 0], levels[source, 0])
-        segment = np.where(cut > values[source, 0], segments[:, 0], 0)
+        is_cut = cut > values[source, 0]
+        level = np.where(is_cut, heights[:, 0], levels[source, 0])
+        segment = np.where(is_cut, segments[:, 0], 0)
         whole = _integrals(values[:, :-1], values[:, 1:], np.diff(levels))
         above = whole.sum(axis=-1, keepdims=True) - np.cumsum(whole, axis=-1)
         partial = _integrals(cut, values[source, segment + 1], levels[source, segment + 1] - level)
-        at_floor = np.where(level > 0, np.maximum(floor - shift, -1e150), 0.0)
+        at_floor = np.where(level > 0, np.maximum(floor - shift, -FARTHEST), 0.0)
         first, second = partial + above[:, source, segment] + level * [at_floor, at_floor**2]
         variance = np.maximum(second - first**2, 0.0)
         return cls(shift + first, variance, points, shift, source, tables, floor)
@@ -77,10 +78,11 @@ class Tabulated(Marginals):
         inside = np.clip(values, edges[:, :1], edges[:, 1:])
         levels = ((self.cdf(inside) - atom) / rest).clip(_OUTER, 1 - _OUTER)
         half = np.minimum(0.02, 0.6 * np.minimum(levels, 1 - levels))
-        low, high = (self.quantile(atom + rest * (levels + x)) for x in (-half, half))
-        spread = 1e-6 * np.diff(edges) + 1e-150
+        low = self.quantile(atom + rest * (levels - half))
+        high = self.quantile(atom + rest * (levels + half))
+        spread = 1e-6 * np.diff(edges) + NARROWEST
         density = 2 * half / np.maximum(high - low, spread)
-        decay = np.abs(values - inside).clip(max=1e150) * density / _OUTER
+        decay = np.abs(values - inside).clip(max=FARTHEST) * density / _OUTER
         if self.tail_index < np.inf:
             decay = (1 + self.tail_index) * np.log1p(decay / self.tail_index)
         logs = np.log(rest * density) - decay
@@ -97,16 +99,15 @@ class Censored(Marginals):
     def of(cls, laws: Marginals) -> Self:
         """Correct the moments by what the cut does to a grid of quantiles."""
         mean, variance = laws.mean.copy(), laws.variance.copy()
-        weights = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
-        affected = np.flatnonzero(laws.quantile(_LEVELS[None, :1])[:, 0] < 0)
+        affected = np.flatnonzero(laws.quantile(LEVELS[None, :1])[:, 0] < 0)
         for start in range(0, len(affected), _CHUNK):
             rows = affected[start : start + _CHUNK]
-            quantiles = laws.take(rows).quantile(_LEVELS[None])
+            quantiles = laws.take(rows).quantile(LEVELS[None])
             both = np.stack([quantiles, np.maximum(quantiles, 0.0)])
-            means = both @ weights
-            spreads = (both - means[..., None]) ** 2 @ weights
+            means = both @ WEIGHTS
+            spreads = (both - means[..., None]) ** 2 @ WEIGHTS
             mean[rows] = np.maximum(mean[rows] + means[1] - means[0], 0.0)
-            variance[rows] *= np.maximum(spreads[1], 1e-300) / np.maximum(spreads[0], 1e-300)
+            variance[rows] *= np.maximum(spreads[1], TINY) / np.maximum(spreads[0], TINY)
         return cls(mean, variance, laws)
 
     @property
@@ -122,9 +123,6 @@ class Censored(Marginals):
     def log_density(self, values: FloatArray) -> FloatArray:
         return with_atom(self, values, self.uncensored.log_density(values), 0.0)
 
-    def take(self, rows: IntArray) -> Self:
-        return replace(super().take(rows), uncensored=self.uncensored.take(rows))
-
 
 def censored(laws: Marginals, floor: float) -> Marginals:
     """The laws cut off at a `floor` of zero, or unchanged for one of −∞."""
@@ -134,7 +132,8 @@ def censored(laws: Marginals, floor: float) -> Marginals:
 def sample_tables(draws: FloatArray) -> Tables:
     """The laws of the draws in each row. A draw of −∞ lies at the floor."""
     ordered = np.sort(draws, axis=-1)
-    count, at_floor = ordered.shape[-1], np.isneginf(ordered).sum(axis=-1, keepdims=True)
+    count = ordered.shape[-1]
+    at_floor = np.isneginf(ordered).sum(axis=-1, keepdims=True)
     ranks = np.concatenate([[0], np.arange(count) + 0.5, [count]])
     rows = np.maximum(ranks.astype(np.intp), at_floor).clip(max=count - 1)
     values = np.nan_to_num(np.take_along_axis(ordered, rows, axis=-1), neginf=0.0)
@@ -150,7 +149,8 @@ def thinned_tables(draws: FloatArray) -> Tables:
 
 def tables_above(draws: FloatArray, floor: float) -> Tables:
     """For each row, the share of its draws at the floor and a hundred quantiles of the others."""
-    ordered, count = np.sort(draws, axis=-1), draws.shape[-1]
+    ordered = np.sort(draws, axis=-1)
+    count = ordered.shape[-1]
     at_floor = np.minimum((ordered <= floor).sum(axis=-1, keepdims=True), count - 1)
     places = (at_floor + (count - at_floor) * _FEW_KNOTS).astype(np.intp).clip(max=count - 1)
     levels = 1 - (1 - at_floor / count) * (1 - _FEW_KNOTS)
@@ -170,15 +170,15 @@ def interpolate(
     knots: FloatArray, heights: FloatArray, source: IntArray, x: FloatArray
 ) -> tuple[IntArray, FloatArray]:
     """`np.interp` with row i of x on row source[i] of the tables; also the segment of each x."""
-    rows, width = source[:, None], knots.shape[-1]
+    rows = source[:, None]
+    width = knots.shape[-1]
     segment = np.zeros((len(source), x.shape[-1]), dtype=np.intp)
     for power in reversed(range((width - 1).bit_length())):  # a binary search
         trial = np.minimum(segment + 2**power, width - 2)
         segment = np.where(knots[rows, trial] <= x, trial, segment)
     left, right = knots[rows, segment], knots[rows, segment + 1]
-    share = np.where(
-        x >= right, 1.0, (x.clip(left, right) - left) / np.where(right > left, right - left, 1)
-    )
+    share = (x.clip(left, right) - left) / np.where(right > left, right - left, 1)
+    share = np.where(x >= right, 1.0, share)
     low, high = heights[rows, segment], heights[rows, segment + 1]
     return segment, low + share * (high - low)
 

@@ -6,17 +6,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 from skpro import distributions
 from skpro.distributions.base import BaseDistribution
 
 from hurstcast._checks import check_cells
 from hurstcast._laws import marginals
 from hurstcast._laws.marginals import Marginals, in_blocks
+from hurstcast._laws.quadrature import level_rule
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
-_LEVELS = expit(np.linspace(-18, 18, 721))
+_LEVELS, _WEIGHTS = level_rule(-18, 18, 721)
+_LEAST_ATOM = 1e-9  # a smaller jump of the distribution function is rounding
 
 
 class _Locator:
@@ -98,7 +99,7 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
 
     def _pmf(self, x: FloatArray) -> FloatArray:
         jump = self._cdf(x) - self._cdf(np.nextafter(x, -np.inf))
-        return np.where(jump > 1e-9, jump, 0.0)
+        return np.where(jump > _LEAST_ATOM, jump, 0.0)
 
     def _log_pdf(self, x: FloatArray) -> FloatArray:
         values = np.reshape(x, (-1, 1))
@@ -121,22 +122,26 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
     def _integral(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:
         """Over the levels, summed across each row."""
         self._check_size(len(_LEVELS))
-        weights = _LEVELS * (1 - _LEVELS) / (_LEVELS @ (1 - _LEVELS))
-        values = self._for_each(
-            lambda laws, rows: integrand(laws.quantile(_LEVELS[None]), rows) @ weights, len(_LEVELS)
-        )
+
+        def integrals(laws: Marginals, rows: slice) -> FloatArray:
+            return integrand(laws.quantile(_LEVELS[None]), rows) @ _WEIGHTS
+
+        values = self._for_each(integrals, len(_LEVELS))
         return values.sum(axis=-1) if self.ndim else values
 
 
 def marginal_distribution(laws: Marginals, index: pd.Index, columns: pd.Index) -> BaseDistribution:
     """The distribution of laws that are listed column by column."""
+
+    def as_table(values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(columns), -1).T
+
     if not isinstance(laws, marginals.Normal):
-        cells = np.arange(len(laws.mean)).reshape(len(columns), -1).T
-        return PredictiveDistribution(laws, cells, index, columns)
+        return PredictiveDistribution(laws, as_table(np.arange(len(laws.mean))), index, columns)
     # skpro divides by the spread, and so needs it positive.
-    spread = np.maximum(np.sqrt(laws.variance), np.maximum(1e-17 * np.abs(laws.mean), 1e-100))
-    mean, spread = (values.reshape(len(columns), -1).T for values in (laws.mean, spread))
-    return Normal(mean, spread, index=index, columns=columns)
+    least = np.maximum(1e-17 * np.abs(laws.mean), 1e-100)
+    spread = np.maximum(np.sqrt(laws.variance), least)
+    return Normal(as_table(laws.mean), as_table(spread), index=index, columns=columns)
 
 
 def joint_distribution(paths: FloatArray, index: pd.Index, columns: pd.Index) -> BaseDistribution:
