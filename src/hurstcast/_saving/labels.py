@@ -29,7 +29,7 @@ def pack(value: Any) -> tuple[Any, ...]:
         case pd.offsets.BaseOffset() if _has_a_name(value):
             return "offset", value.freqstr
         case pd.offsets.BaseOffset():
-            settings = tuple(item for item in value.kwds.items() if item[0] != "calendar")
+            settings = [(name, each) for name, each in value.kwds.items() if name != "calendar"]
             return "custom offset", type(value).__name__, value.n, value.normalize, pack(settings)
         case tuple() | list():
             return "tuple", *map(pack, value)
@@ -45,7 +45,8 @@ def unpack(packed: tuple[Any, ...]) -> Any:
             return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency, name=name)
         case "times", name, values, zone, frequency:
             times = pd.Index(values, name=name)
-            times = times if zone is None else times.tz_localize("UTC").tz_convert(zone)
+            if zone is not None:
+                times = times.tz_localize("UTC").tz_convert(zone)
             return type(times)(times, freq=unpack(frequency))
         case "values", name, values:
             return pd.Index(values, name=name)

@@ -11,45 +11,50 @@ from hurstcast._panel.labels.calendars import stated_rule
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.track import History
 from hurstcast._saving.labels import pack, unpack
+from hurstcast._saving.plain import Record, once_each
 from hurstcast._saving.timelines import pack_timeline
-
-Record = dict[str, Any]
 
 
 def _from_format_1(record: Record) -> Record:
     """Format 2 has rules for the labels, categories, seasons as wrappers, and the data's form."""
-    attributes = {name: x for name, x in record["attributes"].items() if name not in ("_y", "_X")}
+    attributes = {
+        name: value for name, value in record["attributes"].items() if name not in ("_y", "_X")
+    }
     record = record | {"attributes": attributes}
     if "panel" not in record:
         return record
     old = dict(record["panel"])
-    members, names = old["members"], old.pop("regressor_names")
-    timelines = {id(member["timeline"]): member["timeline"] for member in members.values()}
-    timelines = {number: _timeline_from_format_1(each) for number, each in timelines.items()}
-    is_nested = all(isinstance(name, tuple) for name in old["columns"]) and not old["is_series"]
-    conversion = tuple((name, unpack(x)) for name, x in record["conversion"].items())
-    form = {
-        "container": record["mtype"],
-        "column_levels": (None,) * (len(old["columns"][0]) if is_nested else 1),
-        "conversion": pack(conversion),
-    }
+    names = old.pop("regressor_names")
     panel = old | {
-        "members": [
-            {
-                "key": pack(key),
-                "timeline": timelines[id(member["timeline"])],
-                "tracks": [
-                    track | {"fit": _fit_from_format_1(track)} for track in member["tracks"]
-                ],
-            }
-            for key, member in members.items()
-        ],
+        "members": _members_from_format_1(old["members"]),
         "index_names": pack(old["index_names"]),
         "columns": pack(old["columns"]),
-        "form": form,
+        "form": _form_from_format_1(record),
         "encoding": pack((names, [(name, None) for name in names], ())),
     }
     return record | {"panel": panel}
+
+
+def _members_from_format_1(old: dict[Any, Record]) -> list[Record]:
+    timelines = once_each(_timeline_from_format_1, [member["timeline"] for member in old.values()])
+    members = []
+    for (key, member), timeline in zip(old.items(), timelines, strict=True):
+        tracks = [track | {"fit": _fit_from_format_1(track)} for track in member["tracks"]]
+        members.append({"key": pack(key), "timeline": timeline, "tracks": tracks})
+    return members
+
+
+def _form_from_format_1(record: Record) -> Record:
+    columns = record["panel"]["columns"]
+    is_series = record["panel"]["is_series"]
+    is_nested = all(isinstance(name, tuple) for name in columns) and not is_series
+    n_levels = len(columns[0]) if is_nested else 1
+    conversion = [(name, unpack(value)) for name, value in record["conversion"].items()]
+    return {
+        "container": record["mtype"],
+        "column_levels": (None,) * n_levels,
+        "conversion": pack(conversion),
+    }
 
 
 def _fit_from_format_1(track: Record) -> Record:
@@ -58,12 +63,14 @@ def _fit_from_format_1(track: Record) -> Record:
     if "profile" not in fit["fields"]:
         return fit
     fields = dict(fit["fields"])
-    profile, inner = fields.pop("profile"), fit | {"fields": fields}
+    profile = fields.pop("profile")
+    inner = fit | {"fields": fields}
     if len(profile) == 1:
         return inner
-    sample = (
-        History(**track["history"]).sample if fit["sample"] is None else Sample(**fit["sample"])
-    )
+    if fit["sample"] is None:
+        sample = History(**track["history"]).sample
+    else:
+        sample = Sample(**fit["sample"])
     adjusted = sample.values - profile[sample.times % len(profile)]
     inner["sample"] = {"values": adjusted, "regressors": sample.regressors, "is_signed": True}
     season = {"period": len(profile), "start": 0, "profiles": profile[None]}

@@ -5,8 +5,7 @@ no private class, so the code can move while old files still load. To change wha
 `FORMAT`, add the step from the previous format to `migrations.py`, and add fixtures to the tests.
 """
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._panel.encoding import Encoding
@@ -15,9 +14,8 @@ from hurstcast._panel.panel import Member, Panel
 from hurstcast._panel.track import History, Track, same_sample
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.migrations import MIGRATIONS
+from hurstcast._saving.plain import Record, fields_of, once_each
 from hurstcast._saving.timelines import pack_timeline, unpack_timeline
-
-Record = dict[str, Any]
 
 FORMAT = 2
 
@@ -36,33 +34,26 @@ def upgraded(record: Record) -> Record:
 
 def pack_panel(panel: Panel) -> Record:
     """Series that share a timeline share its record."""
-    timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
-    packed = {number: pack_timeline(timeline) for number, timeline in timelines.items()}
-    members = [
-        {
-            "key": pack(key),
-            "timeline": packed[id(member.timeline)],
-            "tracks": list(map(_pack_track, member.tracks)),
-        }
-        for key, member in panel.members.items()
-    ]
+    timelines = once_each(pack_timeline, [member.timeline for member in panel.members.values()])
+    members = []
+    for (key, member), timeline in zip(panel.members.items(), timelines, strict=True):
+        tracks = [_pack_track(track) for track in member.tracks]
+        members.append({"key": pack(key), "timeline": timeline, "tracks": tracks})
     form, encoding = panel.form, panel.encoding
-    return _fields_of(panel) | {
+    return fields_of(panel) | {
         "members": members,
         "index_names": pack(panel.index_names),
         "columns": pack(panel.columns),
-        "form": _fields_of(form) | {"conversion": pack(tuple(form.conversion.items()))},
+        "form": fields_of(form) | {"conversion": pack(tuple(form.conversion.items()))},
         "encoding": pack((encoding.columns, encoding.terms, tuple(encoding.references.items()))),
     }
 
 
 def unpack_panel(record: Record) -> Panel:
     """The inverse of `pack_panel`."""
-    timelines = {id(member["timeline"]): member["timeline"] for member in record["members"]}
-    unpacked = {number: unpack_timeline(timeline) for number, timeline in timelines.items()}
+    timelines = once_each(unpack_timeline, [member["timeline"] for member in record["members"]])
     members = {}
-    for member in record["members"]:
-        timeline = unpacked[id(member["timeline"])]
+    for member, timeline in zip(record["members"], timelines, strict=True):
         tracks = tuple(map(_unpack_track, member["tracks"]))
         members[unpack(member["key"])] = Member(timeline, tracks)
     columns, terms, references = unpack(record["encoding"])
@@ -78,7 +69,7 @@ def unpack_panel(record: Record) -> Panel:
 
 def _pack_track(track: Track) -> Record:
     return {
-        "history": _fields_of(track.history),
+        "history": fields_of(track.history),
         "fit": _pack_fit(track.estimated, track.history.sample),
     }
 
@@ -91,19 +82,20 @@ def _unpack_track(record: Record) -> Track:
 
 def _pack_fit(fit: Fit, outer: Sample) -> Record:
     """A sample of None stands for that of the history, or of the fit that holds this one."""
-    values = _fields_of(fit)
-    parts = {
-        name: _pack_fit(x, fit.sample)
-        if isinstance(x, Fit)
-        else [_pack_fit(y, fit.sample) for y in x]
-        for name, x in values.items()
-        if isinstance(x, Fit) or (isinstance(x, tuple) and x and isinstance(x[0], Fit))
-    }
+    parts: Record = {}
+    own = {}
+    for name, value in fields_of(fit).items():
+        if isinstance(value, Fit):
+            parts[name] = _pack_fit(value, fit.sample)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Fit):
+            parts[name] = [_pack_fit(each, fit.sample) for each in value]
+        elif name != "sample":
+            own[name] = value
     return {
         "kind": fit.kind,
-        "sample": None if _is_alike(fit.sample, outer) else _fields_of(fit.sample),
+        "sample": None if _is_alike(fit.sample, outer) else fields_of(fit.sample),
         "parts": parts,
-        "fields": {name: x for name, x in values.items() if name not in (*parts, "sample")},
+        "fields": own,
     }
 
 
@@ -113,18 +105,14 @@ def _unpack_fit(record: Record, outer: Sample) -> Fit:
             f"this model ({record['kind']}) is from a newer hurstcast; upgrade to load it"
         )
     sample = outer if record["sample"] is None else Sample(**record["sample"])
-    parts: Record = {
-        name: _unpack_fit(x, sample)
-        if isinstance(x, dict)
-        else tuple(_unpack_fit(y, sample) for y in x)
-        for name, x in record["parts"].items()
-    }
+    parts: Record = {}
+    for name, part in record["parts"].items():
+        if isinstance(part, dict):
+            parts[name] = _unpack_fit(part, sample)
+        else:
+            parts[name] = tuple(_unpack_fit(each, sample) for each in part)
     return Fit.kinds[record["kind"]](sample=sample, **parts, **record["fields"])
 
 
 def _is_alike(first: Sample, second: Sample) -> bool:
     return same_sample(first, second) and first.is_signed == second.is_signed
-
-
-def _fields_of(instance: Any) -> Record:
-    return {field.name: getattr(instance, field.name) for field in fields(instance)}

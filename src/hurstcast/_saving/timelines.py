@@ -1,27 +1,32 @@
 """A timeline and its rule as plain data."""
 
-from dataclasses import fields
 from typing import Any
 
 from hurstcast._panel.labels.rules import KINDS
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._saving.labels import pack, unpack
+from hurstcast._saving.plain import Record, fields_of
 
 
-def pack_timeline(timeline: Timeline) -> dict[str, Any]:
+def pack_timeline(timeline: Timeline) -> Record:
     """The rule is saved, so that a later release continues the labels alike."""
     rule = timeline.rule
     return _packed(timeline) | {"rule": None if rule is None else (rule.kind, _packed(rule))}
 
 
-def unpack_timeline(record: dict[str, Any]) -> Timeline:
+def unpack_timeline(record: Record) -> Timeline:
     """The inverse of `pack_timeline`."""
-    rule = None
-    if record["rule"] is not None:
-        kind, settings = record["rule"]
-        rule = KINDS[kind](**{name: unpack(value) for name, value in settings.items()})
-    return Timeline(rule=rule, **{name: unpack(x) for name, x in record.items() if name != "rule"})
+    others = dict(record)
+    rule = others.pop("rule")
+    if rule is not None:
+        kind, settings = rule
+        rule = KINDS[kind](**_unpacked(settings))
+    return Timeline(rule=rule, **_unpacked(others))
 
 
-def _packed(instance: Any) -> dict[str, Any]:
-    return {field.name: pack(getattr(instance, field.name)) for field in fields(instance)}
+def _packed(instance: Any) -> Record:
+    return {name: pack(value) for name, value in fields_of(instance).items()}
+
+
+def _unpacked(record: Record) -> Record:
+    return {name: unpack(value) for name, value in record.items()}

@@ -13,7 +13,7 @@ from hurstcast._panel.horizon import read_horizon
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.tables import Table
 from hurstcast._saving.labels import pack, unpack
-from hurstcast._saving.record import Record
+from hurstcast._saving.plain import Record
 
 
 class SktimeForecaster(BaseForecaster):
@@ -60,15 +60,14 @@ def set_seen(forecaster: BaseForecaster, panel: Panel) -> None:
 def read_state(forecaster: BaseForecaster) -> Record:
     """What sktime keeps on a forecaster beside its parameters, as part of the saved record."""
     parameters = forecaster.get_param_names()
-    record = {
-        "config": dict(forecaster._config_dynamic),
-        "tags": {k: v for k, v in forecaster._tags_dynamic.items() if k != "sktime_version"},
-        "attributes": {  # what the user attached
-            name: value
-            for name, value in vars(forecaster).items()
-            if not (name.startswith("_") or name in parameters)
-        },
+    tags = dict(forecaster._tags_dynamic)
+    tags.pop("sktime_version", None)
+    attached = {
+        name: value
+        for name, value in vars(forecaster).items()
+        if not (name.startswith("_") or name in parameters)
     }
+    record = {"config": dict(forecaster._config_dynamic), "tags": tags, "attributes": attached}
     if not forecaster.is_fitted:
         return record
     fh = forecaster._fh
@@ -82,8 +81,10 @@ def write_state(forecaster: BaseForecaster, record: Record) -> None:
     if "fh" not in record:
         return
     if record["fh"] is not None:
-        forecaster._fh = ForecastingHorizon(unpack(record["fh"][0]), record["fh"][1])
-    forecaster._is_vectorized, forecaster._state = False, "fitted"
+        values, is_relative = record["fh"]
+        forecaster._fh = ForecastingHorizon(unpack(values), is_relative)
+    forecaster._is_vectorized = False
+    forecaster._state = "fitted"
 
 
 def error_metric_base() -> Any:

@@ -7,7 +7,8 @@ from functools import wraps
 from typing import Any, Self, TypeVar, cast
 
 from hurstcast._panel.panel import Panel
-from hurstcast._saving.record import FORMAT, Record, pack_panel, unpack_panel, upgraded
+from hurstcast._saving.plain import Record
+from hurstcast._saving.record import FORMAT, pack_panel, unpack_panel, upgraded
 from hurstcast.forecasters._base import internals
 
 Method = TypeVar("Method", bound=Callable[..., Any])
