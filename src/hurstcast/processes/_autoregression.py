@@ -38,7 +38,9 @@ class Autoregression:
     @cached_property
     def _stepped_up(self) -> tuple[PredictionFilter, FloatArray]:
         """Levinson's recursion, run from the reflections to the covariance."""
-        taps, lags = np.eye(1, len(self.reflections) + 1)[0], np.zeros(len(self.reflections) + 1)
+        lags = np.zeros(len(self.reflections) + 1)
+        taps = np.zeros_like(lags)
+        taps[0] = 1.0
         error = lags[0] = self.variance
         for k, reflection in enumerate(self.reflections.tolist(), start=1):
             lags[k] = reflection * error - taps[1:k] @ lags[k - 1 : 0 : -1]

@@ -15,6 +15,8 @@ from hurstcast._typing import FloatArray, IntArray, Seed
 from hurstcast.processes._fgn import FractionalGaussianNoise
 from hurstcast.processes._quadrature import singular_rule, smooth_rule
 
+_CELLS_PER_BATCH = 2000
+
 
 @dataclass(frozen=True)
 class FractionalBrownianMotion:
@@ -56,7 +58,8 @@ class FractionalBrownianMotion:
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> FloatArray:
         """Cov(Z(s), Z(t))."""
-        s, t, power = np.asarray(s, dtype=float), np.asarray(t, dtype=float), 2 * self.hurst
+        s, t = np.asarray(s, dtype=float), np.asarray(t, dtype=float)
+        power = 2 * self.hurst
         return self.sigma**2 * (abs(s) ** power + abs(t) ** power - abs(t - s) ** power) / 2
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:
@@ -65,8 +68,10 @@ class FractionalBrownianMotion:
 
     def weight(self, horizon: float, distance: ArrayLike, T: float = math.inf) -> FloatArray:
         """The weight function g_T, at distances strictly inside the window."""
-        a, T = check_number("horizon", horizon, 0), _check_window(T)
-        t, d = check_array("distance", distance, 0, T), self.hurst - 0.5
+        a = check_number("horizon", horizon, 0)
+        T = _check_window(T)
+        t = check_array("distance", distance, 0, T)
+        d = self.hurst - 0.5
         weight = _phi(d, a / t)
         if T < math.inf:  # (3.1) less its pole, whose share is the weight for the whole past
             nodes, _, weights = singular_rule()
@@ -77,9 +82,10 @@ class FractionalBrownianMotion:
 
     def cumulative_weight(self, horizon: float, distance: ArrayLike) -> FloatArray:
         """The integral of the whole past's weight function from 0 to `distance`."""
-        x, d = check_array("distance", distance, 0), self.hurst - 0.5
-        boundary = x * self.weight(horizon, x)
-        return boundary + math.sin(math.pi * d) / math.pi * horizon * _phi(-d, x / horizon)
+        t = check_array("distance", distance, 0)
+        d = self.hurst - 0.5
+        boundary = t * self.weight(horizon, t)
+        return boundary + math.sin(math.pi * d) / math.pi * horizon * _phi(-d, t / horizon)
 
     def cell_weights(self, horizon: int, T: int) -> FloatArray:
         """g_T integrated over each of the `T` unit cells of the window, newest first."""
@@ -98,7 +104,8 @@ class FractionalBrownianMotion:
 
     def conditional_covariance(self, s: ArrayLike, t: ArrayLike, T: float = math.inf) -> FloatArray:
         """Cov(Z(s), Z(t)) given the window, for positive times."""
-        s, t, T = check_array("s", s, 0), check_array("t", t, 0), _check_window(T)
+        s, t = check_array("s", s, 0), check_array("t", t, 0)
+        T = _check_window(T)
         early, late = np.minimum(s, t)[..., None], np.maximum(s, t)[..., None]
         hurst, d = self.hurst, self.hurst - 0.5
         # The product of two Molchan–Golosov kernels, at a time x before the earlier of s and t.
@@ -123,8 +130,11 @@ def step_weights(hurst: float, horizon: int, T: int) -> FloatArray:
     d = hurst - 0.5
 
     def past(cells: IntArray, rule: tuple[FloatArray, ...]) -> tuple[FloatArray, FloatArray]:
-        t, rest = cells[:, None] + rule[0], (T - 1 - cells[:, None]) + rule[1]
-        return t, rule[2] * (t * rest) ** -d
+        """The distance of each node in these cells, and its mass."""
+        nodes, complements, weights = rule
+        t = cells[:, None] + nodes
+        rest = (T - 1 - cells[:, None]) + complements
+        return t, weights * (t * rest) ** -d
 
     outer, inner = np.unique([0, T - 1]), np.arange(1, T - 1)
     groups = [(outer, *past(outer, singular_rule())), (inner, *past(inner, smooth_rule()))]
@@ -134,7 +144,7 @@ def step_weights(hurst: float, horizon: int, T: int) -> FloatArray:
         ahead = step + nodes
         masses = weights * (ahead * (ahead + T)) ** d
         for cells, t, past_masses in groups:
-            for part in np.array_split(np.arange(len(cells)), 1 + len(cells) // 2000):
+            for part in np.array_split(np.arange(len(cells)), 1 + len(cells) // _CELLS_PER_BATCH):
                 inner_integral = 1 / (t[part, :, None] + ahead) @ masses
                 table[step, cells[part]] = (past_masses[part] * inner_integral).sum(axis=1)
     return math.sin(math.pi * d) / math.pi * table

@@ -35,16 +35,18 @@ class LindleyGrid:
     @classmethod
     def of(cls, interarrival: Any, service: Any) -> "LindleyGrid":
         """From SciPy distributions, or numbers for constant times."""
-        variance = sum(moments(time)[1] for time in (interarrival, service))
-        gap, work = moments(interarrival)[0], moments(service)[0]
-        # In heavy traffic the waits are exponential with mean variance / 2(gap − work).
+        gap, gap_variance = moments(interarrival)
+        work, work_variance = moments(service)
+        variance = gap_variance + work_variance
+        # In heavy traffic the waits are exponential with mean variance / 2(gap − work). The grid
+        # spans 28 such means, and fewer in light traffic.
         extent = 14 * variance / (gap - work) * min(1, 2 * work / gap) + _reach(service)
         unit = min(variance**0.5, 1.5 * work)
         spacing = np.clip(extent / _USUAL_NODES, unit / 80, unit / 10)
         if extent > spacing * _MAX_NODES:
             warn("the waits reach beyond the grid, so their moments are too low; simulate instead")
         size = int(min(extent / spacing + 2, _MAX_NODES))
-        down, up = (_on_grid(time, spacing) for time in (interarrival, service))
+        down, up = _on_grid(interarrival, spacing), _on_grid(service, spacing)
         masses = np.maximum(convolve(up, down[::-1]), 0.0)
         return cls(float(spacing), masses / masses.sum(), len(down) - 1, size)
 
@@ -62,7 +64,8 @@ class LindleyGrid:
         tails = np.where(np.arange(len(below)) <= self.zero, below, -above)
         transform = fft.rfft(np.roll(np.pad(tails, (0, size - len(tails))), -self.zero))
         cepstrum = fft.irfft(np.log(np.abs(transform)) + 1j * np.unwrap(np.angle(transform)), size)
-        cepstrum[0], cepstrum[size // 2 :] = 0.0, 0.0
+        cepstrum[0] = 0.0
+        cepstrum[size // 2 :] = 0.0
         law = np.maximum(fft.irfft(np.exp(-fft.rfft(cepstrum)), size)[: self.size], 0.0)
         return law / law.sum()
 
@@ -70,7 +73,8 @@ class LindleyGrid:
     def _autocovariance(self) -> FloatArray:
         """Until it has died away, or for as many lags as it pays to compute."""
         centred = self.nodes - self.stationary @ self.nodes
-        weights, lags = self.stationary * centred, []
+        weights = self.stationary * centred
+        lags = []
         for expected in self.expectations(centred):
             lags.append(weights @ expected)
             if lags[-1] < 1e-9 * lags[0] or len(lags) > _MAX_EXACT_LAGS:
@@ -81,22 +85,21 @@ class LindleyGrid:
         """In the long run. Very distant lags continue the geometric decay of the last computed."""
         known = self._autocovariance
         decay = np.clip(known[-1] / known[-2], 0.0, 1 - 1e-9)
-        beyond = known[-1] * np.exp(
-            np.log(max(decay, 1e-300)) * np.arange(1, n_lags - len(known) + 1)
-        )
+        further = np.arange(1, n_lags - len(known) + 1)
+        beyond = known[-1] * np.exp(np.log(max(decay, 1e-300)) * further)
         return np.concatenate([known[:n_lags], beyond])
 
     def expectations(self, values: FloatArray) -> Iterator[FloatArray]:
         """E g(X after h calls) from each node, for h = 0, 1, …; g is linear beyond its `values`."""
         n, width = len(values), len(self.masses)
         size = fast_length(n + width)
-        response, beyond = fft.rfft(self.masses[::-1], size), np.arange(1, width - self.zero)
+        response = fft.rfft(self.masses[::-1], size)
+        beyond = np.arange(1, width - self.zero)
         while True:
             yield values
-            slope = values[-1] - values[-2]
-            padded = np.concatenate(
-                [np.full(self.zero, values[0]), values, values[-1] + slope * beyond]
-            )
+            below = np.full(self.zero, values[0])
+            above = values[-1] + (values[-1] - values[-2]) * beyond
+            padded = np.concatenate([below, values, above])
             values = fft.irfft(fft.rfft(padded, size) * response, size)[width - 1 : width - 1 + n]
 
     def laws(self, wait: float, horizon: int) -> tuple[float, FloatArray, FloatArray]:
@@ -124,7 +127,9 @@ class LindleyGrid:
 
 def moments(time: Any) -> tuple[float, float]:
     """The mean and variance of a SciPy distribution or a constant."""
-    return (float(time), 0.0) if np.isscalar(time) else (float(time.mean()), float(time.var()))  # type: ignore[arg-type]
+    if np.isscalar(time):
+        return float(time), 0.0  # type: ignore[arg-type]
+    return float(time.mean()), float(time.var())
 
 
 def _reach(time: Any) -> float:

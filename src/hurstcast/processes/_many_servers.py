@@ -13,6 +13,8 @@ from hurstcast._checks import check_cells, check_count, check_number, check_path
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._saved import SavedByName
 
+_LOG_NEGLIGIBLE = -36  # of the chance of the longest line that counts: about the float precision
+
 
 @dataclass(frozen=True)
 class MMcQueue(SavedByName):
@@ -67,16 +69,17 @@ class MMcQueue(SavedByName):
         A call that needs r departures waits for an Erlang time. Weighting that by its length gives
         the wait for r + 1, so the chain of the number that each call finds settles the covariance.
         """
-        lags, rho = np.zeros(check_count("n_lags", n_lags, 0)), self.load
-        size = self.servers + 2 + math.ceil(-36 / math.log(rho))
+        lags = np.zeros(check_count("n_lags", n_lags, 0))
+        rho = self.load
+        size = self.servers + 2 + math.ceil(_LOG_NEGLIGIBLE / math.log(rho))
         check_cells("the states of the queue", 8 * size)
         found = np.arange(size)
         needed = np.maximum(found - self.servers + 1, 0)
         chances = self.wait_probability * (1 - rho) * rho ** np.maximum(needed - 1, 0)
         weights = np.roll(chances * needed, 1) / self._capacity
         leaving = np.minimum(found, self.servers) * self.service_rate / self.arrival_rate
-        band, expected = np.array([1 + leaving, -np.roll(leaving, -1)]), needed / self._capacity
-        expected -= self.mean
+        band = np.array([1 + leaving, -np.roll(leaving, -1)])
+        expected = needed / self._capacity - self.mean
         for lag in range(len(lags)):
             lags[lag] = weights @ expected
             if lags[lag] < 1e-12 * lags[0]:
@@ -87,7 +90,8 @@ class MMcQueue(SavedByName):
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:
         """Draw the waits of `n` calls in the long run. With `n_paths`, one path a row."""
-        (n, count), rng = check_paths(n, n_paths), make_generator(random_state)
+        n, count = check_paths(n, n_paths)
+        rng = make_generator(random_state)
         waits = np.array([self._path(n, rng) for _ in range(count)])
         return waits[0] if n_paths is None else waits
 
@@ -108,9 +112,11 @@ class MMcQueue(SavedByName):
         free_at[min(busy, self.servers - 1) :] = 0.0
         if busy == self.servers:
             free_at += rng.exponential(1 / (self._capacity - self.arrival_rate))
-        heap, waits = sorted(free_at.tolist()), []
-        arrivals = np.append(0.0, np.cumsum(rng.exponential(1 / self.arrival_rate, n - 1))).tolist()
+        heap = sorted(free_at.tolist())
+        gaps = rng.exponential(1 / self.arrival_rate, n - 1)
+        arrivals = np.append(0.0, np.cumsum(gaps)).tolist()
         services = rng.exponential(1 / self.service_rate, n).tolist()
+        waits = []
         for arrival, service in zip(arrivals, services, strict=True):
             waits.append(max(heap[0] - arrival, 0.0))
             heapq.heapreplace(heap, arrival + waits[-1] + service)

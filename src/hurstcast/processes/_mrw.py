@@ -88,29 +88,35 @@ class MultifractalRandomWalk:
     def residual_variance(self, horizon: float, window: float = math.inf) -> float:
         """v: the variance of X at `horizon`, given the window. For the whole past it is ln 4n."""
         t, window = self._checked(horizon, window)
-        return math.log(self.T if self.T < math.inf else 1) - float(explained(t, t, window, self.T))
+        return math.log(self._finite_T) - float(explained(t, t, window, self.T))
 
     def conditional_covariance(self, s: float, t: float, window: float = math.inf) -> float:
         """G: the covariance of X at two different future times, given the window."""
-        (s, _), (t, window) = self._checked(s, window), self._checked(t, window)
-        prior = math.log((self.T if self.T < math.inf else 1) / abs(s - t)) if s != t else math.inf
+        s, _ = self._checked(s, window)
+        t, window = self._checked(t, window)
+        prior = math.inf if s == t else math.log(self._finite_T / abs(s - t))
         return prior - float(explained(s, t, window, self.T))
 
     def excess_kurtosis(self, maturity: float, window: float = math.inf) -> float:
         """κ of the return over `maturity` steps, given the window, to first order in λ². (4.8)."""
         t, window = self._checked(maturity, window)
-        x = t / window
-        theta = 2 * math.asinh(math.sqrt(x))
-        if x < 1e-3:  # the closed forms cancel
-            mean_of_g = 2 + 4 * x / 9 - 2 * x**2 / 15 + 0.06095 * x**3
-            mean_theta = 4 / 3 * math.sqrt(x) * (1 - x / 10 + 9 * x**2 / 280)
+        ratio = t / window
+        if ratio < 1e-3:  # the closed forms cancel
+            mean_of_g = 2 + 4 * ratio / 9 - 2 * ratio**2 / 15 + 0.06095 * ratio**3
+            mean_theta = 4 / 3 * math.sqrt(ratio) * (1 - ratio / 10 + 9 * ratio**2 / 280)
         else:
+            theta = 2 * math.asinh(math.sqrt(ratio))
             rise = 2 * theta * math.sinh(2 * theta) - math.cosh(2 * theta) + 1 - 2 * theta**2
-            mean_of_g = rise / (4 * x) ** 2
-            mean_theta = (theta * math.cosh(theta) - math.sinh(theta)) / (2 * x)
+            mean_of_g = rise / (4 * ratio) ** 2
+            mean_theta = (theta * math.cosh(theta) - math.sinh(theta)) / (2 * ratio)
         if self.T < math.inf:
             mean_of_g -= mean_theta**2 / math.log(4 * self.T / window)
         return 3 * math.expm1(4 * self.lambda2 * mean_of_g)
+
+    @property
+    def _finite_T(self) -> float:
+        """An infinite T counts as 1, since `explained` then leaves out ln T too."""
+        return 1 if math.isinf(self.T) else self.T
 
     def _checked(self, horizon: float, window: float) -> tuple[float, float]:
         horizon = check_number("horizon", horizon, 0)
@@ -124,9 +130,9 @@ class MultifractalRandomWalk:
 
 def lost_mass(t: float, window: float, T: float) -> float:
     """θ/Λ: the weight that a finite T moves from the window to the mean."""
-    return (
-        0.0 if math.isinf(T) else 2 * math.asinh(math.sqrt(t / window)) / math.log(4 * T / window)
-    )
+    if math.isinf(T):
+        return 0.0
+    return 2 * math.asinh(math.sqrt(t / window)) / math.log(4 * T / window)
 
 
 def cell_weights(t: float, cells: FloatArray, window: float, T: float) -> FloatArray:
@@ -144,8 +150,9 @@ def explained(s: ArrayLike, t: ArrayLike, window: float, T: float) -> FloatArray
     """The covariance of X(s) and X(t) that the window explains; less ln T if T is infinite."""
     if math.isinf(window):
         return -2 * np.log(np.sqrt(s) + np.sqrt(t))
-    first, second = (2 * np.arcsinh(np.sqrt(np.divide(time, window))) for time in (s, t))
-    share = -np.log(window * np.sinh((first + second) / 2) ** 2)
-    return (
-        share if math.isinf(T) else share + math.log(T) + first * second / math.log(4 * T / window)
-    )
+    theta_s = 2 * np.arcsinh(np.sqrt(np.divide(s, window)))
+    theta_t = 2 * np.arcsinh(np.sqrt(np.divide(t, window)))
+    share = -np.log(window * np.sinh((theta_s + theta_t) / 2) ** 2)
+    if math.isinf(T):
+        return share
+    return share + math.log(T) + theta_s * theta_t / math.log(4 * T / window)

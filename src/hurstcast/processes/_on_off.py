@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_count, check_number, check_paths, make_generator
-from hurstcast._typing import FloatArray, Seed
+from hurstcast._typing import BoolArray, FloatArray, Seed
 from hurstcast.processes._saved import SavedByName
 
 
@@ -43,11 +43,12 @@ class OnOffQueue(SavedByName):
 
     def __post_init__(self) -> None:
         p = check_number("wait_probability", self.wait_probability, 0, 1)
-        spread = check_number("wait_variance", self.wait_variance, 0, ends="[)")
-        spread /= check_number("wait_mean", self.wait_mean, 0) ** 2
-        if check_number("decay", self.decay, 0, 1) >= (
-            limit := (spread + 1 - p) / (spread + 1 + p)
-        ):
+        variance = check_number("wait_variance", self.wait_variance, 0, ends="[)")
+        mean = check_number("wait_mean", self.wait_mean, 0)
+        decay = check_number("decay", self.decay, 0, 1)
+        spread = variance / mean**2
+        limit = (spread + 1 - p) / (spread + 1 + p)
+        if decay >= limit:
             raise ValueError(
                 f"decay must be below {limit:.4g}, or the covariance is not positive definite; "
                 f"got {self.decay}"
@@ -71,13 +72,15 @@ class OnOffQueue(SavedByName):
 
     def wold_coefficients(self, n: int) -> FloatArray:
         """The first `n` weights of the wait on orthonormal innovations."""
-        lags, (beta, variance) = np.arange(check_count("n", n)), self._factors
+        lags = np.arange(check_count("n", n))
+        beta, variance = self._factors
         later = (self.decay - beta) * self.decay ** (lags - 1.0)
         return math.sqrt(variance) * np.where(lags == 0, 1.0, later)
 
     def predictor_coefficients(self, horizon: int, n: int) -> FloatArray:
         """The weights of the last `n` centred waits, newest first, `horizon` calls ahead."""
-        beta, lead = self._factors[0], self.decay ** (check_count("horizon", horizon) - 1)
+        beta, _ = self._factors
+        lead = self.decay ** (check_count("horizon", horizon) - 1)
         return (self.decay - beta) * lead * beta ** np.arange(check_count("n", n))
 
     def error_variances(self, horizon: int) -> FloatArray:
@@ -86,7 +89,8 @@ class OnOffQueue(SavedByName):
 
     def expected_wait(self, last_wait: float, horizon: int) -> FloatArray:
         """The mean wait of each of the next `horizon` calls, given the last wait alone."""
-        p, waited = self.wait_probability, check_number("last_wait", last_wait, 0, ends="[)") > 0
+        p = self.wait_probability
+        waited = check_number("last_wait", last_wait, 0, ends="[)") > 0
         fading = self.decay ** np.arange(1, check_count("horizon", horizon) + 1)
         return self.mean * (1 + fading * (-1 if waited else p / (1 - p)))
 
@@ -95,23 +99,30 @@ class OnOffQueue(SavedByName):
 
         The calls that wait form a renewal process, which exists if a ≤ ((1 − p) / (1 + p))².
         """
-        (n, count), rng = check_paths(n, n_paths), make_generator(random_state)
-        p, a = self.wait_probability, self.decay
-        if a > (limit := ((1 - p) / (1 + p)) ** 2):
-            raise ValueError(f"no process is known for decay above {limit:.4g}; got {a}")
-        total = 1 + a - p * (1 - a)
-        roots = (total + np.array([-1, 1]) * math.sqrt(max(total**2 - 4 * a, 0))) / 2
-        burn_in = math.ceil(-37 / math.log(a))  # the start is forgotten like aⁿ
-        waited = np.zeros((count, burn_in + n), dtype=bool)
-        for row in waited:
-            calls = np.cumsum(rng.geometric(1 - roots, (len(row), 2)).sum(axis=1) - 1) - 1
-            row[calls[calls < len(row)]] = True
+        n, count = check_paths(n, n_paths)
+        rng = make_generator(random_state)
+        waited = self._draw_who_waits(count, n, rng)
         sizes = np.full((count, n), self.wait_mean)
         if self.wait_variance:
             unit = self.wait_variance / self.wait_mean
             sizes = rng.gamma(self.wait_mean / unit, unit, (count, n))
-        waits = sizes * waited[:, burn_in:]
+        waits = sizes * waited
         return waits[0] if n_paths is None else waits
+
+    def _draw_who_waits(self, count: int, n: int, rng: np.random.Generator) -> BoolArray:
+        """From one call that waits to the next is a sum of two geometric numbers, less one."""
+        p, a = self.wait_probability, self.decay
+        limit = ((1 - p) / (1 + p)) ** 2
+        if a > limit:
+            raise ValueError(f"no process is known for decay above {limit:.4g}; got {a}")
+        total = 1 + a - p * (1 - a)
+        roots = (total + np.array([-1, 1]) * math.sqrt(max(total**2 - 4 * a, 0))) / 2
+        burn_in = math.ceil(-37 / math.log(a))  # the start is forgotten like aⁿ, to 1e-16
+        waited = np.zeros((count, burn_in + n), dtype=bool)
+        for row in waited:
+            calls = np.cumsum(rng.geometric(1 - roots, (len(row), 2)).sum(axis=1) - 1) - 1
+            row[calls[calls < len(row)]] = True
+        return waited[:, burn_in:]
 
     @property
     def _mean_square(self) -> float:

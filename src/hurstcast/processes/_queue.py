@@ -42,7 +42,8 @@ class MarkovQueue(SavedByName):
 
     def probability_of_no_wait(self, last_wait: float, horizon: int) -> FloatArray:
         """For each of the next `horizon` calls."""
-        return self._laws(last_wait, horizon)[2][:, 0]
+        _, _, levels = self._laws(last_wait, horizon)
+        return levels[:, 0]
 
     def simulate(
         self,
@@ -55,15 +56,14 @@ class MarkovQueue(SavedByName):
 
         With `n_paths`, one path a row.
         """
-        (n, count), rng = check_paths(n, n_paths), make_generator(random_state)
+        n, count = check_paths(n, n_paths)
+        rng = make_generator(random_state)
         if last_wait is None:
             start = rng.choice(self._grid.nodes, (count, 1), p=self._grid.stationary)
         else:
             start = np.full((count, 1), check_number("last_wait", last_wait, 0, ends="[)"))
-        service, interarrival = (
-            np.full((count, n), time) if np.isscalar(time) else time.rvs((count, n), rng)
-            for time in (self.service, self.interarrival)
-        )
+        service = _draw(self.service, (count, n), rng)
+        interarrival = _draw(self.interarrival, (count, n), rng)
         walk = start + np.cumsum(service - interarrival, axis=1)
         waits = walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0.0)
         return waits[0] if n_paths is None else waits
@@ -119,6 +119,10 @@ class GIG1Queue(MarkovQueue):
             raise ValueError("service times need a third moment, or the waits have no variance")
 
 
+def _draw(time: Any, shape: tuple[int, int], rng: np.random.Generator) -> FloatArray:
+    return np.full(shape, time) if np.isscalar(time) else time.rvs(shape, rng)
+
+
 def _support(time: Any) -> tuple[float, float]:
     return time.support() if hasattr(time, "support") else (time, time)
 
@@ -145,9 +149,10 @@ class MM1Queue(MarkovQueue):
     service_rate: float = 1.0
 
     def __post_init__(self) -> None:
-        for name, rate in (("interarrival", "arrival_rate"), ("service", "service_rate")):
-            law = stats.expon(scale=1 / check_number(rate, getattr(self, rate), 0))
-            object.__setattr__(self, name, law)
+        arrival_rate = check_number("arrival_rate", self.arrival_rate, 0)
+        service_rate = check_number("service_rate", self.service_rate, 0)
+        object.__setattr__(self, "interarrival", stats.expon(scale=1 / arrival_rate))
+        object.__setattr__(self, "service", stats.expon(scale=1 / service_rate))
         self._check_load()
 
     @property
@@ -162,16 +167,19 @@ class MM1Queue(MarkovQueue):
 
     def autocovariance(self, n_lags: int) -> FloatArray:
         """The covariance of waits 0 to `n_lags` − 1 calls apart, by Daley's (1968) integral."""
-        rho, n_lags = self.load, check_count("n_lags", n_lags, 0)
+        n_lags = check_count("n_lags", n_lags, 0)
+        rho = self.load
         n_nodes = math.ceil(max(20 / (1 - rho), 64))
-        angles, top = np.pi * np.arange(1, n_nodes + 1) / (n_nodes + 1), 4 * rho / (1 + rho) ** 2
+        angles = np.pi * np.arange(1, n_nodes + 1) / (n_nodes + 1)
+        top = 4 * rho / (1 + rho) ** 2
         decay = ((1 - rho) / (1 + rho)) ** 2 + top * np.sin(angles / 2) ** 2
         rates = -np.log1p(-decay)
         weights = np.sin(angles) ** 2 * (1 - decay) / decay**3
         weights *= self.mean**2 * (2 - rho) / rho / weights.sum()
         width = math.isqrt(n_lags) + 1  # each lag is two digits of this base
         powers = np.outer(np.arange(width), rates)
-        coarse, fine = (np.exp(-np.minimum(x, 200)) for x in (width * powers, powers))
+        coarse = np.exp(-np.minimum(width * powers, 200))  # so that no product underflows
+        fine = np.exp(-np.minimum(powers, 200))
         return ((coarse * weights) @ fine.T).ravel()[:n_lags]
 
     def expected_wait(self, last_wait: float, horizon: int) -> FloatArray:
@@ -186,7 +194,9 @@ class MM1Queue(MarkovQueue):
         horizon = check_count("horizon", horizon, 1, 10_000)
         arrivals = self.arrival_rate * check_number("last_wait", last_wait, 0, ends="[)")
         meanwhile = stats.poisson.pmf(np.arange(horizon), arrivals)
-        stay, found, answer = 1 / (1 + self.load), np.zeros(horizon + 1), np.empty(horizon)
+        stay = 1 / (1 + self.load)
+        found = np.zeros(horizon + 1)
+        answer = np.empty(horizon)
         for call in range(horizon):
             # How many are present just after this call's predecessor, once the last wait is over.
             present = np.concatenate([[0.0], found[:-1]])

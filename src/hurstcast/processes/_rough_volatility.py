@@ -14,6 +14,8 @@ from hurstcast.processes._quadrature import smooth_rule
 
 LOGVARIOGRAM_LAGS = 50
 
+_FAR = 16.0  # from this lag on, γ_H comes from its series
+
 
 def cell_semivariogram(hurst: float, lags: FloatArray) -> FloatArray:
     """γ_H: half the mean squared difference of two step averages, `lags` apart.
@@ -27,14 +29,15 @@ def cell_semivariogram(hurst: float, lags: FloatArray) -> FloatArray:
         return logarithm * exprel(2 * hurst * logarithm)
 
     # The second difference cancels at long lags, so there it is expanded in 1/k².
-    far, series = np.maximum(lags, 16.0), 0.0
+    far = np.maximum(lags, _FAR)
+    series = 0.0
     for j in range(12, 2, -2):
         coefficient = 2 * math.prod(2 * hurst - i for i in range(1, j - 2)) / math.factorial(j)
         series = (series + coefficient) / far**2
     values = box_cox(far) + (2 * hurst + 3) / (p * (p - 1)) + series * far ** (2 * hurst)
-    k = lags[lags < 16]
+    k = lags[lags < _FAR]
     near = (k + 1) ** 2 * box_cox(k + 1) - 2 * k**2 * box_cox(k) + (k - 1) ** 2 * box_cox(k - 1)
-    values[lags < 16] = near / (p * (p - 1))
+    values[lags < _FAR] = near / (p * (p - 1))
     return values
 
 
@@ -55,9 +58,8 @@ def capped_semivariogram(hurst: float, lags: FloatArray, T: float) -> FloatArray
     for row in np.flatnonzero(np.abs(lags - T) < 1):  # two steps this far apart straddle T
         for start, end in pairwise([T, max(lags[row], T), lags[row] + 1]):
             t = start + (end - start) * nodes
-            values[row] -= (
-                (end - start) * weights @ ((1 - abs(t - lags[row])) * (rise(t) - rise(T)))
-            )
+            excess = (1 - abs(t - lags[row])) * (rise(t) - rise(T))
+            values[row] -= (end - start) * weights @ excess
     return values
 
 

@@ -7,6 +7,9 @@ from scipy.special import erfcx, logsumexp, ndtr, roots_hermitenorm
 from hurstcast._checks import check_array, check_number
 from hurstcast._typing import FloatArray
 
+_HERMITE_NODES = 41
+_BISECTIONS = 60
+
 
 def implied_volatility(
     strike: ArrayLike, spot: float, maturity: float, variance: float, excess_kurtosis: float
@@ -28,9 +31,8 @@ def implied_volatility(
     spot, variance = check_number("spot", spot, 0), check_number("variance", variance, 0)
     kurtosis = check_number("excess_kurtosis", excess_kurtosis, 0, 24, "[)")
     z = (check_array("strike", strike, 0) - spot) / (spot * variance**0.5)
-    return np.sqrt(variance / check_number("maturity", maturity, 0)) * (
-        1 + kurtosis / 24 * (z**2 - 1)
-    )
+    level = np.sqrt(variance / check_number("maturity", maturity, 0))
+    return level * (1 + kurtosis / 24 * (z**2 - 1))
 
 
 def call_price(
@@ -59,7 +61,7 @@ def mixture_smile(
     """
     spot = check_number("spot", spot, 0)
     moneyness = check_array("strike", strike, 0) / spot
-    nodes, weights = roots_hermitenorm(41)
+    nodes, weights = roots_hermitenorm(_HERMITE_NODES)
     weights /= weights.sum()
     spreads = np.exp(np.sqrt(np.log1p(excess_kurtosis / 3)) / 2 * nodes)
     spreads *= np.sqrt(check_number("variance", variance, 0) / (weights @ spreads**2))
@@ -67,13 +69,23 @@ def mixture_smile(
     free = _log_time_value(distance[..., None], spreads)
     reflected = _log_time_value(moneyness[..., None] + 1, spreads)
     stopped = free + np.log(np.maximum(-np.expm1(reflected - free), 1e-300))
-    target = logsumexp(stopped, axis=-1, b=weights)
-    low, high = (np.full(distance.shape, np.log(end)) for end in (1e-9 * spreads[0], spreads[-1]))
-    for _ in range(60):
+    log_time_value = logsumexp(stopped, axis=-1, b=weights)
+    prices = spot * (np.maximum(1 - moneyness, 0.0) + np.exp(log_time_value))
+    return prices, _implied_spread(distance, log_time_value, 1e-9 * spreads[0], spreads[-1])
+
+
+def _implied_spread(
+    distance: FloatArray, target: FloatArray, least: float, most: float
+) -> FloatArray:
+    """The spread at which `_log_time_value` is `target`, by bisection of its logarithm."""
+    low = np.full(distance.shape, np.log(least))
+    high = np.full(distance.shape, np.log(most))
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_cheap = _log_time_value(distance, np.exp(middle)) < target
-        low, high = np.where(is_cheap, middle, low), np.where(is_cheap, high, middle)
-    return spot * (np.maximum(1 - moneyness, 0.0) + np.exp(target)), np.exp(high)
+        low = np.where(is_cheap, middle, low)
+        high = np.where(is_cheap, high, middle)
+    return np.exp(high)
 
 
 def _log_time_value(distance: FloatArray, spread: FloatArray) -> FloatArray:

@@ -81,21 +81,18 @@ class FractionalTraffic:
         return float(self.rate + spare ** (1 / self.hurst))
 
     def _spare(self, bandwidth: float) -> float:
-        return (
-            check_number("bandwidth, which must exceed the rate,", bandwidth, self.rate) - self.rate
-        )
+        bandwidth = check_number("bandwidth, which must exceed the rate,", bandwidth, self.rate)
+        return bandwidth - self.rate
 
     def _needed(self, probability: float) -> float:
-        return self._scale * math.sqrt(
-            -2 * math.log(check_number("probability", probability, 0, 1))
-        )
+        probability = check_number("probability", probability, 0, 1)
+        return self._scale * math.sqrt(-2 * math.log(probability))
 
     @property
     def _scale(self) -> float:
         """Z is the spare bandwidth to the power H, times the buffer to 1 − H, over this."""
-        return float(
-            self._noise.sigma * self.hurst**self.hurst * (1 - self.hurst) ** (1 - self.hurst)
-        )
+        hurst = self.hurst
+        return float(self._noise.sigma * hurst**hurst * (1 - hurst) ** (1 - hurst))
 
     @property
     def _noise(self) -> FractionalGaussianNoise:
