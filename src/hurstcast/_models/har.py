@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from hurstcast.processes._autoregression import Autoregression
 _MOST_PERSISTENT = 0.9999
 _BIAS = 2.0  # least squares understates an AR(1) by (1 + 3φ)/n, about this times (1 + φ)/n
 _MOST_CORRECTED = 0.75  # of the distance from the sum of the coefficients to 1
+_ROWS_PER_LAG = 3
+_BISECTIONS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,37 +54,28 @@ class HARModel(Model):
         ahead = [np.convolve(padded, response[:step], "valid")[: len(errors)] for step in STEPS]
         own = trailing_means(sample.values, fit.lags)
         signals = vars(fit_signals(sample.regressors, own, np.array(ahead), self.log))
-        return SignalledFit(
+        signalled = SignalledFit(
             sample=sample, caveat=fit.caveat, inner=fit, spans=fit.lags, signals=signals
-        ), errors
+        )
+        return signalled, errors
 
     def _regress(self, sample: Sample) -> tuple["HARFit", FloatArray]:
         observed = sample.observed
-        lags = [lag for lag in self.lags if 3 * lag <= len(observed)]
+        lags = [lag for lag in self.lags if _ROWS_PER_LAG * lag <= len(observed)]
         centre, unit = observed.mean(), observed.std()
-        values = (sample.values - centre) / unit
-        rows = np.flatnonzero(~np.isnan(values))
-        rows = rows[rows >= rows[0] + max(lags, default=0)]
-        design = np.vstack([np.ones(len(rows)), trailing_means(values, lags)[:, rows - 1]])
-        inverse = np.linalg.pinv(design @ design.T, 1e-12, hermitian=True)
-        estimates = inverse @ (design @ values[rows])
-        residuals = np.full(len(values), np.nan)
-        residuals[rows] = values[rows] - estimates @ design
-        variance = max(float(np.nanmean(residuals**2)), 1e-12)
-        # The variance of a new error, given that its own was estimated: that of Student's t.
-        widening = len(rows) / max(len(rows) - len(design) - 2, 1)
-        covariance = widening * variance * inverse
+        found = _least_squares((sample.values - centre) / unit, lags)
 
-        caveat, slopes = stationarity_caveat(sample), estimates[1:]
+        caveat = stationarity_caveat(sample)
+        slopes = found.estimates[1:]
         if len(lags) < len(self.lags):
             caveat = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
         if not _is_stationary(lags, slopes):
             slopes = _damp(lags, slopes)
             caveat = caveat or "the regression is explosive, so it was damped; difference y"
         # A damped regression keeps its fitted value at the recent level, not its intercept.
-        intercept = estimates[0] + (estimates[1:] - slopes) @ design[1:, -1]
-        corrected = _unbiased(lags, slopes, covariance[1:, 1:])
-        errors = np.hypot(np.sqrt(np.diag(covariance))[1:], corrected - slopes)
+        intercept = found.estimates[0] + (found.estimates[1:] - slopes) @ found.last_means
+        corrected = _unbiased(lags, slopes, found.covariance[1:, 1:])
+        errors = np.hypot(np.sqrt(np.diag(found.covariance))[1:], corrected - slopes)
         units = np.array([unit, *np.ones(len(lags))])
         fit = HARFit(
             sample=sample,
@@ -91,14 +84,14 @@ class HARModel(Model):
             level=float(centre + unit * intercept / (1 - slopes.sum())),
             lags=tuple(lags),
             coefficients=tuple(slopes.tolist()),
-            sigma=float(unit * math.sqrt(variance)),
+            sigma=float(unit * math.sqrt(found.variance)),
             standard_errors=tuple(errors.tolist()),
             centre=float(centre),
-            estimation_error=square_root(covariance).T * units,
+            estimation_error=square_root(found.covariance).T * units,
             corrected=tuple(corrected.tolist()),
-            widening=widening,
+            widening=found.widening,
         )
-        return fit, unit * residuals
+        return fit, unit * found.residuals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,7 +143,8 @@ class HARFit(FilteredFit):
 
     def in_sample(self) -> Marginals:
         """The first value stands in for earlier ones. Near a unit root the mean would not do."""
-        values, reach = self.sample.values, max(self.lags, default=1)
+        values = self.sample.values
+        reach = max(self.lags, default=1)
         padded = np.concatenate([np.full(reach, self.sample.observed[0]), values])
         rows = reach + np.arange(len(values))
         laws = FilteredFit.in_sample(replace(self, sample=Sample.of(padded))).take(rows)
@@ -199,6 +193,31 @@ class HARFit(FilteredFit):
         return Description("HAR", {"intercept": intercept, **rows, "sigma": sigma})
 
 
+class _Regression(NamedTuple):
+    estimates: FloatArray  # the intercept, then a slope for each lag
+    covariance: FloatArray  # of the estimates
+    residuals: FloatArray  # NaN where a row was not used
+    variance: float  # of the residuals
+    widening: float  # from that to the variance of a new error
+    last_means: FloatArray  # what the last row was regressed on
+
+
+def _least_squares(values: FloatArray, lags: Sequence[int]) -> _Regression:
+    """Regress standardised values on their trailing means."""
+    rows = np.flatnonzero(~np.isnan(values))
+    rows = rows[rows >= rows[0] + max(lags, default=0)]
+    design = np.vstack([np.ones(len(rows)), trailing_means(values, lags)[:, rows - 1]])
+    inverse = np.linalg.pinv(design @ design.T, 1e-12, hermitian=True)
+    estimates = inverse @ (design @ values[rows])
+    residuals = np.full(len(values), np.nan)
+    residuals[rows] = values[rows] - estimates @ design
+    variance = max(float(np.nanmean(residuals**2)), 1e-12)
+    # The variance of a new error, given that its own was estimated: that of Student's t.
+    widening = len(rows) / max(len(rows) - len(design) - 2, 1)
+    covariance = widening * variance * inverse
+    return _Regression(estimates, covariance, residuals, variance, widening, design[1:, -1])
+
+
 def _unbiased(lags: Sequence[int], slopes: FloatArray, covariance: FloatArray) -> FloatArray:
     """The slopes less their first-order bias, as far as the model stays stationary."""
     gap = 1 - slopes.sum()
@@ -217,15 +236,21 @@ def _is_stationary(lags: Sequence[int], coefficients: FloatArray) -> bool:
 
 def _damp(lags: Sequence[int], coefficients: FloatArray) -> FloatArray:
     """Move towards a near random walk, which keeps the persistence, until stationary."""
-    stable, unstable = 0.999 * np.eye(len(lags))[np.argmin(lags)], coefficients
-    for _ in range(15):
+    stable = np.zeros(len(lags))
+    stable[np.argmin(lags)] = 0.999
+    unstable = coefficients
+    for _ in range(_BISECTIONS):
         middle = (stable + unstable) / 2
-        stable, unstable = (middle, unstable) if _is_stationary(lags, middle) else (stable, middle)
+        if _is_stationary(lags, middle):
+            stable = middle
+        else:
+            unstable = middle
     return stable
 
 
 def _taps(lags: Sequence[int], coefficients: FloatArray) -> FloatArray:
-    taps = np.eye(1, max(lags, default=0) + 1)[0]
+    taps = np.zeros(max(lags, default=0) + 1)
+    taps[0] = 1.0
     for lag, coefficient in zip(lags, coefficients, strict=True):
         taps[1 : lag + 1] -= coefficient / lag
     return taps

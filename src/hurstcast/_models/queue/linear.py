@@ -106,7 +106,8 @@ class LinearFit(Fit):
     @classmethod
     def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
         """Collect the most recent innovations."""
-        sample, taps = predictor.sample, predictor.prediction.coefficients
+        sample = predictor.sample
+        taps = predictor.prediction.coefficients
         values = sample.values[-_MOST_ERRORS - len(taps) :]
         seen = ~np.isnan(values)
         centred = interpolated(values - predictor.level)
@@ -158,14 +159,15 @@ class LinearFit(Fit):
         return np.maximum(self.predictor.point(future), self.sample.floor)
 
     def marginals(self, future: Future) -> Marginals:
-        if len(self.innovations) < _FEWEST_ERRORS:
+        if self._has_few_errors:
             return censored(self.predictor.marginals(future), self.sample.floor)
         centres, errors = self._scenarios(future)
-        points, steps = np.maximum(centres, self.sample.floor), np.arange(future.horizon)
+        points = np.maximum(centres, self.sample.floor)
+        steps = np.arange(future.horizon)
         return Tabulated.of(points, centres, steps, sample_tables(errors.T), self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        if len(self.innovations) < _FEWEST_ERRORS:
+        if self._has_few_errors:
             shape = self.predictor.covariance(future)
         else:
             centres, errors = self._scenarios(future)
@@ -173,17 +175,18 @@ class LinearFit(Fit):
         return with_variances(shape, self.marginals(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        if len(self.innovations) < _FEWEST_ERRORS:
+        if self._has_few_errors:
             return np.maximum(self.predictor.paths(future, n_paths, rng), self.sample.floor)
         centres, errors = self._scenarios(future)
         return np.maximum(centres + rng.choice(errors, n_paths), self.sample.floor)
 
     def in_sample(self) -> Marginals:
         linear = self.predictor.in_sample()
-        if len(self.innovations) < _FEWEST_ERRORS:
+        if self._has_few_errors:
             return censored(linear, self.sample.floor)
         errors = self._as_errors(self.innovations[self._groups], self._groups, axis=1)
-        points, groups = np.maximum(linear.mean, self.sample.floor), self._group_of(linear.mean)
+        points = np.maximum(linear.mean, self.sample.floor)
+        groups = self._group_of(linear.mean)
         return Tabulated.of(points, linear.mean, groups, sample_tables(errors), self.sample.floor)
 
     def second_order(self) -> SecondOrder:
@@ -191,16 +194,22 @@ class LinearFit(Fit):
         return self.predictor.second_order()
 
     def describe(self) -> Description:
-        predictor, error = self.predictor, 0.0
-        source = "given" if predictor.queue is None else type(predictor.queue).__name__
-        if predictor.reflections is not None:
+        queue = self.predictor.queue
+        source = "given" if queue is None else type(queue).__name__
+        error = 0.0
+        if self.predictor.reflections is not None:
+            source = "Burg"
             spread = np.std(self.innovations**2) if len(self.innovations) else math.nan
-            source, error = "Burg", float(spread) / len(self.sample.observed) ** 0.5
+            error = float(spread) / len(self.sample.observed) ** 0.5
         return Description(
             "linear prediction",
             {"mean": (self.mean, self.mean_error), "error_variance": (self.error_variance, error)},
             {"covariance": source, "order": self.order},
         )
+
+    @property
+    def _has_few_errors(self) -> bool:
+        return len(self.innovations) < _FEWEST_ERRORS
 
     @cached_property
     def _groups(self) -> IntArray:

@@ -15,7 +15,8 @@ from hurstcast.processes._queue import MarkovQueue
 
 def check_waits(sample: Sample) -> None:
     """Refuse a negative wait."""
-    if (smallest := sample.observed.min()) < 0:
+    smallest = sample.observed.min()
+    if smallest < 0:
         raise ValueError(
             f'method="markov" needs waits, which cannot be negative, but y has {smallest:g}'
         )
@@ -59,7 +60,8 @@ class MarkovFit(Fit):
 
     def covariance(self, future: Future) -> FloatArray:
         """Each wait's covariance with the forecast that it would give of the later ones."""
-        horizon, grid = future.horizon, self.queue._grid
+        horizon = future.horizon
+        grid = self.queue._grid
         _, masses, _ = self.queue._laws(self.sample.values[-1], horizon)
         nodes = grid.spacing * np.arange(masses.shape[1])
         expected = np.array(list(islice(grid.expectations(nodes), horizon)))
@@ -73,18 +75,14 @@ class MarkovFit(Fit):
 
     def in_sample(self) -> Marginals:
         """The law of each wait given the last one seen. The first has the long-run law."""
-        values, grid = self.sample.values, self.queue._grid
+        values = self.sample.values
         seen = np.flatnonzero(~np.isnan(values))
-        changes = grid.spacing * (np.arange(len(grid.masses) + 1) - grid.zero - 0.5)
-        table = Tables(changes[None], np.concatenate([[0.0], np.cumsum(grid.masses)])[None])
-        following, waits = np.diff(seen) == 1, values[seen[:-1]]
-        single = Tabulated.of(waits, waits, np.zeros(len(waits), dtype=np.intp), table, 0.0)
-        parts = [
-            self.long_run(),
-            replace(single, points=single.mean).take(np.flatnonzero(following)),
-        ]
-        rows = [[0], seen[1:][following]]
-        for last, next_seen in zip(seen[:-1][~following], seen[1:][~following], strict=True):
+        earlier, later = seen[:-1], seen[1:]
+        is_next = later == earlier + 1
+        one_step = self._one_call_after(values[earlier])
+        parts = [self.long_run(), one_step.take(np.flatnonzero(is_next))]
+        rows = [[0], later[is_next]]
+        for last, next_seen in zip(earlier[~is_next], later[~is_next], strict=True):
             parts.append(self._after(values[last], next_seen - last))
             rows.append(np.arange(last, next_seen) + 1)
         return concatenate(parts).take(np.argsort(np.concatenate(rows)))
@@ -93,6 +91,15 @@ class MarkovFit(Fit):
         """The queue, for `summary()`."""
         parameters = {"mean": (self.mean, 0.0), "load": (self.queue.load, 0.0)}
         return Description("Markov prediction", parameters, {"queue": type(self.queue).__name__})
+
+    def _one_call_after(self, waits: FloatArray) -> Marginals:
+        """One table of the change from call to call serves all the waits."""
+        grid = self.queue._grid
+        changes = grid.spacing * (np.arange(len(grid.masses) + 1) - grid.zero - 0.5)
+        levels = np.concatenate([[0.0], np.cumsum(grid.masses)])
+        source = np.zeros(len(waits), dtype=np.intp)
+        laws = Tabulated.of(waits, waits, source, Tables(changes[None], levels[None]), 0.0)
+        return replace(laws, points=laws.mean)
 
     def _after(self, wait: float, horizon: int) -> Marginals:
         """The grid's laws, with the queue's own atoms and means, which may be exact."""

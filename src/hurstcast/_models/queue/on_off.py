@@ -10,7 +10,7 @@ from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.tabulated import Tables, Tabulated
 from hurstcast._models.fit import Description, Fit, Future
 from hurstcast._models.queue.markov import check_waits
-from hurstcast._typing import FloatArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes._on_off import OnOffQueue
 
@@ -42,8 +42,10 @@ class OnOffFit(Fit):
 
     def covariance(self, future: Future) -> FloatArray:
         """That of the renewal process, in which a call that waits starts the queue afresh."""
-        steps, means = np.arange(future.horizon), self.point(future)
-        earlier, lags = np.minimum.outer(steps, steps), np.abs(steps[:, None] - steps)
+        means = self.point(future)
+        steps = np.arange(future.horizon)
+        earlier = np.minimum.outer(steps, steps)
+        lags = np.abs(steps[:, None] - steps)
         afresh = self.mean * (1 - self.queue.decay**lags)
         matrix = means[earlier] * (afresh - means[earlier + lags])
         np.fill_diagonal(matrix, self.marginals(future).variance)
@@ -78,7 +80,7 @@ class OnOffFit(Fit):
     def _chances_ahead(self, horizon: int) -> FloatArray:
         return self._chances(self.sample.values[-1:] > 0, np.arange(1, horizon + 1))
 
-    def _chances(self, waited: np.ndarray, steps: np.ndarray) -> FloatArray:
+    def _chances(self, waited: BoolArray, steps: IntArray) -> FloatArray:
         p = self.queue.wait_probability
         changes = self.queue.decay**steps * np.where(waited, -1, p / (1 - p))
         return np.minimum(p * (1 + changes), 1.0)
@@ -92,8 +94,10 @@ class OnOffFit(Fit):
     def _laws(self, chances: FloatArray) -> Marginals:
         distinct, source = np.unique(chances, return_inverse=True)
         levels = 1 - distinct[:, None] * (1 - _KNOTS)
-        levels[:, 0], levels[:, -1] = 1 - distinct, 1.0
+        levels[:, 0] = 1 - distinct
+        levels[:, -1] = 1.0
         tables = Tables(np.broadcast_to(self._sizes(_KNOTS), levels.shape), levels)
-        size, means = self.queue.wait_mean, self.queue.wait_mean * chances
+        size = self.queue.wait_mean
+        means = size * chances
         variances = chances * (self.queue.wait_variance + (1 - chances) * size**2)
-        return Tabulated(means, variances, means, 0 * means, source, tables, 0.0)
+        return Tabulated(means, variances, means, np.zeros_like(means), source, tables, 0.0)

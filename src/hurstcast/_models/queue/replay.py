@@ -17,7 +17,7 @@ _FEWEST_IN_A_POOL = 20
 _BLUR = 1.5  # over the root of the pool's size: the relative noise on a replayed error
 _SHRINK = 0.6  # below 1, as a fit's own errors are smaller than those to come
 _BRIEF = 0.1  # of the spread
-_BITS = 8
+_BITS = 8  # of a level, which pick one of the exponential draws
 _EXPONENTIAL = -np.log((np.arange(2**_BITS) + 0.5) / 2**_BITS)
 
 
@@ -52,7 +52,8 @@ class Replay:
         # The whole part of a place picks the row, and the rest picks the exponential draw.
         places = starts.take(cells, mode="clip") + levels * sizes.take(cells, mode="clip")
         digits = places.astype(np.intp)
-        rows, rest = digits >> _BITS, digits & (2**_BITS - 1)
+        rows = digits >> _BITS
+        rest = digits & (2**_BITS - 1)
         errors, noise, least = self._rows
         values = forecasts + nudges + errors[rows] + noise[rows] * _EXPONENTIAL[rest]
         return np.maximum(values, least[rows])
@@ -96,7 +97,8 @@ class Replay:
         bounds = np.concatenate([[0], np.searchsorted(relative[order], edges), [n]])
         sizes = np.maximum(np.diff(bounds), self._pool_size)
         firsts = np.clip((bounds[:-1] + bounds[1:] - sizes) // 2, 0, n - sizes)
-        starts, bins = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        starts = np.cumsum(sizes) - sizes
+        bins = np.repeat(np.arange(len(sizes)), sizes)
         rows = order[np.arange(len(bins)) + (firsts - starts)[bins]]
         # Each pool in order of outcome, so that evenly spread levels give evenly spread waits.
         outcomes = np.where(self.zeros, -np.inf, (self.errors / self.spread).round(6))
@@ -117,14 +119,18 @@ class Replay:
     def _rows(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each pooled row's error, its weight on an exponential draw, and its lowest outcome."""
         order = self._pools.rows
-        errors, blur = self.errors[order], _BLUR / math.sqrt(self._pool_size)
-        fixed, noise = errors * (1 - _SHRINK * blur), errors * blur
+        errors = self.errors[order]
+        blur = _BLUR / math.sqrt(self._pool_size)
+        fixed = errors * (1 - _SHRINK * blur)
+        noise = errors * blur
         if self.floor < 0:
             return fixed, noise, np.full(len(errors), -np.inf)
-        zeros, waits = self.zeros[order], np.maximum(self.forecasts[order] + errors, 0.0)
+        zeros = self.zeros[order]
+        waits = np.maximum(self.forecasts[order] + errors, 0.0)
         least = np.where(zeros, 0.0, np.minimum(waits, _BRIEF * self.spread))
         # Where brief waits are commoner than none, the blur must not turn them into none.
-        if 2 * self.zeros.sum() > (self.forecasts + self.errors < _BRIEF * self.spread).sum():
+        n_brief_or_none = (self.forecasts + self.errors < _BRIEF * self.spread).sum()
+        if 2 * self.zeros.sum() > n_brief_or_none:
             least[:] = 0.0
         # The fewer calls wait, the longer the server is idle.
         idle = self.spread / math.sqrt(1 - self.zeros.sum() / (len(self.zeros) + 1))

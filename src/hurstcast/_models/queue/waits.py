@@ -1,7 +1,7 @@
 """The linear forecast of waits, as the mean of a distribution that knows how busy the queue is."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import count
@@ -24,6 +24,7 @@ from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
 
 _N_PATHS = 1000
+_N_SHUFFLES = 50  # the steps take rotations of these in turn
 _COVARIANCE_CELLS = 100_000
 _FEWEST_RANKED = 100
 _MOST_STEPS = 500  # later ones keep the last one's shape
@@ -52,17 +53,16 @@ class WaitsFit(LinearFit):
     @classmethod
     def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
         """Collect the most recent innovations, and the errors of what was estimated."""
-        fit, n = super().of(predictor, caveat, mean_is_given), len(predictor.sample.observed)
-        pull, spread = float(predictor.prediction.coefficients.sum()), fit.error_variance**0.5
-        bias, error = 0.0, 0.0
-        if predictor.reflections is not None:
-            bias, error = persistence_error(predictor.prediction.coefficients, n)
-        fit = replace(fit, slope_bias=bias, slope_error=error)
-        if mean_is_given:
-            return fit
-        intercept_error = spread / math.sqrt(n)
+        fit = super().of(predictor, caveat, mean_is_given)
+        n = len(predictor.sample.observed)
+        intercept_error = 0.0 if mean_is_given else fit.error_variance**0.5 / math.sqrt(n)
         if predictor.reflections is None:
             return replace(fit, intercept_error=intercept_error)
+        taps = predictor.prediction.coefficients
+        bias, error = persistence_error(taps, n)
+        if mean_is_given:
+            return replace(fit, slope_bias=bias, slope_error=error)
+        pull = float(taps.sum())
         headroom = fit.mean - predictor.sample.floor
         level_error = mean_error(intercept_error, pull, bias, error, headroom)
         if predictor.sample.floor == 0 and fit.zeros.any():
@@ -71,7 +71,11 @@ class WaitsFit(LinearFit):
             intercept_error = max(share * pull * level_error, intercept_error)
             bias *= _QUEUE_BIAS
         return replace(
-            fit, mean_error=level_error, intercept_error=intercept_error, slope_bias=bias
+            fit,
+            mean_error=level_error,
+            intercept_error=intercept_error,
+            slope_bias=bias,
+            slope_error=error,
         )
 
     @property
@@ -99,7 +103,8 @@ class WaitsFit(LinearFit):
             matched = Matched.of(self._shapes(centres), np.maximum(centres, 0.0))
             return matched.bend(self._exact.paths(future, n_paths, rng).T).T
         # The simulation gives the ranks, and the distributions give the values, so the two agree.
-        size, laws = max(n_paths, _FEWEST_RANKED), self.marginals(future)
+        laws = self.marginals(future)
+        size = max(n_paths, _FEWEST_RANKED)
         levels = (rng.random(size) for _ in count())
         draws = self._simulate(centres, rng.standard_normal((2, size)), levels)
         for row in draws:
@@ -114,30 +119,31 @@ class WaitsFit(LinearFit):
             return linear
         if self._exact:
             return self._with_means(self._exact.in_sample(), linear.mean)
-        lowest, unit = self._replay.forecasts.min(), 0.1 * self._replay.spread
+        lowest = self._replay.forecasts.min()
+        unit = 0.1 * self._replay.spread
         places = np.rint(np.arcsinh((linear.mean - lowest) / unit) / _GRID_STEP)
         distinct, source = np.unique(places, return_inverse=True)
-        normals, levels = _even_draws()
         forecasts = lowest + unit * np.sinh(_GRID_STEP * distinct)
-        draws = [self._simulate(x, normals, iter(levels))[0] for x in forecasts[:, None]]
+        draws = [self._simulate(centre, *_even_draws())[0] for centre in forecasts[:, None]]
         return self._with_means(self._tabulated(np.array(draws)).take(source), linear.mean)
 
     @cached_property
     def _exact(self) -> Fit | None:
         """The conditional distribution of a known queue, if the values can be its waits."""
         queue = self.predictor.queue
-        if self.sample.floor == 0 and isinstance(queue, MarkovQueue):
+        if self.sample.floor < 0:
+            return None
+        if isinstance(queue, MarkovQueue):
             return MarkovFit(sample=self.sample, queue=queue)
-        if self.sample.floor == 0 and isinstance(queue, OnOffQueue):
+        if isinstance(queue, OnOffQueue):
             return OnOffFit(sample=self.sample, queue=queue)
         return None
 
     @property
     def _has_few_errors(self) -> bool:
         is_given = self.predictor.reflections is None
-        return len(self.innovations) < (
-            _FEWEST_FOR_A_GIVEN_COVARIANCE if is_given else _FEWEST_ERRORS
-        )
+        fewest = _FEWEST_FOR_A_GIVEN_COVARIANCE if is_given else _FEWEST_ERRORS
+        return len(self.innovations) < fewest
 
     @property
     def _is_normal(self) -> bool:
@@ -150,7 +156,8 @@ class WaitsFit(LinearFit):
             return Replay(self.forecasts, self.innovations, self.zeros, floor, spread)
         # Normal errors. With no floor to the replay, it is only the cut at zero that sets the atom.
         errors = spread * ndtri((np.arange(_N_PATHS) + 0.5) / _N_PATHS)
-        return Replay(np.full(_N_PATHS, self.mean), errors, errors > np.inf, -math.inf, spread)
+        zeros = np.zeros(_N_PATHS, dtype=bool)
+        return Replay(np.full(_N_PATHS, self.mean), errors, zeros, -math.inf, spread)
 
     def _shapes(self, centres: FloatArray) -> Marginals:
         """The distributions before their means are matched."""
@@ -159,10 +166,8 @@ class WaitsFit(LinearFit):
             steps = min(steps, _MOST_EXACT_CELLS // self._exact.step_size)
         rows = np.minimum(np.arange(len(centres)), steps - 1)
         if not self._exact:
-            normals, levels = _even_draws()
-            return self._tabulated(self._simulate(centres[:steps], normals, iter(levels))).take(
-                rows
-            )
+            draws = self._simulate(centres[:steps], *_even_draws())
+            return self._tabulated(draws).take(rows)
         shapes = self._exact.marginals(Future.of(steps))
         if len(centres) > steps and isinstance(self._exact, MarkovFit):
             has_settled = np.abs(centres - self.mean) < np.abs(centres - centres[steps - 1])
@@ -171,7 +176,7 @@ class WaitsFit(LinearFit):
         return shapes.take(rows)
 
     def _simulate(
-        self, centres: FloatArray, normals: FloatArray, levels: Iterator[FloatArray]
+        self, centres: FloatArray, normals: FloatArray, levels: Iterable[FloatArray]
     ) -> FloatArray:
         taps = self.predictor.prediction.coefficients
         # No path may be more persistent than a random walk.
@@ -182,12 +187,12 @@ class WaitsFit(LinearFit):
         return np.maximum(draws, self.sample.floor, out=draws)
 
     def _tabulated(self, draws: FloatArray) -> Tabulated:
-        floor, rows = self.sample.floor, np.arange(len(draws))
+        floor = self.sample.floor
         # Moments about the lowest draw keep their digits where the level dwarfs the spread.
         shift = np.maximum(draws.min(axis=1), floor)
         tables = tables_above(draws, floor)
         tables.values[:] -= shift[:, None]
-        return Tabulated.of(shift, shift, rows, tables, floor)
+        return Tabulated.of(shift, shift, np.arange(len(draws)), tables, floor)
 
     def _with_means(self, shapes: Marginals, centres: FloatArray) -> Marginals:
         if self.sample.floor == 0:
@@ -200,10 +205,14 @@ class WaitsFit(LinearFit):
 @cache
 def _even_draws() -> tuple[FloatArray, list[FloatArray]]:
     """A Latin hypercube that all fits share: two rows of normals, and uniforms for each step."""
-    rng, even = np.random.default_rng(0), (np.arange(_N_PATHS) + 0.5) / _N_PATHS
+    rng = np.random.default_rng(0)
+    even = (np.arange(_N_PATHS) + 0.5) / _N_PATHS
     normals = ndtri(np.array([rng.permutation(even), rng.permutation(even)]))
     # Steps of the golden ratio within the cells, so that the last digits are even too.
     uniform = (np.arange(_N_PATHS) + np.arange(_N_PATHS) * (5**0.5 - 1) / 2 % 1) / _N_PATHS
-    twice = [np.tile(rng.permutation(uniform), 2) for _ in range(50)]
+    twice = [np.tile(rng.permutation(uniform), 2) for _ in range(_N_SHUFFLES)]
     starts = rng.integers(_N_PATHS, size=_MOST_STEPS)
-    return normals, [twice[i % 50][start : start + _N_PATHS] for i, start in enumerate(starts)]
+    levels = [
+        twice[step % _N_SHUFFLES][start : start + _N_PATHS] for step, start in enumerate(starts)
+    ]
+    return normals, levels

@@ -70,7 +70,8 @@ class LogarithmicFit(OuterFit):
 def fit_logarithms(sample: Sample, estimate: Callable[[Sample], tuple[Fit, FloatArray]]) -> Fit:
     """Apply `estimate` to the logarithms, if there are enough. It gives a fit and its errors."""
     tiny = tiny_threshold(sample.values)
-    if fallback := too_few_logarithms(sample, tiny):
+    fallback = too_few_logarithms(sample, tiny)
+    if fallback is not None:
         return fallback
     inner, errors = estimate(_in_logarithms(sample, tiny))
     caveat = unusable_caveat(sample, tiny) or inner.caveat
@@ -108,9 +109,10 @@ def unusable_caveat(sample: Sample, tiny: float) -> str:
         return ""
     if tiny < 0:
         return f"y has {counted(len(values), 'negative value')}, counted as missing; check the data"
-    found = f"{counted(len(values), 'zero or negative value')}, without a logarithm and so"
     if values.max() > 0:
         found = f"{counted(len(values), 'value')} below {tiny:.2g}, far under the rest and so"
+    else:
+        found = f"{counted(len(values), 'zero or negative value')}, without a logarithm and so"
     return (
         f"y has {found} counted as missing; if they are real, choose a model of levels or of "
         "returns"

@@ -21,21 +21,24 @@ class RegressedModel(Wrapper):
     pilot: Model
 
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
-        regressed, effects = [x for x in samples if len(x.regressors)], {}
+        regressed = [sample for sample in samples if len(sample.regressors)]
+        effects = {}
         for sample, pilot in zip(regressed, self.pilot.estimate_many(regressed), strict=True):
             assert isinstance(pilot, GaussianFit)
             effects[sample] = pilot.regressor_coefficients
-        fits = self.inner.estimate(
-            [_residuals(x, effects[x]) if x in effects else x for x in samples]
-        )
-        return [
-            FixedRegression(
-                sample=x, caveat=fit.caveat, regressor_coefficients=effects[x], inner=fit
+
+        def residuals(sample: Sample) -> Sample:
+            return _residuals(sample, effects[sample]) if sample in effects else sample
+
+        def wrapped(sample: Sample, fit: Fit) -> Fit:
+            if sample not in effects:
+                return fit
+            return FixedRegression(
+                sample=sample, caveat=fit.caveat, regressor_coefficients=effects[sample], inner=fit
             )
-            if x in effects
-            else fit
-            for x, fit in zip(samples, fits, strict=True)
-        ]
+
+        fits = self.inner.estimate([residuals(sample) for sample in samples])
+        return [wrapped(sample, fit) for sample, fit in zip(samples, fits, strict=True)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +80,9 @@ class FixedRegression(OuterFit):
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
         laws = self.inner.in_gaps(_residuals(sample, self.regressor_coefficients), wants_variance)
-        return laws and self._shifted(laws, sample.regressors[:, np.isnan(sample.values)])
+        if laws is None:
+            return None
+        return self._shifted(laws, sample.regressors[:, np.isnan(sample.values)])
 
     def describe(self) -> Description:
         inner = self._described({})

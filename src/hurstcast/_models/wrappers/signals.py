@@ -27,32 +27,38 @@ class SignalledFit(OuterFit):
         return replace(self, sample=sample, inner=self.inner.given(Sample.of(sample.values)))
 
     def point(self, future: Future) -> FloatArray:
-        return self.inner.point(future.plain) + self._ahead(future)[0]
+        shift, _ = self._ahead(future)
+        return self.inner.point(future.plain) + shift
 
     def marginals(self, future: Future) -> Marginals:
         return _corrected(self.inner.marginals(future.plain), *self._ahead(future))
 
     def covariance(self, future: Future) -> FloatArray:
-        shrink = np.sqrt(self._ahead(future)[1])
+        _, share_left = self._ahead(future)
+        shrink = np.sqrt(share_left)
         return self.inner.covariance(future.plain) * np.outer(shrink, shrink)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
     def in_sample(self) -> Marginals:
-        return _corrected(self.inner.in_sample(), *Signals(**self.signals).one_step(self._news))
+        return _corrected(self.inner.in_sample(), *self._signals.one_step(self._news))
 
     def describe(self) -> Description:
         inner = self.inner.describe()
         return replace(inner, parameters=inner.parameters | signal_rows(self.signals, self.sample))
 
+    @property
+    def _signals(self) -> Signals:
+        return Signals(**self.signals)
+
     @cached_property
     def _news(self) -> FloatArray:
         own = trailing_means(self.sample.values, self.spans)
-        return Signals(**self.signals).news(self.sample.regressors, own)
+        return self._signals.news(self.sample.regressors, own)
 
     def _ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
-        return Signals(**self.signals).by_step(self._news[:, -1], future.horizon)
+        return self._signals.by_step(self._news[:, -1], future.horizon)
 
 
 def signal_rows(signals: dict[str, Any], sample: Sample) -> dict[str, tuple[float, float]]:
