@@ -17,14 +17,19 @@ _SKEW_REACH = 2.5  # standard errors
 def burg(centred: FloatArray, order: int | None = None) -> FloatArray:
     """Reflection coefficients. They lie in (−1, 1), so their covariance is positive definite."""
     seen = ~np.isnan(centred)
-    count, has_gaps = int(seen.sum()), not seen.all()
+    count = int(seen.sum())
+    has_gaps = not seen.all()
+    highest_order = int(min(10 * math.log10(count), count / 4)) if order is None else order
     forward = backward = np.where(seen, centred, 0.0)
-    reflections, criteria, error = [], [0.0], 1.0
-    for _ in range(int(min(10 * math.log10(count), count / 4)) if order is None else order):
+    reflections = []
+    criteria = [0.0]  # AIC at each order, less that at order 0
+    error = 1.0
+    for _ in range(highest_order):
         forward, backward = forward[1:], backward[:-1]
         if has_gaps:  # keep the windows that hold no gap
             seen = seen[1:] & seen[:-1]
-            forward, backward, count = forward * seen, backward * seen, int(seen.sum())
+            forward, backward = forward * seen, backward * seen
+            count = int(seen.sum())
         energy = forward @ forward + backward @ backward
         if count < 4 or not energy > 0 or error <= _LEAST_ERROR:
             break
@@ -43,9 +48,11 @@ def persistence_error(taps: FloatArray, n: int) -> tuple[float, float]:
     The first is Kendall's (1 + 3φ)/n for one lag. The second is Bartlett's, which for the sum of p
     weights comes to Σ (p − 2k) aₖ × Σ aₖ / n over the taps a.
     """
-    order, pull = len(taps) - 1, float(taps.sum())
+    order = len(taps) - 1
+    pull = float(taps.sum())
     variance = pull * float((order - 2 * np.arange(order + 1)) @ taps) / n
-    return max(4 - 3 * pull, 0.0) / n if order else 0.0, math.sqrt(max(variance, 0.0))
+    bias = max(4 - 3 * pull, 0.0) / n if order else 0.0
+    return bias, math.sqrt(max(variance, 0.0))
 
 
 def mean_error(

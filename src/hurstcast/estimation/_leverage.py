@@ -8,7 +8,7 @@ from hurstcast._typing import FloatArray
 ANCHORS = ((1, 1), (2, 10))
 """The ranges of steps that get coefficients of their own."""
 
-_DECAY = 0.97
+_DECAY = 0.97  # a step, of the mean square that standardises a return
 _SPANS = (1, 5, 22)
 _FADED_BY = 40  # steps
 _RIDGE = 10.0  # as much as this many observations of no effect
@@ -22,8 +22,8 @@ def falls(returns: FloatArray) -> FloatArray:
     seen = ~np.isnan(returns)
     moves = np.where(seen, returns, 0.0)
     squares, counts = unfilter(np.array([1.0, -_DECAY]), np.stack([moves**2, seen]))
-    z = moves * np.sqrt(counts / np.where(squares > 0, squares, 1.0))
-    sums = [np.convolve(z, np.ones(span))[: len(z)] / span**0.5 for span in _SPANS]
+    scores = moves * np.sqrt(counts / np.where(squares > 0, squares, 1.0))
+    sums = [np.convolve(scores, np.ones(span))[: len(scores)] / span**0.5 for span in _SPANS]
     return np.minimum(sums, 0.0)
 
 
@@ -34,7 +34,8 @@ def fit_effect(features: FloatArray, ratios: FloatArray) -> FloatArray:
     unbiased without it.
     """
     usable = ~np.isnan(ratios)
-    design, ratios = np.vstack([np.ones(usable.sum()), features[:, usable]]), ratios[usable]
+    design = np.vstack([np.ones(usable.sum()), features[:, usable]])
+    ratios = ratios[usable]
     curvature = design @ design.T + _RIDGE * np.eye(len(design))
     effect = np.zeros(len(design))
     for _ in range(100):  # Fisher scoring for a gamma regression with a log link

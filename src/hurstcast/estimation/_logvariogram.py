@@ -53,7 +53,8 @@ def logvariogram(volatility: ArrayLike, max_lag: int = LOGVARIOGRAM_LAGS) -> Log
     """
     values = check_series("volatility", volatility, 3)
     logs = np.log(np.where(values > 0, values, np.nan))
-    if (fitted := fit_logvariogram(logs, check_count("max_lag", max_lag, 2))) is None:
+    fitted = fit_logvariogram(logs, check_count("max_lag", max_lag, 2))
+    if fitted is None:
         raise ValueError("volatility needs positive values at two or more distances up to max_lag")
     return fitted
 
@@ -63,11 +64,13 @@ def fit_logvariogram(logs: FloatArray, max_lag: int) -> Logvariogram | None:
     means = {}
     for lag in range(1, min(max_lag, len(logs) - 1) + 1):
         changes = logs[lag:] - logs[:-lag]
-        if len(changes := changes[~np.isnan(changes)]):
+        changes = changes[~np.isnan(changes)]
+        if len(changes):
             means[lag] = changes @ changes / len(changes)
     if len(means) < 2:
         return None
-    lags, values = np.array(list(means), dtype=np.float64), np.array(list(means.values()))
+    lags = np.array(list(means), dtype=np.float64)
+    values = np.array(list(means.values()))
     lambda2 = max(float(np.polyfit(2 * np.log(lags), values, 1)[0]), 0.0)
     intercept = float(np.mean(values - 2 * lambda2 * np.log(lags)))
     error = _standard_error(lambda2, values.mean(), lags, int(np.count_nonzero(~np.isnan(logs))))
@@ -84,9 +87,9 @@ def _standard_error(lambda2: float, height: float, lags: FloatArray, n: int) -> 
     weights = centred / (2 * centred @ centred)
     count = min(8 * int(lags[-1]), 2000)
     frequencies = np.pi * (np.arange(count) + 0.5) / count
-    gain = sum(
-        2 * w * (1 - np.cos(lag * frequencies)) for w, lag in zip(weights, lags, strict=True)
-    )
+    gain = np.zeros(count)
+    for weight, lag in zip(weights, lags, strict=True):
+        gain += 2 * weight * (1 - np.cos(lag * frequencies))
     shape = 2 * np.pi * RoughVolatility(0.0, 0.0).spectral_density(frequencies)
     # The slope of (1.3), whose kernel has ln(j + 1), falls short of 1 by this much.
     shortfall = 1 - 2 * weights @ np.log1p(lags)
@@ -113,9 +116,11 @@ def range_volatility(high: Prices, low: Prices) -> Prices:
     highs, lows = np.asarray(high, dtype=np.float64), np.asarray(low, dtype=np.float64)
     if highs.shape != lows.shape:
         raise ValueError(f"high and low must have one shape; got {highs.shape} and {lows.shape}")
-    if (faulty := (lows <= 0) | (highs < lows) | np.isinf(highs)).any():
+    faulty = (lows <= 0) | (highs < lows) | np.isinf(highs)
+    if faulty.any():
+        first = faulty.argmax()
         raise ValueError(
-            f"prices must be finite with 0 < low <= high; at position {faulty.argmax()} high is "
-            f"{highs.flat[faulty.argmax()]:g} and low is {lows.flat[faulty.argmax()]:g}"
+            f"prices must be finite with 0 < low <= high; at position {first} high is "
+            f"{highs.flat[first]:g} and low is {lows.flat[first]:g}"
         )
     return np.log(np.divide(high, lows)) / np.sqrt(4 * np.log(2))  # type: ignore[call-overload]

@@ -12,6 +12,8 @@ from hurstcast.estimation._family import HURST_BOUNDS
 from hurstcast.estimation._hurst_estimate import HurstEstimate
 
 _DAUBECHIES = np.array([1 + 3**0.5, -3 - 3**0.5, 3 - 3**0.5, 3**0.5 - 1]) / 8
+_ROUNDING = 1e-26  # of the path's variance: a smaller mean square is rounding error
+_LONGEST_LAG = 2000  # that counts in the standard error
 
 
 def hurst_quadratic_variation(
@@ -39,7 +41,8 @@ def hurst_quadratic_variation(
     >>> round(hurst_quadratic_variation(load_series_a()).hurst, 3)
     0.137
     """
-    taps, step = check_filter(filter), check_number("step", step, 0)
+    taps = check_filter(filter)
+    step = check_number("step", step, 0)
     values = check_series("path", path, 2 * len(taps) - 1)
     found = fit_quadratic_variation(values, step, taps)
     if found is None:
@@ -68,8 +71,9 @@ def fit_quadratic_variation(
 ) -> tuple[float, float] | None:
     """H, clipped to its bounds unless given, and σ. None if the path shows no roughness."""
     centred = path - np.nanmean(path)
-    fine, coarse = (_mean_square(centred, each) for each in (taps, _stretched(taps)))
-    if not min(fine, coarse) > 1e-26 * np.nanmean(centred**2):
+    fine = _mean_square(centred, taps)
+    coarse = _mean_square(centred, _stretched(taps))
+    if not min(fine, coarse) > _ROUNDING * np.nanmean(centred**2):
         return None
     if hurst is None:
         hurst = float(np.clip(math.log2(coarse / fine) / 2, *HURST_BOUNDS))
@@ -96,7 +100,8 @@ def _covariance(first: FloatArray, second: FloatArray, hurst: float, reach: int)
 
 def standard_error(taps: FloatArray, hurst: float, n: int) -> float:
     """By the delta method, as each mean square is a quadratic form in Gaussian values."""
-    reach, filters = min(n - 1, 2000), (taps, _stretched(taps))
+    filters = taps, _stretched(taps)
+    reach = min(n - 1, _LONGEST_LAG)
     overlap = 1 - np.abs(np.arange(-reach, reach + 1)) / n
     levels = [_covariance(each, each, hurst, 0)[0] for each in filters]
 

@@ -24,7 +24,8 @@ def hurst_rescaled_range(increments: ArrayLike) -> HurstEstimate:
     0.6
     """
     values = check_series("increments", increments, 32)
-    if (hurst := rescaled_range_slope(values)) is None:
+    hurst = rescaled_range_slope(values)
+    if hurst is None:
         raise ValueError("increments need blocks of 8 and of 16 values that vary and have no gap")
     return HurstEstimate(hurst, float(np.nanstd(values)), None)
 

@@ -19,6 +19,8 @@ from hurstcast.processes._stationary import StationaryProcess
 
 _HURST_BOUNDS = (0.0, 0.5)
 _NUGGET_BOUNDS = (1e-3, 1e6)
+_STARTING_HURST = 0.1
+_STARTING_LOG_NUGGETS = (-2.0, 1.0, 4.0, 7.0, 10.0)
 _LOG_NUGGETS = np.arange(-4.0, 10.0)
 _LAGS = 250
 _LONGEST = 20_000  # the most recent values that choose the nugget of a square root
@@ -54,11 +56,16 @@ def rough_standard_errors(
     estimate: RoughEstimate, hurst: float | None, scale: float | None, T: float, n: int
 ) -> RoughEstimate:
     """The standard error of each part of an estimate from `n` Gaussian values; zero if fixed."""
-    point = np.array([math.log(estimate.nugget), *[estimate.hurst] * (hurst is None)])
-    log_nugget, *free, log_scale = standard_errors(
-        _family(hurst, scale, T, n).build, point, n, not scale
-    ).tolist()
-    return RoughEstimate(sum(free), estimate.nugget * log_nugget, estimate.scale * log_scale)
+    point = [math.log(estimate.nugget)]
+    if hurst is None:
+        point.append(estimate.hurst)
+    family = _family(hurst, scale, T, n)
+    errors = standard_errors(family.build, np.array(point), n, not scale).tolist()
+    return RoughEstimate(
+        hurst=errors[1] if hurst is None else 0,
+        nugget=estimate.nugget * errors[0],
+        scale=estimate.scale * errors[-1],
+    )
 
 
 def fit_root_nugget(roots: FloatArray, hurst: float, T: float, least: float) -> float:
@@ -91,7 +98,8 @@ def _one_step(
     roots: FloatArray, hurst: float, nugget: float, T: float, least: float
 ) -> tuple[FloatArray, FloatArray]:
     """The observed squares after the first, and the squared forecasts of one fixed filter."""
-    width, level = min(len(roots), _LAGS), np.nanmean(roots)
+    width = min(len(roots), _LAGS)
+    level = np.nanmean(roots)
     lags = RoughVolatility(hurst, nugget, min(T, max(len(roots), _LAGS))).autocovariance(width + 1)
     padded = np.concatenate([np.zeros(width - 1), np.nan_to_num(roots[:-1] - level)])
     forecasts = level + convolve_valid(padded, solve_toeplitz(lags[:-1], lags[1:])[None])[0]
@@ -101,19 +109,23 @@ def _one_step(
 
 def _family(hurst: float | None, scale: float | None, T: float, n: int) -> Family:
     """Its parameters are the logarithm of the nugget, then H unless that is given."""
+    is_stationary = n > T
+    T = T if is_stationary else math.inf
 
     def build(parameters: FloatArray) -> RoughVolatility:
         roughness = float(parameters[1]) if hurst is None else hurst
-        return RoughVolatility(roughness, math.exp(parameters[0]), T if n > T else math.inf)
+        return RoughVolatility(roughness, math.exp(parameters[0]), T)
 
     def increments(parameters: FloatArray) -> RoughVolatilityIncrements:
         return RoughVolatilityIncrements(build(parameters))
 
-    count = 1 + (hurst is None)
+    count = 2 if hurst is None else 1
     lower, upper = np.array([np.log(_NUGGET_BOUNDS), _HURST_BOUNDS])[:count].T
-    starts = np.array([[log_nugget, 0.1] for log_nugget in (-2.0, 1.0, 4.0, 7.0, 10.0)])[:, :count]
-    shape = None if hurst is None else _NuggetShape(1, hurst, T if n > T else math.inf)
-    return Family(build, lower, upper, [starts], Trend(), scale, increments, n > T, shape=shape)
+    starts = np.array([[start, _STARTING_HURST] for start in _STARTING_LOG_NUGGETS])[:, :count]
+    shape = None if hurst is None else _NuggetShape(1, hurst, T)
+    return Family(
+        build, lower, upper, [starts], Trend(), scale, increments, is_stationary, shape=shape
+    )
 
 
 @dataclass(frozen=True)

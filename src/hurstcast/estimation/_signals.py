@@ -55,33 +55,21 @@ def fit_signals(signals: FloatArray, own: FloatArray, errors: FloatArray, logs: 
     With `logs`, signals that are always positive enter by their logarithms.
     """
     is_logged = np.array([logs and not (signal <= 0).any() for signal in signals])
-    values, design = _transformed(signals, is_logged), _with_constant(own)
-    loadings, spreads = np.zeros((len(values), len(design))), np.full(len(values), np.inf)
-    for number, signal in enumerate(values):
-        rows = ~np.isnan(signal + design.sum(axis=0))
-        if rows.sum() >= _ROWS_PER_COEFFICIENT * len(design) and np.ptp(signal[rows]) > 0:
-            loadings[number] = _regress(design[1:, rows], signal[rows])
-            spreads[number] = signal[rows].std()
+    values = _transformed(signals, is_logged)
+    design = _with_constant(own)
+    loadings, spreads = _loadings(values, design)
     residuals = np.nan_to_num(values - loadings @ design) / spreads[:, None]
-    has_news = residuals.any(axis=0)
-    variances, axes = np.linalg.eigh(residuals @ residuals.T / max(has_news.sum(), 1))
-    distinct = variances > 1e-10
-    rotation = axes[:, distinct].T / np.sqrt(variances[distinct, None])
-    news = rotation @ residuals
-    effects, explained = np.zeros((len(STEPS), len(news))), np.zeros(len(STEPS))
-    for number, (step, error) in enumerate(zip(STEPS, errors, strict=True)):
-        rows = has_news & ~np.isnan(error)
-        # Errors that overlap hold fewer independent values.
-        count = rows.sum() / (1 + (step - 1) / 2)
-        if len(news) and count >= _ROWS_PER_COEFFICIENT * (len(news) + 1):
-            effects[number], explained[number] = _shrunk(news[:, rows], error[rows], count)
+    has_news = np.asarray(residuals.any(axis=0))
+    rotation = _whitening(residuals @ residuals.T / max(has_news.sum(), 1))
+    effects, explained = _effects(rotation @ residuals, has_news, errors)
     return Signals(is_logged, loadings, rotation / spreads, effects, explained)
 
 
 def trailing_means(values: FloatArray, spans: Sequence[int]) -> FloatArray:
     """A row for each span. The value before a gap fills it, and the first stands in for earlier."""
     first = values[np.isnan(values).argmin()]
-    filled, reach = np.nan_to_num(values[last_seen(values)] - first), max(spans, default=0)
+    filled = np.nan_to_num(values[last_seen(values)] - first)
+    reach = max(spans, default=0)
     sums = np.cumsum(np.concatenate([np.zeros(reach), filled]))
     means = [(sums[reach:] - sums[reach - span : -span]) / span for span in spans]
     return first + np.reshape(means, (len(spans), len(values)))
@@ -90,6 +78,40 @@ def trailing_means(values: FloatArray, spans: Sequence[int]) -> FloatArray:
 def spread_over(at_steps: FloatArray, horizon: int) -> FloatArray:
     """What is known at the `STEPS`, at steps 1 to `horizon`. Beyond them it fades to zero."""
     return np.interp(np.log(np.arange(1, horizon + 1)), np.log([*STEPS, _FADED_BY]), [*at_steps, 0])
+
+
+def _loadings(values: FloatArray, design: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each signal's regression on the design, and its spread: infinite if it cannot be used."""
+    loadings = np.zeros((len(values), len(design)))
+    spreads = np.full(len(values), np.inf)
+    for number, signal in enumerate(values):
+        rows = ~np.isnan(signal + design.sum(axis=0))
+        if rows.sum() >= _ROWS_PER_COEFFICIENT * len(design) and np.ptp(signal[rows]) > 0:
+            loadings[number] = _regress(design[1:, rows], signal[rows])
+            spreads[number] = signal[rows].std()
+    return loadings, spreads
+
+
+def _whitening(covariance: FloatArray) -> FloatArray:
+    """A row for each principal axis along which the signals vary, scaled to unit variance."""
+    variances, axes = np.linalg.eigh(covariance)
+    distinct = variances > 1e-10
+    return axes[:, distinct].T / np.sqrt(variances[distinct, None])
+
+
+def _effects(
+    news: FloatArray, has_news: BoolArray, errors: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The slopes and the share explained at each of the STEPS; zero where the rows are too few."""
+    effects = np.zeros((len(STEPS), len(news)))
+    explained = np.zeros(len(STEPS))
+    for number, (step, error) in enumerate(zip(STEPS, errors, strict=True)):
+        rows = has_news & ~np.isnan(error)
+        # Errors that overlap hold fewer independent values.
+        count = rows.sum() / (1 + (step - 1) / 2)
+        if len(news) and count >= _ROWS_PER_COEFFICIENT * (len(news) + 1):
+            effects[number], explained[number] = _shrunk(news[:, rows], error[rows], count)
+    return effects, explained
 
 
 def _shrunk(news: FloatArray, errors: FloatArray, count: float) -> tuple[FloatArray, float]:
