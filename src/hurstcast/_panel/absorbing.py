@@ -26,14 +26,20 @@ def fitted(
     needs_regressors: bool,
 ) -> Panel:
     """Estimate each column of each series."""
-    table, encoding = y.table, Encoding() if X is None else Encoding.of(X.table)
-    columns = (table.name,) if table.ndim == 1 else tuple(table.columns)
-    index_names = tuple(table.index.names)
-    panel = Panel({}, index_names, columns, table.ndim == 1, y.form, encoding, needs_regressors)
-    series = list(split(table))
-    regressors = Regressors(
-        unlabelled.placed(panel, X, table, calendar), encoding, [key for key, _, _ in series]
+    table = y.table
+    encoding = Encoding() if X is None else Encoding.of(X.table)
+    panel = Panel(
+        members={},
+        index_names=tuple(table.index.names),
+        columns=(table.name,) if table.ndim == 1 else tuple(table.columns),
+        is_series=table.ndim == 1,
+        form=y.form,
+        encoding=encoding,
+        needs_regressors=needs_regressors,
     )
+    series = list(split(table))
+    X = unlabelled.placed(panel, X, table, calendar)
+    regressors = Regressors(X, encoding, [key for key, _, _ in series])
     shared: dict[int, Timeline] = {}
     pending = {}
     for key, labels, values in series:
@@ -58,16 +64,18 @@ def updated(
     allows_ties: bool,
 ) -> Panel:
     """Merge rows by label, and estimate again if given an estimator. NaN erases nothing."""
-    panel = (
-        old_panel
-        if X is None
-        else replace(old_panel, encoding=old_panel.encoding.extended(X.table))
-    )
-    series, merges, pending = list(split(panel.with_columns(y))), {}, {}
+    panel = old_panel
+    if X is not None:
+        panel = replace(panel, encoding=panel.encoding.extended(X.table))
+    series = list(split(panel.with_columns(y)))
     regressors = Regressors(X, panel.encoding, [key for key, _, _ in series])
+    merges = {}  # series that share their old labels and their new ones share a merge
+    pending = {}
     for key, labels, new in series:
-        member, pair = panel.member(key), (id(panel.member(key).timeline), id(labels))
-        before, history = member.timeline, member.tracks[0].history
+        member = panel.member(key)
+        before = member.timeline
+        history = member.tracks[0].history
+        pair = id(before), id(labels)
         labels = before.comparable(labels, "y")
         old = np.array([track.history.values for track in member.tracks])
         if allows_ties and _may_be_tied(before, labels):
@@ -95,15 +103,21 @@ def updated(
 
 def _check_observed(panel: Panel, pending: dict[Key, tuple[Timeline, list[History]]]) -> None:
     """An empty series among others gets NaN forecasts, but there must be something to fit."""
-    places = [(key, i, each) for key in pending for i, each in enumerate(pending[key][1])]
-    empty = [place for place in places if not place[2].span.stop]
+    places = [
+        (key, column, history)
+        for key, (_, histories) in pending.items()
+        for column, history in enumerate(histories)
+    ]
+    empty = [(key, column, history) for key, column, history in places if not history.span.stop]
     if not empty or (len(pending) > 1 and len(empty) < len(places)):
         return
     key, column, history = empty[0]
-    first = describe(pending[key][0].labels[0])
-    fault = f"y has no observed value, only NaN from {first} on; pass at least one number"
-    if not np.isnan(history.values).all():
-        worst = panel.encoding.terms[np.isnan(history.regressors).sum(axis=1).argmax()][0]
+    if np.isnan(history.values).all():
+        timeline, _ = pending[key]
+        first = describe(timeline.labels[0])
+        fault = f"y has no observed value, only NaN from {first} on; pass at least one number"
+    else:
+        worst, _ = panel.encoding.terms[np.isnan(history.regressors).sum(axis=1).argmax()]
         fault = f"X has a NaN at every observed row of y, most in {worst!r}; fill or drop it"
     where = panel.name_of(key, column)
     raise ValueError(f"{where}: {fault}" if where else fault)
@@ -111,16 +125,19 @@ def _check_observed(panel: Panel, pending: dict[Key, tuple[Timeline, list[Histor
 
 def _may_be_tied(timeline: Timeline, new: pd.Index) -> bool:
     """Whether the labels are times of arrival, of which some are equal."""
-    if timeline.regular and new.is_unique:
+    if new.dtype.kind not in "mM":
         return False
-    return new.dtype.kind in "mM" and not (
-        timeline.labels.is_unique and new.is_unique and new[0] != timeline.labels[-1]
-    )
+    if not new.is_unique:
+        return True
+    if timeline.regular:
+        return False
+    return not timeline.labels.is_unique or new[0] == timeline.labels[-1]
 
 
 def _overlaid(
     size: int, old: FloatArray, old_rows: IntArray, new: FloatArray, new_rows: IntArray
 ) -> FloatArray:
+    """Both on `size` columns. Where they meet, a new value wins unless it is NaN."""
     merged = np.full((len(old), size), np.nan)
     if len(old):
         unmoved = old_rows[-1] == len(old_rows) - 1

@@ -16,7 +16,8 @@ def minding_lost_rows(fit: Fit, history: History) -> Fit:
     if history.usable is history.values:
         return fit
     n_observed = np.count_nonzero(~np.isnan(history.values))
-    if 10 * (lost := n_observed - len(fit.sample.observed)) <= n_observed:
+    lost = n_observed - len(fit.sample.observed)
+    if 10 * lost <= n_observed:
         return fit
     worst = history.regressor_names[np.isnan(history.regressors).sum(axis=1).argmax()]
     caveat = (
@@ -29,12 +30,14 @@ def minding_lost_rows(fit: Fit, history: History) -> Fit:
 def warn_once(fits: list[Fit], names: list[str]) -> None:
     """Pass on the first caveat, a baseline's if there is one, and say how many series have one."""
     noted = [(name, fit) for name, fit in zip(names, fits, strict=True) if fit.caveat]
-    if noted:
-        name, fit = max(noted, key=lambda pair: isinstance(pair[1], Baseline))
-        message = f"{name}: {fit.caveat}" if name else fit.caveat
-        if len(noted) > 1:
-            message += f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
-        warn(message)
+    if not noted:
+        return
+    baselines = [(name, fit) for name, fit in noted if isinstance(fit, Baseline)]
+    name, fit = (baselines or noted)[0]
+    message = f"{name}: {fit.caveat}" if name else fit.caveat
+    if len(noted) > 1:
+        message += f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
+    warn(message)
 
 
 def warn_of_new_caveats(before: Panel, after: Panel) -> None:

@@ -55,10 +55,11 @@ def read(container: Any, name: str, allows_ties: bool = False) -> Data:
         column_levels = tuple(table.columns.names)
     index, label_type = plain_labels(table.index)
     check_labels(index, name, allows_ties)
-    form = replace(
-        data.form, column_levels=column_levels, label_type=label_type or data.form.label_type
-    )
-    return Data(table if index is table.index else table.set_axis(index), form, data.is_labelled)
+    if index is not table.index:
+        table = table.set_axis(index)
+    label_type = label_type or data.form.label_type
+    form = replace(data.form, column_levels=column_levels, label_type=label_type)
+    return Data(table, form, data.is_labelled)
 
 
 def check_container(container: Any, name: str) -> None:
@@ -71,7 +72,9 @@ def plain_labels(index: pd.Index) -> tuple[pd.Index, str | None]:
     """The index with NumPy-backed times, and the type that they had if it is worth restoring."""
     if isinstance(index, pd.MultiIndex):
         times, label_type = plain_labels(index.levels[-1])
-        return index if times is index.levels[-1] else index.set_levels(times, level=-1), label_type
+        if times is not index.levels[-1]:
+            index = index.set_levels(times, level=-1)
+        return index, label_type
     if isinstance(index, pd.CategoricalIndex):
         return plain_labels(index.astype(index.categories.dtype))
     if isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind in "mM":
@@ -80,7 +83,8 @@ def plain_labels(index: pd.Index) -> tuple[pd.Index, str | None]:
         return pd.DatetimeIndex(index), "date"
     if index.dtype == object:
         inferred = index.infer_objects()
-        return index if inferred.dtype == object else inferred, None
+        if inferred.dtype != object:
+            return inferred, None
     if index.dtype.kind in "iu" and not isinstance(index.dtype, np.dtype) and not index.hasnans:
         return index.astype(np.int64), None
     return index, None
@@ -146,20 +150,24 @@ def _from_frames(frames: Any, name: str, allows_ties: bool) -> Data:
 def _from_polars(frame: Any) -> Data:
     """Columns whose names start with sktime's prefix are labels. Otherwise there are none."""
     if type(frame).__name__ == "Series":
-        return Data(pd.Series(frame.to_numpy(), name=frame.name), Form("pl.Series"), False)
-    frame, columns = frame.lazy().collect(), {}
-    for column in frame.get_columns():
-        if str(column.dtype).startswith(("Categorical", "Enum")):
-            columns[column.name] = pd.Categorical(column.to_list())
-        elif zone := getattr(column.dtype, "time_zone", None):
-            columns[column.name] = pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
-        else:
-            columns[column.name] = column.to_numpy()
-    table = pd.DataFrame(columns)
-    if not (levels := [label for label in table if label.startswith(INDEX_PREFIX)]):
+        series = pd.Series(frame.to_numpy(), name=frame.name)
+        return Data(series, Form("pl.Series"), is_labelled=False)
+    columns = frame.lazy().collect().get_columns()
+    table = pd.DataFrame({column.name: _from_polars_column(column) for column in columns})
+    levels = [label for label in table if label.startswith(INDEX_PREFIX)]
+    if not levels:
         return Data(table, Form("pl.DataFrame"), is_labelled=False)
     names = [label.removeprefix(INDEX_PREFIX) for label in levels]
     return Data(table.set_index(levels).rename_axis(names), Form("pl.DataFrame"))
+
+
+def _from_polars_column(column: Any) -> Any:
+    if str(column.dtype).startswith(("Categorical", "Enum")):
+        return pd.Categorical(column.to_list())
+    zone = getattr(column.dtype, "time_zone", None)
+    if zone:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
+    return column.to_numpy()
 
 
 def _through_sktime(container: Any, name: str) -> Data:

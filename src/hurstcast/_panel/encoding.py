@@ -30,7 +30,8 @@ class Encoding:
         terms: list[tuple[Hashable, Hashable]] = []
         references = {}
         for label, column in frame.items():
-            if is_category(column) and (categories := _categories(column)):
+            categories = _categories(column) if is_category(column) else []
+            if categories:
                 references[label] = categories[0]
                 terms += [(label, category) for category in categories[1:]]
             else:
@@ -56,7 +57,8 @@ class Encoding:
         check_regressors(len(frame), n_series, len(self.terms))
         if not self.references:
             return as_numbers(frame, "X")
-        if unseen := self._unseen(frame):
+        unseen = self._unseen(frame)
+        if unseen:
             column, category = unseen[0]
             warn(
                 f"X[{column!r}] has the category {category!r}, which the model has not seen, so it "
@@ -76,11 +78,13 @@ class Encoding:
     def _fitted_columns(self, X: Table) -> pd.DataFrame:
         """By name, or by position if either side has no names."""
         frame = pd.DataFrame(X)
-        given, numbered = tuple(frame.columns), tuple(range(len(self.columns)))
+        given = tuple(frame.columns)
         if given == self.columns:
             return frame
-        if not (lacking := [name for name in self.columns if name not in given]):
+        lacking = [name for name in self.columns if name not in given]
+        if not lacking:
             return frame[list(self.columns)]
+        numbered = tuple(range(len(self.columns)))
         if len(given) == len(numbered) and numbered in (given, self.columns):
             return frame.set_axis(pd.Index(self.columns, tupleize_cols=False), axis=1)
         raise ValueError(f"X lacks the columns {lacking}, which the model was fitted with")

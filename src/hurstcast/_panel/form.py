@@ -32,9 +32,11 @@ class Form:
 
     def labels(self, times: pd.Index) -> pd.Index:
         """Time labels of the user's type."""
-        if self.label_type == "date" or (self.label_type or "").startswith("date32"):
+        if self.label_type is None:
+            return times
+        if self.label_type == "date" or self.label_type.startswith("date32"):
             times = pd.Index(times.date, name=times.name)
-        return times if self.label_type in (None, "date") else times.astype(self.label_type)
+        return times if self.label_type == "date" else times.astype(self.label_type)
 
     def values(self, numbers: FloatArray) -> np.ndarray:
         """Values in the user's units."""
@@ -46,9 +48,8 @@ class Form:
         """A column for each of the variables' `names`, and for each label of any further levels."""
         if len(self.column_levels) > 1:
             keys = [(*name, *rest) for name in names for rest in product(*levels)]
-            return pd.MultiIndex.from_tuples(
-                keys, names=[*self.column_levels, *[None] * len(levels)]
-            )
+            level_names = list(self.column_levels) + [None] * len(levels)
+            return pd.MultiIndex.from_tuples(keys, names=level_names)
         if not levels:
             return pd.Index(names, name=self.column_levels[0], tupleize_cols=False)
         every = tuple(map(tuple, (names, *levels)))
@@ -63,15 +64,13 @@ class Form:
             return table.to_numpy(copy=True).reshape(len(table), -1)
         if self.container.startswith("pl."):
             return _to_polars(table, self.container)
-        if self.container not in ("numpy3D", "df-list"):
-            return convert_to(
-                table, self.container, store=self.conversion, store_behaviour="freeze"
-            )
         if self.container == "df-list":
             series = table.groupby(level=0, sort=False)
             return [frame.droplevel(0).rename_axis(None) for _, frame in series]
-        shape = len(table.index.unique(level=0)), -1, table.shape[1]
-        return table.to_numpy().reshape(shape).transpose(0, 2, 1).copy()
+        if self.container == "numpy3D":
+            shape = len(table.index.unique(level=0)), -1, table.shape[1]
+            return table.to_numpy().reshape(shape).transpose(0, 2, 1).copy()
+        return convert_to(table, self.container, store=self.conversion, store_behaviour="freeze")
 
 
 @lru_cache(maxsize=32)

@@ -25,7 +25,10 @@ def read_horizon(fh: Any) -> Any:
         fh = [fh]
     if isinstance(fh, list | np.ndarray) and len(fh) and isinstance(fh[0], _DATES):
         fh = pd.Index(fh)
-    return _without_frequency(plain_labels(fh)[0]) if isinstance(fh, pd.Index) else fh
+    if not isinstance(fh, pd.Index):
+        return fh
+    labels, _ = plain_labels(fh)
+    return _without_frequency(labels)
 
 
 def _without_frequency(labels: pd.Index) -> pd.Index:

@@ -27,23 +27,34 @@ def check_not_long(frame: pd.DataFrame, name: str, is_polars: bool) -> None:
         return
     texts = [label for label in others if is_category(others[label])]
     integers = [label for label in others if others[label].dtype.kind in "iu" and label != "y"]
-    for label in texts if is_numeric else texts + integers:
+    candidates = texts if is_numeric else texts + integers
+    for label in candidates:
         if label not in ids and frame.duplicated([*ids, time]).any():
             ids.append(label)
     if is_numeric and not ids:
         return
+    line = _indexing_line(frame, name, time, ids, is_polars)
+    message = f"{name} has its time in the column {time!r}; move it to the index: `{line}`"
+    if is_numeric and not any(label in texts for label in ids):
+        warn(f"every column is taken as data, but {message}")
+    else:
+        raise UnreadableError(message)
+
+
+def _indexing_line(
+    frame: pd.DataFrame, name: str, time: Hashable, ids: list[Hashable], is_polars: bool
+) -> str:
+    """The code that makes an index of the `ids` and the `time`."""
     line = f"{name}.to_pandas()" if is_polars else name
     if pd.api.types.infer_dtype(frame[time]) == "string":
         dates = f"pd.to_datetime(d[{time!r}]{date_options(frame[time].dropna().astype(str))})"
         line += f".assign(**{{{time!r}: lambda d: {dates}}})"
-    line += f".set_index({[*ids, time] if ids else time!r}).sort_index()"
-    if name == "y" and "y" in others and others.shape[1] > len(ids) + 1:
+    index = [*ids, time] if ids else time
+    line += f".set_index({index!r}).sort_index()"
+    others = frame.columns.drop([time])
+    if name == "y" and "y" in others and len(others) > len(ids) + 1:
         line += "[['y']]"
-    message = f"{name} has its time in the column {time!r}; move it to the index: `{line}`"
-    if is_numeric and not any(is_category(others[label]) for label in ids):
-        warn(f"every column is taken as data, but {message}")
-    else:
-        raise UnreadableError(message)
+    return line
 
 
 def _time_column(frame: pd.DataFrame) -> Hashable | None:
@@ -55,8 +66,8 @@ def _time_column(frame: pd.DataFrame) -> Hashable | None:
             kind = pd.api.types.infer_dtype(cells)
             if kind in ("date", "datetime") or (kind == "string" and cells.str.match(_DATE).all()):
                 return label
-    steps = [label for label, dtype in frame.dtypes.items() if dtype.kind in "iu"]
-    is_numbered = isinstance(frame.index, pd.RangeIndex) or (
-        frame.index.nlevels == 1 and frame.index.dtype.kind == "i"
-    )
-    return next((x for x in steps if is_numbered and str(x).lower() in _TIME_NAMES), None)
+    if frame.index.nlevels == 1 and frame.index.dtype.kind == "i":
+        for label, dtype in frame.dtypes.items():
+            if dtype.kind in "iu" and str(label).lower() in _TIME_NAMES:
+                return label
+    return None

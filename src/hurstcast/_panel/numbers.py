@@ -23,8 +23,10 @@ def as_numbers(table: Table, name: str) -> Table:
         columns = [_floats(column, name, label) for label, column in table.items()]
         numbers = pd.DataFrame(np.transpose(columns), table.index, table.columns)
     infinite = np.isinf(numbers.to_numpy()).reshape(len(numbers), -1)
-    if count := int(infinite.sum()):
-        them, first = "them" if count > 1 else "it", table.index[infinite.any(axis=1).argmax()]
+    count = int(infinite.sum())
+    if count:
+        first = table.index[infinite.any(axis=1).argmax()]
+        them = "them" if count > 1 else "it"
         raise ValueError(
             f"{name} has {counted(count, 'infinite value')} (first at {describe(first)}); "
             f"replace {them} with NaN to treat {them} as missing"
@@ -56,7 +58,8 @@ def _floats(column: pd.Series, name: str, label: object = None) -> FloatArray:
     faulty = (numbers.isna() & cells.notna()).to_numpy()
     if not faulty.any():
         return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
-    first, subject = faulty.argmax(), name if label is None else f"{name}[{label!r}]"
+    first = faulty.argmax()
+    subject = name if label is None else f"{name}[{label!r}]"
     advice = _advice(cells[faulty].astype(str), int(numbers.notna().sum()), subject)
     raise UnreadableError(
         f"{subject} has text or other non-numeric values (first {cells.iloc[first]!r} at "
@@ -68,7 +71,9 @@ def _advice(text: pd.Series, n_numbers: int, name: str) -> str:
     def replacing(pattern: str, by: str) -> str:
         return f"{name}.replace({pattern!r}, {by!r}, regex=True)"
 
-    coerced = "`pd.to_numeric({}, errors='coerce')`".format
+    def coerced(source: str) -> str:
+        return f"`pd.to_numeric({source}, errors='coerce')`"
+
     commas = text[text.str.contains(",")]
     if len(commas) and commas.str.fullmatch(_THOUSANDS).all():
         return f". If the commas separate thousands, use {coerced(replacing(',', ''))}"
@@ -79,9 +84,8 @@ def _advice(text: pd.Series, n_numbers: int, name: str) -> str:
         line = coerced(f"{source}.replace(',', '.', regex=True)")
         return f". If the commas are decimal marks, use {line}"
     if text.str.fullmatch(_WITH_UNIT).mean() > 0.5 and not commas.str.contains(r",\d\d?\b").any():
-        return (
-            f". If any point in them is a decimal mark, use {coerced(replacing('[^0-9.+-]', ''))}"
-        )
+        line = coerced(replacing("[^0-9.+-]", ""))
+        return f". If any point in them is a decimal mark, use {line}"
     if n_numbers > len(text):
         return f", or to NaN if they mark missing values: {coerced(name)}"
     scope = "endogeneous y" if name.startswith("y") else "a column that was fitted as numbers"

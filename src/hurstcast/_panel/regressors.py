@@ -21,11 +21,13 @@ class Regressors:
     """
 
     def __init__(self, X: Data | None, encoding: Encoding, keys: Sequence[Key]) -> None:
-        self._encoding, self._is_labelled = encoding, X is None or X.is_labelled
+        self._encoding = encoding
+        self._is_labelled = X is None or X.is_labelled
         self._series: dict[Key, tuple[pd.Index, FloatArray]] = {}
         if X is None or not encoding.terms:
             return
-        parts = list(split(encoding.encode(X.table, len(keys) if X.table.index.nlevels > 1 else 1)))
+        n_series = len(keys) if X.table.index.nlevels > 1 else 1
+        parts = list(split(encoding.encode(X.table, n_series)))
         own = [key for key, _, _ in parts] if X.is_labelled else keys
         self._series = {key: part[1:] for key, part in zip(own, parts, strict=True)}
 
@@ -34,7 +36,8 @@ class Regressors:
         own, values = self._of(key)
         if own is not None and own.equals(labels):
             return values, np.ones(len(labels), dtype=bool)
-        found, rows = np.full((len(values), len(labels)), np.nan), np.full(len(labels), -1)
+        found = np.full((len(values), len(labels)), np.nan)
+        rows = np.full(len(labels), -1)
         if own is not None:
             rows = timeline.comparable(own, "X").get_indexer(labels)
             found[:, rows >= 0] = values[:, rows[rows >= 0]]
@@ -67,7 +70,8 @@ class Regressors:
         self, key: Key, timeline: Timeline, steps: IntArray, guessed: pd.Index
     ) -> pd.Index:
         """The labels of these steps. Where X lacks a guessed one, its rows show the holidays."""
-        own, future = self._of(key)[0], steps > 0
+        own, _ = self._of(key)
+        future = steps > 0
         if own is None or not self._is_labelled or timeline.regular or timeline.is_given:
             return guessed
         own = timeline.comparable(own, "X")
@@ -96,7 +100,7 @@ class Regressors:
         """Refuse regressors that are `lacking` at any of these labels."""
         if lacking.any():
             row = lacking.any(axis=0).argmax()
-            column = self._encoding.terms[lacking[:, row].argmax()][0]
+            column, _ = self._encoding.terms[lacking[:, row].argmax()]
             raise ValueError(
                 f"X is missing the regressor {column!r} at {describe((*key, labels[row]))}; pass X "
                 "with a row for every observed row of y and a value for every forecast step, or "

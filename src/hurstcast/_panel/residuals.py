@@ -14,27 +14,31 @@ from hurstcast._panel.workers import Workers
 def residuals(panel: Panel, y: Data | None, X: Data | None, workers: Workers) -> Any:
     """Those of `y`, or of all the data seen. Rows without labels must be all the rows seen."""
     members = panel.members
-    rows = {
-        key: (np.arange(1 - len(member.timeline.labels), 1), member.timeline.labels)
-        for key, member in members.items()
-    }
-    values = [
-        np.array([track.history.values for track in each.tracks]) for each in members.values()
-    ]
+    rows = {}
+    values = []
+    for key, member in members.items():
+        labels = member.timeline.labels
+        rows[key] = np.arange(1 - len(labels), 1), labels
+        values.append(np.array([track.history.values for track in member.tracks]))
     if y is not None:
         parts = list(split(panel.with_columns(y.table)))
+        given = [each for _, _, each in parts]
         if y.is_labelled:
-            rows = {key: (panel.member(key).timeline.steps_at(at, "y"), at) for key, at, _ in parts}
-        elif [each.shape for _, _, each in parts] != [each.shape for each in values]:
+            rows = {
+                key: (panel.member(key).timeline.steps_at(labels, "y"), labels)
+                for key, labels, _ in parts
+            }
+        elif [each.shape for each in given] != [each.shape for each in values]:
             raise ValueError(
                 "a y without labels must cover all the data seen; pass a pandas object"
             )
-        values = [each for _, _, each in parts]
+        values = given
     # A row whose regressor is NaN has no forecast.
     for (key, (steps, _)), each in zip(rows.items(), values, strict=True):
         known = members[key].tracks[0].history.regressors[:, steps[steps <= 0] - 1]
         if panel.needs_regressors and np.isnan(known).any():
             each[:, np.flatnonzero(np.isnan(known).any(axis=0))] = np.nan
     query = Query.at(panel, rows, X, workers)
-    table = query.like_y(panel.form.values(np.concatenate(values, axis=1).ravel() - query.points()))
+    errors = np.concatenate(values, axis=1).ravel() - query.points()
+    table = query.like_y(panel.form.values(errors))
     return table if y is None or y.is_labelled else y.form.restore(table)

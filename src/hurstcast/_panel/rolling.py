@@ -23,9 +23,10 @@ def roll(
             panel = absorb(panel, window)
             # A window of rows already seen must not be forecast from the rows after it.
             known = panel.rewound(window)
-        if estimate and len(window):
-            is_latest, known = known is panel, known.reestimated(estimate)
-            panel = known if is_latest else panel
+            if estimate and known is panel:
+                known = panel = panel.reestimated(estimate)
+            elif estimate:
+                known = known.reestimated(estimate)
         forecasts.append(forecast(known))
         cutoffs.append(known.cutoff[0])
     return _joined(forecasts, cutoffs), panel

@@ -31,7 +31,7 @@ def continuing(panel: Panel, y: Data) -> Table:
             "some as a labelled frame"
         )
     timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
-    following = {key: each.following(_n_rows(y)) for key, each in timelines.items()}
+    following = {identity: each.following(_n_rows(y)) for identity, each in timelines.items()}
     labels = {key: following[id(member.timeline)] for key, member in panel.members.items()}
     return y.table.set_axis(panel.index_of(labels))
 
@@ -86,7 +86,8 @@ def _labels(
                 f"to the labels of y, from {own[0]}; pass X as a frame with labels to be sure"
             )
             return pd.RangeIndex(count)
-        timeline, labels = Timeline.of(own, calendar) if count > len(own) else None, own
+        timeline = Timeline.of(own, calendar) if count > len(own) else None
+        labels = own
     else:
         own = member.timeline.comparable(own, "y")
         timeline, _, rows = merge(member.timeline, own, calendar, 1)

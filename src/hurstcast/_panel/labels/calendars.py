@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from hurstcast._panel.labels.rules import Cycle, Listed, Rule, Stepped
-from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, to_ticks
+from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, day_starts, to_ticks
 
 Calendar: TypeAlias = pd.offsets.BaseOffset | pd.DatetimeIndex
 
@@ -19,10 +19,13 @@ def check_calendar(calendar: object) -> Calendar | None:
         return None
     try:
         if isinstance(calendar, str | pd.offsets.BaseOffset | pd.Timedelta):
-            if (offset := to_offset(calendar)).n > 0:
+            offset = to_offset(calendar)
+            if offset.n > 0:
                 return offset
-        elif len(times := pd.DatetimeIndex(calendar).dropna().unique().sort_values()):
-            return times
+        else:
+            times = pd.DatetimeIndex(calendar).dropna().unique().sort_values()
+            if len(times):
+                return times
     except (TypeError, ValueError):
         pass
     raise ValueError(
@@ -33,7 +36,8 @@ def check_calendar(calendar: object) -> Calendar | None:
 
 def stated_rule(calendar: Calendar, labels: pd.Index) -> Rule:
     """The rule that continues `labels` on this calendar."""
-    zone, last = getattr(labels, "tz", None), labels[-1:]
+    zone = getattr(labels, "tz", None)
+    last = labels[-1:]
     if isinstance(calendar, pd.DatetimeIndex):
         if zone is None:
             return Listed(times=to_ticks(calendar, wall=True))
@@ -45,7 +49,8 @@ def stated_rule(calendar: Calendar, labels: pd.Index) -> Rule:
             return Cycle.even(calendar.nanos // 1000, to_ticks(last, wall=True)[0], wall=True)
         step = calendar.nanos // pd.Timedelta(1, labels.unit).value
         return Cycle.even(max(step, 1), last.asi8[0], wall=False)
-    tick, slack = int(to_ticks(last, wall=True)[0]), 0 if zone is None else HOUR
+    tick = int(to_ticks(last, wall=True)[0])
+    slack = 0 if zone is None else HOUR  # a clock change may skip the usual time
     if is_daily:
         return replace(Cycle.even(calendar.n * DAY, tick, wall=True), slack=slack)
     if isinstance(calendar, pd.offsets.BusinessDay) and calendar.n == 1 and not calendar.offset:
@@ -58,6 +63,5 @@ def stated_rule(calendar: Calendar, labels: pd.Index) -> Rule:
 
 def _business_days(offset: pd.offsets.BusinessDay, time: int) -> Cycle:
     days = getattr(offset, "calendar", None) or np.busdaycalendar()
-    from_thursday = (np.flatnonzero(days.weekmask) - 3) % 7
-    week = Cycle(length=WEEK, offsets=np.sort(from_thursday) * DAY + time)
+    week = Cycle(length=WEEK, offsets=day_starts(np.flatnonzero(days.weekmask)) + time)
     return replace(week, closed=week.slots(days.holidays.astype(np.int64) * DAY + time))

@@ -29,9 +29,7 @@ class Clock:
         if rule is None or labels.dtype.kind in "iu":
             return cls()
         if isinstance(rule, Stepped) and regular:
-            step: float = (
-                np.ptp(rule.after(int(rule.ticks_of(labels[-1:])[0]), np.array([1, 13]))) / 12
-            )
+            step = _mean_step(rule, labels)
             if step >= WEEK:
                 return cls(None, _periods(step))
         if not isinstance(rule, Cycle | Monthly):
@@ -41,12 +39,16 @@ class Clock:
             return cls(None if regular else rule, _periods(step))
         if not isinstance(rule, Cycle):
             return cls()
+        return cls._of_cycle(labels, rule, regular)
+
+    @classmethod
+    def _of_cycle(cls, labels: pd.Index, rule: Cycle, regular: bool) -> "Clock":
         length = rule.length * (1 if rule.wall else _microseconds(labels))
         periods = _periods(length / len(rule.offsets))
         if rule.closes:
             n_days = len(np.unique(rule.offsets // DAY))
             a_day = [len(rule.offsets) // n_days] if len(rule.offsets) % n_days == 0 else []
-            periods = tuple(x for x in (*a_day, *periods[-2:]) if x >= 2)
+            periods = tuple(period for period in (*a_day, *periods[-2:]) if period >= 2)
         if not rule.wall and getattr(labels, "tz", None) and DAY % length == 0:
             last = to_ticks(labels[-1:], wall=True)[0]
             return cls(Cycle.even(int(length), last, wall=True), periods)
@@ -58,9 +60,14 @@ class Clock:
         """Those of some labels, counted from the one label in `origin`; None if it counts rows."""
         if self.rule is None:
             return None
-        return self.rule.slots(self.rule.ticks_of(labels)) - self.rule.slots(
-            self.rule.ticks_of(origin)
-        )
+        start = self.rule.slots(self.rule.ticks_of(origin))
+        return self.rule.slots(self.rule.ticks_of(labels)) - start
+
+
+def _mean_step(rule: Stepped, labels: pd.Index) -> float:
+    """Over twelve steps, which even out the lengths of months and quarters."""
+    last = int(rule.ticks_of(labels[-1:])[0])
+    return np.ptp(rule.after(last, np.array([1, 13]))) / 12
 
 
 def _microseconds(labels: pd.Index) -> float:
@@ -75,13 +82,9 @@ def _periods(step: float) -> tuple[float, ...]:
     """The hour, day, week and year, where they hold two steps or more."""
     if step > 8 * DAY:  # months are not equally long, but a year has a whole number of them
         count = _YEAR / step
-        counts = [
-            round(count)
-            if abs(count / max(round(count), 1) - 1) < 0.003 or step > 29 * DAY
-            else count
-        ]
+        is_whole = abs(count / max(round(count), 1) - 1) < 0.003 or step > 29 * DAY
+        counts = [round(count) if is_whole else count]
     else:
         counts = [cycle / step for cycle in (HOUR, DAY, WEEK, _YEAR)]
-    return tuple(
-        int(count) if count == int(count) else float(count) for count in counts if count >= 2
-    )
+    counts = [count for count in counts if count >= 2]
+    return tuple(int(count) if count == int(count) else float(count) for count in counts)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import entr
 
-from hurstcast._panel.labels.rules import Cycle, Monthly, Rule, months_of
-from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, from_utc, to_ticks, weekdays
+from hurstcast._panel.labels.rules import LONGEST_ROLL, Cycle, Monthly, Rule, months_of
+from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, day_starts, from_utc, to_ticks, weekdays
 from hurstcast._typing import IntArray
 
 Candidate = tuple[Rule, float]
@@ -21,12 +21,16 @@ _RECENT_LABELS = 2000
 _MOST_LABELS = 60_000  # five weeks of minutes
 # One for each common schedule of clock changes.
 _ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
+_MOST_BROKEN = 0.6  # the share of rows after a hole or off their slot, beyond which it is no rule
+_DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_MEAN_MONTH = 30.44 * DAY
+
+# The charges.
 _ZONE = 5.0
 _STRAY = 7.0
 _MOVED = 3.0  # a row that is off its slot, but has it to itself
-_MOST_BROKEN = 0.6  # the share of rows after a hole or off their slot, beyond which it is no rule
 _WORKING_WEEKS = {(0, 1, 2, 3, 4): 0.0, (0, 1, 2, 3, 4, 5): 2.0, (0, 1, 2, 3, 6): 2.0}
-_DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_OTHER_WEEK = 6.0
 
 
 def infer_rule(labels: pd.Index) -> Rule | None:
@@ -34,37 +38,45 @@ def infer_rule(labels: pd.Index) -> Rule | None:
     if len(labels) == 1:
         return typical_step(labels)
     rule, cost = _cheapest(labels)
-    if cost > _ZONE and isinstance(labels, pd.DatetimeIndex) and str(labels.tz) in ("None", "UTC"):
-        # Local times that are kept in UTC jump by an hour when their clocks change.
-        times = np.unique(to_ticks(labels[-_RECENT_LABELS:], wall=True) % DAY)
-        fills_the_day = not np.ptp(np.diff(times, append=times[0] + DAY))
-        if np.isin((times + HOUR) % DAY, times).any() and not fills_the_day:
-            for zone in _ZONES:
-                local, local_cost = _cheapest(from_utc(labels[-_MOST_LABELS:], zone))
-                if local and local.wall and local_cost + _ZONE < cost:
-                    rule, cost = replace(local, zone=zone), local_cost + _ZONE
+    if cost > _ZONE and _may_be_local_times(labels):
+        for zone in _ZONES:
+            local, local_cost = _cheapest(from_utc(labels[-_MOST_LABELS:], zone))
+            if local and local.wall and local_cost + _ZONE < cost:
+                rule, cost = replace(local, zone=zone), local_cost + _ZONE
     return rule
 
 
+def _may_be_local_times(labels: pd.Index) -> bool:
+    """Local times that are kept in UTC jump by an hour when their clocks change."""
+    if not (isinstance(labels, pd.DatetimeIndex) and str(labels.tz) in ("None", "UTC")):
+        return False
+    times = np.unique(to_ticks(labels[-_RECENT_LABELS:], wall=True) % DAY)
+    fills_the_day = not np.ptp(np.diff(times, append=times[0] + DAY))
+    return bool(np.isin((times + HOUR) % DAY, times).any()) and not fills_the_day
+
+
+def _is_dated(labels: pd.Index) -> bool:
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.freqstr in ("D", "h", "min", "s")
+    return isinstance(labels, pd.DatetimeIndex)
+
+
 def _cheapest(labels: pd.Index) -> tuple[Rule | None, float]:
-    is_period = isinstance(labels, pd.PeriodIndex)
-    is_dated = isinstance(labels, pd.DatetimeIndex)
-    if is_period and labels.freqstr in ("D", "h", "min", "s"):
-        is_dated = True
-    ticks = {False: to_ticks(labels[-_MOST_LABELS:], wall=False)}
+    is_dated = _is_dated(labels)
+    plain = wall = to_ticks(labels[-_MOST_LABELS:], wall=False)
     if is_dated:
         wall = to_ticks(labels[-_MOST_LABELS:], wall=True)
         count = max(_RECENT_LABELS, int(np.sum(wall > wall[-1] - 5 * WEEK)))
-        ticks = {False: ticks[False][-count:], True: wall[-count:]}
-    if not np.diff(ticks[False]).all():
+        plain, wall = plain[-count:], wall[-count:]
+    if not np.diff(plain).all():
         return None, 0.0
-    candidates = _dated(ticks[False], ticks[True]) if is_dated else _even(ticks[False], False)
+    candidates = _dated(plain, wall) if is_dated else _even(plain, wall=False)
     best, least = None, np.inf
     for rule, detail in candidates:
-        cost, slack = _misfit(rule, ticks[rule.wall])
+        cost, slack = _misfit(rule, wall if rule.wall else plain)
         if cost + detail < least:
             best, least = replace(rule, slack=max(slack, rule.slack)), cost + detail
-    is_daily = best is not None and best.wall and np.ptp(ticks[True] % DAY) <= HOUR
+    is_daily = best is not None and best.wall and np.ptp(wall % DAY) <= HOUR
     if best and is_daily and getattr(labels, "tz", None):  # midnight may not exist
         return replace(best, slack=max(best.slack, HOUR)), least
     return best, least
@@ -77,22 +89,26 @@ def typical_step(labels: pd.Index) -> Cycle:
     ticks = to_ticks(recent, wall)
     gaps = np.sort(np.diff(ticks))
     if gaps.any():
-        step = (
-            gaps[(len(gaps) - 1) // 2]
-            or np.ceil(gaps.mean() / gaps[gaps > 0][0]) * gaps[gaps > 0][0]
-        )
+        step = gaps[(len(gaps) - 1) // 2]
+        if step == 0:
+            shortest = gaps[gaps > 0][0]
+            step = np.ceil(gaps.mean() / shortest) * shortest
     elif isinstance(labels, pd.TimedeltaIndex):
         step = pd.Timedelta(days=1) // pd.Timedelta(1, labels.unit)
+    elif isinstance(labels, pd.PeriodIndex):
+        step = labels.freq.n
     else:
-        step = DAY if wall else labels.freq.n if isinstance(labels, pd.PeriodIndex) else 1
+        step = DAY if wall else 1
     return Cycle.even(int(step), ticks[-1], wall)
 
 
 def _misfit(rule: Rule, ticks: IntArray) -> tuple[float, int]:
     """The charge for holes and strays, and the slack that the moved rows need."""
     slots = rule.slots(ticks)
-    distances, jumps = np.abs(ticks - rule.ticks(slots)), np.diff(slots)
-    n_off, holes = np.count_nonzero(distances), jumps[jumps > 1] - 1
+    distances = np.abs(ticks - rule.ticks(slots))
+    n_off = np.count_nonzero(distances)
+    jumps = np.diff(slots)
+    holes = jumps[jumps > 1] - 1
     # A row a week or a month may move with a holiday. More frequent ones are on time, or strays.
     is_sparse = isinstance(rule, Monthly) or (isinstance(rule, Cycle) and rule.length >= DAY)
     are_moved = is_sparse and not rule.closes and bool((jumps > 0).all())
@@ -103,7 +119,7 @@ def _misfit(rule: Rule, ticks: IntArray) -> tuple[float, int]:
     cost = len(ticks) * (entr(share) + entr(1 - share)) + np.sum(1 + np.log(holes))
     if not (are_moved and n_off):
         return cost + _STRAY * n_off, 0
-    reach = 4 * DAY if isinstance(rule, Monthly) else 0
+    reach = LONGEST_ROLL if isinstance(rule, Monthly) else 0
     return cost + _MOVED * n_off, max(int(distances.max()), reach)
 
 
@@ -113,13 +129,13 @@ def _dated(plain: IntArray, wall: IntArray) -> Iterator[Candidate]:
     if gap >= 9 * DAY:
         yield from _monthly(wall, gap)
     if gap < DAY:  # hours run on through a clock change, unless the labels show otherwise
-        yield from _even(plain, False)
+        yield from _even(plain, wall=False)
     if gap > 0:
-        yield from _even(wall, True)
+        yield from _even(wall, wall=True)
     if 0 < gap <= 5 * DAY and (gap >= DAY or np.ptp(np.diff(plain))):
         yield from _weekly(wall)
     if gap >= DAY or not gap:
-        yield from _even(plain, False)
+        yield from _even(plain, wall=False)
 
 
 def _even(ticks: IntArray, wall: bool) -> Iterator[Candidate]:
@@ -142,9 +158,8 @@ def _weekly(ticks: IntArray) -> Iterator[Candidate]:
         lead = -0.5 if n_sessions or len(times) == 1 else 0.5
         for days in sorted({*map(tuple, _usual(weekdays(ticks))), *_WORKING_WEEKS}):
             if 1 < len(days) * len(times) and len(days) < 7:
-                starts = np.sort((np.array(days) - 3) % 7) * DAY
-                rule = Cycle(length=WEEK, offsets=(starts[:, None] + times).ravel())
-                yield rule, detail + lead + _WORKING_WEEKS.get(days, 6.0)
+                rule = Cycle(length=WEEK, offsets=(day_starts(days)[:, None] + times).ravel())
+                yield rule, detail + lead + _WORKING_WEEKS.get(days, _OTHER_WEEK)
         # Hours that differ by day, as when a market opens on Sunday evening.
         if len(times) > 1 and ticks[-1] - ticks[0] > 2 * WEEK:
             offsets = _usual(ticks % WEEK)[-1]
@@ -156,24 +171,31 @@ def _monthly(ticks: IntArray, gap: float) -> Iterator[Candidate]:
     months = months_of(ticks)
     days = ticks // DAY - months.astype("datetime64[M]").astype("datetime64[D]").astype(int) + 1
     time = _mode(ticks % DAY)
-    if gap < 20 * DAY:
+    if gap < 20 * DAY:  # several days a month
         usual = _usual(np.where(months_of(ticks + DAY) > months, 31, days))[-1]
         if len(usual) <= 3:
             yield Monthly(every=1, first=0, days=tuple(usual.tolist()), time=time), 0.0
         return
-    day, every = _mode(days), max(_mode(np.rint(np.diff(ticks) / (30.44 * DAY)).astype(int)), 1)
-    weekday, week = _DAY_NAMES[_mode(weekdays(ticks))], _mode((days + 6) // 7)
-    choices = [(31, None), (int(days.max()), None), (day, None), (31, "backward"), (1, "forward")]
-    choices += [(day, "forward"), (day, "backward"), (7 * week, weekday), (31, weekday)]
-    for each, roll in dict.fromkeys(choices):
-        for n_months in {every, int(np.gcd.reduce(np.diff(months))) or 1}:
-            first, slack = _mode(months % n_months), 4 * DAY if roll else 0
-            yield (
-                Monthly(
-                    every=n_months, first=first, days=(each,), time=time, roll=roll, slack=slack
-                ),
-                0.0 if roll is None or each in (1, 31) else 1.0,
-            )
+    usual_months = max(_mode(np.rint(np.diff(ticks) / _MEAN_MONTH).astype(int)), 1)
+    common_months = int(np.gcd.reduce(np.diff(months))) or 1
+    for day, roll in _days_and_rolls(ticks, days):
+        slack = LONGEST_ROLL if roll else 0
+        detail = 0.0 if roll is None or day in (1, 31) else 1.0
+        for every in {usual_months, common_months}:
+            first = _mode(months % every)
+            rule = Monthly(every=every, first=first, days=(day,), time=time, roll=roll, slack=slack)
+            yield rule, detail
+
+
+def _days_and_rolls(ticks: IntArray, days: IntArray) -> list[tuple[int, str | None]]:
+    """The ways to pick one day of each month that may have given these `days`."""
+    day = _mode(days)
+    weekday = _DAY_NAMES[_mode(weekdays(ticks))]
+    week = _mode((days + 6) // 7)
+    fixed = [(31, None), (int(days.max()), None), (day, None)]
+    working = [(31, "backward"), (1, "forward"), (day, "forward"), (day, "backward")]
+    by_weekday = [(7 * week, weekday), (31, weekday)]
+    return list(dict.fromkeys([*fixed, *working, *by_weekday]))
 
 
 def _usual(values: IntArray) -> list[IntArray]:

@@ -25,8 +25,10 @@ class Merge(NamedTuple):
 
 def merge(timeline: Timeline, new: pd.Index, calendar: Calendar | None, n_series: int) -> Merge:
     """Match unique labels. `n_series` is how many series the update may lengthen."""
-    old, n_past = timeline.labels, new.searchsorted(timeline.labels[-1], side="right")
-    old_rows, past_rows = np.arange(len(old)), timeline.rows_of(new[:n_past])
+    old = timeline.labels
+    n_past = new.searchsorted(old[-1], side="right")
+    old_rows = np.arange(len(old))
+    past_rows = timeline.rows_of(new[:n_past])
     if (past_rows < 0).any():
         labels = old.union(new[:n_past]).rename(old.name)
         timeline, rows, new_rows = merge(Timeline.of(labels, calendar), new, calendar, n_series)
@@ -34,13 +36,9 @@ def merge(timeline: Timeline, new: pd.Index, calendar: Calendar | None, n_series
     later = new[n_past:]
     if not len(later):
         return Merge(timeline, old_rows, past_rows)
-    (steps, on_rule), ranks = timeline.count(later), np.arange(1, len(later) + 1)
+    steps, on_rule = timeline.count(later)
     follows = on_rule.all() and (np.diff(steps) > 0).all()
-    if follows and steps[-1] > len(later):
-        if timeline.regular:
-            ranks = steps
-        elif timeline.rule and steps[0] > max(_LONGEST_HOLIDAY, 3 * timeline.longest_closure):
-            ranks = ranks + steps[0] - 1
+    ranks = _with_gaps(timeline, steps) if follows else np.arange(1, len(later) + 1)
     if ranks[-1] > len(later):
         check_skipped(int(ranks[-1]) - len(later), len(old) + len(later), n_series, later[-1])
         later = timeline.following(int(ranks[-1])).delete(ranks - 1).union(later)
@@ -51,6 +49,18 @@ def merge(timeline: Timeline, new: pd.Index, calendar: Calendar | None, n_series
     else:
         longer = Timeline.of(labels, calendar)
     return Merge(longer, old_rows, np.concatenate([past_rows, len(old) - 1 + ranks]))
+
+
+def _with_gaps(timeline: Timeline, steps: IntArray) -> IntArray:
+    """The rows, from 1, of new labels at these steps. A skipped step is a gap or a holiday."""
+    ranks = np.arange(1, len(steps) + 1)
+    if steps[-1] <= len(steps):
+        return ranks
+    if timeline.regular:
+        return steps
+    if timeline.rule and steps[0] > max(_LONGEST_HOLIDAY, 3 * timeline.longest_closure):
+        return ranks + steps[0] - 1
+    return ranks
 
 
 def merge_tied(
@@ -67,7 +77,8 @@ def merge_tied(
     """
     labels = timeline.labels
     known, given = old[:, labels == new[0]], values[:, new == new[0]]
-    n_known, overlap = known.shape[1], min(known.shape[1], given.shape[1])
+    n_known = known.shape[1]
+    overlap = min(n_known, given.shape[1])
     while overlap and new[0] == labels[-1]:
         if np.array_equal(known[:, -overlap:], given[:, :overlap], equal_nan=True):
             break

@@ -13,7 +13,11 @@ from hurstcast._checks import check_horizon
 from hurstcast._panel.labels.ticks import DAY, from_ticks, from_utc, to_ticks
 from hurstcast._typing import IntArray
 
+LONGEST_ROLL = 4 * DAY
+"""How far a weekend and a holiday may move a monthly row."""
+
 _NAIVE = pd.DatetimeIndex([], dtype="datetime64[us]")
+_ENOUGH_STEPS = 100  # to know the mean step
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,7 +120,8 @@ class Monthly(Rule):
     roll: str | None = None
 
     def slots(self, ticks: IntArray) -> IntArray:
-        months, count = months_of(ticks), len(self.days)
+        months = months_of(ticks)
+        count = len(self.days)
         near = ((months - self.first) // self.every * count)[:, None] + np.arange(-1, count + 2)
         nearest = np.abs(self.ticks(near) - ticks[:, None]).argmin(axis=1)
         return near[np.arange(len(ticks)), nearest]
@@ -164,9 +169,11 @@ class Stepped(Rule):
         times = self._following(last, 3)
         while times[-1] < later[-1]:
             needed = int(len(times) * (float(later[-1] - last) / (times[-1] - last)))
-            if len(times) > 100:  # enough to know the mean step
+            if len(times) > _ENOUGH_STEPS:
                 check_horizon(needed)
-            times = self._following(last, min(needed, 101 if len(times) <= 100 else needed) + 2)
+            else:
+                needed = min(needed, _ENOUGH_STEPS + 1)
+            times = self._following(last, needed + 2)
         return Listed(times=np.concatenate([[last], times])).count(last, later)
 
     def _following(self, last: int, count: int) -> IntArray:

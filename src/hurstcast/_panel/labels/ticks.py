@@ -6,12 +6,15 @@ every day is equally long, whatever the clocks did that night.
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hurstcast._typing import IntArray
 
 HOUR = 3_600_000_000
 DAY = 24 * HOUR
 WEEK = 7 * DAY
+
+_THURSDAY = 3  # the day of the week of tick 0
 
 
 def to_ticks(labels: pd.Index, wall: bool) -> IntArray:
@@ -52,5 +55,10 @@ def from_utc(labels: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
 
 
 def weekdays(ticks: IntArray) -> IntArray:
-    """Monday is 0. The ticks count from a Thursday."""
-    return (ticks // DAY + 3) % 7
+    """The day of the week of each wall tick. Monday is 0."""
+    return (ticks // DAY + _THURSDAY) % 7
+
+
+def day_starts(days: ArrayLike) -> IntArray:
+    """The ticks, in order, at which these days of the week start in the first `WEEK`."""
+    return np.sort((np.asarray(days) - _THURSDAY) % 7) * DAY

@@ -14,7 +14,7 @@ from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.labels.calendars import Calendar, stated_rule
 from hurstcast._panel.labels.clock import Clock
 from hurstcast._panel.labels.inference import infer_rule, typical_step
-from hurstcast._panel.labels.rules import Cycle, Listed, Monthly, Rule
+from hurstcast._panel.labels.rules import LONGEST_ROLL, Cycle, Listed, Monthly, Rule
 from hurstcast._panel.labels.ticks import DAY, to_ticks
 from hurstcast._panel.tables import describe
 from hurstcast._typing import BoolArray, IntArray
@@ -22,6 +22,7 @@ from hurstcast._warnings import warn
 
 _LONGEST_WITH_FREQUENCY = 10_000  # pandas checks a frequency label by label
 _ROWS_PER_HOLIDAY = 5
+_LABELS_FOR_A_NAME = 1000  # the latest, from which pandas names the frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,9 @@ class Timeline:
         """The timeline of increasing labels, continued by `calendar` if there is one."""
         is_time = isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex)
         if calendar is not None and isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-            rule: Rule | None = stated_rule(calendar, labels)
+            stated = stated_rule(calendar, labels)
             named = None if isinstance(calendar, pd.DatetimeIndex) else calendar
-            return cls(labels, rule, _fills(rule, labels), named, is_given=True)
+            return cls(labels, stated, _fills(stated, labels), named, is_given=True)
         if isinstance(labels, pd.RangeIndex):
             return cls(labels, Cycle.even(max(labels.step, 1), labels[-1], wall=False), True)
         if is_time and labels.freq is not None and labels.freq.n > 0:
@@ -54,7 +55,7 @@ class Timeline:
         if rule is None or (is_time and len(labels) < 3):
             return cls(labels, rule, False)
         regular = not rule.closes and _fills(rule, labels)
-        name = pd.infer_freq(labels[-1000:]) if is_time and regular else None
+        name = pd.infer_freq(labels[-_LABELS_FOR_A_NAME:]) if is_time and regular else None
         return cls(labels, rule, regular, to_offset(name))
 
     @property
@@ -89,14 +90,16 @@ class Timeline:
 
         Days and months are those of the calendar, however many hours or days they have.
         """
-        last, rule = self.labels[-1:], self._stepper
+        last = self.labels[-1:]
+        rule = self._stepper
         if not (isinstance(last, pd.DatetimeIndex) and rule.wall):
             return pd.Index([last[0] + distance for distance in distances], name=last.name)
         start = pd.Timestamp(self._last, unit="us")
         ticks = to_ticks(pd.DatetimeIndex([start + distance for distance in distances]), wall=True)
         if (ticks > self._last).all() and self._is_monthly:
             steps, offsets = rule.count(self._last, ticks)
-            ticks = np.where((np.abs(offsets) <= 4 * DAY) & (steps > 0), ticks - offsets, ticks)
+            is_near = (np.abs(offsets) <= LONGEST_ROLL) & (steps > 0)
+            ticks = np.where(is_near, ticks - offsets, ticks)
         return rule.labels_of(ticks, last).rename(last.name)
 
     def steps_at(self, labels: pd.Index, name: str = "fh") -> IntArray:
@@ -130,7 +133,8 @@ class Timeline:
         ours, theirs = self.labels.dtype, labels.dtype
         if ours == theirs or {ours.kind, theirs.kind} <= {"i", "u"}:
             return labels
-        zone, other_zone = getattr(self.labels, "tz", None), getattr(labels, "tz", None)
+        zone = getattr(self.labels, "tz", None)
+        other_zone = getattr(labels, "tz", None)
         if ours.kind == theirs.kind != "O" and (zone is None) == (other_zone is None):
             return labels if zone is None else labels.tz_convert(zone)
         advice = "convert its index to match"
@@ -181,15 +185,18 @@ class Timeline:
 
     @property
     def _is_monthly(self) -> bool:
-        return bool(self._stepper.after(self._last, np.array([2]))[0] - self._last > 57 * DAY)
+        two_steps = self._stepper.after(self._last, np.array([2]))[0] - self._last
+        return bool(two_steps > 57 * DAY)  # four weeks twice are 56 days
 
     def _ahead(self, steps: IntArray) -> pd.Index:
         rule, last = self._stepper, self._last
-        if isinstance(rule, Listed) and (left := np.count_nonzero(rule.times > last)) < steps[-1]:
-            raise ValueError(
-                f"calendar has {left} times after {self.labels[-1]}, but fh needs {steps[-1]}; "
-                "pass a longer calendar"
-            )
+        if isinstance(rule, Listed):
+            left = np.count_nonzero(rule.times > last)
+            if left < steps[-1]:
+                raise ValueError(
+                    f"calendar has {left} times after {self.labels[-1]}, but fh needs {steps[-1]}; "
+                    "pass a longer calendar"
+                )
         with _within_reach(f"step {steps[-1]:,}", self.labels[-1]):
             ticks = rule.after(last, steps)
             is_run = steps[-1] - steps[0] == len(steps) - 1
@@ -208,58 +215,57 @@ class Timeline:
 
     def _future_steps(self, labels: pd.Index, name: str) -> IntArray:
         steps, on_rule = self.count(labels)
-        ranks, cutoff = np.arange(1, len(labels) + 1), describe(self.labels[-1])
         if steps[-1] > MAX_HORIZON:
-            raise _too_far(labels[-1], self.labels[-1])
+            raise ValueError(
+                f"{describe(labels[-1])} lies more than {MAX_HORIZON:,} steps, the limit, after "
+                f"the cutoff {describe(self.labels[-1])}"
+            )
+        ranks = np.arange(1, len(labels) + 1)
         if self.rule is None:
             jumps = np.diff(steps, prepend=0)
-            if (jumps <= 3 * self.longest_gap).all():
+            is_next = jumps <= 3 * self.longest_gap
+            if is_next.all():
                 return ranks
             warn(
                 f"the labels of y follow no rule, so {describe(labels[-1])} is counted at their "
                 "typical distance; pass steps such as fh=[1, 2], or a calendar, to be exact"
             )
-            return np.cumsum(np.where(jumps <= 3 * self.longest_gap, 1, jumps))
-        if self.regular and not on_rule.all():
-            raise ValueError(
-                f"{name} has {describe(labels[on_rule.argmin()])}, which is not a whole number of "
-                f"steps after the cutoff {cutoff}; use steps such as fh=[1, 2] instead"
-            )
+            return np.cumsum(np.where(is_next, 1, jumps))
         if not on_rule.all():
-            warn(
-                f"{name} has {describe(labels[on_rule.argmin()])}, where the labels of y would "
-                "have no row, so it counts as the next row; pass a calendar if it is one"
-            )
-        is_open = self.rule.closes and not (self.regular or self.is_given)
-        if (
-            is_open
-            and steps[0] <= 1
-            and 0 <= _ROWS_PER_HOLIDAY * (steps[-1] - ranks[-1]) <= ranks[-1]
-        ):
+            self._mind_stray(labels[on_rule.argmin()], name)
+        has_holidays = self.rule.closes and not (self.regular or self.is_given)
+        n_skipped = steps[-1] - len(labels)
+        if has_holidays and steps[0] <= 1 and 0 <= _ROWS_PER_HOLIDAY * n_skipped <= len(labels):
             return ranks  # a run of trading days that skips a holiday, not a row
         return np.maximum.accumulate(np.maximum(steps - ranks, 0)) + ranks
+
+    def _mind_stray(self, label: Any, name: str) -> None:
+        """A label off the rule is an error on a regular timeline, and elsewhere a warning."""
+        if self.regular:
+            raise ValueError(
+                f"{name} has {describe(label)}, which is not a whole number of steps after the "
+                f"cutoff {describe(self.labels[-1])}; use steps such as fh=[1, 2] instead"
+            )
+        warn(
+            f"{name} has {describe(label)}, where the labels of y would have no row, so it counts "
+            "as the next row; pass a calendar if it is one"
+        )
 
 
 def numbered(labels: pd.Index, skipped: int = 0) -> pd.MultiIndex:
     """Increasing labels, each with its place among equal ones. The first is in place `skipped`."""
     places = np.arange(len(labels)) - labels.searchsorted(labels)
-    return pd.MultiIndex.from_arrays([labels, places + skipped * (labels == labels[0])])
+    places[labels == labels[0]] += skipped
+    return pd.MultiIndex.from_arrays([labels, places])
 
 
-def _fills(rule: Rule | None, labels: pd.Index) -> bool:
+def _fills(rule: Rule, labels: pd.Index) -> bool:
     """Whether the labels take the slots of the rule one after another."""
-    if rule is None or len(labels) == 1:
-        return rule is not None
+    if len(labels) == 1:
+        return True
     ticks = rule.ticks_of(labels)
     steps, offsets = rule.count(int(ticks[0]), ticks[1:])
     return bool((steps == np.arange(1, len(labels))).all() and np.abs(offsets).max() <= rule.slack)
-
-
-def _too_far(label: Any, last: Any) -> ValueError:
-    return ValueError(
-        f"{describe(label)} lies more than {MAX_HORIZON:,} steps, the limit, after the cutoff "
-        f"{describe(last)}"
-    )
 
 
 @contextmanager
