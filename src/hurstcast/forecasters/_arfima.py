@@ -112,7 +112,8 @@ class ARFIMAForecaster(GaussianForecaster):
         p = None if order[0] is None else check_count("p of order", order[0], 0, _MAX_ORDER)
         q = None if order[2] is None else check_count("q of order", order[2], 0, _MAX_ORDER)
         d = check_optional("d of order", order[1], -0.5, 1.5)
-        sigma, mean = check_optional("sigma", self.sigma, 0), check_optional("mean", self.mean)
+        sigma = check_optional("sigma", self.sigma, 0)
+        mean = check_optional("mean", self.mean)
         if mean is not None and d is not None and d >= 0.5:
             raise ValueError(f"a series with d ≥ 0.5 has no mean; got order={self.order!r}")
         return self._wrapped(ARFIMAModel(ARFIMAProblem(p, d, q, sigma, mean), self.method))

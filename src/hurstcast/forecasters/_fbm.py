@@ -125,6 +125,5 @@ class FBMPredictor(GaussianForecaster):
             drift=check_optional("drift", self.drift),
             estimator=self.estimator,
         )
-        return self._wrapped(
-            FBMModel(problem, self.observed, self.method, check_window("T", self.T))
-        )
+        window = check_window("T", self.T)
+        return self._wrapped(FBMModel(problem, self.observed, self.method, window))

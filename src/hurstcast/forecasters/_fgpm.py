@@ -144,5 +144,5 @@ class FGPMForecaster(SeasonalForecaster):
             # Drawn from a copy, so that a generator given as a parameter is left as it was.
             seed=int(make_generator(copy.deepcopy(self.random_state)).integers(2**63)),
         )
-        wrapped = self._wrapped(model)
+        wrapped = self._wrapped(model)  # which checks the parameters that the iteration ignores
         return model if self.method == "iteration" else wrapped

@@ -141,7 +141,8 @@ class FOUForecaster(GaussianForecaster):
 
     def _model(self) -> Model:
         check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))
-        problem, T = self._problem(), check_optional("T", self.T, 0)
+        problem = self._problem()
+        T = check_optional("T", self.T, 0)
         method = "two-step" if self.method == "auto" and T is not None else self.method
         if len(problem.multiplicities) > 1 and method == "moments":
             raise ValueError(f'method="moments" needs an integer order; got {self.order!r}')

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_choice, check_count, check_optional, check_window
+from hurstcast._checks import check_choice, check_count, check_number, check_optional, check_window
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.mrw.model import MRWModel
 from hurstcast._panel.limits import MAX_JOINT_HORIZON
@@ -26,8 +26,7 @@ class MRWVolatilityForecaster(Forecaster):
 
     Given a proxy, such as realized variance or the daily range, `predict` is its mean in the same
     units. Given returns, `predict` is the mean return, `predict_var` the variance forecast, and
-    the quantiles have heavy tails and may be skewed, so
-    that they serve as value at risk.
+    the quantiles have heavy tails and may be skewed, so that they serve as value at risk.
 
     Parameters
     ----------
@@ -172,9 +171,11 @@ class MRWVolatilityForecaster(Forecaster):
             of the data, and the "call_price".
         """
         maturity = check_count("maturity", maturity, 1, MAX_JOINT_HORIZON)
-        law, unit = self.term_structure(maturity).iloc[-1], 100 if percent else 1
+        law = self.term_structure(maturity).iloc[-1]
         strikes = np.atleast_1d(strikes)
-        variance, kurtosis = law["variance"] / unit**2, max(law["excess_kurtosis"], 0.0)
+        unit = 100 if percent else 1
+        variance = law["variance"] / unit**2
+        kurtosis = max(law["excess_kurtosis"], 0.0)
         _mind_units(math.sqrt(variance / maturity), percent)
         prices, spreads = mixture_smile(strikes, spot, variance, kurtosis)
         columns = {"implied_volatility": unit * spreads / maturity**0.5, "call_price": prices}
@@ -184,7 +185,9 @@ class MRWVolatilityForecaster(Forecaster):
         """A variance read as a volatility is very small, and has four times the usual λ²."""
         if fit.observed != "volatility":
             return
-        signs = np.median(fit.sample.observed) < _LOWEST_VOLATILITY, fit.lambda2 > _HIGHEST_LAMBDA2
+        is_small = np.median(fit.sample.observed) < _LOWEST_VOLATILITY
+        is_wild = fit.lambda2 > _HIGHEST_LAMBDA2
+        signs = is_small, is_wild
         if all(signs) or (any(signs) and self.observed == "auto"):
             warn(
                 "y was read as a volatility, but looks like a variance; say which it is with "
@@ -196,18 +199,17 @@ class MRWVolatilityForecaster(Forecaster):
         check_choice("method", self.method, ("auto", "kriging", "kernel"))
         check_choice("signals", self.signals, (False, True))
         check_choice("leverage", self.leverage, (False, True))
-        hurst = (
-            _HURST if _is_auto(self.hurst) else check_optional("hurst", self.hurst, 0, 0.5, "[]")
-        )
+        hurst: float | None = _HURST
+        root_hurst: float | None = _ROOT_HURST
+        if not _is_auto(self.hurst):
+            hurst = root_hurst = check_optional("hurst", self.hurst, 0, 0.5, "[]")
         return MRWModel(
             observed=self.observed,
-            T=None
-            if _is_auto(self.T)
-            else check_optional("T", self.T, 1, math.inf, "[]") or math.inf,
+            T=_correlation_length(self.T),
             method=self.method,
             lambda2=check_optional("lambda2", self.lambda2, 0, 0.25),
             hurst=hurst,
-            root_hurst=_ROOT_HURST if _is_auto(self.hurst) else hurst,
+            root_hurst=root_hurst,
             window=check_window("window", self.window),
             leverage=self.leverage,
             signals=self.signals,
@@ -216,6 +218,13 @@ class MRWVolatilityForecaster(Forecaster):
 
 def _is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
+
+
+def _correlation_length(T: object) -> float | None:
+    """The parameter as the model takes it: None for "auto", and infinity for None."""
+    if _is_auto(T):
+        return None
+    return math.inf if T is None else check_number("T", T, 1, math.inf, "[]")
 
 
 def _mind_units(volatility: float, percent: bool) -> None:

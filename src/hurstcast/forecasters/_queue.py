@@ -152,12 +152,15 @@ class WienerHopfQueuePredictor(Forecaster):
             raise ValueError(
                 f"queue must be a model such as hurstcast.processes.MM1Queue; got {self.queue!r}"
             )
+        return QueueModel(window, self.queue, self.method, self._given_lags(window), mean)
+
+    def _given_lags(self, window: int | None) -> FloatArray | None:
         if self.autocovariance is None:
-            return QueueModel(window, self.queue, self.method, None, mean)
+            return None
         if self.queue is not None:
             raise ValueError("pass queue or autocovariance, not both")
         lags = check_series("autocovariance", self.autocovariance, 1)
         if window:  # Schur's algorithm refuses an indefinite matrix, as the factorisation would
             size = min(window, 10 * len(lags)) + 1
             innovations(ListedCovariance(lags).autocovariance(size), np.empty((0, size)))
-        return QueueModel(window, None, self.method, lags.copy(), mean)
+        return lags.copy()

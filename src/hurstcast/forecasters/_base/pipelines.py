@@ -1,10 +1,11 @@
 """Noticing when a transformer of sktime's counts steps otherwise than we do."""
 
 import inspect
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
+from hurstcast._panel.labels.ticks import to_ticks
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.panel import Panel
 from hurstcast._warnings import warn
@@ -17,21 +18,29 @@ _NEED_NO_HOLES = {"Deseasonalizer", "ConditionalDeseasonalizer", "STLTransformer
 def warn_if_sktime_counts_otherwise(panel: Panel) -> None:
     """Only the call stack can tell a forecaster that it is in a pipeline."""
     timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
-    at_risk = set[str]().union(*map(_misled_by, timelines.values()))
-    frame = inspect.currentframe() if at_risk else None
+    at_risk = {name for timeline in timelines.values() for name in _misled_by(timeline)}
+    if not at_risk:
+        return
+    for transformer in _transformers_of_callers():
+        name = type(transformer).__name__
+        if name in at_risk:
+            warn(
+                f"sktime's {name} needs labels that rise by one a row, and those of y do not, so "
+                "this forecast may be far off; number the rows: `y.reset_index(drop=True)`"
+            )
+            return
+
+
+def _transformers_of_callers() -> Iterator[object]:
+    """The first steps of each pipeline on the call stack, and whatever those steps wrap."""
+    frame = inspect.currentframe()
     while frame:
         if frame.f_globals.get("__name__", "").startswith("sktime.forecasting.compose"):
-            steps = [
-                step for _, step in getattr(frame.f_locals.get("self"), "transformers_pre_", ())
-            ]
-            for step in [*steps, *(part for each in steps for part in each.get_params().values())]:
-                if type(step).__name__ in at_risk:
-                    warn(
-                        f"sktime's {type(step).__name__} needs labels that rise by one a row, and "
-                        "those of y do not, so this forecast may be far off; number the rows: "
-                        "`y.reset_index(drop=True)`"
-                    )
-                    return
+            pipeline = frame.f_locals.get("self")
+            steps = [step for _, step in getattr(pipeline, "transformers_pre_", ())]
+            yield from steps
+            for step in steps:
+                yield from step.get_params().values()
         frame = frame.f_back
 
 
@@ -40,10 +49,10 @@ def _misled_by(timeline: Timeline) -> set[str]:
     labels = timeline.labels
     if labels.dtype.kind in "mM":
         return set()
-    is_period = isinstance(labels, pd.PeriodIndex)
-    unit, ticks = (labels.freq.n, labels.asi8) if is_period else (1, labels)
-    if np.int64(ticks[-1]) - np.int64(ticks[0]) == unit * (len(labels) - 1):
+    unit = labels.freq.n if isinstance(labels, pd.PeriodIndex) else 1
+    first = to_ticks(labels[:1], wall=False)[0]
+    last = to_ticks(labels[-1:], wall=False)[0]
+    if last - first == unit * (len(labels) - 1):
         return set()
-    following = timeline.following(2)
-    ahead = (following.asi8 if is_period else following)[-1] - ticks[-1]
+    ahead = to_ticks(timeline.following(2), wall=False)[-1] - last
     return _NEED_NO_HOLES if ahead == 2 * unit else _NEED_NO_HOLES | _NEED_A_STEP_OF_ONE

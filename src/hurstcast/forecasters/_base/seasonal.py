@@ -29,7 +29,8 @@ class SeasonalForecaster(Forecaster):
         check_choice("point", self.point, ("auto", "mean", "median"))
         seasonal = SeasonalModel(model, _periods(self.sp))
         has_season = seasonal.periods != ()
-        if self.transform or is_auto or (model.keeps_sign and (has_season or self.point == "mean")):
+        needs_a_floor = model.keeps_sign and (has_season or self.point == "mean")
+        if self.transform or is_auto or needs_a_floor:
             return TransformedModel(seasonal, self.transform, self.point, minds_skew=not is_auto)
         return seasonal
 
@@ -38,14 +39,15 @@ def _periods(sp: object) -> tuple[float, ...] | None:
     if isinstance(sp, str) and sp == "auto":
         return None
     periods: list[Any] = list(sp) if isinstance(sp, tuple | list | np.ndarray) else [sp]
-    for period in periods:
-        if (
-            isinstance(period, bool)
-            or not isinstance(period, Real)
-            or not (period == 1 or 2 <= float(period) < np.inf)
-        ):
-            raise ValueError(
-                f'sp must be 1, a number of at least 2, a tuple of those, or "auto"; got {sp!r}'
-            )
+    if not all(map(_is_period, periods)):
+        raise ValueError(
+            f'sp must be 1, a number of at least 2, a tuple of those, or "auto"; got {sp!r}'
+        )
     numbers = {float(period) for period in periods} - {1.0}
     return tuple(int(number) if number.is_integer() else number for number in sorted(numbers))
+
+
+def _is_period(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return value == 1 or 2 <= float(value) < np.inf
