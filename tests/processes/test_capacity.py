@@ -65,3 +65,8 @@ def test_overflow_is_that_of_the_likeliest_time_scale_and_inverts(hurst):
     assert_allclose([traffic.buffer(112, chance), traffic.bandwidth(50, chance)], [50, 112])
     with pytest.raises(ValueError, match="must exceed the rate"):
         traffic.buffer(100, 0.01)
+
+
+def test_a_whole_number_of_servers_may_be_a_float():
+    rounded_up = MMcQueue(2.1, 1.0, np.ceil(2.1))
+    assert_allclose(rounded_up.simulate(50, random_state=0), QUEUE.simulate(50, random_state=0))

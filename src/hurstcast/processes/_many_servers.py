@@ -107,10 +107,11 @@ class MMcQueue(SavedByName):
         return softmax(np.append(0.0, np.cumsum(np.log(ratios))))
 
     def _path(self, n: int, rng: np.random.Generator) -> list[float]:
-        busy = rng.choice(self.servers + 1, p=self._found)
-        free_at = rng.exponential(1 / self.service_rate, self.servers)
-        free_at[min(busy, self.servers - 1) :] = 0.0
-        if busy == self.servers:
+        servers = int(self.servers)  # which may be a whole float
+        busy = rng.choice(servers + 1, p=self._found)
+        free_at = rng.exponential(1 / self.service_rate, servers)
+        free_at[min(busy, servers - 1) :] = 0.0
+        if busy == servers:
             free_at += rng.exponential(1 / (self._capacity - self.arrival_rate))
         heap = sorted(free_at.tolist())
         gaps = rng.exponential(1 / self.arrival_rate, n - 1)
