@@ -1,7 +1,7 @@
 """Whether a series has long memory."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,16 @@ import pandas as pd
 
 from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_number
+from hurstcast._models.fit import Sample
+from hurstcast._models.wrappers.season import in_steps
 from hurstcast._panel.containers import read_y
+from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.tables import split
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._memory import FEWEST_VALUES, Estimate, dfa, gph, local_whittle, prepared
 from hurstcast.estimation._periods import find_periods
 from hurstcast.estimation._season import fit_season
-from hurstcast.estimation._spurious_memory import beside_autoregression, qu_test
+from hurstcast.estimation._spurious_memory import beside_autoregression, qu_test, without_trend
 
 __all__ = ["MemoryReport", "memory_report"]
 
@@ -57,6 +60,8 @@ class MemoryReport:
         Qu's test against level shifts, and the value that it exceeds by chance one time in twenty.
     periods : tuple
         Those of the seasons that were taken out first.
+    has_trend : bool
+        Whether a straight line stood out, and was taken out too.
     """
 
     verdict: str
@@ -67,6 +72,7 @@ class MemoryReport:
     qu_statistic: float
     qu_critical: float
     periods: tuple[float, ...]
+    has_trend: bool
 
     def __repr__(self) -> str:
         steps = self.by_bandwidth["memory"].iloc[[0, len(self.by_bandwidth) // 2, -1]]
@@ -83,6 +89,8 @@ class MemoryReport:
             f"{self.qu_critical:.2f}",
             "Seasons taken out: " + (", ".join(f"{x:g}" for x in self.periods) or "none"),
         ]
+        if self.has_trend:
+            lines.append("The level rises or falls, so a straight line was taken out first.")
         return "\n".join(lines)
 
     def plot(self, ax: Axes = None) -> Axes:
@@ -108,9 +116,10 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     Parameters
     ----------
     y : pandas.Series or array-like
-        One series of at least 32 values. Each row is a step, and straight lines bridge any gaps.
+        One series of at least 32 values. Each row is a step. Gaps are treated as in
+        `memory_local_whittle`.
     sp : number, tuple of numbers, or "auto"
-        The periods of seasons to take out first; 1 means none.
+        The periods of seasons to take out first; 1 means none. Dates set their phase.
 
     Returns
     -------
@@ -127,10 +136,24 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     >>> memory_report(FractionalGaussianNoise(0.8).simulate(2000, random_state=0)).verdict
     'long'
     """
-    series = [row for _, _, rows in split(read_y(y, allows_ties=True).table) for row in rows]
+    table = read_y(y, allows_ties=True).table
+    series = [row for _, _, rows in split(table) for row in rows]
     if len(series) != 1:
         raise ValueError("y must be one series; for many, use memory_local_whittle")
-    values, periods = _without_seasons(series[0], sp)
+    sample = _timed(series[0], table.index.get_level_values(-1))
+    values, periods = _without_seasons(sample, sp)
+    report = _report(values, periods)
+    # A line would absorb part of a shift of level, and so hide it.
+    if report.verdict == "level shifts" or (detrended := without_trend(values)) is None:
+        return report
+    report = _report(detrended, periods)
+    verdict = "level shifts" if report.verdict == "short" else report.verdict
+    return replace(report, verdict=verdict, has_trend=True)
+
+
+def _report(adjusted_values: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
+    if (values := prepared(adjusted_values)) is None:
+        raise ValueError("y repeats its season exactly, so nothing is left to have a memory")
     n = len(values)
     usual, narrow, wide = (local_whittle(values, int(n**x) - (x > 0.7)) for x in (0.65, 0.5, 0.75))
     adjusted = beside_autoregression(values, usual[0] > 0.65)
@@ -151,22 +174,34 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
         statistic,
         critical,
         periods,
+        has_trend=False,
     )
 
 
-def _without_seasons(values: FloatArray, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:
-    times = np.arange(len(values))
-    periods: tuple[float, ...] = ()
-    if prepared(values) is not None:
-        if isinstance(sp, str) and sp == "auto":
-            periods = tuple(find_periods(values, times, None))
-        elif sp is not None and np.any(np.ravel(sp) != 1):
-            periods = tuple(check_number("sp", x, 2, len(values) / 2, "[]") for x in np.ravel(sp))
+def _timed(values: FloatArray, labels: pd.Index) -> Sample:
+    """The values with the clock that their labels follow."""
+    sample = Sample.of(values)
+    if not labels.is_unique:
+        return sample
+    clock = Timeline.of(labels).clock
+    return replace(sample, clock=clock.times(labels, labels[:1]), periods=clock.periods)
+
+
+def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:
+    values, times = sample.values, sample.times
+    if prepared(values) is None:
+        raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
+    if isinstance(sp, str) and sp == "auto":
+        periods = find_periods(values, times, sample.periods)
+        if not periods and sample.periods is not None:  # a cycle that is not the calendar's
+            periods = find_periods(values, times, None)
+    else:
+        given = [x for x in np.ravel(sp).tolist() if x not in (None, 1)]
+        checked = [check_number("sp", x, 2, len(values) / 2, "[]") for x in given]
+        periods = tuple(in_steps(period, sample) for period in checked)
     for period in sorted(periods):
         values = values - fit_season(values, times, period).at(times)
-    if (ready := prepared(values)) is None:
-        raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
-    return ready, periods
+    return values, periods
 
 
 def _verdict(narrow: Estimate, adjusted: Estimate, has_shifts: bool) -> str:

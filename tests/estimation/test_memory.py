@@ -91,3 +91,50 @@ def test_a_report_prints_and_plots_for_dated_data_with_gaps():
     assert memory_report(Y[:32]).verdict == "unclear"
     with pytest.raises(ValueError, match="one series"):
         memory_report(pd.DataFrame({"a": Y, "b": Y}))
+
+
+@each_estimator
+def test_long_gaps_in_white_noise_do_not_pass_for_memory(estimate):
+    rows = ARFIMA(0.0).simulate(1000, 100, random_state=0)
+    rows[:, np.arange(1000) % 200 > 169] = np.nan
+    low, high = estimate(rows).interval
+    assert_share((low < 0) & (0 < high), 0.95)
+
+
+def test_long_gaps_leave_a_smooth_path_smooth():
+    rows = ARFIMA(1.3).simulate(1000, 50, random_state=0)
+    rows[:, 400:550] = np.nan
+    assert memory_local_whittle(rows).memory.mean() == pytest.approx(1.3, abs=0.05)
+
+
+def test_a_panel_or_a_dated_table_is_not_misread():
+    panel = pd.concat({"a": Y, "b": 2 * Y})
+    with pytest.raises(ValueError, match="unstack"):
+        memory_local_whittle(panel)
+    assert_allclose(memory_local_whittle(panel.unstack()).memory, memory_local_whittle(Y).memory)
+    with pytest.raises(ValueError, match="a time in each row"):
+        memory_local_whittle(pd.DataFrame(np.eye(50), pd.date_range("2020", periods=50)))
+
+
+@pytest.mark.parametrize("rise", [4, 200])
+def test_a_trend_does_not_pass_for_long_memory(rise):
+    rows = ARFIMA(0.0).simulate(2000, 20, random_state=0) + np.linspace(0, rise, 2000)
+    verdicts = [memory_report(y, sp=1).verdict for y in rows]
+    assert set(verdicts) <= {"level shifts", "unclear"}
+
+
+def test_memory_is_found_beside_a_steep_trend():
+    y = FractionalGaussianNoise(0.8).simulate(2000, random_state=0)
+    report = memory_report(y + np.arange(2000), sp=1)
+    assert report.memory == pytest.approx(memory_report(y, sp=1).memory, abs=0.03)
+    assert "a straight line was taken out" in str(report)
+    assert not memory_report(y, sp=1).has_trend
+
+
+@pytest.mark.parametrize("sp", ["auto", 7, (1, 7)])
+def test_absent_dates_do_not_shift_the_season_of_a_report(sp):
+    rng, days = np.random.default_rng(0), pd.date_range("2020", periods=600)
+    noise = pd.Series(rng.normal(size=600), days)[rng.random(600) > 0.05]
+    report = memory_report(noise + 5 * (noise.index.dayofweek > 4), sp)
+    assert report.periods == (7,)
+    assert report.memory == pytest.approx(memory_report(noise, sp=1).memory, abs=0.05)

@@ -53,7 +53,8 @@ def memory_local_whittle(y: ArrayLike, bandwidth: int | None = None) -> MemoryEs
     Parameters
     ----------
     y : array-like
-        A series of at least 32 values, or one series a row. Straight lines bridge any gaps.
+        A series of at least 32 values, or one series a row. Gaps are closed up, except in a path,
+        where straight lines bridge them.
     bandwidth : int, optional
         How many of the lowest frequencies to use; by default n^0.65. More give a smaller standard
         error, but let short-term dependence bias the estimate.
@@ -87,13 +88,24 @@ def memory_dfa(y: ArrayLike) -> MemoryEstimate:
 
 
 def prepared(values: FloatArray) -> FloatArray | None:
-    """Without gaps and in units of its spread; None if it is too short, constant or a line."""
+    """Without gaps and in units of its spread; None if it is too short, constant or a line.
+
+    Straight lines across the gaps of a noise would pass for memory, so those are closed up. In a
+    path that would leave jumps, so there the lines stay.
+    """
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) < FEWEST_VALUES:
         return None
-    values = interpolated(values[seen[0] : seen[-1] + 1])
-    if not np.ptp(np.diff(values)) > 1e-13 * np.abs(values).max():
+    bridged = interpolated(values[seen[0] : seen[-1] + 1])
+    if not np.ptp(np.diff(bridged)) > 1e-13 * np.abs(bridged).max():
         return None
+    closed = _standardised(values[seen])
+    if len(closed) < len(bridged) and local_whittle(closed)[0] > _DIFFERENCE_ABOVE:
+        return _standardised(bridged)
+    return closed
+
+
+def _standardised(values: FloatArray) -> FloatArray:
     centred = values - values.mean()
     return centred / np.abs(centred).max()
 
@@ -168,9 +180,13 @@ def _checked(bandwidth: int | None, n: int, exponent: float) -> int:
 
 
 def _for_each(y: ArrayLike, estimate: Callable[[FloatArray], Estimate]) -> MemoryEstimate:
-    rows = np.asarray(y, dtype=np.float64)
+    rows, labels = np.asarray(y, dtype=np.float64), getattr(y, "index", None)
     if rows.ndim == 2 and rows.shape[1] == 1:
         rows = rows[:, 0]
+    if rows.ndim == 1 and getattr(labels, "nlevels", 1) > 1:
+        raise ValueError("y is a panel; put one series in each row, with y.unstack()")
+    if rows.ndim == 2 and hasattr(labels, "freq"):
+        raise ValueError("y has a time in each row, but each row must be a series; pass y.T")
     if rows.ndim not in (1, 2) or np.isinf(rows).any():
         raise ValueError("y must be a series, or one series a row, without infinite values")
     if rows.ndim == 1:

@@ -1,12 +1,13 @@
-"""Telling long memory from what mimics it: short-term dependence, and shifts of level."""
+"""Telling long memory from what mimics it: short-term dependence, shifts of level, a trend."""
 
 import numpy as np
 
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._memory import Estimate, low_frequencies, power_law
+from hurstcast.estimation._memory import Estimate, low_frequencies, power_law, prepared
 
 _ROOTS = 1 - np.geomspace(1.5, 0.02, 30)
 _MOST_FREQUENCIES = 20_000
+_TREND_POWER = 25.0  # five standard errors, since the spectrum that gives them is itself estimated
 
 
 def beside_autoregression(values: FloatArray, is_path: bool) -> Estimate:
@@ -34,3 +35,26 @@ def qu_test(values: FloatArray) -> tuple[float, float]:
     scores = np.cumsum(logs * (ratios / ratios.mean() - 1)) / np.linalg.norm(logs)
     trimmed, critical = (0.02, 1.252) if len(values) >= 500 else (0.05, 1.155)
     return float(np.abs(scores[max(int(trimmed * len(logs)) - 1, 0) :]).max()), critical
+
+
+def without_trend(values: FloatArray) -> FloatArray | None:
+    """The values less a straight line, or None if memory could account for its slope.
+
+    The power along the line is set against the spectrum of what is left, at the lowest frequency.
+    """
+    if prepared(values) is None:
+        return None
+    seen = ~np.isnan(values)
+    line = np.arange(len(values)) - np.flatnonzero(seen).mean()
+    line /= np.linalg.norm(line[seen])
+    centred = values - values[seen].mean()
+    centred /= np.abs(centred[seen]).max() or 1.0
+    slope = line[seen] @ centred[seen]
+    left = centred - slope * line
+    n = int(seen.sum())
+    frequencies, power = low_frequencies(left[seen], int(n**0.65))
+    logs = np.log(frequencies / frequencies[0])
+    # The highest d that is plausible. Below 0 the line would draw its power from all frequencies.
+    d = max(power_law(logs, power) + 1.645 * 0.5 / (logs.std() * len(logs) ** 0.5), 0.0)
+    lowest = np.mean(power * np.exp(2 * d * logs)) / n
+    return left if slope**2 > _TREND_POWER * lowest else None

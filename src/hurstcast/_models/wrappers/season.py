@@ -44,7 +44,7 @@ class SeasonalModel(Wrapper):
         if periods is None:
             periods = find_periods(_less_regressors(sample, ()), times, sample.periods)
         else:
-            periods = tuple(_in_steps(period, sample) for period in periods)
+            periods = tuple(in_steps(period, sample) for period in periods)
         span, count = times[-1] - times[0] + 1, len(sample.observed)
         fitted = [period for period in periods if 2 * period <= min(span + 1, 3 * count)]
         if lacking := [f"{period:g}" for period in periods if period not in fitted]:
@@ -166,7 +166,7 @@ def _wrapped(sample: Sample, inner: Fit, seasons: list[Season], caveat: str) -> 
     )
 
 
-def _in_steps(period: float, sample: Sample) -> float:
+def in_steps(period: float, sample: Sample) -> float:
     """A year of trading days, such as 252, is a year of the calendar, holidays and all."""
     if sample.clock is None or not sample.periods:
         return period
