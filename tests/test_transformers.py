@@ -33,11 +33,12 @@ def test_the_order_is_estimated():
 
 
 @pytest.mark.parametrize("index", [Y.index, pd.date_range("2020", periods=197)])
-def test_a_pipeline_keeps_the_level_after_an_update(index):
+@pytest.mark.parametrize("update_params", [True, False])
+def test_a_pipeline_keeps_the_level_after_an_update(index, update_params):
     y = (Y + np.arange(197)).set_axis(index)
     pipeline = (FractionalDifferencer(1) * NaiveForecaster()).fit(y[:150])
     for end in (170, 197):
-        pipeline.update(y[150:end])
+        pipeline.update(y[150:end], update_params=update_params)
         last, change = y.iloc[end - 1], y.diff().iloc[end - 1]
         assert_allclose(pipeline.predict([1, 2]), [last + change, last + 2 * change])
     with pytest.warns(HurstcastWarning, match="forecast every step"):

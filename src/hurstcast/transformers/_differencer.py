@@ -38,7 +38,8 @@ class FractionalDifferencer(BaseTransformer):
     -----
     The inverse of a step needs all the steps before it, so forecast with `fh=[1, …, h]`. A pipeline
     inverts each quantile as if it were a path, which makes its intervals too wide beyond one step;
-    `ARFIMAForecaster` has exact ones.
+    `ARFIMAForecaster` has exact ones. It inverts in-sample forecasts as a path too, so ask for
+    those one at a time.
 
     Examples
     --------
@@ -68,6 +69,10 @@ class FractionalDifferencer(BaseTransformer):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's conformance checks."""
         return [{}, {"d": 0.7}]
+
+    def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
+        """Remember the rows of `X`. The order and the level stay, whatever `update_params` is."""
+        return super().update(X, y, update_params=True)  # with False, sktime drops the rows
 
     def _fit(self, X: pd.Series, y: Any = None) -> Self:
         values = _finite(X)
