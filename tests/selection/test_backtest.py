@@ -158,3 +158,10 @@ def test_select_T_scores_the_variance_of_returns(criterion):
 def test_select_T_warns_of_an_edge_or_a_tie(grid, message):
     with pytest.warns(HurstcastWarning, match=message):
         select_T(FBMPredictor(observed="path"), Y, grid, horizon=5)
+
+
+def test_select_T_says_when_its_criterion_is_undefined():
+    y = pd.Series([1.0] * 30 + [2.0])
+    with pytest.warns(HurstcastWarning) as caught:
+        select_T(FBMPredictor(), y, [5, 10], "mase", n_test=1)
+    assert any("mase is undefined" in str(each.message) for each in caught)

@@ -241,3 +241,23 @@ def test_the_plot_has_a_point_for_each_model():
 def test_bad_requests_are_named(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         compare(**{"forecasters": {"a": FOUForecaster()}, "y": PANEL} | options)
+
+
+def test_a_lead_that_cannot_be_tested_gets_a_warning():
+    models = {"last": NaiveForecaster(), "mean": NaiveForecaster("mean")}
+    with pytest.warns(HurstcastWarning, match="too few origins"):
+        compare(models, Y + np.arange(197), fh=4, n_origins=3, coverage=None)
+
+
+@pytest.mark.parametrize(
+    ("y", "regressors", "message"),
+    [
+        (Y.mask(Y.index == 196, np.inf), None, r"1 infinite value \(first at 196\)"),
+        (Y.mask(Y.index > 190), None, "no observed value after the origins"),
+        (pd.DataFrame({"ds": pd.date_range("2020", periods=197), "y": Y}), None, "set_index"),
+        (Y.set_axis(pd.date_range("2020", periods=197)), X, "X has no value at any label"),
+    ],
+)
+def test_data_that_cannot_be_scored_are_refused(y, regressors, message):
+    with pytest.raises(ValueError, match=message):
+        compare({"FOU": FOUForecaster()}, y, 1, 3, regressors)

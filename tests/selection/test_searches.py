@@ -154,3 +154,20 @@ def test_scikit_learn_searches_a_pipeline():
 def test_the_regressor_passes_scikit_learns_checks(model):
     results = check_estimator(ForecastRegressor(model), expected_failed_checks=NOT_FOR_ORDERED_ROWS)
     assert sum(result["status"] == "passed" for result in results) > 35
+
+
+@pytest.mark.parametrize(
+    "labels", [pd.date_range("2020", periods=197).date, pd.to_timedelta(range(197), unit="h")]
+)
+def test_plain_dates_and_durations_show_gaps_and_shuffling(labels):
+    y, rows = Y.set_axis(labels), pd.DataFrame(index=labels)
+    regressor = ForecastRegressor(hc.FOUForecaster()).fit(rows[:190], y[:190])
+    assert_allclose(regressor.predict(rows[195:]), hc.FOUForecaster().fit(Y[:190]).predict([6, 7]))
+    with pytest.raises(ValueError, match="order of time"):
+        regressor.fit(rows[::-1], y[::-1])
+
+
+def test_labels_of_another_kind_are_named():
+    regressor = ForecastRegressor(hc.FOUForecaster()).fit(pd.DataFrame(index=Y.index), Y)
+    with pytest.raises(ValueError, match="label both alike"):
+        regressor.predict(pd.DataFrame(index=pd.date_range("2020", periods=3)))

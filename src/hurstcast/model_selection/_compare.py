@@ -55,7 +55,8 @@ def compare(
         How many rows a fit sees. None means all those up to its origin.
     refit : bool or int
         True fits at every origin, k at every k-th, and False only at the first. In between, the
-        forecaster is updated with the new rows and keeps its parameters.
+        forecaster is updated with the new rows and keeps its parameters. Some of sktime's own,
+        such as `AutoETS`, ignore those rows, so they need True.
     criterion : {"mase", "rmsse", "pinball", "qlike", "rmse", "mae", "w1", "w2"}, optional
         The score that ranks. The default is "mase" for a level, and otherwise "qlike".
     target : {"auto", "level", "variance", "volatility", "returns"}
@@ -106,7 +107,10 @@ def compare(
     levels = tuple(sorted({*bounds, *tail, *(DECILES if bounds else ())}))
     plan = Plan(*layout, levels, target == "returns")
     criteria = _criteria(criterion, target, bool(bounds))
+    _check_values(series)
     truth = Truth.of(series, plan, check_count("sp", sp))
+    if np.isnan(truth.observed).all():
+        raise ValueError("y has no observed value after the origins; drop the NaN at its end")
     if progress is None:
         progress = len(models) * len(series) * n_origins >= 500
     config = {"backend:parallel": backend, "backend:parallel:params": backend_params}
@@ -149,6 +153,20 @@ def _check_lengths(series: list[Series], plan: Plan) -> None:
         )
 
 
+def _check_values(series: list[Series]) -> None:
+    tables = [one.X for one in series if one.X is not None and one.X.size]
+    if tables and all(table.isna().all(axis=None) for table in tables):
+        raise ValueError("X has no value at any label of y; give it the same index as y")
+    for one in series:
+        is_infinite = np.isinf(one.y.to_numpy(np.float64, na_value=np.nan))
+        if is_infinite.any():
+            what = f"the series {one.name!r}" if one.key else "y"
+            raise ValueError(
+                f"{what} has {counted(int(is_infinite.sum()), 'infinite value')} (first at "
+                f"{one.y.index[is_infinite][0]}); replace them with NaN to treat them as missing"
+            )
+
+
 def _criteria(criterion: str | None, target: str, has_quantiles: bool) -> list[str]:
     """Those that apply, with the one that ranks first."""
     names = ["qlike"] * (target != "level") + ["mase", "rmsse"] + ["pinball"] * has_quantiles
@@ -184,5 +202,11 @@ def _warn_of(result: Comparison, truth: Truth) -> None:
     if count := int((np.isnan(truth.absolute_scale) & ~np.isnan(truth.observed)).sum()):
         warn(
             f"the scaled scores leave out {counted(count, 'case')} for every model, where y did "
-            "not change before the origin"
+            "not change before the origin, or had no more than sp rows"
+        )
+    others = result.table.iloc[1:]
+    if (others["tied"] & others["p_value"].isna()).any():
+        warn(
+            "there are too few origins to test the lead, so p_value is NaN and even a far worse "
+            "model counts as tied; raise n_origins above the last step of fh, or raise stride"
         )

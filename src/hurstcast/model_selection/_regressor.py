@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from hurstcast._panel.containers import plain_labels
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._typing import FloatArray
 
@@ -77,10 +78,20 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         if labels is None or self._are_fresh_numbers(labels, table):
             regressors = self._regressors(table.set_axis(Timeline.of(seen).following(len(table))))
             return np.ravel(model.predict(np.arange(1, len(table) + 1), regressors))
-        if not ((labels > seen[-1]) | labels.isin(seen)).all():
+        try:
+            is_later = labels > seen[-1]
+        except TypeError:
+            raise ValueError(
+                f"X has labels of type {labels.dtype}, but the fitted rows had {seen.dtype}; "
+                "label both alike, or pass an array"
+            ) from None
+        if not (is_later | labels.isin(seen)).all():
             raise ValueError(f"X has rows from before the end of the fitted ones; {_SPLIT_BY_TIME}")
-        table = table[~labels.duplicated()].sort_index()
-        horizon = ForecastingHorizon(table.index, is_relative=False)
+        table = table.set_axis(labels)[~labels.duplicated()].sort_index()
+        if labels.dtype.kind == "m":  # sktime takes durations only as distances from the last row
+            horizon = ForecastingHorizon(table.index - seen[-1], is_relative=True)
+        else:
+            horizon = ForecastingHorizon(table.index, is_relative=False)
         forecasts = np.ravel(model.predict(horizon, self._regressors(table)))
         return forecasts[table.index.get_indexer(labels)]
 
@@ -118,5 +129,7 @@ def _labels(data: Any) -> pd.Index | None:
     index = getattr(data, "index", None)
     if isinstance(index, pd.MultiIndex):
         raise ValueError("ForecastRegressor takes one series; for a panel, use compare")
-    is_time = isinstance(index, pd.Index) and index.dtype.kind in "iuM"
-    return index if is_time or isinstance(index, pd.PeriodIndex) else None
+    if not isinstance(index, pd.Index):
+        return None
+    index = plain_labels(index)[0]
+    return index if index.dtype.kind in "iumM" or isinstance(index, pd.PeriodIndex) else None

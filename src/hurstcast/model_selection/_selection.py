@@ -137,6 +137,8 @@ def _backtests(
 
 
 def _caveat(grid: list[Any], losses: np.ndarray, best: int, criterion: str) -> str:
+    if np.isnan(losses).all():
+        return f"{criterion} is undefined on these data, so best_T is only the first; try another"
     tied = {T for T, x in zip(grid, losses, strict=True) if np.isclose(x, losses[best], 1e-9, 0)}
     if len(tied) == len(set(grid)) > 1:
         advice = "choose by a backtest" if criterion in ("aic", "bic") else "try other values"

@@ -10,6 +10,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from hurstcast._panel.containers import plain_labels, read, read_y
 from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.long_frames import check_not_long
 from hurstcast.forecasters._base.forecaster import Forecaster
 
 
@@ -47,6 +48,8 @@ def split_series(y: Any, X: Any, forecasters: list[BaseForecaster]) -> list[Seri
     allows_ties = any(part._allows_ties for x in forecasters for part in parts_of(x).values())
     if not isinstance(y, pd.Series | pd.DataFrame):
         y = pd.Series(y) if np.ndim(y) == 1 else read_y(y, allows_ties).table
+    if y.ndim == 2 and y.size:
+        check_not_long(y, "y", False)
     if hasattr(X, "to_pandas"):
         found = read(X, "X")
         X = found.table if found.is_labelled else found.table.to_numpy()
