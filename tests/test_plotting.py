@@ -13,12 +13,13 @@ from hurstcast import (
     FBMPredictor,
     FGPMForecaster,
     FOUForecaster,
+    HARForecaster,
     MRWVolatilityForecaster,
     WienerHopfQueuePredictor,
     plotting,
 )
 from hurstcast.datasets import load_series_a
-from hurstcast.model_selection import select_T
+from hurstcast.model_selection import Selection, select_T
 from hurstcast.processes import FractionalGaussianNoise, MM1Queue, MultifractalRandomWalk
 from tests.forecasters.roster import each_forecaster
 
@@ -158,3 +159,50 @@ def test_volatility_marks_the_breaches_and_weighs_squared_returns():
     assert "squared returns" in ax.get_ylabel()
     assert weights.sum() == pytest.approx(1)
     assert (np.diff(weights[:20]) < 0).all()
+
+
+def test_one_step_and_one_coverage_are_visible():
+    forecaster = FOUForecaster().fit(Y)
+    ax = plotting.plot_forecast(forecaster, 1, coverage=0.995, n_paths=0)
+    (bar,) = ax.collections
+    assert bar.get_label() == "99.5% interval"
+    assert bar.get_linewidth() > 0
+    assert_allclose(
+        bar.get_segments()[0][:, 1], forecaster.predict_interval(1, None, 0.995).iloc[0]
+    )
+    assert ax.lines[-1].get_marker()
+
+
+def test_the_axis_has_local_times_and_durations_in_hours():
+    hours = pd.date_range("2020", periods=197, freq="h", tz="Asia/Tokyo")
+    ax = plotting.plot_forecast(FOUForecaster().fit(Y.set_axis(hours)), 3, n_history=6)
+    ax.figure.canvas.draw()
+    assert "04:00" in [label.get_text() for label in ax.get_xticklabels()]
+    ax = plotting.plot_forecast(FOUForecaster().fit(Y.set_axis(hours - hours[0])), 2)
+    assert_allclose(drawn(ax, "forecast")[0], [197, 198])
+    assert ax.get_xlabel() == "time, in hours"
+
+
+def test_what_happened_is_taken_from_the_column_that_was_forecast():
+    forecaster, table = FOUForecaster().fit(Y[:190]), Y.to_frame().assign(other=0.0)
+    ax = plotting.plot_forecast(forecaster, 5, actual=table)
+    assert_allclose(drawn(ax, "what happened")[1], Y[190:195])
+    with pytest.raises(ValueError, match="several columns"):
+        plotting.plot_forecast(forecaster, 5, actual=table.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("model", "plain"),
+    [(HARForecaster(log=True), HARForecaster()), (FOUForecaster(transform="log"), FOUForecaster())],
+)
+def test_weights_under_a_transform_are_on_its_scale(model, plain):
+    ax = plotting.plot_weights(model.fit(np.exp(Y)))
+    expected = drawn(plotting.plot_weights(plain.fit(Y)), "1 ahead")[1]
+    assert_allclose(drawn(ax, "1 ahead")[1], expected, atol=1e-4)
+    assert ax.get_ylabel().endswith("of log y")
+
+
+def test_scores_show_a_T_that_is_no_number():
+    scores = pd.DataFrame({"qlike": [3.0, 1.0, 2.0]}, pd.Index([20, "auto", None]))
+    ax = plotting.plot_scores(Selection("auto", MRWVolatilityForecaster(), scores, "qlike"))
+    assert [drawn(ax, x)[1][0] for x in ("score", "T = auto", "T = None")] == [3, 1, 2]

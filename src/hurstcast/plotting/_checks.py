@@ -35,9 +35,9 @@ def plot_diagnostics(forecaster: Forecaster) -> Any:
 
 
 def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -> Axes:
-    """Diagnostics of the one-step errors, as normal scores under the model's own law.
+    """Diagnostics of the one-step errors, as normal scores under the model's own distribution.
 
-    If the model is right the scores are independent standard normals, whatever its law is. `kind`
+    If the model is right the scores are independent standard normals, whatever that is. `kind`
     is "series", "acf", "squared-acf" (for clustered volatility) or "qq".
     """
     check_choice("kind", kind, list(_SUBJECTS))
@@ -47,8 +47,9 @@ def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -
     if (n := int(seen.sum())) < 3:
         raise ValueError("this plot needs five observed values; plot_forecast works on fewer")
     if kind == "series":
-        ax.plot(sample_times(forecaster)[seen], scores[seen], ".", markersize=3)
-        return labelled(ax, "time", "normal score", title)
+        times = sample_times(forecaster)
+        ax.plot(times[seen], scores[seen], ".", markersize=3)
+        return labelled(ax, times.name or "time", "normal score", title)
     if kind == "qq":
         ax.plot(ndtri((np.arange(n) + 0.5) / n), np.sort(scores[seen]), ".", markersize=3)
         ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)

@@ -10,8 +10,10 @@ import pandas as pd
 
 from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_count
-from hurstcast._models.fit import Future
+from hurstcast._models.fit import Fit, Future
 from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._models.wrappers.logarithmic import LogarithmicFit
+from hurstcast._models.wrappers.transform import TransformedFit
 from hurstcast._panel.containers import plain_labels, read_y
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.forecasters._base.forecaster import Forecaster
@@ -21,7 +23,7 @@ from hurstcast.plotting._shared import labelled, times_of, titled, track_of
 def plot_forecast(
     forecaster: Forecaster,
     horizon: int = 20,
-    coverage: Sequence[float] = (0.5, 0.8, 0.95),
+    coverage: float | Sequence[float] = (0.5, 0.8, 0.95),
     n_history: int = 100,
     n_paths: int = 3,
     X: pd.DataFrame | None = None,
@@ -36,30 +38,30 @@ def plot_forecast(
     history = track_of(forecaster).history.values[-check_count("n_history", n_history) :]
     past = times_of(forecaster._panel.members[()].timeline.labels[-len(history) :])
     model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
-    shares = sorted(coverage, reverse=True)
+    shares = sorted(np.ravel(coverage).tolist(), reverse=True)
     bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
     future, ax = times_of(plain_labels(bounds.index)[0]), axes(ax)
     ax.plot(past, history, color="black", linewidth=1, label="observed")
     for rank, share in enumerate(shares):
         lower, upper = _numbers(bounds)[:, 2 * rank : 2 * rank + 2].T
         tint = 1 - (rank + 1) / (len(shares) + 2) * np.array([0.88, 0.53, 0.29])
-        ax.fill_between(
-            future, lower, upper, color=tint, linewidth=0, label=f"{share:.0%} interval"
-        )
+        label = f"{100 * share:g}% interval"
+        if len(future) == 1:  # a band would have no width
+            ax.vlines(future, lower, upper, color=tint, linewidth=8, label=label)
+        else:
+            ax.fill_between(future, lower, upper, color=tint, linewidth=0, label=label)
+    marker = "_" if len(future) == 1 else ""
     if check_count("n_paths", n_paths, 0):
         paths = _numbers(model.sample_paths(horizon, n_paths, random_state, X))
-        ax.plot(future, paths, color="C1", linewidth=0.7)[0].set_label("sample paths")
-    ax.plot(future, _numbers(model.predict(horizon, X))[:, -1], color="navy", label="forecast")
+        lines = ax.plot(future, paths, color="C1", linewidth=0.7, marker=marker)
+        lines[0].set_label("sample paths")
+    points, name = _numbers(model.predict(horizon, X))[:, -1], forecaster._panel.columns[0]
+    ax.plot(future, points, color="navy", marker=marker, label="forecast")
     if actual is not None:
-        if isinstance(actual, pd.Series | pd.DataFrame):
-            if not bounds.index.isin(actual.index).any():
-                raise ValueError("actual has none of the forecast's labels; pass an array instead")
-            actual = actual.reindex(bounds.index)
-        outcomes = _numbers(actual)[: len(future), -1]
+        outcomes = _outcomes(actual, name, bounds.index)
         ax.plot(future[: len(outcomes)], outcomes, "k.", markersize=4, label="what happened")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.3 * (high - low))  # room for the legend
-    name = forecaster._panel.columns[0]
     quantity, title = name if isinstance(name, str) else "value", titled(forecaster, "forecast")
     return labelled(ax, past.name or "time", quantity, title, n_columns=3)
 
@@ -70,13 +72,11 @@ def plot_weights(
     """How much the point forecast at each horizon moves with each recent value.
 
     For a linear model these are its prediction weights; otherwise, its slopes at the present data.
-    For a volatility model they are on the scale that it forecasts, which the axis names.
+    For a volatility model, or under a transform, they are on the scale that the model forecasts,
+    which the axis names.
     """
-    fit, ax = track_of(forecaster).current, axes(ax)
-    scale = ""
-    if isinstance(fit, VolatilityFit):
-        scale = "√y" if fit.driver is not fit.signal else "log y"
-        scale, fit = f" of {'squared returns' if fit.observed == 'returns' else scale}", fit.driver
+    fit, scale = _on_its_own_scale(track_of(forecaster).current)
+    ax = axes(ax)
     values, steps = fit.sample.values, [check_count("horizons", step) for step in horizons]
     future = Future(np.repeat(fit.sample.regressors[:, -1:], max(steps), axis=1))
     lags = np.arange(1, min(check_count("n_lags", n_lags), len(values)) + 1)
@@ -90,6 +90,32 @@ def plot_weights(
     return labelled(
         ax, "steps back (1 is the newest value)", f"weight in the forecast{scale}", title
     )
+
+
+def _on_its_own_scale(fit: Fit) -> tuple[Fit, str]:
+    """The fit within any transform, and the words that name its scale."""
+    if isinstance(fit, VolatilityFit):
+        if fit.observed == "returns":
+            return fit.driver, " of squared returns"
+        return fit.driver, " of log y" if fit.driver is fit.signal else " of √y"
+    if isinstance(fit, LogarithmicFit):
+        return fit.inner, " of log y"
+    if isinstance(fit, TransformedFit):
+        return fit.inner, {None: "", "sqrt": " of √y", "log": " of log y"}[fit.transform]
+    return fit, ""
+
+
+def _outcomes(actual: Any, name: Any, labels: pd.Index) -> FloatArray:
+    """The values of the column `name` at the forecast's labels, or else the first few."""
+    if np.ndim(actual) == 2 and np.shape(actual)[1] > 1:
+        if name not in getattr(actual, "columns", ()):
+            raise ValueError("actual has several columns; pass only the one that was forecast")
+        actual = actual[name]
+    if isinstance(actual, pd.Series | pd.DataFrame):
+        if not labels.isin(actual.index).any():
+            raise ValueError("actual has none of the forecast's labels; pass an array instead")
+        actual = actual.reindex(labels)
+    return _numbers(actual)[: len(labels), -1]
 
 
 def _numbers(table: Any) -> FloatArray:

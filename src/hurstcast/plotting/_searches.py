@@ -1,5 +1,6 @@
 """The plot of a search."""
 
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -31,12 +32,14 @@ def plot_scores(search: Any, criterion: str | None = None, ax: Axes = None) -> A
         grid, best = [each[name] for each in results["params"]], search.best_params_.get(name)
         scores = results.filter(like="mean_test_").iloc[:, 0]
         criterion = str(scores.name).removeprefix("mean_test_")
-    table, ax = pd.Series(scores.to_numpy(), pd.Index(grid, dtype=float)), axes(ax)
-    finite = table[table.index.notna()].sort_index()
-    ax.plot(finite.index, finite, "o-", label="score")
-    if len(finite) < len(table):
-        ax.axhline(table[table.index.isna()].iloc[0], color="C2", linestyle=":", label="T = None")
-    if best is not None:
+    names = [x if isinstance(x, str) else "None" if pd.isna(x) else "" for x in grid]
+    table, ax = pd.DataFrame({"T": grid, "name": names, "score": scores.to_numpy()}), axes(ax)
+    finite = table[table["name"] == ""].astype({"T": float}).sort_values("T")
+    ax.plot(finite["T"], finite["score"], "o-", label="score")
+    named = table[table["name"] != ""].drop_duplicates("name")
+    for number, row in enumerate(named.itertuples()):
+        ax.axhline(row.score, color=f"C{2 + number}", linestyle=":", label=f"T = {row.name}")
+    if isinstance(best, Real):
         ax.axvline(best, color="C1", linestyle="--", label=f"chosen: T = {best:g}")
     title = f"{type(model).__name__}: choice of T"
     return labelled(ax, "T", criterion.upper() if len(criterion) <= 5 else criterion, title)

@@ -16,7 +16,8 @@ def labelled(ax: Axes, x: object, y: str, title: str, n_columns: int = 1) -> Axe
     if type(ax.xaxis.get_major_locator()).__name__ == "AutoDateLocator":
         from matplotlib.dates import ConciseDateFormatter
 
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        locator = ax.xaxis.get_major_locator()
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=locator.tz))
     return ax
 
 
@@ -34,7 +35,9 @@ def track_of(forecaster: Forecaster) -> Track:
 
 
 def times_of(labels: pd.Index) -> pd.Index:
-    """Labels that matplotlib can draw."""
+    """Labels that matplotlib can draw. Durations become hours, and their name says so."""
+    if isinstance(labels, pd.TimedeltaIndex):
+        return (labels / pd.Timedelta(hours=1)).rename(f"{labels.name or 'time'}, in hours")
     return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
 
 

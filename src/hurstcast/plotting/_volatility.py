@@ -36,7 +36,8 @@ def plot_volatility(
     count = f"{beyond.sum()} breaches; {risk * np.count_nonzero(~np.isnan(values)):.0f} expected"
     ax.plot(times[beyond], values[beyond], "v", color="C3", markersize=4, label=count)
     title = titled(forecaster, "one step ahead")
-    return labelled(ax, "time", "return" if is_returns else fit.observed, title, n_columns=2)
+    quantity = "return" if is_returns else fit.observed
+    return labelled(ax, times.name or "time", quantity, title, n_columns=2)
 
 
 def plot_logvariogram(volatility: ArrayLike, max_lag: int = 50, ax: Axes = None) -> Axes:
