@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import toeplitz
 
-from hurstcast import ARFIMAForecaster, FBMPredictor, FOUForecaster, WienerHopfQueuePredictor
+from hurstcast import (
+    ARFIMAForecaster,
+    FBMPredictor,
+    FOUForecaster,
+    HurstcastWarning,
+    WienerHopfQueuePredictor,
+)
 from hurstcast.datasets import load_series_a
 from hurstcast.metrics import expected_shortfall
 from hurstcast.processes import ARFIMA, MM1Queue
@@ -111,3 +119,12 @@ def test_an_array_is_filled_as_an_array():
         .impute()
     )
     assert_allclose(filled, [[1], [2], [3], [4], [2]])
+
+
+def test_a_total_that_the_floor_raises_gets_a_warning():
+    counts = np.random.default_rng(0).poisson(0.1, 300).astype(float)
+    with pytest.warns(HurstcastWarning, match="raises their sum"):
+        FOUForecaster(transform="auto").fit(counts).predict_aggregate(30, n_paths=100)
+    far_from_zero = FOUForecaster(transform="auto").fit(counts + 0.5)
+    with warnings.catch_warnings(action="error"):
+        far_from_zero.predict_aggregate(30, n_paths=100)

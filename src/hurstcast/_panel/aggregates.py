@@ -5,30 +5,47 @@ import math
 import numpy as np
 
 from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._laws.powers import Rescaled
 from hurstcast._laws.tabulated import Tabulated, thinned_tables
 from hurstcast._models.fit import Future
 from hurstcast._panel.track import Track
 from hurstcast._typing import IntArray
+from hurstcast._warnings import warn
 
 HOWS = ("sum", "mean", "max", "min")
 
 _BATCH_CELLS = 4_000_000
+_MOST_RAISED = 0.1
 
 
 def aggregate(
     track: Track, steps: IntArray, later: Future, how: str, n_paths: int, rng: np.random.Generator
 ) -> Marginals:
     """Exact for a sum of normal values, and else from paths."""
-    if how in ("sum", "mean") and _is_normal(laws := track.marginals(steps, later)):
-        share = 1 / len(steps) if how == "mean" else 1.0
-        mean, variance = laws.mean.sum(), track.covariance(steps, later).sum()
-        return Normal(np.array([share * mean]), np.array([share**2 * variance]))
+    if how in ("sum", "mean"):
+        laws = track.marginals(steps, later)
+        if _is_normal(laws):
+            share = 1 / len(steps) if how == "mean" else 1.0
+            mean, variance = laws.mean.sum(), track.covariance(steps, later).sum()
+            return Normal(np.array([share * mean]), np.array([share**2 * variance]))
+        if _is_raised_by_floor(laws):
+            warn(
+                f"y is often near zero, and cutting the paths off there raises their {how} by over "
+                f"{_MOST_RAISED:.0%}, so it may be too high; forecast a series of totals instead"
+            )
     n_batches = math.ceil(n_paths * track.horizon(steps) / _BATCH_CELLS) or 1
     batches = (track.paths(steps, later, -(-n_paths // n_batches), rng) for _ in range(n_batches))
     draws = np.concatenate([getattr(paths, how)(axis=0) for paths in batches])[None]
     centre = np.median(draws, axis=1)
     tables = thinned_tables(draws - centre)
     return Tabulated.of(centre, centre, np.zeros(1, dtype=np.intp), tables, -np.inf)
+
+
+def _is_raised_by_floor(laws: Marginals) -> bool:
+    """Whether cutting the values off at zero adds much to the mean that the model expects."""
+    if not isinstance(laws, Rescaled) or laws.scale.name or laws.floor < 0:
+        return False
+    return bool(laws.mean.sum() > (1 + _MOST_RAISED) * laws.inner.mean.sum() > 0)
 
 
 def _is_normal(laws: Marginals) -> bool:
