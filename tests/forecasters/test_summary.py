@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
-from hurstcast import ARFIMAForecaster, FGPMForecaster, FOUForecaster
+from hurstcast import ARFIMAForecaster, AutoLongMemoryForecaster, FGPMForecaster, FOUForecaster
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalParetoMotion
 
@@ -45,3 +45,15 @@ def test_fgpm_claims_no_long_memory_within_its_error():
     assert abs(estimate) < 1.96 * error
     assert re.search(r"long memory.* unclear", forecaster.summary())
     assert "hurst" not in forecaster.summary()
+
+
+def test_an_interval_for_hurst_stays_in_its_range():
+    summary = FOUForecaster().fit(Y[20:100]).summary()
+    estimate, error = summary.table.loc["hurst"]
+    assert estimate - 1.96 * error < 0
+    assert f" 0 to {estimate + 1.96 * error:.3g}" in summary
+
+
+def test_a_panels_summary_shows_no_empty_column():
+    summary = AutoLongMemoryForecaster().fit(pd.DataFrame({"a": Y[:40], "b": -Y[:40]})).summary()
+    assert "se(" not in summary

@@ -13,7 +13,7 @@ from hurstcast._panel.panel import Panel
 from hurstcast.forecasters._base.reporting import track_index
 
 _MOST_ROWS_SHOWN = 30
-_POSITIVE = ("sigma", "scale", "lambda", "nugget", "tail_index", "error_variance")
+_POSITIVE = ("hurst", "sigma", "scale", "lambda", "nugget", "tail_index", "error_variance")
 _LEVEL = 0.01  # of the residual tests; at 5%, one true model in ten would get a remark
 
 Block = list[list[str]]
@@ -50,7 +50,8 @@ def summarise(name: str, panel: Panel) -> Summary:
         table = pd.DataFrame(list(map(_row, descriptions)), track_index(panel))
         title = f"{name}: {len(table):,} series"
         options = {"float_format": "{:.4g}".format, "max_rows": _MOST_ROWS_SHOWN}
-        text, body = table.to_string(**options), table.to_html(**options)
+        shown = table.dropna(axis="columns", how="all")
+        text, body = shown.to_string(**options), shown.to_html(**options)
     summary = Summary(f"{title}\n\n{text}")
     summary.table, summary._html = table, f"<p><b>{html.escape(title)}</b></p>{body}"
     return summary
@@ -66,7 +67,8 @@ def _estimates(found: Description) -> list[Block]:
         if 0 < error < math.inf:
             digits = min(max(3, 2 + math.ceil(math.log10(abs(value) / error + 1))), 12)
             low = max(value - 1.96 * error, 0.0 if name.startswith(_POSITIVE) else -math.inf)
-            cells[1] = f"{low:.{digits}g} to {value + 1.96 * error:.{digits}g}"
+            high = min(value + 1.96 * error, 1.0 if name == "hurst" else math.inf)
+            cells[1] = f"{low:.{digits}g} to {high:.{digits}g}"
         if name not in listed:
             others.append([name, f"{value:.5g}", *cells])
     heads = list(found.table), ["estimate", "standard error", "95% interval"]
