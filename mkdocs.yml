@@ -7,7 +7,11 @@ validation:
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - site.css
 markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
   - pymdownx.superfences
 plugins:
   - search
@@ -40,18 +44,20 @@ nav:
       - models/queue.md
       - models/arfima.md
       - models/har.md
-  - memory.md
-  - totals.md
-  - data.md
-  - Seasons and transforms: seasons.md
-  - tuning.md
-  - scaling.md
-  - saving.md
-  - benchmarks.md
-  - departures.md
-  - coming-from.md
-  - bibliography.md
-  - architecture.md
+  - Topics:
+      - memory.md
+      - totals.md
+      - data.md
+      - seasons.md
+      - tuning.md
+      - scaling.md
+      - saving.md
+  - Background:
+      - benchmarks.md
+      - departures.md
+      - coming-from.md
+      - bibliography.md
+      - architecture.md
   - API reference:
       - api/forecasters.md
       - api/tools.md

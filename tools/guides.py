@@ -30,4 +30,4 @@ def blocks(cell):
         if "image/png" in data:
             yield f"![A plot](data:image/png;base64,{data['image/png'].strip()})"
         elif "application/vnd.jupyter.widget-view+json" not in data:
-            yield f"```text\n{''.join(data['text/plain']).rstrip()}\n```"
+            yield f"```{{.text .output}}\n{''.join(data['text/plain']).rstrip()}\n```"
