@@ -163,12 +163,9 @@ def concatenate(parts: Sequence[Marginals]) -> Marginals:
 def _can_be_stacked(parts: Sequence[Marginals]) -> bool:
     """Whether they are of one family, whose fields are all arrays, and have equally long rows."""
     first = parts[0]
+    names = [field.name for field in fields(first)]
+    if not all(isinstance(getattr(first, name), np.ndarray) for name in names):
+        return False
     if any(type(part) is not type(first) for part in parts):
         return False
-    for field in fields(first):
-        values = [getattr(part, field.name) for part in parts]
-        if not isinstance(values[0], np.ndarray):
-            return False
-        if len({array.shape[1:] for array in values}) > 1:
-            return False
-    return True
+    return all(len({getattr(part, name).shape[1:] for part in parts}) == 1 for name in names)
