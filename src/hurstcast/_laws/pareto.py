@@ -1,16 +1,18 @@
 """The laws of weighted sums of double Pareto innovations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from scipy.linalg import toeplitz
+from scipy.linalg.blas import dtrmm
 
 from hurstcast._laws.marginals import NARROWEST, TINY, Marginals
 from hurstcast._laws.tabulated import interpolate
 from hurstcast._linalg.convolution import convolve_causal
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import FloatArray
 from hurstcast.processes._pareto import (
     double_pareto_quantile,
     double_pareto_variance,
@@ -57,10 +59,10 @@ class ParetoSum(Marginals):
     ) -> Self:
         """The errors of a moving average with these `weights`. The first step is exact."""
         shocks = _latin_hypercube(alpha, len(weights), n_paths, seed)
-        errors = accumulate(weights / (weights[0] or 1), shocks)
-        tails = np.geomspace(1, min(_FEWEST_BEYOND / n_paths, 0.5), _KNOTS)
+        errors = accumulate(weights / (weights[0] or 1) / _SMALLEST, shocks)
+        tails = min(_FEWEST_BEYOND / n_paths, 0.5) ** np.linspace(0, 1, _KNOTS)
         standard = pareto_size(np.log(tails), alpha)
-        later = [_sizes_exceeded(row, tails) for row in errors[1:]]
+        later = [_SMALLEST * _sizes_exceeded(row, tails) for row in errors[1:]]
         sizes = weights[0] * np.array([standard, *later])
         squares = np.cumsum(weights**2)
         variance = np.where(squares > 0, double_pareto_variance(alpha), 0.0) * squares
@@ -98,42 +100,55 @@ def draw_errors(
 
 def _latin_hypercube(alpha: float, n_steps: int, n_paths: int, seed: int) -> FloatArray:
     """Every step has the same evenly spread shocks, in an order of its own."""
-    even = double_pareto_quantile((np.arange(n_paths) + 0.5) / n_paths, alpha)
-    reorderings = _cached_reorderings if n_paths * n_steps <= _CACHED_CELLS else _reorderings
-    return even.take(reorderings(n_paths, n_steps, seed))
+    shocks, rows = np.empty((n_steps, n_paths)), 0
+    shuffles = _kept_shuffles if n_paths * n_steps <= _CACHED_CELLS else _shuffles
+    for log_tails, signs, shifts in shuffles(n_paths, n_steps, seed):
+        shuffled = signs * pareto_size(log_tails, alpha)
+        for row, shift in zip(shocks[rows:], shifts, strict=False):
+            row[:shift], row[shift:] = shuffled[n_paths - shift :], shuffled[: n_paths - shift]
+        rows += len(shifts)
+    return shocks
 
 
-def _reorderings(n: int, count: int, seed: int) -> IntArray:
-    """Rows that each hold the numbers below `n` in a random order.
+def _shuffles(n: int, count: int, seed: int) -> Iterator[tuple[FloatArray, FloatArray, list[int]]]:
+    """Random orders of `n` even levels, as log tails and signs, with `count` rotations in all.
 
     A rotation is far cheaper than a shuffle, and a few rotations of one shuffle pair the values up
     just as randomly.
     """
-    rows: list[IntArray] = []
     rng = np.random.default_rng(seed)
-    while len(rows) < count:
-        shuffled = rng.permutation(n)
-        shifts = rng.choice(n, 1 + n // _PATHS_PER_ROTATION, replace=False)
-        rows += [np.roll(shuffled, shift) for shift in shifts[: count - len(rows)]]
-    return np.array(rows)
+    n_shifts = 1 + n // _PATHS_PER_ROTATION
+    for _ in range(0, count, n_shifts):
+        levels = (rng.permutation(n) + 0.5) / n
+        shifts = rng.choice(n, n_shifts, replace=False).tolist()
+        yield np.log(2 * np.minimum(levels, 1 - levels)), np.sign(levels - 0.5), shifts
 
 
-_cached_reorderings = lru_cache(maxsize=1)(_reorderings)
+@lru_cache(maxsize=1)
+def _kept_shuffles(n: int, count: int, seed: int) -> list[tuple[FloatArray, FloatArray, list[int]]]:
+    return list(_shuffles(n, count, seed))
 
 
 def _sizes_exceeded(errors: FloatArray, tails: FloatArray) -> FloatArray:
-    """The size that each share in `tails` of the errors exceeds. A fine histogram saves a sort."""
-    bins = _BINS_PER_E * np.log(1 + np.abs(errors) / _SMALLEST)
-    below = np.cumsum(np.bincount(bins.astype(np.intp)))
-    edges = _SMALLEST * np.expm1(np.arange(len(below) + 1) / _BINS_PER_E)
-    sizes = np.interp((1 - tails) * len(errors), np.append(0, below), edges)
-    return np.where(tails < 1, sizes, 0.0)
+    """The size that each share in `tails` of the errors exceeds. It overwrites the errors.
+
+    A fine histogram saves a sort.
+    """
+    bins = np.abs(errors, out=errors)
+    bins += 1
+    np.log(bins, out=bins)
+    bins *= _BINS_PER_E
+    counts = np.bincount(bins.astype(np.intp))
+    wanted, through = (1 - tails) * len(errors), counts.cumsum()
+    found = through.searchsorted(wanted, side="right")
+    low, high = np.expm1(found / _BINS_PER_E), np.expm1((found + 1) / _BINS_PER_E)
+    return np.where(tails < 1, high - (high - low) * (through[found] - wanted) / counts[found], 0.0)
 
 
 def accumulate(weights: FloatArray, shocks: FloatArray) -> FloatArray:
     """The moving average down each column. It may overwrite the shocks."""
     if len(weights) <= _DIRECT_STEPS:
-        return np.tril(toeplitz(weights)) @ shocks
+        return dtrmm(1.0, toeplitz(weights), shocks.T, side=1, overwrite_b=True).T
     for start in range(0, shocks.shape[1], _PATHS_PER_BATCH):
         batch = shocks[:, start : start + _PATHS_PER_BATCH]
         batch[:] = convolve_causal(weights, batch.T).T

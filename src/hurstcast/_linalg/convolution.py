@@ -33,7 +33,7 @@ class Transform:
     def forward(self, signal: FloatArray) -> ComplexArray:
         """The spectrum of `signal`, padded with zeros."""
         if self._rows == 1:
-            return fft.rfft(signal, self.size)
+            return np.fft.rfft(signal, self.size)  # which pads without a copy, unlike SciPy's
         *leading, n = signal.shape
         padded = np.zeros((*leading, self.size))
         padded[..., :n] = signal

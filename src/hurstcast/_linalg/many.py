@@ -6,7 +6,7 @@ Arrays are padded to the longest series, and the `sizes` come in falling order.
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 _FEWEST_TO_RECURSE = 8  # series; for fewer, the loop over the steps costs more than it saves
 LONGEST_TO_RECURSE = 700
+_MANY = 24
 
 
 class Filters(NamedTuple):
@@ -90,7 +91,7 @@ def prediction_filters(lags: FloatArray, sizes: IntArray) -> Filters:
     for row, size in enumerate(sizes.tolist()):
         with suppress(np.linalg.LinAlgError):
             one = PredictionFilter.solve(lags[row, : size + 1])
-            found.log_determinants[row] = one.log_determinant(lags[row, :size])
+            found.log_determinants[row] = one.log_determinant(lags[row, :size], for_search=True)
             found.taps[row, : size + 1], found.variances[row] = one.coefficients, one.variance
     return found
 
@@ -104,27 +105,30 @@ def levinson(
     the variance of that error.
     """
     longest = int(sizes[0])
+    # NumPy's inner loops should run along the longer axis: the series if they are many.
+    order: Literal["C", "F"] = "F" if len(lags) >= _MANY else "C"
     # The lags run as one more row, whose errors give the reflection coefficients.
     signals = np.concatenate([lags[:, None, 1 : longest + 1], rows], axis=1)
-    backward = signals.transpose(1, 2, 0)[:, ::-1].copy()
-    errors = np.zeros((longest, *signals.shape[1::-1]))
-    taps, variances = np.zeros((longest + 1, len(lags))), np.ones((longest + 1, len(lags)))
-    taps[0], variances[0] = 1.0, lags[:, 0]
+    backward = signals[..., ::-1].copy(order)
+    errors = np.zeros(signals.shape, order="F")
+    taps = np.zeros((len(lags), longest + 1), order=order)
+    variances = np.ones((longest + 1, len(lags)))
+    taps[:, 0], variances[0] = 1.0, lags[:, 0]
     counts = np.searchsorted(-sizes, -np.arange(longest)).tolist()
     with np.errstate(all="ignore"):
         for step, count in enumerate(counts):
-            known, variance = taps[: step + 1, :count], variances[step, :count]
-            past = backward[:, -1 - step :, :count]
-            error = np.einsum("ts,rts->rs", known, past, out=errors[step, :, :count])[0]
+            known, variance = taps[:count, : step + 1], variances[step, :count]
+            past = backward[:count, :, -1 - step :]
+            error = np.einsum("st,srt->sr", known, past, out=errors[:count, :, step])[:, 0]
             reflections = error / variance
-            taps[1 : step + 2, :count] -= reflections * known[::-1]
+            taps[:count, 1 : step + 2] -= reflections[:, None] * known[:, ::-1]
             variances[step + 1, :count] = variance - reflections * error
         is_sound = (variances > 0).all(axis=0)
         is_inside = np.arange(longest + 1)[:, None] < sizes
         logs = np.log(np.where(is_inside, variances, 1.0)).sum(axis=0)
     last = np.where(is_sound, variances[sizes, np.arange(len(sizes))], np.nan)
-    filters = Filters(np.where(is_sound, taps, np.eye(longest + 1, 1)).T.copy(), last, logs)
-    return filters, errors[:, 1:].transpose(2, 1, 0), variances[:-1].T
+    taps[~is_sound, 1:] = 0.0
+    return Filters(np.ascontiguousarray(taps), last, logs), errors[:, 1:], variances[:-1].T
 
 
 def solve(filters: Filters, sizes: IntArray, rows: FloatArray) -> FloatArray:

@@ -82,22 +82,23 @@ class PredictionFilter:
 
         return apply
 
-    def log_determinant(self, autocovariance: FloatArray) -> float:
-        """The log determinant of the covariance of `order` values.
+    def log_determinant(self, autocovariance: FloatArray, for_search: bool = False) -> float:
+        """The log determinant of the covariance of `order` values. A search needs fewer digits.
 
         That matrix is also the covariance of the filter's autoregression, for which Szegő's
         strong limit n ln v + Σ k c², over the cepstrum c, holds exactly. When a root lies so near
         the unit circle that the sum has not converged, Schur's algorithm takes over.
         """
         n = self.order
-        for length in (16 * n + 256, 48 * n + 1024, 144 * n + 4096):
+        shortest, tolerance = (6 * n + 512, 1e-6) if for_search else (16 * n + 256, 1e-8)
+        for length in (shortest, 3 * shortest, 9 * shortest):
             if length > _MAX_CEPSTRUM:
                 break
             transform = Transform(length)
             response, half = transform.forward(self.coefficients), transform.size // 2
             cepstrum = transform.inverse(np.log(response.real**2 + response.imag**2))[:half]
             terms = np.arange(half) * cepstrum**2
-            if terms[3 * half // 4 :].sum() < 1e-8:
+            if terms[3 * half // 4 :].sum() < tolerance:
                 return float(n * np.log(self.variance) + terms.sum())
         return float(np.log(innovations(autocovariance, np.empty((0, n)))[1]).sum())
 

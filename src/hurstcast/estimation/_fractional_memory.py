@@ -1,17 +1,20 @@
 """The order of fractional integration, by least absolute innovations."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from hurstcast._linalg.convolution import Transform, convolve_causal
-from hurstcast._typing import BoolArray, FloatArray
+from hurstcast._linalg.many import padded
+from hurstcast._typing import BoolArray, ComplexArray, FloatArray
 from hurstcast.estimation._gaps import bridge_gaps
-from hurstcast.estimation._minimise import scan_and_refine
+from hurstcast.estimation._minimise import refine
 from hurstcast.processes._fgpm import memory_filter
 
 ORDER_BOUNDS = (-0.45, 1.49)
 
+_GRID = np.linspace(*ORDER_BOUNDS, 11)
 _BURN_IN = 10
 _SCANNED = 2000  # rows that suffice to find where the search should start
 
@@ -27,8 +30,11 @@ def fit_memory(
     centred, trusted = bridge_gaps(values - centre)
     whole = _Innovations(centred, trusted, T, location is None)
     if order is None:
-        recent = _Innovations(centred[-_SCANNED:], trusted[-_SCANNED:], T, location is None)
-        order = scan_and_refine(whole.loss, np.linspace(*ORDER_BOUNDS, 11), 2e-4, recent.loss)
+        recent = whole
+        if len(centred) > _SCANNED:
+            recent = _Innovations(centred[-_SCANNED:], trusted[-_SCANNED:], T, location is None)
+        losses = recent.losses_on_grid()
+        order = refine(whole.loss, _GRID, losses, 2e-4, is_exact=recent is whole)
     shift, errors = whole(order)
     return order, centre + shift, errors
 
@@ -91,20 +97,36 @@ class _Innovations:
 
     def __call__(self, order: float) -> tuple[float, FloatArray]:
         taps = memory_filter(order, self._n, self._T)
-        filtered = self._transform.inverse(self._spectrum * self._transform.forward(taps))[
-            self._rows
-        ]
-        if not self._shifts or order >= 0.5:  # a motion hardly depends on its location
-            return 0.0, filtered
-        gains = np.cumsum(taps)[np.minimum(self._rows, len(taps) - 1)]
-        shift = _weighted_median(filtered / gains, gains)
-        return shift, filtered - shift * gains
+        filtered = self._transform.inverse(self._spectrum * self._transform.forward(taps))
+        return self._shifted(order, taps, filtered[self._rows])
 
     def loss(self, order: float) -> float:
-        return float(np.abs(self(order)[1]).mean())
+        return float(np.abs(self(order)[1]).sum()) / len(self._rows)
+
+    def losses_on_grid(self) -> FloatArray:
+        """`loss` at each order of the grid."""
+        taps, spectra = _grid_filters(self._n, self._T)
+        filtered = self._transform.inverse(self._spectrum * spectra)[:, self._rows]
+        errors = [each for _, each in map(self._shifted, _GRID, taps, filtered)]
+        return np.abs(errors).mean(axis=1)
+
+    def _shifted(
+        self, order: float, taps: FloatArray, errors: FloatArray
+    ) -> tuple[float, FloatArray]:
+        if not self._shifts or order >= 0.5:  # a motion hardly depends on its location
+            return 0.0, errors
+        gains = taps.cumsum().take(self._rows, mode="clip")
+        shift = _weighted_median(errors / gains, gains)
+        return shift, errors - shift * gains
+
+
+@lru_cache(maxsize=4)
+def _grid_filters(n: int, T: int | None) -> tuple[list[FloatArray], ComplexArray]:
+    taps = [memory_filter(order, n, T) for order in _GRID]
+    return taps, Transform(2 * n).forward(padded(taps))
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(cumulative, cumulative[-1] / 2)]])
+    order = values.argsort()
+    cumulative = weights[order].cumsum()
+    return float(values[order[cumulative.searchsorted(cumulative[-1] / 2)]])

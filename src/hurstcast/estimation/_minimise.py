@@ -60,18 +60,15 @@ def minimise(
     return points, values
 
 
-def scan_and_refine(
-    loss: Loss, grid: FloatArray, tolerance: float, rough: Loss | None = None
+def refine(
+    loss: Loss, grid: FloatArray, scanned: FloatArray, tolerance: float, is_exact: bool = True
 ) -> float:
-    """In one dimension: the best point of a grid, then Brent's search on either side of it.
+    """In one dimension: Brent's search on either side of the best point of a scanned grid.
 
-    A cheaper, `rough` loss may do the scan. The grid is then walked downhill on the true one.
+    Unless the scan `is_exact`, the grid is first walked downhill on the true loss.
     """
-    points = grid.tolist()
-    at = cache(lambda number: loss(points[number]))
-    best = min(
-        range(len(points)), key=lambda number: rough(points[number]) if rough else at(number)
-    )
+    points, best = grid.tolist(), int(scanned.argmin())
+    at = cache(lambda number: scanned[number] if is_exact else loss(points[number]))
     while True:
         left, right = max(best - 1, 0), min(best + 1, len(points) - 1)
         if (lowest := min((best, left, right), key=at)) == best:

@@ -32,6 +32,7 @@ _OVERSAMPLING = 4
 _N_PROPOSED = 3
 _NESTED = 5  # a period this many times as long as another is a season of its own
 _CLIP = 4.0
+_TALL = 12.0  # how far a strong season's line stands above the median of its neighbours
 _SIGNALS = 4.0 ** np.arange(9)  # the powers that a line may have, over the background
 _SIGNAL_CHANCES = 1 / np.arange(1, 10) / np.sum(1 / np.arange(1, 10))
 
@@ -88,8 +89,11 @@ def may_be_strong(grid: FloatArray) -> bool:
     if n < _FEWEST_VALUES:
         return False
     power = np.abs(fft.rfft(centred)[1:]) ** 2
-    if power[2:].max() > max(power.sum() * max(0.08, 10 / n), power[:2].max()):
-        return True
+    peak = 2 + int(power[2:].argmax())
+    if power[peak] > max(power.sum() * max(0.08, 10 / n), power[:2].max()):
+        around = np.sort(power[max(peak - 6, 0) : peak + 7])
+        if power[peak] > _TALL * around[len(around) // 2]:
+            return True
     lags = lagged_products(np.diff(centred) - (centred[-1] - centred[0]) / (n - 1), n // 2)
     return bool(
         (lags[2:] - np.maximum(np.minimum.accumulate(lags[1:-1]), 0)).max()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
@@ -73,11 +74,9 @@ def fit_root_nugget(roots: FloatArray, hurst: float, T: float, least: float) -> 
 
     Their errors grow with their level, so least squares would heed only the wildest days.
     """
-    losses = []
-    for nugget in np.exp(_LOG_NUGGETS):
-        outcomes, forecasts = _one_step(roots[-_LONGEST:], hurst, nugget, T, least)
-        ratio = np.minimum(outcomes / forecasts, _LARGEST_RATIO).mean()
-        losses.append(math.log(max(ratio, 1e-300)) + np.log(forecasts).mean())
+    outcomes, forecasts = _one_step(roots[-_LONGEST:], hurst, np.exp(_LOG_NUGGETS), T, least)
+    ratios = np.minimum(outcomes / forecasts, _LARGEST_RATIO).mean(axis=1)
+    losses = np.log(np.maximum(ratios, 1e-300)) + np.log(forecasts).mean(axis=1)
     best = int(np.argmin(losses))
     if best in (0, len(losses) - 1):
         return math.exp(_LOG_NUGGETS[best])
@@ -89,24 +88,26 @@ def root_calibration(
     roots: FloatArray, hurst: float, nugget: float, T: float, least: float, factors: FloatArray
 ) -> float:
     """The mean of the squares over their one-step forecasts, which are multiplied by `factors`."""
-    outcomes, forecasts = _one_step(roots, hurst, nugget, T, least)
-    ratios = outcomes / (forecasts * factors[1:][~np.isnan(roots[1:])])
+    outcomes, forecasts = _one_step(roots, hurst, np.array([nugget]), T, least)
+    ratios = outcomes / (forecasts[0] * factors[1:][~np.isnan(roots[1:])])
     return max(float(np.minimum(ratios, _LARGEST_RATIO).mean()), 1e-6)
 
 
 def _one_step(
-    roots: FloatArray, hurst: float, nugget: float, T: float, least: float
+    roots: FloatArray, hurst: float, nuggets: FloatArray, T: float, least: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The observed squares after the first, and the squared forecasts of one fixed filter."""
-    width = min(len(roots), _LAGS)
-    level = np.nanmean(roots)
-    lags = RoughVolatility(hurst, nugget, min(T, max(len(roots), _LAGS))).autocovariance(width + 1)
+    """The observed squares after the first, and each nugget's squared forecasts."""
+    width, level = min(len(roots), _LAGS), np.nanmean(roots)
+    lags = RoughVolatility(hurst, 0.0, min(T, max(len(roots), _LAGS))).autocovariance(width + 1)
+    columns = lags[:-1] + nuggets[:, None] * np.eye(1, width)
+    filters = np.array([solve_toeplitz(each, lags[1:], check_finite=False) for each in columns])
     padded = np.concatenate([np.zeros(width - 1), np.nan_to_num(roots[:-1] - level)])
-    forecasts = level + convolve_valid(padded, solve_toeplitz(lags[:-1], lags[1:])[None])[0]
     seen = ~np.isnan(roots[1:])
-    return roots[1:][seen] ** 2, np.maximum(forecasts[seen], least) ** 2
+    forecasts = level + convolve_valid(padded, filters)[:, seen]
+    return roots[1:][seen] ** 2, np.maximum(forecasts, least) ** 2
 
 
+@lru_cache(maxsize=16)
 def _family(hurst: float | None, scale: float | None, T: float, n: int) -> Family:
     """Its parameters are the logarithm of the nugget, then H unless that is given."""
     is_stationary = n > T

@@ -10,7 +10,7 @@ from scipy import stats
 
 from hurstcast._checks import check_count, check_number, check_series
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._minimise import scan_and_refine
+from hurstcast.estimation._minimise import refine
 from hurstcast.processes import double_pareto, generalized_pareto
 
 TAIL_BOUNDS = (1.05, 100.0)  # from a mean that barely exists, to tails that are exponential
@@ -133,7 +133,7 @@ def fit_sizes(
     sizes = sizes / unit
 
     def profile(log_theta: float) -> tuple[float, float]:
-        mean_log = float(np.log1p(math.exp(log_theta) * sizes).mean())
+        mean_log = float(np.log1p(math.exp(log_theta) * sizes).sum()) / len(sizes)
         alpha = unit / scale / math.exp(log_theta) if scale else min(max(1 / mean_log, low), high)
         return (1 + alpha) * mean_log - math.log(alpha) - log_theta, alpha
 
@@ -141,6 +141,8 @@ def fit_sizes(
     ends = -12.0, 8.0 - (math.log(np.median(sizes[sizes > 0])) if low < 1 else 0.0)
     if scale:
         ends = math.log(unit / scale / high), math.log(unit / scale / low)
-    log_theta = scan_and_refine(lambda x: profile(x)[0], np.linspace(*ends, 9), 1e-8)
+    grid = np.linspace(*ends, 9)
+    scanned = np.array([profile(each)[0] for each in grid.tolist()])
+    log_theta = refine(lambda x: profile(x)[0], grid, scanned, 1e-8)
     alpha = profile(log_theta)[1]
     return alpha, scale or unit / (alpha * math.exp(log_theta))

@@ -13,6 +13,7 @@ import numpy as np
 from hurstcast._typing import ComplexArray, FloatArray
 
 _NEGLIGIBLE = 1e-40  # flushed to zero, because subnormal numbers slow matrix products down
+_MANY_ROWS, _MOST_TABULATED = 24, 1000
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,10 @@ def _evaluate(lattice: Lattice, weights: ComplexArray, n_lags: int) -> FloatArra
     """Re Σ weights · exp(−rate · k) for k < n_lags, with k split into two digits of base √n."""
     width = 2 ** ((max(n_lags, 1).bit_length() + 1) // 2)
     coarse, fine = _powers(lattice, width)
+    if weights.size >= _MANY_ROWS * coarse.shape[1] and n_lags <= _MOST_TABULATED:
+        rows = np.ascontiguousarray(weights).view(np.float64)
+        sums = rows.reshape(-1, len(fine)) @ _table(lattice, width)[:n_lags].T
+        return sums.reshape(*weights.shape[:-1], n_lags)
     scaled = (coarse[: -(-n_lags // width)] * weights[..., None, :]).view(np.float64)
     return (scaled.reshape(-1, len(fine)) @ fine).reshape(*weights.shape[:-1], -1)[..., :n_lags]
 
@@ -115,6 +120,14 @@ def _powers(lattice: Lattice, width: int) -> tuple[ComplexArray, FloatArray]:
     for table in (coarse, fine):
         table[np.abs(table) < _NEGLIGIBLE] = 0
     return coarse, fine.conj().view(np.float64).T
+
+
+@lru_cache(maxsize=4)
+def _table(lattice: Lattice, width: int) -> FloatArray:
+    """Each term at every lag, laid out for a real product. For many rows that is quicker."""
+    coarse, fine = _powers(lattice, width)
+    table = coarse[:, None].conj() * np.ascontiguousarray(fine.T).view(np.complex128)
+    return table.reshape(width**2, -1).view(np.float64)
 
 
 @lru_cache(maxsize=4)

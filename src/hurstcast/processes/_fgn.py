@@ -1,6 +1,7 @@
 """Fractional Gaussian noise."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,7 +91,13 @@ def sum_of_aliases(exponents: FloatArray, frequencies: FloatArray) -> FloatArray
 
     The terms other than k = 0 are a power series in ω, which one matrix product sums.
     """
-    s = exponents[:, None]
-    series = binom(s + _ALIAS_POWERS - 1, _ALIAS_POWERS) * zeta(s + _ALIAS_POWERS)
+    s, series = exponents[:, None], _alias_series(exponents.astype(float).tobytes())
     powers = np.vander((frequencies / (2 * np.pi)) ** 2, len(_ALIAS_POWERS), increasing=True)
-    return frequencies**-s + 2 * (2 * np.pi) ** -s * (series @ powers.T)
+    return frequencies**-s + series @ powers.T
+
+
+@lru_cache(maxsize=4)  # series of many lengths ask for one grid of exponents
+def _alias_series(exponents: bytes) -> FloatArray:
+    s = np.frombuffer(exponents)[:, None]
+    terms = binom(s + _ALIAS_POWERS - 1, _ALIAS_POWERS) * zeta(s + _ALIAS_POWERS)
+    return 2 * (2 * np.pi) ** -s * terms

@@ -105,8 +105,9 @@ class FractionalParetoMotion:
 
 def fractional_weights(d: float, n: int) -> FloatArray:
     """ψ: the first `n` coefficients of (1 − B)^(−d)."""
-    ratios = 1 + (d - 1) / np.arange(1.0, n)
-    return np.cumprod(np.concatenate([[1.0], ratios]))[:n]
+    ratios = np.ones(n)
+    ratios[1:] += (d - 1) / np.arange(1.0, n)
+    return ratios.cumprod()
 
 
 def memory_filter(order: float, n: int, T: int | None) -> FloatArray:

@@ -14,6 +14,7 @@ from hurstcast.processes._quadrature import smooth_rule
 
 LOGVARIOGRAM_LAGS = 50
 
+_MOST_KEPT = 4096  # lags; the series of a panel ask for the same ones
 _FAR = 16.0  # from this lag on, γ_H comes from its series
 
 
@@ -50,15 +51,12 @@ def capped_semivariogram(hurst: float, lags: FloatArray, T: float) -> FloatArray
     if math.isinf(T):
         return values
 
-    def rise(x: FloatArray | float) -> FloatArray:
-        return np.log(x) * exprel(2 * hurst * np.log(x))
-
-    values[lags >= T + 1] = rise(T) + (2 * hurst + 3) / ((2 * hurst + 2) * (2 * hurst + 1))
+    values[lags >= T + 1] = _sill(hurst, T)
     nodes, _, weights = smooth_rule()
     for row in np.flatnonzero(np.abs(lags - T) < 1):  # two steps this far apart straddle T
         for start, end in pairwise([T, max(lags[row], T), lags[row] + 1]):
             t = start + (end - start) * nodes
-            excess = (1 - abs(t - lags[row])) * (rise(t) - rise(T))
+            excess = (1 - abs(t - lags[row])) * (_rise(hurst, t) - _rise(hurst, T))
             values[row] -= (end - start) * weights @ excess
     return values
 
@@ -82,14 +80,14 @@ class RoughVolatility:
 
     def semivariogram(self, n_lags: int) -> FloatArray:
         """At lags 0 to `n_lags` − 1."""
-        lags = np.arange(n_lags, dtype=np.float64)
-        signal = capped_semivariogram(self.hurst, lags, self.T) / self.slope
-        return signal + self.nugget * (lags > 0)
+        signal = _kept_semivariogram if n_lags <= _MOST_KEPT else _semivariogram
+        values = signal(self.hurst, self.T, n_lags) / self.slope
+        values[1:] += self.nugget
+        return values
 
     def autocovariance(self, n_lags: int) -> FloatArray:
         """At lags 0 to `n_lags` − 1, for a finite T."""
-        sill = capped_semivariogram(self.hurst, np.array([self.T + 1.0]), self.T)
-        return sill / self.slope + self.nugget - self.semivariogram(n_lags)
+        return _sill(self.hurst, self.T) / self.slope + self.nugget - self.semivariogram(n_lags)
 
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """The density at frequencies in (0, π]."""
@@ -111,6 +109,22 @@ class RoughVolatilityIncrements:
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """The density at frequencies in (0, π]."""
         return 4 * np.sin(frequencies / 2) ** 2 * self.levels.spectral_density(frequencies)
+
+
+def _rise(hurst: float, x: FloatArray | float) -> FloatArray:
+    return np.log(x) * exprel(2 * hurst * np.log(x))
+
+
+def _sill(hurst: float, T: float) -> float:
+    """Where the capped semivariogram levels off."""
+    return float(_rise(hurst, T)) + (2 * hurst + 3) / ((2 * hurst + 2) * (2 * hurst + 1))
+
+
+def _semivariogram(hurst: float, T: float, n_lags: int) -> FloatArray:
+    return capped_semivariogram(hurst, np.arange(n_lags, dtype=np.float64), T)
+
+
+_kept_semivariogram = lru_cache(maxsize=16)(_semivariogram)
 
 
 @lru_cache(maxsize=16)

@@ -49,6 +49,8 @@ class Timeline:
             return cls(labels, stated, _fills(stated, labels), named, is_given=True)
         if isinstance(labels, pd.RangeIndex):
             return cls(labels, Cycle.even(max(labels.step, 1), labels[-1], wall=False), True)
+        if labels.dtype == np.int64 and len(labels) > 1 and (np.diff(labels.to_numpy()) == 1).all():
+            return cls(labels, Cycle.even(1, labels[-1], wall=False), True)
         if is_time and labels.freq is not None and labels.freq.n > 0:
             return cls(labels, stated_rule(labels.freq, labels), True, labels.freq)
         rule = infer_rule(labels)
