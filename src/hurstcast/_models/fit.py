@@ -136,6 +136,11 @@ class Fit(ABC):
         return True
 
     @property
+    def has_variance(self) -> bool:
+        """Whether the errors have a finite variance."""
+        return True
+
+    @property
     def step_size(self) -> int:
         """The working space of `marginals`, in numbers a step."""
         return POINT_SIZE
@@ -227,6 +232,10 @@ class OuterFit(Fit):
     @property
     def is_symmetric(self) -> bool:
         return self.inner.is_symmetric
+
+    @property
+    def has_variance(self) -> bool:
+        return self.inner.has_variance
 
     @property
     def step_size(self) -> int:

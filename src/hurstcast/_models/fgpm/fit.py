@@ -58,6 +58,10 @@ class ParetoFit(Fit):
         """Whether αH > 1."""
         return self.process.has_long_memory
 
+    @property
+    def has_variance(self) -> bool:
+        return self.tail_index > 2
+
     def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals:
         return stand_in_gaps(self.sample, sample, wants_variance)
 
@@ -72,7 +76,7 @@ class ParetoFit(Fit):
                 "method": self.kind.removeprefix("fgpm-"),
                 "hurst": self.hurst,
                 "long memory (αH > 1)": verdict,
-                "variance": "finite" if self.tail_index > 2 else "infinite",
+                "variance": "finite" if self.has_variance else "infinite",
             },
             only_in_tables=("hurst",),
         )

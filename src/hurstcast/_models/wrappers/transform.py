@@ -29,7 +29,15 @@ class TransformedModel(Wrapper):
     minds_skew: bool = True  # whether the inner model has no skewed errors of its own
 
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
-        names = [self._name(sample) for sample in samples]
+        fits = self._estimate(samples, list(map(self._name, samples)))
+        if self.transform != "auto":
+            return list(fits)
+        # The square of a value without a variance has no mean, and its intervals are vast.
+        wild = [fit.sample for fit in fits if fit.transform and not fit.has_variance]
+        plain = dict(zip(wild, self._estimate(wild, [None] * len(wild)), strict=True))
+        return [plain.get(fit.sample, fit) for fit in fits]
+
+    def _estimate(self, samples: list[Sample], names: list[str | None]) -> list["TransformedFit"]:
         leasts = [float(x.observed[x.observed > 0].min(initial=np.inf)) / 2 for x in samples]
         outer = [
             TransformedFit(
