@@ -138,4 +138,7 @@ def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
     shares = expit(np.arange(-30, 16, 0.25))  # of the tail
     levels = level * shares if level <= 0.5 else np.minimum(1 - (1 - level) * shares, 1 - 1e-16)
     weights = shares * (1 - shares) / (shares @ (1 - shares))
-    return sum(w * distribution.ppf(each) for w, each in zip(weights, levels.tolist(), strict=True))
+    quantiles = map(distribution.ppf, levels.tolist())
+    mean: Any = sum(weight * each for weight, each in zip(weights, quantiles, strict=True))
+    # No grid of quantiles can show that the upper tail has no mean.
+    return mean.mask(np.isposinf(distribution.mean()), np.inf) if level > 0.5 else mean

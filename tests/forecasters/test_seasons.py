@@ -169,3 +169,32 @@ def test_a_strong_season_that_is_left_out_gets_advice_that_works(make, season):
 def test_a_bad_period_is_named(sp):
     with pytest.raises(ValueError, match="sp must be 1, a number of at least 2"):
         FBMPredictor(sp=sp).fit(noise(50))
+
+
+def drifting(period, n_cycles):
+    time = np.arange(int(n_cycles * period))
+    season = 10 * np.sin(2 * np.pi * time / period * 1.008)
+    return pd.Series(season + noise(len(time)) / 3), season
+
+
+@pytest.mark.parametrize("period", [12, 12.5])
+def test_a_drifting_season_is_followed_without_a_new_fit(period):
+    y, season = drifting(period, 70)
+    forecaster = FBMPredictor(sp=period).fit(y[:480]).update(y[:-12], update_params=False)
+    assert_allclose(forecaster.predict(12), season[-12:], atol=2)  # the fitted one errs by 13
+
+
+@pytest.mark.parametrize("period", [12, 12.5])
+def test_a_followed_season_depends_on_earlier_rows_alone(period):
+    y = drifting(period, 24)[0].mask(lambda x: x.index.isin([245, 246, 262]))
+    at_once = FBMPredictor(sp=period).fit(y[:240]).update(y, update_params=False)
+    stepwise, forecasts = FBMPredictor(sp=period).fit(y[:240]), []
+    for row in range(240, len(y)):
+        forecasts.append(stepwise.predict(1).item())
+        stepwise.update(y[row : row + 1], update_params=False)
+    assert_allclose(at_once.predict(np.arange(241 - len(y), 1)), forecasts, atol=1e-6)
+    assert_allclose(at_once.predict(20), stepwise.predict(20), atol=1e-8)
+
+
+def test_a_period_may_be_a_numpy_scalar_array():
+    assert FBMPredictor(sp=np.array(7)).fit(np.tile(WEEK, 8) + noise(56)).sp_ == 7

@@ -15,6 +15,7 @@ from hurstcast import (
 )
 from hurstcast._laws.marginals import Normal
 from hurstcast._laws.powers import Rescaled, Scale
+from hurstcast.metrics import expected_shortfall
 from hurstcast.processes import FractionalGaussianNoise
 from tests.forecasters.roster import each_seasonal, sharing, tolerant
 from tests.support import assert_share
@@ -172,3 +173,34 @@ def test_autos_summary_names_what_it_found():
         "memory d",
     ):
         assert part in summary
+
+
+def test_auto_is_sure_of_the_months_that_are_always_dry():
+    is_dry = np.isin(np.arange(240) % 12, [5, 6, 7])
+    rain = np.random.default_rng(0).gamma(3, 30, 240) * ~is_dry
+    forecaster = AutoLongMemoryForecaster().fit(rain)
+    upper = forecaster.predict_quantiles(12, alpha=0.975).to_numpy().ravel()
+    assert upper[is_dry[:12]].max() < 6
+    assert_allclose(np.median(upper[~is_dry[:12]]), stats.gamma.ppf(0.975, 3, scale=30), rtol=0.2)
+
+
+def test_stray_zeros_rule_out_the_square_root():
+    counts = np.random.default_rng(0).poisson(0.7, 240).astype(float)
+    assert FBMPredictor(transform="auto").fit(counts).transform_ is None
+
+
+@tolerant
+def test_auto_takes_no_root_whose_square_would_have_no_mean():
+    spiky = (1 + np.random.default_rng(0).pareto(1.3, 1000)) ** 2
+    light = np.exp(NOISE.cumsum() / 20)
+    assert FGPMForecaster(transform="sqrt").fit(spiky).tail_index_ < 2
+    assert FBMPredictor(transform="auto").fit(spiky).transform_ == "sqrt"
+    forecaster = FGPMForecaster(transform="auto")
+    assert forecaster.fit(spiky).transform_ is None
+    assert forecaster.fit(light).transform_ == "sqrt"
+
+
+def test_a_tail_without_a_mean_has_an_infinite_shortfall():
+    law = FGPMForecaster(transform="log").fit(SKEWED).predict_proba(2)
+    assert np.isposinf(expected_shortfall(law, 0.99).to_numpy()).all()
+    assert (expected_shortfall(law, 0.01) < law.ppf(0.01)).all(axis=None)

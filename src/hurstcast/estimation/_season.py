@@ -38,6 +38,7 @@ class Season:
     decay: float = 1.0
     widening: float = 1.0
     n_parameters: float = 0.0  # in effect, after smoothing and shrinking
+    kept: FloatArray | None = None  # the share of each harmonic that shrinking left, if it drifts
 
     def at(self, clock: IntArray) -> FloatArray:
         """The season at these times."""
@@ -49,12 +50,9 @@ class Season:
         below, share = np.divmod(phases * n_phases / self.period, 1)
         near = (below.astype(np.intp) + np.arange(-1, 3)[:, None]) % n_phases
         a, b, c, d = self.profiles[rows, near]  # Catmull and Rom's cubic
-        return (
-            b
-            + share
-            * (c - a + share * (2 * a - 5 * b + 4 * c - d + share * (3 * (b - c) + d - a)))
-            / 2
-        )
+        cubic = 3 * (b - c) + d - a
+        quadratic = 2 * a - 5 * b + 4 * c - d
+        return b + share * (c - a + share * (quadratic + share * cubic)) / 2
 
 
 def fit_season(values: FloatArray, clock: IntArray, period: float) -> Season:
@@ -171,6 +169,7 @@ def _smoothed(
         profiles=profiles if decay < 1 else profiles[-1:],
         decay=decay,
         widening=widening,
+        kept=kept if decay < 1 else None,
         n_parameters=share * (n_phases - 1) * n_cycles * weights[1].max(),
     )
 

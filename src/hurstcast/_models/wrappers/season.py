@@ -13,6 +13,7 @@ from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, joined
 from hurstcast._models.model import Wrapper
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._drift import continued
 from hurstcast.estimation._gaps import on_clock
 from hurstcast.estimation._periods import best_period, find_periods, may_be_strong
 from hurstcast.estimation._season import Season, fit_season, fit_spread
@@ -82,11 +83,11 @@ class SeasonalFit(OuterFit):
         return _total(latest, np.arange(math.ceil(max(each.period for each in latest))))
 
     def given(self, sample: Sample) -> Self:
-        return replace(
-            self,
-            sample=sample,
-            inner=self.inner.given(_adjusted(self._timed(sample), self._seasons)),
-        )
+        timed = self._timed(sample)
+        seasons = self._seasons_given(timed)
+        fit = replace(self, sample=sample, inner=self.inner.given(_adjusted(timed, seasons)))
+        vars(fit)["_seasons"] = seasons
+        return fit
 
     def point(self, future: Future) -> FloatArray:
         return self.inner.point(future) + _total(self._seasons, self._times_of(future))
@@ -107,7 +108,9 @@ class SeasonalFit(OuterFit):
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
         laws = self.inner.in_gaps(_adjusted(self._timed(sample), self._seasons), wants_variance)
-        return laws and self._laws(laws, self._timed(sample).times[np.isnan(sample.values)])
+        if laws is None:
+            return None
+        return self._laws(laws, self._timed(sample).times[np.isnan(sample.values)])
 
     def describe(self) -> Description:
         names = [f"{x.period:.5g}{' (drifting)' if x.decay < 1 else ''}" for x in self._seasons]
@@ -115,7 +118,16 @@ class SeasonalFit(OuterFit):
 
     @cached_property
     def _seasons(self) -> list[Season]:
-        return [Season(**each) for each in self.seasons]
+        return self._seasons_given(self._timed(self.sample))
+
+    def _seasons_given(self, sample: Sample) -> list[Season]:
+        """With regressors they stay as fitted, since only a new fit can tell the two apart."""
+        seasons = [Season(**each) for each in self.seasons]
+        for number, season in enumerate(seasons):
+            if season.kept is not None and not len(sample.regressors):
+                others = _total(seasons[:number] + seasons[number + 1 :], sample.times)
+                seasons[number] = continued(season, sample.values - others, sample.times)
+        return seasons
 
     @property
     def _n_parameters(self) -> float:

@@ -126,7 +126,7 @@ class TransformedFit(OuterFit):
     def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
         needs_variance = wants_variance or bool(self.transform and self.centre == "mean")
         laws = self.inner.in_gaps(self.transformed(sample), needs_variance)
-        return laws and Rescaled.of(laws, self._scale, self._floor, self.centre)
+        return None if laws is None else Rescaled.of(laws, self._scale, self._floor, self.centre)
 
     def covariance(self, future: Future) -> FloatArray:
         """The variances are exact, and the correlations are those of normal errors."""

@@ -38,7 +38,8 @@ class SeasonalForecaster(Forecaster):
 def _periods(sp: object) -> tuple[float, ...] | None:
     if isinstance(sp, str) and sp == "auto":
         return None
-    periods: list[Any] = list(sp) if isinstance(sp, tuple | list | np.ndarray) else [sp]
+    given = sp.tolist() if isinstance(sp, np.ndarray) else sp
+    periods: list[Any] = list(given) if isinstance(given, tuple | list) else [given]
     if not all(map(_is_period, periods)):
         raise ValueError(
             f'sp must be 1, a number of at least 2, a tuple of those, or "auto"; got {sp!r}'

@@ -1,0 +1,51 @@
+"""A drifting season goes on drifting after the rows that it was fitted to."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from hurstcast._linalg.autoregression import unfilter
+from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._season import Season
+
+_MOST_SPREAD = 100  # times for each row; beyond that the profile stays as it is
+
+
+def continued(season: Season, values: FloatArray, clock: IntArray) -> Season:
+    """The season with a profile for each later cycle, from the complete cycles before it.
+
+    Each is the last one moved towards the cycle just seen, at the season's own rate and with its
+    own shrinking. Earlier profiles stay as they are.
+    """
+    end = round(season.start + len(season.profiles) * season.period)
+    span = int(clock[-1]) + 1 - end
+    if season.kept is None or not season.period <= span <= _MOST_SPREAD * len(clock):
+        return season
+    latest = season.profiles[-1]
+    table = _by_cycle(values - season.at(clock), clock - end, season.period, len(latest))
+    # The fitted profile is shrunk already, so only what departs from it is shrunk now.
+    departures = fft.irfft(fft.rfft(_detrended(table)) * season.kept, len(latest))
+    moves = unfilter(np.array([1.0, -season.decay]), (1 - season.decay) * departures.T).T
+    return replace(season, profiles=np.vstack([season.profiles, latest, latest + moves]))
+
+
+def _by_cycle(values: FloatArray, times: IntArray, period: float, n_phases: int) -> FloatArray:
+    """The cycle before time 0 and each complete one since. None reads a row after its own end."""
+    first, n_cycles = -int(np.ceil(period)), int((times[-1] + 1) // period)
+    grid = np.full(int(times.max()) + 1 - first, np.nan)
+    grid[times[times >= first] - first] = values[times >= first]
+    starts = np.arange(-1, n_cycles)[:, None] * period
+    phases = starts + np.arange(n_phases) * period / n_phases
+    phases = np.minimum(phases, np.ceil(starts + period) - 1)
+    return np.interp(phases, first + np.arange(len(grid)), grid)
+
+
+def _detrended(table: FloatArray) -> FloatArray:
+    """Each cycle but the first, less the line through its mean and the one before; 0 in gaps."""
+    seen, n_phases = ~np.isnan(table), table.shape[1]
+    counts = seen.sum(axis=1, keepdims=True)
+    means = np.nansum(table, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
+    slopes = np.nan_to_num(np.diff(means, axis=0)) / n_phases
+    lines = means[1:] + slopes * (np.arange(n_phases) - (n_phases - 1) / 2)
+    return np.nan_to_num(table[1:] - lines)
