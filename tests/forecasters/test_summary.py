@@ -5,9 +5,16 @@ import pandas as pd
 import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
-from hurstcast import ARFIMAForecaster, AutoLongMemoryForecaster, FGPMForecaster, FOUForecaster
+from hurstcast import (
+    ARFIMAForecaster,
+    AutoLongMemoryForecaster,
+    FGPMForecaster,
+    FOUForecaster,
+    WienerHopfQueuePredictor,
+)
 from hurstcast.datasets import load_series_a
-from hurstcast.processes import FractionalParetoMotion
+from hurstcast.processes import FractionalParetoMotion, MM1Queue
+from tests.forecasters.roster import tolerant
 
 Y = load_series_a()
 
@@ -57,3 +64,23 @@ def test_an_interval_for_hurst_stays_in_its_range():
 def test_a_panels_summary_shows_no_empty_column():
     summary = AutoLongMemoryForecaster().fit(pd.DataFrame({"a": Y[:40], "b": -Y[:40]})).summary()
     assert "se(" not in summary
+
+
+def interval_of(name, summary):
+    *_, low, _, high = next(line for line in summary.splitlines() if line.startswith(name)).split()
+    return float(low), float(high)
+
+
+def test_a_light_tail_gets_an_interval_without_an_upper_end():
+    low, high = interval_of("tail_index", FGPMForecaster().fit(Y).summary())
+    assert 2 < low < 10
+    assert high == np.inf
+
+
+@tolerant
+def test_the_interval_for_a_mean_wait_is_positive_and_covers():
+    waits = MM1Queue(0.8).simulate(500, 60, random_state=0)  # whose mean is 4
+    summaries = [WienerHopfQueuePredictor().fit(each).summary() for each in waits]
+    low, high = np.transpose([interval_of("mean", each) for each in summaries])
+    assert low.min() > 0
+    assert np.mean((low < 4) & (high > 4)) >= 0.9

@@ -98,6 +98,7 @@ class Description:
     facts: dict[str, object] = field(default_factory=dict)
     table: dict[str, dict[str, float]] = field(default_factory=dict)  # shown instead of parameters
     only_in_tables: tuple[str, ...] = ()  # facts that would mislead without an interval
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)  # if not symmetric
 
 
 @dataclass(frozen=True, eq=False)

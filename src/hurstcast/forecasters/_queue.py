@@ -160,6 +160,8 @@ class WienerHopfQueuePredictor(Forecaster):
         if self.queue is not None:
             raise ValueError("pass queue or autocovariance, not both")
         lags = check_series("autocovariance", self.autocovariance, 1)
+        if np.isnan(lags).any():
+            raise ValueError(f"autocovariance has NaN at lag {np.isnan(lags).argmax()}")
         if window:  # Schur's algorithm refuses an indefinite matrix, as the factorisation would
             size = min(window, 10 * len(lags)) + 1
             innovations(ListedCovariance(lags).autocovariance(size), np.empty((0, size)))

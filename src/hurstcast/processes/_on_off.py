@@ -102,7 +102,7 @@ class OnOffQueue(SavedByName):
         n, count = check_paths(n, n_paths)
         rng = make_generator(random_state)
         waited = self._draw_who_waits(count, n, rng)
-        sizes = np.full((count, n), self.wait_mean)
+        sizes = np.full((count, n), float(self.wait_mean))
         if self.wait_variance:
             unit = self.wait_variance / self.wait_mean
             sizes = rng.gamma(self.wait_mean / unit, unit, (count, n))

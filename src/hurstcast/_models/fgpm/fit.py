@@ -79,7 +79,14 @@ class ParetoFit(Fit):
                 "variance": "finite" if self.has_variance else "infinite",
             },
             only_in_tables=("hurst",),
+            intervals={"tail_index": self._tail_interval()},
         )
+
+    def _tail_interval(self) -> tuple[float, float]:
+        """It is 1/α whose estimate is nearly normal."""
+        reach = 1.96 * self.standard_errors["tail_index"] / self.tail_index**2
+        lightest = 1 / self.tail_index - reach
+        return 1 / (1 / self.tail_index + reach), 1 / lightest if lightest > 0 else math.inf
 
     def _infinite_covariance(self, horizon: int) -> FloatArray | None:
         return np.full((horizon, horizon), np.inf) if self.tail_index <= 2 and self.scale else None

@@ -201,10 +201,16 @@ class LinearFit(Fit):
             source = "Burg"
             spread = np.std(self.innovations**2) if len(self.innovations) else math.nan
             error = float(spread) / len(self.sample.observed) ** 0.5
+        # The error reaches the interval's far end. On the near side it is the reciprocal's.
+        reach = 1.96 * self.mean_error
+        lowest = self.mean - reach
+        if self.sample.floor == 0 and self.mean > 0:
+            lowest = self.mean * (self.mean + reach) / (self.mean + 2 * reach)
         return Description(
             "linear prediction",
             {"mean": (self.mean, self.mean_error), "error_variance": (self.error_variance, error)},
             {"covariance": source, "order": self.order},
+            intervals={"mean": (lowest, self.mean + reach)},
         )
 
     @property

@@ -68,6 +68,7 @@ def _estimates(found: Description) -> list[Block]:
             digits = min(max(3, 2 + math.ceil(math.log10(abs(value) / error + 1))), 12)
             low = max(value - 1.96 * error, 0.0 if name.startswith(_POSITIVE) else -math.inf)
             high = min(value + 1.96 * error, 1.0 if name == "hurst" else math.inf)
+            low, high = found.intervals.get(name, (low, high))
             cells[1] = f"{low:.{digits}g} to {high:.{digits}g}"
         if name not in listed:
             others.append([name, f"{value:.5g}", *cells])
