@@ -175,13 +175,17 @@ def sweeps(options):
     }
     table = {name: {} for name in OURS}
     for case, (parts, run) in cases.items():
-        sample = parts[:: len(parts) // 25]
+        sample = parts[:: len(parts) // 10]
         arma_job(sample[0])
-        arma = np.mean([seconds(arma_job, each) for each in sample])
+        peer_times = []
         for name, make in OURS.items():
             job(make, y)
-            taken = np.median([seconds(run, make) for _ in range(options.repeats)])
-            table[name][case] = arma * len(parts) / taken
+            ratios = []
+            for _ in range(options.repeats):  # in turns, as the machine's speed drifts
+                peer_times.append(np.mean([seconds(arma_job, each) for each in sample]))
+                ratios.append(peer_times[-1] * len(parts) / seconds(run, make))
+            table[name][case] = np.median(ratios)
+        arma = np.median(peer_times)
         for name in ("AutoETS", "AutoARIMA") if options.statsforecast else ():
             command = [options.statsforecast, PEERS / "other_environment.py", name]
             table.setdefault(name, {})[case] = arma / outside(command, sample)
@@ -249,7 +253,7 @@ def main():
     parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--repeats", type=int, default=3, help="of each sweep")
+    parser.add_argument("--repeats", type=int, default=5, help="of each sweep")
     parser.add_argument("--statsforecast", help="a Python interpreter that has it")
     parser.add_argument("--whittlehurst", help="a Python interpreter that has it")
     options = parser.parse_args()

@@ -38,6 +38,7 @@ _EFFORTS = {
 _GAP_CELLS_TO_FINISH = 1_000_000  # missing values × rows
 _MAX_GAP_CELLS = 20_000_000
 _SERIOUS = 4.0  # Whittle's contrast errs by less than this between two peaks
+_SAME_PEAK = 0.05  # the distance in any parameter
 _BATCH_CELLS = 100_000
 
 
@@ -66,23 +67,17 @@ def fit_gaussians(tasks: Sequence[Task], method: str) -> list[Found]:
     scaled = list(map(_in_units, tasks, units))
     effort = _EFFORTS[method]
     is_exact = [_takes_likelihood(task, effort) for task in tasks]
-    peaks: dict[int, list[Peak]] = {}
-    for finishes, tolerance in ((False, effort.of_end), (True, effort.of_start)):
-        numbers = [number for number, exact in enumerate(is_exact) if exact == finishes]
-        searched = [_off_the_plateau(scaled[i]) if finishes else scaled[i] for i in numbers]
-        tops = fit_whittle(searched, tolerance, finishes)
-        for number, task, found in zip(numbers, searched, tops, strict=True):
-            original = dict(zip(task.families, scaled[number].families, strict=True))
-            peaks[number] = [(original[family], estimate) for family, estimate in found]
-    exact = [number for number in peaks if is_exact[number] or not peaks[number]]
-    finished = _finish([scaled[i] for i in exact], [peaks[i] for i in exact], effort.of_likelihood)
-    peaks |= {number: [peak] for number, peak in zip(exact, finished, strict=True)}
-    results, are_exact = [], set(exact)
+    peaks = _whittle_peaks(scaled, is_exact, effort)
+    numbers = [number for number, found in peaks.items() if is_exact[number] or not found]
+    starts = [peaks[number] for number in numbers]
+    tops = _finish([scaled[number] for number in numbers], starts, effort.of_likelihood)
+    finished = dict(zip(numbers, tops, strict=True))
+    results = []
     for number, (task, unit) in enumerate(zip(tasks, units, strict=True)):
-        family, estimate = peaks[number][0]
+        family, estimate = finished.get(number) or peaks[number][0]
         family = task.families[scaled[number].families.index(family)]
         estimate = replace(estimate, scale=family.scale or unit * estimate.scale)
-        results.append(Found(family, estimate, "ml" if number in are_exact else "whittle"))
+        results.append(Found(family, estimate, "ml" if number in finished else "whittle"))
     return results
 
 
@@ -116,6 +111,21 @@ def _in_units(task: Task, unit: float) -> Task:
     return Task(families, (task.values / unit).round(10), task.regressors)
 
 
+def _whittle_peaks(
+    tasks: list[Task], is_exact: list[bool], effort: _Effort
+) -> dict[int, list[Peak]]:
+    """By the task's number. Where the likelihood will finish, they need only be good starts."""
+    peaks = {}
+    for finishes, tolerance in ((False, effort.of_end), (True, effort.of_start)):
+        numbers = [number for number, exact in enumerate(is_exact) if exact == finishes]
+        searched = [_off_the_plateau(tasks[i]) if finishes else tasks[i] for i in numbers]
+        tops = fit_whittle(searched, tolerance, finishes)
+        for number, task, found in zip(numbers, searched, tops, strict=True):
+            original = dict(zip(task.families, tasks[number].families, strict=True))
+            peaks[number] = [(original[family], estimate) for family, estimate in found]
+    return peaks
+
+
 def _off_the_plateau(task: Task) -> Task:
     families = [x if x.plateau is None else replace(x, lower=x.plateau) for x in task.families]
     return replace(task, families=families)
@@ -134,17 +144,18 @@ def _finish(tasks: list[Task], peaks: list[list[Peak]], tolerance: float) -> lis
     """Climb the likelihood from each task's serious peaks, and take the highest."""
     chosen = [_serious(task, found) for task, found in zip(tasks, peaks, strict=True)]
     tops = _climb(tasks, chosen, tolerance)
-    # A top on a bound means that the peak was Whittle's alone, so the others get a turn.
-    others = [
-        [peak for peak in found if peak not in tried and not peak[0].is_cut_off(peak[1])]
-        if all(family.is_cut_off(estimate) for family, estimate in reached)
-        else []
-        for found, tried, reached in zip(peaks, chosen, tops, strict=True)
-    ]
+    others = list(map(_untried, peaks, chosen, tops))
     return [
         min(first + second, key=lambda peak: peak[0].handicapped(peak[1]))
         for first, second in zip(tops, _climb(tasks, others, tolerance), strict=True)
     ]
+
+
+def _untried(peaks: list[Peak], tried: list[Peak], tops: list[Peak]) -> list[Peak]:
+    """A top on a bound means that the peak was Whittle's alone, so the others get a turn."""
+    if not all(family.is_cut_off(estimate) for family, estimate in tops):
+        return []
+    return [peak for peak in peaks if peak not in tried and not peak[0].is_cut_off(peak[1])]
 
 
 def _serious(task: Task, peaks: list[Peak]) -> list[Peak]:
@@ -159,12 +170,13 @@ def _serious(task: Task, peaks: list[Peak]) -> list[Peak]:
         family = task.families[0]
         start = family.starts[0][len(family.starts[0]) // 2]
         return [(family, Estimate(start, 1.0, np.eye(len(start))))]
-    kept, limit = peaks[:1], peaks[0][0].handicapped(peaks[0][1]) + _SERIOUS
-    for family, estimate in peaks[1:] if task.families[0].has_ridges else ():
-        distances = [
-            np.abs(estimate.parameters - other.parameters).max(initial=0) for _, other in kept
-        ]
-        if estimate.loss + family.cost < limit and min(distances) > 0.05:
+    kept = peaks[:1]
+    if not task.families[0].has_ridges:
+        return kept
+    limit = peaks[0][0].handicapped(peaks[0][1]) + _SERIOUS
+    for family, estimate in peaks[1:]:
+        gaps = [np.abs(estimate.parameters - other.parameters).max(initial=0) for _, other in kept]
+        if estimate.loss + family.cost < limit and min(gaps) > _SAME_PEAK:
             kept.append((family, estimate))
     return kept
 
@@ -172,10 +184,7 @@ def _serious(task: Task, peaks: list[Peak]) -> list[Peak]:
 def _climb(tasks: list[Task], starts: list[list[Peak]], tolerance: float) -> list[list[Peak]]:
     searches = [(number, *peak) for number, peaks in enumerate(starts) for peak in peaks]
     suited = [family.suited_to(tasks[number].values) for number, family, _ in searches]
-    rows = [
-        _regression(family, tasks[search[0]])
-        for family, search in zip(suited, searches, strict=True)
-    ]
+    rows = list(map(_regression, suited, [tasks[number] for number, _, _ in searches]))
     keys = [
         (family.shape or family, family.is_differenced, len(each))
         for family, each in zip(suited, rows, strict=True)

@@ -38,9 +38,8 @@ def minimise(
     for _ in range(_MAX_EVALUATIONS):
         point, gradient, low, high = points[rows], gradients[rows], lower[rows], upper[rows]
         step = _newton_steps(curvature[rows], gradient, point <= low, point >= high)
-        goes_on = (-(gradient * step).sum(axis=1) > 2 * tolerance) & (
-            n_failures[rows] < _MAX_FAILURES
-        )
+        gains = -(gradient * step).sum(axis=1) / 2
+        goes_on = (gains > tolerance) & (n_failures[rows] < _MAX_FAILURES)
         if not goes_on.any():
             break
         length = np.abs(step / widths[rows]).max(axis=1) / _LONGEST_STEP
@@ -52,11 +51,8 @@ def minimise(
         moved, trials, trial_gradients = rows[is_lower], trials[is_lower], trial_gradients[is_lower]
         changes = trial_gradients - gradients[moved]
         curvature[moved] = _updated(curvature[moved], trials - points[moved], changes)
-        points[moved], values[moved], gradients[moved] = (
-            trials,
-            trial_values[is_lower],
-            trial_gradients,
-        )
+        points[moved], gradients[moved] = trials, trial_gradients
+        values[moved] = trial_values[is_lower]
     return points, values
 
 
