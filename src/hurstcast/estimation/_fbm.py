@@ -48,7 +48,11 @@ class FBMProblem:
         alike. The doubt goes to noise, which has no drift to extrapolate.
         """
         levels = [_without_gaps(least_squares_residuals(Trend(), *each)) for each in series]
-        gains = _in_batches(lambda x: path_advantage(x, self.hurst, self.drift).tolist(), levels)
+
+        def advantages(rows: FloatArray) -> list[float]:
+            return path_advantage(rows, self.hurst, self.drift).tolist()
+
+        gains = _in_batches(advantages, levels)
         return [
             (self._is_path(centred, gain), gain is not None and -_CLOSE < gain <= _MARGIN)
             for centred, gain in zip(levels, gains, strict=True)
@@ -72,11 +76,7 @@ class FBMProblem:
         trends = [self.trend(is_path) for is_path in paths]
         batched: list[tuple[float, float] | None] = [None] * len(series)
         if self.estimator == "whittle" and not self.hurst and not self.sigma:
-            noises = [
-                least_squares_residuals(t, *each) for t, each in zip(trends, series, strict=True)
-            ]
-            has_mean = self.drift is not None
-            batched = _in_batches(lambda x: np.transpose(fit_noise(x, has_mean)).tolist(), noises)
+            batched = self._whittle_together(series, trends)
         return [
             (*found, "whittle") if found else self._solve_one(*each, trend)
             for found, each, trend in zip(batched, series, trends, strict=True)
@@ -86,17 +86,28 @@ class FBMProblem:
         self, hurst: float, sigma: float, estimator: str, n: int
     ) -> tuple[float, float]:
         """For H and σ, from `n` increments: zero if fixed, and NaN where theory has none."""
-        errors = math.nan, math.nan
+        hurst_error = sigma_error = math.nan
         if estimator in ("whittle", "ml"):
             family = noise_family(Trend(), self.hurst, self.sigma)
-            found = _whittle.standard_errors(
-                family.build, np.array([hurst] * (not self.hurst)), n, not self.sigma
-            )
-            errors = found[0], sigma * found[-1]
+            point = np.array([] if self.hurst else [hurst])
+            found = _whittle.standard_errors(family.build, point, n, not self.sigma)
+            hurst_error, sigma_error = found[0], sigma * found[-1]
         elif estimator == "quadratic-variation":
             taps = _quadratic_variation.check_filter(None)
-            errors = _quadratic_variation.standard_error(taps, hurst, n), math.nan
-        return 0.0 if self.hurst else errors[0], 0.0 if self.sigma else errors[1]
+            hurst_error = _quadratic_variation.standard_error(taps, hurst, n)
+        return 0.0 if self.hurst else hurst_error, 0.0 if self.sigma else sigma_error
+
+    def _whittle_together(
+        self, series: Sequence[Series], trends: list[Trend]
+    ) -> list[tuple[float, float] | None]:
+        """H and σ, for each series that has a plain spectrum."""
+
+        def fit(rows: FloatArray) -> list[tuple[float, float]]:
+            hursts, sigmas = fit_noise(rows, has_mean=self.drift is not None)
+            return list(zip(hursts.tolist(), sigmas.tolist(), strict=True))
+
+        pairs = zip(trends, series, strict=True)
+        return _in_batches(fit, [least_squares_residuals(trend, *each) for trend, each in pairs])
 
     def _solve_one(
         self, values: FloatArray, regressors: FloatArray, trend: Trend
@@ -136,7 +147,8 @@ def _is_monotone(values: FloatArray) -> bool:
 
 def _is_smooth_cycle(centred: FloatArray) -> bool:
     """Whether its changes persist, so that a path would carry on, though it always swings back."""
-    n, changes = len(centred), np.diff(centred) - (centred[-1] - centred[0]) / (len(centred) - 1)
+    n = len(centred)
+    changes = np.diff(centred) - (centred[-1] - centred[0]) / (n - 1)
     if changes[1:] @ changes[:-1] <= 0:
         return False
     lags = lagged_products(centred, 2 * n // 3)
@@ -163,8 +175,7 @@ def _in_batches(
         size = max(_BATCH_CELLS // length, 1)
         for start in range(0, len(numbers), size):
             batch = numbers[start : start + size]
-            for number, result in zip(
-                batch, function(np.array([rows[i] for i in batch])), strict=True
-            ):
+            found = function(np.array([rows[number] for number in batch]))
+            for number, result in zip(batch, found, strict=True):
                 results[number] = result
     return results

@@ -45,17 +45,14 @@ def hurst_likelihood(increments: ArrayLike) -> HurstEstimate:
 
 def noise_family(trend: Trend, hurst: float | None = None, sigma: float | None = None) -> Family:
     """Fractional Gaussian noise about a trend. Its one parameter is H, unless that is given."""
-    free = int(hurst is None)
-    lower, upper = (np.full(free, bound) for bound in HURST_BOUNDS)
-    starts = np.array([[0.2], [0.5], [0.8]])[:, :free]
-    return Family(
-        lambda x: FractionalGaussianNoise(hurst or float(x[0])),
-        lower,
-        upper,
-        [starts],
-        trend,
-        sigma,
-    )
+
+    def build(point: FloatArray) -> FractionalGaussianNoise:
+        return FractionalGaussianNoise(hurst or float(point[0]))
+
+    n_free = 1 if hurst is None else 0
+    lower, upper = np.full(n_free, HURST_BOUNDS[0]), np.full(n_free, HURST_BOUNDS[1])
+    starts = np.array([[0.2], [0.5], [0.8]])[:, :n_free]
+    return Family(build, lower, upper, [starts], trend, sigma)
 
 
 def _estimate(increments: ArrayLike, method: str) -> HurstEstimate:
@@ -64,9 +61,9 @@ def _estimate(increments: ArrayLike, method: str) -> HurstEstimate:
         raise ValueError("increments are constant, so they have no Hurst exponent")
     family = noise_family(Trend())
     found, _ = fit_gaussian(family, values, np.empty((0, len(values))), method)
-    hurst, count = float(found.parameters[0]), int(np.sum(~np.isnan(values)))
+    hurst = float(found.parameters[0])
     if hurst in HURST_BOUNDS:
         warn(f"the estimate of H is at its bound of {hurst}; check that these are increments")
-    return HurstEstimate(
-        hurst, found.scale, float(standard_errors(family.build, found.parameters, count, True)[0])
-    )
+    count = int(np.sum(~np.isnan(values)))
+    errors = standard_errors(family.build, found.parameters, count, True)
+    return HurstEstimate(hurst, found.scale, float(errors[0]))

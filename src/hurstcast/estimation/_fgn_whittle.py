@@ -12,7 +12,7 @@ from hurstcast.processes._fgn import noise_spectra
 
 _LOGITS = np.linspace(logit(HURST_BOUNDS[0]), logit(HURST_BOUNDS[1]), 99)
 _GRID = expit(_LOGITS)  # the contrast is smoothest on the logit scale
-_PROBE = 1e-3
+_PROBE = 1e-3  # the spacing of the Newton step's differences, on the logit scale
 
 
 def fit_noise(noise: FloatArray, has_mean: bool = False) -> tuple[FloatArray, FloatArray]:
@@ -22,8 +22,10 @@ def fit_noise(noise: FloatArray, has_mean: bool = False) -> tuple[FloatArray, Fl
     product, and one Newton step finishes it. If the noise `has_mean` zero by assumption, its sum
     counts as half an ordinate, at frequency zero.
     """
-    n, (inverses, log_sums) = noise.shape[-1], _table(noise.shape[-1])
-    spectrum, weight = periodogram(noise), has_mean / 2
+    n = noise.shape[-1]
+    inverses, log_sums = _table(n)
+    weight = 0.5 if has_mean else 0.0
+    spectrum = periodogram(noise)
     frequencies = spectrum.frequencies
     spectrum = Periodogram(
         np.append(frequencies, 0.0),
@@ -48,8 +50,9 @@ def fit_noise(noise: FloatArray, has_mean: bool = False) -> tuple[FloatArray, Fl
     step = _vertex(log_variances + np.log(shapes) @ shares, _PROBE).clip(-0.1, 0.1)
     final = expit(rough + step).clip(*HURST_BOUNDS)
     below, at, above = log_variances.T
-    x = (logit(final) - rough) / _PROBE
-    return final, np.exp((at + x * (above - below) / 2 + x**2 * (above - 2 * at + below) / 2) / 2)
+    moved = (logit(final) - rough) / _PROBE
+    log_variance = at + moved * (above - below) / 2 + moved**2 * (above - 2 * at + below) / 2
+    return final, np.exp(log_variance / 2)
 
 
 def path_advantage(centred: FloatArray, hurst: float | None, drift: float | None) -> FloatArray:
@@ -62,7 +65,8 @@ def path_advantage(centred: FloatArray, hurst: float | None, drift: float | None
     if hurst is not None:
         nearest = [np.abs(_GRID - hurst).argmin()]
         inverses, log_sums = inverses[nearest], log_sums[nearest]
-    spectrum, time = periodogram(centred), np.arange(n) - (n - 1) / 2
+    spectrum = periodogram(centred)
+    time = np.arange(n) - (n - 1) / 2
     chord = 4 * np.sin(spectrum.frequencies / 2) ** 2
     of_path = inverses * chord, log_sums - spectrum.counts @ np.log(chord)
     slopes = centred @ time / (time @ time) if drift is None else np.full(len(centred), drift)
@@ -89,8 +93,5 @@ def _profile(spectrum: Periodogram, inverses: FloatArray, log_sums: FloatArray) 
 def _vertex(values: FloatArray, spacing: float) -> FloatArray:
     """How far the minimum of the parabola through three values lies from the middle one."""
     below, at, above = values.T
-    return (
-        spacing
-        * (below - above)
-        / (2 * np.maximum(below - 2 * at + above, 1e-300 + 1e-6 * abs(below - above)))
-    )
+    curvature = np.maximum(below - 2 * at + above, 1e-300 + 1e-6 * abs(below - above))
+    return spacing * (below - above) / (2 * curvature)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,10 +68,15 @@ class FOUProblem:
         quick: list[FOUEstimate | None] = [None] * len(series)
         if method in ("two-step", "moments"):
             noises = (least_squares_residuals(Trend(mean=self.mean), *each) for each in series)
-            quick, method = [self._two_step(noise, method) for noise in noises], "auto"
+            quick = [self._two_step(noise, method) for noise in noises]
+            method = "auto"
         family = cache(self._family)
-        rest = (each for each, done in zip(series, quick, strict=True) if not done)
-        found = iter(fit_gaussians([Task([family(len(x[0]))], *x) for x in rest], method))
+        tasks = [
+            Task([family(len(values))], values, regressors)
+            for (values, regressors), done in zip(series, quick, strict=True)
+            if not done
+        ]
+        found = iter(fit_gaussians(tasks, method))
         return [done or self._estimate(next(found)) for done in quick]
 
     def rate_bounds(self, n: int, method: str) -> tuple[float, float]:
@@ -88,17 +93,14 @@ class FOUProblem:
         The likelihood methods use the Fisher information. The two-step methods have no formula
         for a finite T, so they are run again on seeded simulations of the fitted model.
         """
-        free = np.array([x is None for x in (self.hurst, self.sigma, *self.lambdas, self.nugget)])
+        given = self.hurst, self.sigma, *self.lambdas, self.nugget
+        free = np.array([value is None for value in given])
         if estimate.method in ("two-step", "moments"):
-            rates = tuple(np.repeat(estimate.lambdas, self.multiplicities))
-            process = FractionalOrnsteinUhlenbeck(estimate.hurst, rates, estimate.sigma)
-            paths = (process.simulate(n, None, self.step, seed) for seed in range(_N_BOOTSTRAP))
-            problem = replace(self, mean=None if self.mean is None else 0.0)
-            again = [problem.solve(path, np.empty((0, n)), estimate.method) for path in paths]
-            return free * np.std([(x.hurst, x.sigma, *x.lambdas, 0) for x in again], axis=0, ddof=1)
+            return free * self._simulated_errors(estimate, n)
         logged = np.array([*estimate.lambdas, estimate.nugget or 1.0])
         per_step = np.append(logged[:-1] * self.step, logged[-1])
-        point, searched = np.array([estimate.hurst, *np.log(per_step)]), np.delete(free, 1)
+        point = np.array([estimate.hurst, *np.log(per_step)])
+        searched = np.delete(free, 1)  # σ is not a parameter of the family
         found = _whittle.standard_errors(self._family(n).build, point[searched], n, not self.sigma)
         errors = np.zeros(len(point))
         errors[searched] = found[:-1]
@@ -110,11 +112,18 @@ class FOUProblem:
         """The series at σ = 1, accurate for `n` lags."""
         process = FractionalOrnsteinUhlenbeck(hurst, tuple(np.repeat(rates, self.multiplicities)))
         levels = sample_every(process, self.step, n)
-        return (
-            replace(levels, white=levels.white + nugget * self.step ** (2 * hurst))
-            if nugget
-            else levels
-        )
+        if not nugget:
+            return levels
+        return replace(levels, white=levels.white + nugget * self.step ** (2 * hurst))
+
+    def _simulated_errors(self, estimate: FOUEstimate, n: int) -> FloatArray:
+        rates = tuple(np.repeat(estimate.lambdas, self.multiplicities))
+        process = FractionalOrnsteinUhlenbeck(estimate.hurst, rates, estimate.sigma)
+        paths = (process.simulate(n, None, self.step, seed) for seed in range(_N_BOOTSTRAP))
+        problem = replace(self, mean=None if self.mean is None else 0.0)
+        again = [problem.solve(path, np.empty((0, n)), estimate.method) for path in paths]
+        rows = [(each.hurst, each.sigma, *each.lambdas, 0) for each in again]
+        return np.std(rows, axis=0, ddof=1)
 
     @property
     def _fixed_rates(self) -> FloatArray:
@@ -128,7 +137,8 @@ class FOUProblem:
         roughness = fit_quadratic_variation(noise, self.step, self.taps, self.hurst)
         if roughness is None:
             return None
-        hurst, sigma, rates = roughness[0], self.sigma or roughness[1], self._fixed_rates
+        hurst, sigma = roughness[0], self.sigma or roughness[1]
+        rates = self._fixed_rates
         bounds = self.rate_bounds(len(noise), method)
         if None in self.lambdas and method == "moments":
             rates[0] = np.clip(moment_rate(noise, hurst, sigma, self.multiplicities[0]), *bounds)
@@ -150,27 +160,33 @@ class FOUProblem:
 
         low, high = (math.log(bound * self.step) for bound in self.rate_bounds(n, "ml"))
         n_rates = self.lambdas.count(None)
-        log_nuggets = [[-3.0], [0.0]] if self.nugget is None else [[]]
-        ends = [HURST_BOUNDS] * (not self.hurst) + [(low, high)] * n_rates
-        box = np.reshape(ends + [_LOG_NUGGET_BOUNDS] * (self.nugget is None), (-1, 2)).T
+        ends = [] if self.hurst else [HURST_BOUNDS]
+        ends += [(low, high)] * n_rates
+        if self.nugget is None:
+            ends.append(_LOG_NUGGET_BOUNDS)
+        lower, upper = np.reshape(ends, (-1, 2)).T
 
         def grid(hursts: list[float], rates: list[float]) -> FloatArray:
-            logs = [math.log(rate) - 2.0 * np.arange(n_rates) for rate in rates]
-            choices = product(hursts, logs, log_nuggets)
-            return np.array([[*[a] * (not self.hurst), *b, *c] for a, b, c in choices]).clip(*box)
+            heads = [[] if self.hurst else [hurst] for hurst in hursts]
+            log_rates = [math.log(rate) - 2.0 * np.arange(n_rates) for rate in rates]
+            log_nuggets = [[-3.0], [0.0]] if self.nugget is None else [[]]
+            rows = [list(chain(*parts)) for parts in product(heads, log_rates, log_nuggets)]
+            return np.array(rows).clip(lower, upper)
 
         # Slow decay can come from a slow rate, or from a fast one with long memory.
         starts = [grid([0.15, 0.5, 0.8], [2 / n, 0.05, 0.4]), grid([0.6, 0.9], [1.0, 5.0])]
-        plateau = np.where(box[0] == low, np.vstack(starts).min(axis=0), box[0])
+        plateau = np.where(lower == low, np.vstack(starts).min(axis=0), lower)
         trend = Trend(mean=self.mean)
-        rates = [math.exp(low), math.exp(high), *(x * self.step for x in self.lambdas if x)]
+        fixed_per_step = [rate * self.step for rate in self.lambdas if rate]
+        rates = [math.exp(low), math.exp(high), *fixed_per_step]
         nodes = search_nodes(sum(self.multiplicities), min(rates), max(rates))
         given = self.multiplicities, self.step, self.hurst, self.lambdas, self.nugget
-        family = Family(build, box[0], box[1], starts, trend, self.sigma, increments)
+        family = Family(build, lower, upper, starts, trend, self.sigma, increments)
         return replace(family, plateau=plateau, shape=FOUShape(nodes, *given))
 
     def _unpack(self, parameters: FloatArray) -> tuple[float, FloatArray, float]:
-        rates, logged = self._fixed_rates, np.exp(parameters[self.hurst is None :])
+        logged = np.exp(parameters[1:] if self.hurst is None else parameters)
+        rates = self._fixed_rates
         rates[np.isnan(rates)] = logged[: self.lambdas.count(None)] / self.step
         nugget = float(logged[-1]) if self.nugget is None else self.nugget
         return self.hurst or float(parameters[0]), rates, nugget

@@ -51,16 +51,20 @@ def memory_errors(
     slopes = convolve_causal(np.append(0.0, 1 / lags), innovations)
     gains = np.cumsum(memory_filter(order, n + _BURN_IN, T))
     gains = gains[np.minimum(np.arange(n) + _BURN_IN, len(gains) - 1)]
-    if is_free[0] and is_free[1] and order < 0.5:
+    is_order_free, is_location_free = is_free
+    if is_order_free and is_location_free and order < 0.5:
         slopes, gains = _apart_from(slopes, gains), _apart_from(gains, slopes)
-    errors = [0.0, math.nan if is_free[1] else 0.0]
-    if is_free[0]:
-        errors[0] = min(_sign_error(innovations, slopes), ORDER_BOUNDS[1] - ORDER_BOUNDS[0])
-    if is_free[1] and order < 0.5:
-        errors[1] = _sign_error(innovations, gains) or math.nan
-        if order > 0:  # the unseen past looks like a shift of the level (Adenstedt's variance)
-            errors[1] *= math.gamma(1 - 2 * order) / math.gamma(1 - order) ** 2
-    return errors[0], errors[1]
+    order_error = 0.0
+    if is_order_free:
+        order_error = min(_sign_error(innovations, slopes), ORDER_BOUNDS[1] - ORDER_BOUNDS[0])
+    if not is_location_free:
+        return order_error, 0.0
+    if order >= 0.5:
+        return order_error, math.nan
+    location_error = _sign_error(innovations, gains) or math.nan
+    if order > 0:  # the unseen past looks like a shift of the level (Adenstedt's variance)
+        location_error *= math.gamma(1 - 2 * order) / math.gamma(1 - order) ** 2
+    return order_error, location_error
 
 
 def _apart_from(values: FloatArray, other: FloatArray) -> FloatArray:
@@ -79,7 +83,7 @@ def _sign_error(innovations: FloatArray, slopes: FloatArray) -> float:
     weights, changes = np.abs(slopes[useful]), innovations[useful] / slopes[useful]
     ranks = np.argsort(changes)
     cumulative = np.cumsum(weights[ranks]) - weights[ranks] / 2
-    reach = 0.98 * math.sqrt(weights @ weights) * np.array([-1, 1])
+    reach = 1.96 / 2 * math.sqrt(weights @ weights) * np.array([-1, 1])
     ends = np.interp(weights.sum() / 2 + reach, cumulative, changes[ranks])
     return float(np.abs(ends).max()) / 1.96
 
@@ -91,8 +95,11 @@ class _Innovations:
         self, centred: FloatArray, trusted: BoolArray, T: int | None, shifts: bool
     ) -> None:
         rows = np.flatnonzero(trusted) if trusted.any() else np.arange(len(trusted))
-        self._rows, self._T, self._shifts = rows[min(_BURN_IN, len(rows) // 4) :], T, shifts
-        self._n, self._transform = len(centred), Transform(2 * len(centred))
+        self._rows = rows[min(_BURN_IN, len(rows) // 4) :]
+        self._T = T
+        self._shifts = shifts
+        self._n = len(centred)
+        self._transform = Transform(2 * len(centred))
         self._spectrum = self._transform.forward(centred)
 
     def __call__(self, order: float) -> tuple[float, FloatArray]:

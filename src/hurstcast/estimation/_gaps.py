@@ -4,17 +4,15 @@ import numpy as np
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
-_MOST_SPREAD = 10
+_MOST_SPREAD = 10  # steps of the clock for each row
 
 
 def interpolated(values: FloatArray) -> FloatArray:
     """The series with straight lines across its gaps."""
     seen = np.flatnonzero(~np.isnan(values))
-    return (
-        values
-        if len(seen) == len(values)
-        else np.interp(np.arange(len(values)), seen, values[seen])
-    )
+    if len(seen) == len(values):
+        return values
+    return np.interp(np.arange(len(values)), seen, values[seen])
 
 
 def last_seen(values: FloatArray) -> IntArray:
@@ -30,11 +28,9 @@ def bridge_gaps(values: FloatArray) -> tuple[FloatArray, BoolArray]:
     """
     seen = ~np.isnan(values)
     trusted = seen & np.roll(seen, 1)
-    return (
-        (interpolated(values), trusted)
-        if 2 * trusted.sum() >= len(values)
-        else (values[seen], seen[seen])
-    )
+    if 2 * trusted.sum() >= len(values):
+        return interpolated(values), trusted
+    return values[seen], np.ones(seen.sum(), dtype=bool)
 
 
 def on_clock(values: FloatArray, clock: IntArray) -> tuple[FloatArray, int]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +17,22 @@ from hurstcast.estimation._gaps import interpolated
 from hurstcast.processes import ARFIMA
 
 FEWEST_VALUES = 32
+DIFFERENCE_ABOVE = 0.65  # the estimate from the levels is normal only below ¾
 
 _BOUNDS = (-1.0, 2.0)
-_DIFFERENCE_ABOVE = 0.65  # the estimate from the levels is normal only below ¾
 _LONGEST_SIMULATED = 4096
 
-Estimate = tuple[float, float]
-"""d and its standard error."""
+
+class Estimate(NamedTuple):
+    """d and its standard error, for one series."""
+
+    memory: float
+    error: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The ends of the 95% confidence interval."""
+        return MemoryEstimate(self.memory, self.error).interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +109,17 @@ def prepared(values: FloatArray) -> FloatArray | None:
     if not np.ptp(np.diff(bridged)) > 1e-13 * np.abs(bridged).max():
         return None
     closed = _standardised(values[seen])
-    if len(closed) < len(bridged) and local_whittle(closed)[0] > _DIFFERENCE_ABOVE:
+    if len(closed) < len(bridged) and local_whittle(closed).memory > DIFFERENCE_ABOVE:
         return _standardised(bridged)
     return closed
+
+
+def checked_and_prepared(values: FloatArray) -> FloatArray:
+    """As `prepared`, but a series that cannot be is refused."""
+    ready = prepared(values)
+    if ready is None:
+        raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
+    return ready
 
 
 def _standardised(values: FloatArray) -> FloatArray:
@@ -125,7 +142,11 @@ def power_law(logs: FloatArray, power: FloatArray) -> float:
         return float(centred @ (power * np.exp(2 * d * centred)))
 
     low, high = _BOUNDS
-    return low if score(low) > 0 else high if score(high) < 0 else brentq(score, low, high)
+    if score(low) > 0:
+        return low
+    if score(high) < 0:
+        return high
+    return brentq(score, low, high)
 
 
 def local_whittle(values: FloatArray, bandwidth: int | None = None) -> Estimate:
@@ -133,28 +154,33 @@ def local_whittle(values: FloatArray, bandwidth: int | None = None) -> Estimate:
     count = _checked(bandwidth, len(values), 0.65)
     for n_differences in range(3):
         frequencies, power = low_frequencies(np.diff(values, n_differences), count)
-        if (d := power_law(np.log(frequencies), power)) <= _DIFFERENCE_ABOVE:
+        logs = np.log(frequencies)
+        d = power_law(logs, power)
+        if d <= DIFFERENCE_ABOVE:
             break
-    return d + n_differences, float(0.5 / (np.log(frequencies).std() * len(power) ** 0.5))
+    return Estimate(d + n_differences, float(0.5 / (logs.std() * len(logs) ** 0.5)))
 
 
 def gph(values: FloatArray, bandwidth: int | None = None) -> Estimate:
     """For a prepared series."""
     frequencies, power = low_frequencies(values, _checked(bandwidth, len(values), 0.5))
-    x = 2 * np.log(2 * np.sin(frequencies / 2))
-    x -= x.mean()
-    return float(-x @ np.log(power) / (x @ x)), math.pi / math.sqrt(6 * x @ x)
+    logs = 2 * np.log(2 * np.sin(frequencies / 2))
+    logs -= logs.mean()
+    d = float(-logs @ np.log(power) / (logs @ logs))
+    return Estimate(d, math.pi / math.sqrt(6 * logs @ logs))
 
 
 def dfa(values: FloatArray) -> Estimate:
     """For a prepared series."""
-    d, n = float(_fluctuation_slopes(values[None])[0]), min(len(values), _LONGEST_SIMULATED)
-    return d, _dfa_error(n, round(min(max(d, -0.4), 1.4), 1))
+    d = float(_fluctuation_slopes(values[None])[0])
+    simulated = round(min(max(d, -0.4), 1.4), 1)  # within the range of ARFIMA, and easy to cache
+    return Estimate(d, _dfa_error(min(len(values), _LONGEST_SIMULATED), simulated))
 
 
 def _fluctuation_slopes(rows: FloatArray) -> FloatArray:
     """Small scales have more windows, and so more weight."""
-    n, profiles = rows.shape[1], np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
+    n = rows.shape[1]
+    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
     smallest = min(max(n // 32, 6), 20)
     scales = np.unique(np.geomspace(smallest, max(n // 4, 2 * smallest), 14).astype(int))
     logs = []
@@ -180,7 +206,8 @@ def _checked(bandwidth: int | None, n: int, exponent: float) -> int:
 
 
 def _for_each(y: ArrayLike, estimate: Callable[[FloatArray], Estimate]) -> MemoryEstimate:
-    rows, labels = np.asarray(y, dtype=np.float64), getattr(y, "index", None)
+    rows = np.asarray(y, dtype=np.float64)
+    labels = getattr(y, "index", None)
     if rows.ndim == 2 and rows.shape[1] == 1:
         rows = rows[:, 0]
     if rows.ndim == 1 and getattr(labels, "nlevels", 1) > 1:
@@ -190,10 +217,8 @@ def _for_each(y: ArrayLike, estimate: Callable[[FloatArray], Estimate]) -> Memor
     if rows.ndim not in (1, 2) or np.isinf(rows).any():
         raise ValueError("y must be a series, or one series a row, without infinite values")
     if rows.ndim == 1:
-        if (values := prepared(rows)) is None:
-            raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
-        return MemoryEstimate(*estimate(values))
+        return MemoryEstimate(*estimate(checked_and_prepared(rows)))
     if rows.shape[1] < FEWEST_VALUES:
         raise ValueError(f"each row of y is a series, and needs {FEWEST_VALUES} values; pass y.T?")
-    found = [(math.nan, math.nan) if x is None else estimate(x) for x in map(prepared, rows)]
+    found = [(math.nan, math.nan) if row is None else estimate(row) for row in map(prepared, rows)]
     return MemoryEstimate(*np.reshape(found, (-1, 2)).T)

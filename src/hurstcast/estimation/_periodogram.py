@@ -45,7 +45,8 @@ def periodogram(noise: FloatArray, fine: bool = False) -> Periodogram:
 
     Complete series of one length may be stacked in rows. `fine` bins resolve sharp peaks.
     """
-    n, seen = noise.shape[-1], ~np.isnan(noise)
+    n = noise.shape[-1]
+    seen = ~np.isnan(noise)
     if seen.all():
         return _binned(noise, fine)
     n_lags = min(n, _MAX_LAGS)
@@ -68,7 +69,8 @@ def _binned(noise: FloatArray, fine: bool) -> Periodogram:
     """
     n = noise.shape[-1]
     rho = 1 - np.sum(np.diff(noise) ** 2, axis=-1) / (2 * np.sum(noise**2, axis=-1) + 1e-300)
-    rho, gain = np.where(rho > 0.5, rho, 0.0)[..., None], np.ones(1)
+    rho = np.where(rho > 0.5, rho, 0.0)[..., None]
+    gain = np.ones(1)
     if rho.any():
         from_end = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
         taper = np.sin(np.pi / 2 * np.minimum(from_end / (_TAPERED_SHARE * n), 1)) ** 2

@@ -7,7 +7,6 @@ of any kind. Each period gets a Bayes factor for lines above that background, an
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -16,25 +15,23 @@ from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated, on_clock
 from hurstcast.estimation._season import fit_season
+from hurstcast.estimation._spectral_lines import FEWEST_VALUES, log_bayes_factor, smooth_background
 
 # The prior odds of the periods that calendars make.
 _COMMON = {4: 1.0, 12: 1.0, 7: 0.5, 24: 0.5, 365.25 / 7: 0.3, 52: 0.2, 365.25: 0.3, 5: 0.1}
 _COMMON |= dict.fromkeys((48, 96, 144, 168, 288, 336), 0.1)
 _DAYS = (24, 48, 96, 144, 288)  # periods that are likely to have a week too
-_ODDS, _ODDS_OF_ANOTHER = 12.0, 100.0  # the posterior odds that a first and a further season need
+_ODDS = 12.0  # the posterior odds that a first season needs
+_ODDS_OF_ANOTHER = 100.0
 _OTHER = 0.002  # divided by the period if it is whole, and else by the length of the series
 _LONGEST = 2000
-_MOST_HARMONICS = 48
 _MOST_PERIODS = 3
 _RECENT = 6000
-_FEWEST_VALUES = 12
 _OVERSAMPLING = 4
-_N_PROPOSED = 3
+_N_PROPOSED = 3  # of the common periods, and again of the others
+_LEAST_EVIDENCE = -3  # the rough log odds that a period needs to be proposed
 _NESTED = 5  # a period this many times as long as another is a season of its own
-_CLIP = 4.0
 _TALL = 12.0  # how far a strong season's line stands above the median of its neighbours
-_SIGNALS = 4.0 ** np.arange(9)  # the powers that a line may have, over the background
-_SIGNAL_CHANCES = 1 / np.arange(1, 10) / np.sum(1 / np.arange(1, 10))
 
 
 def find_periods(
@@ -59,12 +56,14 @@ def best_period(
 ) -> tuple[float | None, float]:
     """The likeliest further period of evenly spaced values with gaps, and its log odds."""
     grid = grid[-max(_RECENT, 4 * int(max(candidates or [0]))) :]
-    if np.count_nonzero(~np.isnan(grid)) < _FEWEST_VALUES or (flat := _flattened(grid)) is None:
+    has_enough = np.count_nonzero(~np.isnan(grid)) >= FEWEST_VALUES
+    flat = _flattened(grid) if has_enough else None
+    if flat is None:
         return None, -math.inf
     priors = _priors(len(flat), candidates, found)
     if candidates is None:
         priors = _proposed(flat, priors, is_first=not found)
-    odds = {each: _log_factor(flat, each, found) + math.log(priors[each]) for each in priors}
+    odds = {each: log_bayes_factor(flat, each, found) + math.log(priors[each]) for each in priors}
     best = max(odds, key=odds.__getitem__, default=None)
     if best is None or odds[best] < math.log(_ODDS_OF_ANOTHER if found else _ODDS):
         return None, -math.inf
@@ -74,9 +73,8 @@ def best_period(
         count = _multiple(best, each, len(flat))
         if count > 1 and odds[each] > math.log(_ODDS):
             is_day = best >= _NESTED * each and each in (candidates or _DAYS)
-            further = _log_factor(flat, best, [*found, best / count]) + math.log(
-                priors[best] / priors[each]
-            )
+            log_prior = math.log(priors[best] / priors[each])
+            further = log_bayes_factor(flat, best, [*found, best / count]) + log_prior
             if is_day or further < odds[each] / 5:
                 best = each
     return best, odds[best]
@@ -84,9 +82,10 @@ def best_period(
 
 def may_be_strong(grid: FloatArray) -> bool:
     """A quick look for a strong season: a tall line, or changes that come back after a while."""
-    centred = interpolated(grid[-_RECENT:])
-    n, centred = len(centred), centred - centred.mean()
-    if n < _FEWEST_VALUES:
+    recent = interpolated(grid[-_RECENT:])
+    centred = recent - recent.mean()
+    n = len(centred)
+    if n < FEWEST_VALUES:
         return False
     power = np.abs(fft.rfft(centred)[1:]) ** 2
     peak = 2 + int(power[2:].argmax())
@@ -95,10 +94,9 @@ def may_be_strong(grid: FloatArray) -> bool:
         if power[peak] > _TALL * around[len(around) // 2]:
             return True
     lags = lagged_products(np.diff(centred) - (centred[-1] - centred[0]) / (n - 1), n // 2)
-    return bool(
-        (lags[2:] - np.maximum(np.minimum.accumulate(lags[1:-1]), 0)).max()
-        > lags[0] * max(0.15, 3.3 / n**0.5, min(4.2 / n**0.5, 0.3))
-    )
+    rebounds = lags[2:] - np.maximum(np.minimum.accumulate(lags[1:-1]), 0)
+    chance = max(0.15, 3.3 / n**0.5, min(4.2 / n**0.5, 0.3))
+    return bool(rebounds.max() > lags[0] * chance)
 
 
 def _multiple(longer: float, period: float, n: int) -> int:
@@ -110,16 +108,20 @@ def _multiple(longer: float, period: float, n: int) -> int:
 def _priors(
     n: int, candidates: Sequence[float] | None, found: Sequence[float]
 ) -> dict[float, float]:
-    """Those of the given or the common periods that fit twice into the series."""
-    priors = dict.fromkeys(candidates, 1.0) if candidates is not None else dict(_COMMON)
+    """Those of the given or the common periods that fit often enough into the series."""
     if candidates is None:
-        priors |= {7 * each: 0.5 for each in found if each in _DAYS}
-    return {
-        period: odds
-        for period, odds in priors.items()
-        if (2 if candidates or period <= 24 or period > 365 else 3) * period <= n + 1
-        and all(max(period, each) >= _NESTED * min(period, each) for each in found)
-    }
+        weeks = {7 * each: 0.5 for each in found if each in _DAYS}
+        priors = _COMMON | weeks
+    else:
+        priors = dict.fromkeys(candidates, 1.0)
+
+    def is_possible(period: float) -> bool:
+        n_cycles = 2 if candidates or period <= 24 or period > 365 else 3
+        if n_cycles * period > n + 1:
+            return False
+        return all(max(period, each) >= _NESTED * min(period, each) for each in found)
+
+    return {period: odds for period, odds in priors.items() if is_possible(period)}
 
 
 def _flattened(grid: FloatArray) -> FloatArray | None:
@@ -129,7 +131,8 @@ def _flattened(grid: FloatArray) -> FloatArray | None:
     centred = grid - grid[seen].mean()
     centred -= time * (time[seen] @ centred[seen]) / (time[seen] @ time[seen])
     steps = np.diff(centred)
-    if 2 * len(steps := steps[~np.isnan(steps)]) > seen.sum():
+    steps = steps[~np.isnan(steps)]
+    if 2 * len(steps) > seen.sum():
         rho = 1 - np.mean(steps**2) / (2 * np.mean(centred[seen] ** 2) + 1e-300)
         centred = centred[1:] - max(rho, 0.0) * centred[:-1]
         seen = ~np.isnan(centred)
@@ -145,31 +148,26 @@ def _flattened(grid: FloatArray) -> FloatArray | None:
 
 def _proposed(flat: FloatArray, priors: dict[float, float], is_first: bool) -> dict[float, float]:
     """The few periods, common or not, whose harmonics stand out most in one periodogram."""
-    n, size = len(flat), _OVERSAMPLING * len(flat)
-    power = np.abs(fft.rfft(flat, size)) ** 2
+    n = len(flat)
+    power = np.abs(fft.rfft(flat, _OVERSAMPLING * n)) ** 2
     ordinates = power[_OVERSAMPLING::_OVERSAMPLING]
-    background = _smooth_fit(ordinates, np.ones(len(ordinates), dtype=bool), n)
+    background = smooth_background(ordinates, np.ones(len(ordinates), dtype=bool), n)
     ratios = power / background[(np.arange(len(power)) // _OVERSAMPLING - 1).clip(0)]
-    others = {}
+    others: dict[float, float] = {}
     if is_first:
         others = {whole: _OTHER / whole for whole in range(2, min(n // 3, _LONGEST) + 1)}
-    periods = np.array(list(others | priors), dtype=np.float64)
-    cycles = np.arange(1, 9) / periods[:, None]
-    at = ratios[np.rint(cycles * size).astype(np.intp).clip(max=len(ratios) - 1)]
-    evidence = np.where(cycles <= 0.5, 10 * np.log1p(at / 10) - 1.5, 0.0).cumsum(axis=1).max(axis=1)
-    evidence += np.log(list((others | priors).values()))
-    everything, is_common = list((others | priors).items()), np.isin(periods, list(priors))
+    everything = others | priors
+    periods = list(everything)
+    evidence = _evidence(ratios, periods, n) + np.log(list(everything.values()))
+    is_common = np.isin(periods, list(priors))
     chosen: dict[float, float] = {}
     for group in (is_common, ~is_common):
-        order = np.argsort(-np.where(group, evidence, -np.inf))[:_N_PROPOSED]
-        chosen |= dict(everything[i] for i in order if group[i] and evidence[i] > -3)
+        for place in np.argsort(-np.where(group, evidence, -np.inf))[:_N_PROPOSED]:
+            if group[place] and evidence[place] > _LEAST_EVIDENCE:
+                chosen[periods[place]] = everything[periods[place]]
     chosen |= {day: priors[day] for day in _DAYS if 7 * day in chosen and day in priors}
-    first = 4 * _OVERSAMPLING
-    if is_first and len(ratios) > first + 1 and ratios[first:-1].max() > 10:
-        peak = first + int(ratios[first:-1].argmax())
-        below, top, above = np.log(power[peak - 1 : peak + 2] + 1e-300)
-        shift = np.clip((below - above) / (2 * min(below - 2 * top + above, -1e-12)), -0.5, 0.5)
-        period = float(size / (peak + shift))
+    period = _period_of_tallest_line(power, ratios, n) if is_first else None
+    if period is not None:
         # It may be a harmonic of a common period, or a whole period that drifts a little.
         multiples = {each: _multiple(each, period, n) for each in chosen}
         if not any(count == 1 or (count and each in priors) for each, count in multiples.items()):
@@ -177,50 +175,20 @@ def _proposed(flat: FloatArray, priors: dict[float, float], is_first: bool) -> d
     return chosen
 
 
-def _log_factor(flat: FloatArray, period: float, found: Sequence[float]) -> float:
-    """Without a line, power over the background is F(2, ν), since the background is estimated."""
-    n_cycles = int((len(flat) + 1) // period)
-    n = round(n_cycles * period)
-    power = np.abs(fft.rfft(flat[-n:], n)[1:]) ** 2
-    is_free = np.arange(1, len(power) + 1) % n_cycles > 0
-    numbers = np.arange(1, min(len(power) // n_cycles, _MOST_HARMONICS) + 1)
-    for each in found:  # its lines were taken out
-        numbers = numbers[np.abs(numbers * each / period - np.rint(numbers * each / period)) > 1e-6]
-    if n < _FEWEST_VALUES or not len(numbers):
-        return -math.inf
-    relative, lines = power / _smooth_fit(power, is_free, n), numbers * n_cycles - 1
-    # A broad peak, as of a cycle that wanders, raises the background around it.
-    others, reach = relative[is_free], int(np.clip(n // 50, 3, 15))
-    around = np.abs((lines - numbers)[:, None] + np.arange(1 - reach, reach + 1))
-    local = np.median(others[np.minimum(around, 2 * len(others) - 1 - around)], axis=1) / math.log(
-        2
-    )
-    local = np.maximum(local / (1 + 2 / reach**0.5), 1)
-    # At the lowest frequencies it bends too fast for that, so the nearest ordinates count too.
-    nearest = others[np.minimum(around[:, reach - 2 : reach + 2], len(others) - 1)].mean(axis=1)
-    ratios = (relative[lines] / np.where(lines < reach, np.maximum(local, nearest), local))[:, None]
-    half = min(0.4 * is_free.sum(), 30.0)  # ν/2
-    logs = (half + 1) * (np.log1p(ratios / half) - np.log1p(ratios / (half * (1 + _SIGNALS))))
-    factors = np.log(np.exp(logs - logs[:, -1:]) @ (_SIGNAL_CHANCES / (1 + _SIGNALS))) + logs[:, -1]
-    factors *= np.where(2 * numbers == period, 0.5, 1.0)  # that harmonic has half the freedom
-    chances = 0.9 / numbers**0.6
-    return float(np.logaddexp(np.log(chances) + factors, np.log1p(-chances)).sum())
+def _evidence(ratios: FloatArray, periods: list[float], n: int) -> FloatArray:
+    """A rough log Bayes factor for each period, from the best run of its first harmonics."""
+    cycles = np.arange(1, 9) / np.array(periods, dtype=np.float64)[:, None]
+    places = np.rint(cycles * (_OVERSAMPLING * n)).astype(np.intp)
+    gains = 10 * np.log1p(ratios[places.clip(max=len(ratios) - 1)] / 10) - 1.5
+    return np.where(cycles <= 0.5, gains, 0.0).cumsum(axis=1).max(axis=1)
 
 
-def _smooth_fit(power: FloatArray, used: np.ndarray, n: int) -> FloatArray:
-    """A power law times a few cosines, fitted to the `used` ordinates; lines pull it up little."""
-    basis, power = _basis(n), power[used] + 1e-12 * n
-    known = basis[:, used]
-    projection = np.linalg.solve(known @ known.T + 1e-9 * np.eye(len(known)), known)
-    coefficients = projection @ (np.log(power) + np.euler_gamma)
-    for _ in range(4):
-        clipped = np.minimum(power * np.exp(-coefficients @ known), _CLIP) / -math.expm1(-_CLIP)
-        coefficients += projection @ (clipped - 1)
-    return np.exp(coefficients @ basis)
-
-
-@lru_cache(maxsize=64)
-def _basis(n: int) -> FloatArray:
-    omega = 2 * np.pi * np.arange(1, n // 2 + 1) / n
-    n_cosines = min(max(int(math.log2(n / 16)), 0), 4)
-    return np.array([np.log(np.sin(omega / 2)), *(np.cos(k * omega) for k in range(n_cosines + 1))])
+def _period_of_tallest_line(power: FloatArray, ratios: FloatArray, n: int) -> float | None:
+    """From a parabola through its peak, if it has four cycles and is ten times the background."""
+    first = 4 * _OVERSAMPLING
+    if not (len(ratios) > first + 1 and ratios[first:-1].max() > 10):
+        return None
+    peak = first + int(ratios[first:-1].argmax())
+    below, top, above = np.log(power[peak - 1 : peak + 2] + 1e-300)
+    shift = np.clip((below - above) / (2 * min(below - 2 * top + above, -1e-12)), -0.5, 0.5)
+    return float(_OVERSAMPLING * n / (peak + shift))

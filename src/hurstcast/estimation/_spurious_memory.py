@@ -5,7 +5,9 @@ import numpy as np
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._memory import Estimate, low_frequencies, power_law, prepared
 
-_ROOTS = 1 - np.geomspace(1.5, 0.02, 30)
+ONE_SIDED = 1.645  # standard errors, for a one-sided test at 5%
+
+_ROOTS = 1 - np.geomspace(1.5, 0.02, 30)  # of the AR(1) factor: from −0.5 to 0.98
 _MOST_FREQUENCIES = 20_000
 _TREND_POWER = 25.0  # five standard errors, since the spectrum that gives them is itself estimated
 
@@ -21,7 +23,7 @@ def beside_autoregression(values: FloatArray, is_path: bool) -> Estimate:
     best = np.argmin(np.log(inverses @ power) - np.log(inverses).mean(axis=1))
     slopes = np.array([2 * logs, 2 * (_ROOTS[best] - np.cos(frequencies)) / gains[best]])
     variance = np.linalg.inv(len(power) * np.cov(slopes))[0, 0]
-    return float(memories[best] + is_path), float(variance**0.5)
+    return Estimate(float(memories[best] + int(is_path)), float(variance**0.5))
 
 
 def qu_test(values: FloatArray) -> tuple[float, float]:
@@ -34,7 +36,8 @@ def qu_test(values: FloatArray) -> tuple[float, float]:
     ratios = power * np.exp(2 * power_law(logs, power) * logs)
     scores = np.cumsum(logs * (ratios / ratios.mean() - 1)) / np.linalg.norm(logs)
     trimmed, critical = (0.02, 1.252) if len(values) >= 500 else (0.05, 1.155)
-    return float(np.abs(scores[max(int(trimmed * len(logs)) - 1, 0) :]).max()), critical
+    first = max(int(trimmed * len(logs)) - 1, 0)
+    return float(np.abs(scores[first:]).max()), critical
 
 
 def without_trend(values: FloatArray) -> FloatArray | None:
@@ -55,6 +58,6 @@ def without_trend(values: FloatArray) -> FloatArray | None:
     frequencies, power = low_frequencies(left[seen], int(n**0.65))
     logs = np.log(frequencies / frequencies[0])
     # The highest d that is plausible. Below 0 the line would draw its power from all frequencies.
-    d = max(power_law(logs, power) + 1.645 * 0.5 / (logs.std() * len(logs) ** 0.5), 0.0)
+    d = max(power_law(logs, power) + ONE_SIDED * 0.5 / (logs.std() * len(logs) ** 0.5), 0.0)
     lowest = np.mean(power * np.exp(2 * d * logs)) / n
     return left if slope**2 > _TREND_POWER * lowest else None

@@ -115,7 +115,8 @@ def chi_square_test(
     n_fitted : int
         How many parameters of `law` were estimated from these values. The test is then approximate.
     """
-    n_bins = check_count("n_bins", n_bins, check_count("n_fitted", n_fitted, 0) + 2)
+    fewest_bins = check_count("n_fitted", n_fitted, 0) + 2
+    n_bins = check_count("n_bins", n_bins, fewest_bins)
     values = check_series("values", values, 5 * n_bins)
     edges = law.ppf(np.arange(1, n_bins) / n_bins)
     counts = np.bincount(np.searchsorted(edges, values[~np.isnan(values)]), minlength=n_bins)
@@ -128,7 +129,8 @@ def fit_sizes(
     sizes: FloatArray, low: float, high: float, scale: float | None = None
 ) -> tuple[float, float]:
     """α in [low, high] and δ for distances from the location. Given θ = 1/αδ, α is explicit."""
-    if not (unit := float(sizes.mean())) > 0:
+    unit = float(sizes.mean())
+    if not unit > 0:
         return high, scale or 0.0
     sizes = sizes / unit
 
