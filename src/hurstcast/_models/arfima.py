@@ -1,7 +1,7 @@
 """ARFIMA(p, d, q): its model and its fit."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _AT_A_BOUND = {
 # The AIC admits a needless term when it is over √2 errors from zero. Then it is within 2.55 errors
 # of zero 93% of the time, and within 1.96 only 68%.
 _AFTER_CHOOSING = 1.3
+_SHRINKAGE = 0.995  # of the roots, each time that they are moved inwards
 _LARGEST_GAIN = 1e7  # variance over that of the innovations; more would cost too many digits
 
 
@@ -39,25 +40,31 @@ class ARFIMAModel(Model):
         return Trend(mean=self.problem.mean)
 
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
-        found = self.problem.solve([(x.values, x.regressors) for x in samples], self.method)
+        series = [(sample.values, sample.regressors) for sample in samples]
+        found = self.problem.solve(series, self.method)
         return list(map(self._assemble, samples, found))
 
     def _assemble(self, sample: Sample, found: Found) -> Fit:
-        process, given = found.family.build(found.estimate.parameters), self.problem
+        given = self.problem
+        process = found.family.build(found.estimate.parameters)
         assert isinstance(process, ARFIMA)
         process = _solvable(process)
         caveat = stationarity_caveat(sample) if process.memory < 0.5 else ""
         if not caveat and given.d is None and process.memory in _AT_A_BOUND:
             advice = _AT_A_BOUND[process.memory]
             caveat = f"the estimate of d is at its bound of {process.memory}; {advice}"
-        fixed = {"memory": given.d, "sigma": given.sigma, "mean": given.mean}
-        fields: dict[str, Any] = vars(process) | {"sigma": found.estimate.scale}
-        fields["n_learned"] = len(sample.observed)
-        fields["has_chosen_terms"] = (len(process.ar), len(process.ma)) != (
-            given.p or 0,
-            given.q or 0,
+        return ARFIMAFit(
+            sample=sample,
+            caveat=caveat,
+            n_learned=len(sample.observed),
+            memory=process.memory,
+            ar=process.ar,
+            ma=process.ma,
+            sigma=found.estimate.scale,
+            method=found.method,
+            fixed={"memory": given.d, "sigma": given.sigma, "mean": given.mean},
+            has_chosen_terms=(len(process.ar), len(process.ma)) != (given.p or 0, given.q or 0),
         )
-        return ARFIMAFit(sample=sample, caveat=caveat, method=found.method, fixed=fixed, **fields)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,24 +98,24 @@ class ARFIMAFit(GaussianFit):
         return GaussianModel(process, Trend(mean=self.fixed["mean"]), self.sigma)
 
     def describe(self) -> Description:
-        (p, d, q), free = self.order, self.fixed["memory"] is None
+        p, d, q = self.order
+        free = self.fixed["memory"] is None
 
-        def build(x: FloatArray) -> ARFIMA:
-            return ARFIMA(x[-1] if free else d, tuple(x[:p]), tuple(x[p : p + q]))
+        def build(point: FloatArray) -> ARFIMA:
+            return ARFIMA(point[-1] if free else d, tuple(point[:p]), tuple(point[p : p + q]))
 
         point = np.array([*self.ar, *self.ma, d] if free else self.ar + self.ma)
-        *errors, log_sigma = standard_errors(
-            build, point, self.n_terms, self.fixed["sigma"] is None
-        )
-        errors = [error * (_AFTER_CHOOSING if self.has_chosen_terms else 1.0) for error in errors]
+        is_sigma_free = self.fixed["sigma"] is None
+        *errors, log_sigma = standard_errors(build, point, self.n_terms, is_sigma_free)
+        if self.has_chosen_terms:
+            errors = [error * _AFTER_CHOOSING for error in errors]
         names = [f"ar[{k + 1}]" for k in range(p)] + [f"ma[{k + 1}]" for k in range(q)]
         rows = {"memory": (d, errors[-1] if free else 0.0)}
         rows |= {name: (point[k], errors[k]) for k, name in enumerate(names)}
         rows |= {"sigma": (self.sigma, self.sigma * log_sigma)}
         rows |= self._trend_parameters(rows["memory"][1])
-        return Description(
-            f"ARFIMA({p}, {d:.2g}, {q})", rows, {"method": self.method, **self._criteria()}
-        )
+        facts = {"method": self.method, **self._criteria()}
+        return Description(f"ARFIMA({p}, {d:.2g}, {q})", rows, facts)
 
 
 def _solvable(process: ARFIMA) -> ARFIMA:
@@ -117,5 +124,6 @@ def _solvable(process: ARFIMA) -> ARFIMA:
         stationary = process if process.memory < 0.5 else process.increments
         if 0 < stationary.autocovariance(1)[0] < _LARGEST_GAIN:
             break
-        process = replace(process, ar=tuple(x * 0.995**k for k, x in enumerate(process.ar, 1)))
+        ar = tuple(term * _SHRINKAGE**lag for lag, term in enumerate(process.ar, start=1))
+        process = replace(process, ar=ar)
     return process

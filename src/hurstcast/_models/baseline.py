@@ -83,11 +83,8 @@ class Baseline(Fit):
         centre = design.mean(axis=1, keepdims=True)
         slopes = np.linalg.lstsq((design - centre).T, centred)[0]
         residuals = centred - slopes @ (design - centre)
-        return (
-            centre,
-            slopes,
-            math.sqrt(residuals @ residuals / max(len(centred) - 1 - len(slopes), 1)),
-        )
+        freedom = max(len(centred) - 1 - len(slopes), 1)
+        return centre, slopes, math.sqrt(residuals @ residuals / freedom)
 
     def _laws(self, start: int, regressors: FloatArray) -> Marginals:
         centre, slopes, sigma = self._regression

@@ -14,6 +14,7 @@ from hurstcast.estimation._family import follows_a_line, least_squares_residuals
 _FEWEST_TO_ESTIMATE = 5
 _FEWEST_TO_TRUST = 16
 _DICKEY_FULLER = 20.7  # a random walk has n(1 − ρ) below this in 99 samples of 100
+_SLOW_REVERSION = 0.15  # 1 − ρ must be below this too, or many short series would be suspect
 
 
 def degenerate_fit(sample: Sample) -> Baseline | None:
@@ -58,14 +59,15 @@ def nonstationarity(sample: Sample) -> str:
         return "has a trend"
     noise = noise[~np.isnan(noise)]
     total, increments = noise @ noise, np.diff(noise)
-    if increments @ increments < 2 * total * min(0.15, _DICKEY_FULLER / len(noise)):
+    if increments @ increments < 2 * total * min(_SLOW_REVERSION, _DICKEY_FULLER / len(noise)):
         return "may have a unit root"
     return ""
 
 
 def stationarity_caveat(sample: Sample) -> str:
     """The warning for a model that reverts to a mean, if the sample does not."""
-    if not (finding := nonstationarity(sample)):
+    finding = nonstationarity(sample)
+    if not finding:
         return ""
     return (
         f"y {finding}, but this model reverts to a mean; difference or detrend y, "

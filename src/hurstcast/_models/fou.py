@@ -36,24 +36,27 @@ class FOUModel(Model):
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         groups = defaultdict(list)
         for sample in samples:
-            groups[self.T / len(sample.values) if self.T else self.problem.step].append(sample)
+            step = self.T / len(sample.values) if self.T else self.problem.step
+            groups[step].append(sample)
         fits: dict[Sample, Fit] = {}
         for step, group in groups.items():
             problem = replace(self.problem, step=step)
-            estimates = problem.solve_many([(x.values, x.regressors) for x in group], self.method)
-            fits |= {
-                x: self._assemble(x, problem, y) for x, y in zip(group, estimates, strict=True)
-            }
+            series = [(sample.values, sample.regressors) for sample in group]
+            estimates = problem.solve_many(series, self.method)
+            for sample, estimate in zip(group, estimates, strict=True):
+                fits[sample] = self._assemble(sample, problem, estimate)
         return [fits[sample] for sample in samples]
 
     def _assemble(self, sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> Fit:
         caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
         caveat = caveat or _caveat(problem, estimate, len(sample.values))
-        fields: dict[str, Any] = vars(estimate) | {
-            "problem": dict(vars(problem)),
-            "n_learned": len(sample.observed),
-        }
-        return FOUFit(sample=sample, caveat=caveat, **fields)
+        return FOUFit(
+            sample=sample,
+            caveat=caveat,
+            n_learned=len(sample.observed),
+            problem=dict(vars(problem)),
+            **vars(estimate),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,9 +108,8 @@ def _caveat(problem: FOUProblem, estimate: FOUEstimate, n: int) -> str:
     """
     low, high = problem.rate_bounds(n, estimate.method)
     ends = (low, high) if problem.bounds else (high,)
-    rates = [
-        rate for rate, given in zip(estimate.lambdas, problem.lambdas, strict=True) if not given
-    ]
+    pairs = zip(estimate.lambdas, problem.lambdas, strict=True)
+    rates = [rate for rate, given in pairs if not given]
     reached = [end for end in ends if any(math.isclose(rate, end) for rate in rates)]
     hurst = math.nan if problem.hurst else estimate.hurst
     if hurst >= HURST_BOUNDS[1]:

@@ -36,7 +36,8 @@ class Model:
         """A fit for every sample. One that nothing can be estimated from gets a baseline."""
         ends = np.cumsum([len(sample.values) + _OVERHEAD for sample in samples]) // _CHUNK_ROWS
         edges = [0, *(np.flatnonzero(np.diff(ends)) + 1).tolist(), len(samples)]
-        return [fit for a, b in pairwise(edges) for fit in self._estimate_chunk(samples[a:b])]
+        chunks = [samples[start:stop] for start, stop in pairwise(edges)]
+        return [fit for chunk in chunks for fit in self._estimate_chunk(chunk)]
 
     def _estimate_chunk(self, samples: list[Sample]) -> list[Fit]:
         if not self.needs_regressors:

@@ -18,12 +18,13 @@ from hurstcast._models.arfima import ARFIMAFit
 from hurstcast._models.fbm.fit import FBMFit
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.gaussian.exact import GaussianFit
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._combination import HORIZONS, weights_by_step
 from hurstcast.estimation._error_law import relative_variances
 from hurstcast.estimation._gaps import last_seen
 
-_SCORES = np.linspace(-6, 6, 241)
+_SCORES = np.linspace(-6, 6, 241)  # normal ones, at which the shape of the errors is tabulated
+_SHOWN_HORIZONS = (0, 2, 4)  # the rows of HORIZONS that a summary has
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +46,7 @@ class CombinedFit(Fit):
     @property
     def weights(self) -> dict[str, float]:
         """Each candidate's weight one step ahead."""
-        return dict(zip(self.names, self.horizon_weights[0].tolist(), strict=True))
+        return self._weights_at(0)
 
     @property
     def memory(self) -> float:
@@ -86,9 +87,8 @@ class CombinedFit(Fit):
     def given(self, sample: Sample) -> Self:
         """The same parameters and weights, conditioned on another sample."""
         adjusted = Sample.of(sample.values)
-        return replace(
-            self, sample=sample, candidates=tuple(x.given(adjusted) for x in self.candidates)
-        )
+        candidates = tuple(candidate.given(adjusted) for candidate in self.candidates)
+        return replace(self, sample=sample, candidates=candidates)
 
     def copy(self) -> Self:
         return replace(self, candidates=tuple(each.copy() for each in self.candidates))
@@ -99,24 +99,23 @@ class CombinedFit(Fit):
     def point(self, future: Future) -> FloatArray:
         """The weighted mean of the candidates' forecasts."""
         means = np.transpose([candidate.point(future) for candidate in self.candidates])
-        centred = (
-            weights_by_step(self.horizon_weights, future.horizon) * (means - means[:, :1])
-        ).sum(axis=1)
-        return means[:, 0] + centred
+        weights = weights_by_step(self.horizon_weights, future.horizon)
+        return means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
 
     def marginals(self, future: Future) -> Marginals:
         return self._mixture(*self._components(future))
 
     def covariance(self, future: Future) -> FloatArray:
         """That of `paths`, nearly: the variances are exact."""
-        components = weights, means, spreads, _ = self._components(future)
+        weights, means, spreads, purity = self._components(future)
         shared = sum(
             (weights * spreads)[:, number, None] * _correlation_root(candidate, future)
             for number, candidate in enumerate(self.candidates)
         )
         between = np.sqrt(weights) * (means - (weights * means).sum(axis=1, keepdims=True))
         factor = np.hstack([shared, between])
-        return with_variances(factor @ factor.T, self._mixture(*components).variance)
+        variances = self._mixture(weights, means, spreads, purity).variance
+        return with_variances(factor @ factor.T, variances)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Joint draws, one a row.
@@ -125,21 +124,19 @@ class CombinedFit(Fit):
         only where the weights shift.
         """
         weights, means, spreads, purity = self._components(future)
-        shocks, place = rng.standard_normal((n_paths, future.horizon)), rng.random((n_paths, 1))
-        chosen = sum(edge < place for edge in np.cumsum(weights, axis=1).T[:-1]) + np.zeros_like(
-            shocks, int
-        )
-        scores = np.zeros_like(shocks)
+        shocks = rng.standard_normal((n_paths, future.horizon))
+        place = rng.random((n_paths, 1))
+        chosen = np.zeros(shocks.shape, dtype=int)
+        for edge in np.cumsum(weights, axis=1).T[:-1]:
+            chosen += edge < place
+        scores: FloatArray = np.zeros_like(shocks)
         for number, candidate in enumerate(self.candidates):
-            if len(rows := np.flatnonzero((chosen == number).any(axis=1))):
+            rows = np.flatnonzero((chosen == number).any(axis=1))
+            if len(rows):
                 own = shocks[rows] @ _correlation_root(candidate, future).T
                 scores[rows] += np.where(chosen[rows] == number, own, 0.0)
         if self.shape.shape[1] > 1:
-            one = np.ones((future.horizon, 1))
-            shaped = self._mixture(one, 0 * one, one, purity).quantile(ndtr(_SCORES)[None])
-            scores = np.transpose(
-                [np.interp(z, _SCORES, x) for z, x in zip(scores.T, shaped, strict=True)]
-            )
+            scores = self._shaped(scores, purity)
         steps = np.arange(future.horizon)
         return means[steps, chosen] + spreads[steps, chosen] * scores
 
@@ -152,12 +149,12 @@ class CombinedFit(Fit):
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
         """The candidates are weighed as for a forecast from the nearest observed value."""
-        gaps, seen = (np.flatnonzero(np.isnan(sample.values) == x) for x in (True, False))
-        around = seen[(np.searchsorted(seen, gaps) - np.array([[1], [0]])).clip(0, len(seen) - 1)]
-        distances = np.abs(around - gaps).min(axis=0)
+        distances = _distances_to_observed(sample.values)
         weights = weights_by_step(self.horizon_weights, distances.max())[distances - 1].T
-        laws = [x.in_gaps(Sample.of(sample.values), wants_variance) for x in self.candidates]
-        means, variances = np.array([(x.mean, x.variance) for x in laws if x]).swapaxes(0, 1)
+        plain = Sample.of(sample.values)
+        laws = [candidate.in_gaps(plain, wants_variance) for candidate in self.candidates]
+        means = np.array([law.mean for law in laws if law])
+        variances = np.array([law.variance for law in laws if law])
         mean = (weights * means).sum(axis=0)
         return Normal(mean, (weights * (variances + (means - mean) ** 2)).sum(axis=0))
 
@@ -168,17 +165,15 @@ class CombinedFit(Fit):
     def describe(self) -> Description:
         """The candidates and their weights, for `summary()`."""
         rows = {name: (weight, math.nan) for name, weight in self.weights.items()}
-        table = {
-            f"step {HORIZONS[row]}": dict(
-                zip(self.names, self.horizon_weights[row].tolist(), strict=True)
-            )
-            for row in (0, 2, 4)
-        }
+        table = {f"step {HORIZONS[row]}": self._weights_at(row) for row in _SHOWN_HORIZONS}
         facts: dict[str, object] = {"season": "none", "transform": "none"}
         facts["memory d"] = f"{self.memory:.2f}, by {self.names[self._heaviest_with_memory]}"
         facts["errors"] = "normal" if self.shape.shape[1] == 1 else "normal mixture"
         facts["volatility"] = "GARCH(1,1)" if self.reaction else "constant"
         return Description("the weight of each candidate", rows, facts, table)
+
+    def _weights_at(self, row: int) -> dict[str, float]:
+        return dict(zip(self.names, self.horizon_weights[row].tolist(), strict=True))
 
     @cached_property
     def _volatility(self) -> FloatArray:
@@ -206,6 +201,13 @@ class CombinedFit(Fit):
             np.sqrt(np.cumsum(squares**2)) / np.cumsum(squares),
         )
 
+    def _shaped(self, scores: FloatArray, purity: FloatArray) -> FloatArray:
+        """The standardised errors that have these normal scores, with a column a step."""
+        one = np.ones((len(purity), 1))
+        tables = self._mixture(one, 0 * one, one, purity).quantile(ndtr(_SCORES)[None])
+        by_step = zip(scores.T, tables, strict=True)
+        return np.transpose([np.interp(column, _SCORES, table) for column, table in by_step])
+
     def _mixture(
         self, weights: FloatArray, means: FloatArray, spreads: FloatArray, purity: FloatArray
     ) -> Marginals:
@@ -218,6 +220,15 @@ class CombinedFit(Fit):
             spreads * np.sqrt(kept * widths**2 + 1 - kept),
         )
         return NormalMixture.of(*(part.reshape(len(means), -1) for part in parts))
+
+
+def _distances_to_observed(values: FloatArray) -> IntArray:
+    """How far each missing row lies from the nearest observed one."""
+    missing = np.isnan(values)
+    gaps, seen = np.flatnonzero(missing), np.flatnonzero(~missing)
+    following = np.searchsorted(seen, gaps)
+    neighbours = seen.take([following - 1, following], mode="clip")
+    return np.abs(neighbours - gaps).min(axis=0)
 
 
 def _correlation_root(candidate: GaussianFit, future: Future) -> FloatArray:

@@ -1,6 +1,7 @@
 """Fitting the candidates, weighing them, and fitting the distribution of their errors."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,12 +49,11 @@ class AutoModel(Model):
 
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         candidates = _fit_candidates([Sample.of(sample.values) for sample in samples])
-        weights = _weigh([list(fits.values()) for fits in candidates])
-        leaders = [
-            list(fits.values())[each[0].argmax()]
-            for fits, each in zip(candidates, weights, strict=True)
-        ]
-        return _with_error_laws(list(map(_combine, samples, candidates, weights, _probes(leaders))))
+        listed = [list(fits.values()) for fits in candidates]
+        weights = _weigh(listed)
+        leaders = [fits[each[0].argmax()] for fits, each in zip(listed, weights, strict=True)]
+        combined = list(map(_combine, samples, candidates, weights, _probes(leaders)))
+        return _with_error_laws(combined)
 
 
 def _combine(
@@ -74,9 +74,8 @@ def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
     fits: list[dict[str, GaussianFit]] = [{} for _ in samples]
     for name, (fewest, model) in _CANDIDATES.items():
         numbers = [i for i, sample in enumerate(samples) if len(sample.observed) >= fewest]
-        for number, fit in zip(
-            numbers, model.estimate_many([samples[i] for i in numbers]), strict=True
-        ):
+        found = model.estimate_many([samples[i] for i in numbers])
+        for number, fit in zip(numbers, found, strict=True):
             assert isinstance(fit, GaussianFit)
             # The spread between the candidates allows for the error in their parameters.
             fits[number][name] = replace(fit, caveat="", n_learned=0)
@@ -86,11 +85,12 @@ def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
 def _weigh(candidates: list[list[GaussianFit]]) -> list[FloatArray]:
     """Replay the most recent rows of each series through each of its candidates."""
     replays = list(map(_replays, candidates))
-    errors = iter(one_step_errors_together([x for posteriors, _ in replays for x in posteriors]))
+    everything = [posterior for posteriors, _ in replays for posterior in posteriors]
+    errors = iter(one_step_errors_together(everything))
     weights = []
     for fits, (posteriors, scored) in zip(candidates, replays, strict=True):
         innovations = np.array([next(errors)[scored] for _ in fits])
-        responses = np.array([x.errors(HORIZONS[-1]).with_first() for x in posteriors])
+        responses = np.array([each.errors(HORIZONS[-1]).with_first() for each in posteriors])
         counts = np.array([fit.n_estimated for fit in fits])
         weights.append(combination_weights(innovations, responses / responses[:, :1], counts))
     return weights
@@ -121,22 +121,34 @@ def _probes(fits: list[GaussianFit]) -> list[FloatArray]:
 
 def _with_error_laws(fits: list[CombinedFit]) -> list[Fit]:
     """Standardise each probe, and fit the volatility and the shape of its output."""
-    errors, results = {}, dict(zip(fits, fits, strict=True))
-    for fit in fits:
+    results = list(fits)
+    errors = {}
+    for number, fit in enumerate(fits):
         recent = fit.probed_errors[-_SCORED_ROWS:]
         seen = recent[~np.isnan(recent)]
-        if len(seen) >= _FEWEST_ERRORS and (spread := seen.std()) > 0:
+        spread = seen.std() if len(seen) >= _FEWEST_ERRORS else 0.0
+        if spread > 0:
             offset = float(seen.mean() / spread)
-            errors[fit] = recent / spread - offset
-            results[fit] = replace(fit, probe=fit.probe / spread, probe_offset=offset)
-    chosen, sizes = list(errors), [len(each) for each in errors.values()]
-    for numbers in batches([None] * len(chosen), sizes, _BATCH_CELLS):
-        rows = padded([errors[chosen[number]] for number in numbers], np.nan)
-        volatilities = fit_volatilities(rows)
-        for row, pair in zip(rows, volatilities, strict=True):
-            if any(pair):
-                row /= np.sqrt(relative_variances(row, *pair)[:-1])
-        for number, pair, shape in zip(numbers, volatilities, fit_shapes(rows), strict=True):
-            fit = chosen[number]
-            results[fit] = replace(results[fit], reaction=pair[0], persistence=pair[1], shape=shape)
-    return list(results.values())
+            errors[number] = recent / spread - offset
+            results[number] = replace(fit, probe=fit.probe / spread, probe_offset=offset)
+    numbers = list(errors)
+    sizes = [len(each) for each in errors.values()]
+    for places in batches([None] * len(numbers), sizes, _BATCH_CELLS):
+        batch = [numbers[place] for place in places]
+        laws = _error_laws([errors[number] for number in batch])
+        for number, fields in zip(batch, laws, strict=True):
+            results[number] = replace(results[number], **fields)
+    return list(results)
+
+
+def _error_laws(errors: list[FloatArray]) -> list[dict[str, Any]]:
+    """For each series of errors, the fields of its volatility, and of the shape of what is left."""
+    rows = padded(errors, np.nan)
+    volatilities = fit_volatilities(rows)
+    for row, (reaction, persistence) in zip(rows, volatilities, strict=True):
+        if reaction or persistence:
+            row /= np.sqrt(relative_variances(row, reaction, persistence)[:-1])
+    return [
+        {"reaction": reaction, "persistence": persistence, "shape": shape}
+        for (reaction, persistence), shape in zip(volatilities, fit_shapes(rows), strict=True)
+    ]

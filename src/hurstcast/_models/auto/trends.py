@@ -33,25 +33,25 @@ class TrendModel(Model):
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         shape = _TrendShape(1 if self.damping is None else 2, self.damping or 0.5)
         starts = np.array(list(product([-2.0, 1.0, 4.0], [-4.0, -1.0, 2.0])))[:, : shape.count]
-        lower, upper = (np.full(shape.count, bound) for bound in _LOG_BOUNDS)
+        lower, upper = np.full(shape.count, _LOG_BOUNDS[0]), np.full(shape.count, _LOG_BOUNDS[1])
         drifts = [0.0 if self.damping else _slope(sample) / 2 for sample in samples]
-        families = (
-            Family(
-                shape.build, lower, upper, [starts], Trend(integrated=True, drift=x), shape=shape
-            )
-            for x in drifts
-        )
-        tasks = [Task([x], y.values, y.regressors) for x, y in zip(families, samples, strict=True)]
+        tasks = []
+        for sample, drift in zip(samples, drifts, strict=True):
+            trend = Trend(integrated=True, drift=drift)
+            family = Family(shape.build, lower, upper, [starts], trend, shape=shape)
+            tasks.append(Task([family], sample.values, sample.regressors))
         estimates = [found.estimate for found in fit_gaussians(tasks, self.method)]
-        return [
-            TrendFit(sample=sample, drift=drift, sigma=x.scale, **vars(shape.build(x.parameters)))
-            for sample, drift, x in zip(samples, drifts, estimates, strict=True)
-        ]
+        fits: list[Fit] = []
+        for sample, drift, estimate in zip(samples, drifts, estimates, strict=True):
+            process = shape.build(estimate.parameters)
+            fits.append(TrendFit(sample=sample, drift=drift, sigma=estimate.scale, **vars(process)))
+        return fits
 
 
 def _slope(sample: Sample) -> float:
     time = np.flatnonzero(~np.isnan(sample.values))
-    time, centred = time - time.mean(), sample.observed - sample.observed.mean()
+    time = time - time.mean()
+    centred = sample.observed - sample.observed.mean()
     return float(time @ centred / (time @ time))
 
 
@@ -62,8 +62,8 @@ class _TrendShape(VarianceShape):
     damping: float
 
     def at(self, variances: list[float], of_increments: bool = False) -> DampedTrendIncrements:
-        noise, slope, *_ = *variances, 0.0
-        return DampedTrendIncrements(noise, slope, self.damping)
+        slope = variances[1] if len(variances) > 1 else 0.0
+        return DampedTrendIncrements(variances[0], slope, self.damping)
 
     def build(self, logs: FloatArray) -> DampedTrendIncrements:
         return self.at(np.exp(logs).tolist())

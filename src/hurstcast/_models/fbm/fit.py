@@ -49,22 +49,17 @@ class FBMFit(WindowedFit):
         return GaussianModel(FractionalGaussianNoise(self.hurst), trend, self.sigma)
 
     def describe(self) -> Description:
-        problem, count = FBMProblem(**self.problem), len(self.sample.observed)
+        problem = FBMProblem(**self.problem)
+        count = len(self.sample.observed)
         errors = problem.standard_errors(self.hurst, self.sigma, self.estimator, count)
-        trend = self._trend_parameters(errors[0])
+        hurst_error, sigma_error = errors
+        trend = self._trend_parameters(hurst_error)
         drift = trend.pop("mean", None) or trend.pop("drift", (self.drift, 0.0))
-        return Description(
-            "fractional Brownian motion"
-            if self.observed == "path"
-            else "fractional Gaussian noise",
-            {
-                "hurst": (self.hurst, errors[0]),
-                "sigma": (self.sigma, errors[1]),
-                "drift": drift,
-                **trend,
-            },
-            {"observed": self.observed, "estimator": self.estimator, **self._criteria()},
-        )
+        rows = {"hurst": (self.hurst, hurst_error), "sigma": (self.sigma, sigma_error)}
+        rows |= {"drift": drift, **trend}
+        facts = {"observed": self.observed, "estimator": self.estimator, **self._criteria()}
+        name = "Brownian motion" if self.observed == "path" else "Gaussian noise"
+        return Description(f"fractional {name}", rows, facts)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,10 +81,10 @@ class FBMKernelFit(FBMFit):
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()
 
     def marginals(self, future: Future) -> Marginals:
-        exact, departure = super().marginals(future), self._departure(future.horizon)
-        return Normal(
-            exact.mean, exact.variance + (self._covaried(departure) * departure).sum(axis=1)
-        )
+        exact = super().marginals(future)
+        departure = self._departure(future.horizon)
+        added = (self._covaried(departure) * departure).sum(axis=1)
+        return Normal(exact.mean, exact.variance + added)
 
     def covariance(self, future: Future) -> FloatArray:
         """The covariance matrix of the forecast errors."""
@@ -115,8 +110,10 @@ class FBMKernelFit(FBMFit):
     def _drift_weights(self) -> FloatArray:
         """The weight of each increment in the estimate of the drift; zero if that is known."""
         prediction = self.posterior.prediction
+        if self.problem["drift"] is not None or not prediction.order:
+            return np.zeros(prediction.order)
         solved = prediction.inverse()(np.ones(prediction.order))
-        return solved / solved.sum() * (self.problem["drift"] is None) if len(solved) else solved
+        return solved / solved.sum()
 
     def _departure(self, horizon: int) -> FloatArray:
         """The kernel's weights less the exact ones: a row a step, oldest increment first."""
@@ -134,9 +131,8 @@ class FBMKernelFit(FBMFit):
         size = self.posterior.prediction.order
         if not size:
             return np.empty((horizon, 0))
-        steps = step_weights(self.hurst, horizon, size)[:, ::-1] - self.posterior.noise_weights(
-            horizon
-        )
+        kernel = step_weights(self.hurst, horizon, size)[:, ::-1]
+        steps = kernel - self.posterior.noise_weights(horizon)
         return np.cumsum(steps, axis=0) if self.model.trend.integrated else steps
 
     def _covaried(self, weights: FloatArray) -> FloatArray:

@@ -47,23 +47,14 @@ class FBMModel(Model):
         kept = list(map(independent, samples, map(self.problem.trend, paths)))
         reduced = list(map(only, samples, kept))
         estimates = self.problem.solve([(each.values, each.regressors) for each in reduced], paths)
-        fits = [
-            self._assemble(sample, is_path, is_close, *estimate)
-            for sample, (is_path, is_close), estimate in zip(
-                reduced, readings, estimates, strict=True
-            )
-        ]
+        fits = map(self._assemble, reduced, readings, estimates)
         return list(map(restored, fits, samples, kept))
 
     def _assemble(
-        self,
-        sample: Sample,
-        is_path: bool,
-        is_close: bool,
-        hurst: float,
-        sigma: float,
-        estimator: str,
+        self, sample: Sample, reading: tuple[bool, bool], estimate: tuple[float, float, str]
     ) -> Fit:
+        is_path, is_close = reading
+        hurst, sigma, estimator = estimate
         fields: dict[str, Any] = {
             "hurst": hurst,
             "sigma": sigma,
@@ -71,7 +62,7 @@ class FBMModel(Model):
             "estimator": estimator,
             "problem": dict(vars(self.problem)),
             "n_learned": len(sample.observed),
-            "window": None if self.T is None else self.T + is_path,
+            "window": None if self.T is None else self.T + int(is_path),
         }
         caveat = "" if self.problem.hurst else _caveat(sample, hurst, is_path)
         if is_close and not is_path and hurst > _PATH_LIKE and not self.problem.hurst:
@@ -80,22 +71,21 @@ class FBMModel(Model):
         if not len(sample.regressors) or (kind is FBMFit and self.T is None):
             return kind(sample=sample, caveat=caveat, **fields)
         whole = replace(FBMFit(sample=sample, **fields), window=None)
-        return FixedRegression.of(
-            kind(sample=sample, **fields), whole.regressor_coefficients, caveat
-        )
+        inner = kind(sample=sample, **fields)
+        return FixedRegression.of(inner, whole.regressor_coefficients, caveat)
 
 
 def _caveat(sample: Sample, hurst: float, is_path: bool) -> str:
     if hurst not in HURST_BOUNDS:
         return ""
-    advice = {
-        (False, False): "y may have been differenced once too often",
-        (False, True): 'y has a trend or unit root; difference it, or pass observed="path"',
-        (True, False): 'y is noise about a line; detrend it, and pass observed="increments"',
-        (True, True): "y is smoother than any fractional Brownian path; difference or detrend it",
-    }
-    if not is_path and hurst > 0.5 and not nonstationarity(sample):
-        advice[False, True] = (
-            "y is smoother than fractional noise; FOUForecaster may suit it better"
-        )
-    return f"the estimate of hurst is at its bound of {hurst}: {advice[is_path, hurst > 0.5]}"
+    if is_path and hurst > 0.5:
+        advice = "y is smoother than any fractional Brownian path; difference or detrend it"
+    elif is_path:
+        advice = 'y is noise about a line; detrend it, and pass observed="increments"'
+    elif hurst < 0.5:
+        advice = "y may have been differenced once too often"
+    elif nonstationarity(sample):
+        advice = 'y has a trend or unit root; difference it, or pass observed="path"'
+    else:
+        advice = "y is smoother than fractional noise; FOUForecaster may suit it better"
+    return f"the estimate of hurst is at its bound of {hurst}: {advice}"

@@ -46,7 +46,8 @@ class ParetoFit(Fit):
     @property
     def process(self) -> FractionalParetoMotion:
         """The motion that y is, from order ½ on, or else is the increments of."""
-        return FractionalParetoMotion(self.memory - (self.memory >= 0.5), self.tail_index)
+        memory = self.memory - 1 if self.memory >= 0.5 else self.memory
+        return FractionalParetoMotion(memory, self.tail_index)
 
     @property
     def hurst(self) -> float:
@@ -66,21 +67,24 @@ class ParetoFit(Fit):
         return stand_in_gaps(self.sample, sample, wants_variance)
 
     def describe(self) -> Description:
-        """αH > 1 is d > 0, so a verdict needs d to lie outside its margin of error."""
-        is_sure = not abs(self.process.memory) < 1.96 * self.standard_errors.get("memory", 0.0)
-        verdict = "unclear" if not is_sure else "yes" if self.long_memory else "no"
         return Description(
             "fractional generalized Pareto motion",
             {name: (getattr(self, name), error) for name, error in self.standard_errors.items()},
             {
                 "method": self.kind.removeprefix("fgpm-"),
                 "hurst": self.hurst,
-                "long memory (αH > 1)": verdict,
+                "long memory (αH > 1)": self._verdict(),
                 "variance": "finite" if self.has_variance else "infinite",
             },
             only_in_tables=("hurst",),
             intervals={"tail_index": self._tail_interval()},
         )
+
+    def _verdict(self) -> str:
+        """αH > 1 is d > 0, so a verdict needs d to lie outside its margin of error."""
+        if abs(self.process.memory) < 1.96 * self.standard_errors.get("memory", 0.0):
+            return "unclear"
+        return "yes" if self.long_memory else "no"
 
     def _tail_interval(self) -> tuple[float, float]:
         """It is 1/α whose estimate is nearly normal."""
@@ -88,8 +92,10 @@ class ParetoFit(Fit):
         lightest = 1 / self.tail_index - reach
         return 1 / (1 / self.tail_index + reach), 1 / lightest if lightest > 0 else math.inf
 
-    def _infinite_covariance(self, horizon: int) -> FloatArray | None:
-        return np.full((horizon, horizon), np.inf) if self.tail_index <= 2 and self.scale else None
+    @property
+    def _has_infinite_errors(self) -> bool:
+        """Whether their variance is infinite."""
+        return self.tail_index <= 2 and self.scale != 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,8 +130,8 @@ class ConditionalFit(ParetoFit):
         return censored(laws, self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        if (infinite := self._infinite_covariance(future.horizon)) is not None:
-            return infinite
+        if self._has_infinite_errors:
+            return np.full((future.horizon, future.horizon), np.inf)
         weights = self._error_weights(future.horizon)
         shape = ForecastErrors(weights, 0 * weights, np.empty((0, len(weights)))).covariance()
         return with_variances(shape, self.marginals(future).variance)
@@ -201,14 +207,16 @@ class IterationFit(ParetoFit):
     def marginals(self, future: Future) -> Marginals:
         """The laws of the simulated paths, with their medians as the point forecasts."""
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed)).T
-        tables, steps = sample_tables(paths), np.arange(future.horizon)
-        medians, shift = np.median(paths, axis=1), np.zeros(future.horizon)
+        tables = sample_tables(paths)
+        medians = np.median(paths, axis=1)
+        steps = np.arange(future.horizon)
+        shift = np.zeros(future.horizon)
         mean, variance = self._moments(steps + 1)
         return Tabulated(mean, variance, medians, shift, steps, tables, -math.inf, self.tail_index)
 
     def covariance(self, future: Future) -> FloatArray:
-        if (infinite := self._infinite_covariance(future.horizon)) is not None:
-            return infinite
+        if self._has_infinite_errors:
+            return np.full((future.horizon, future.horizon), np.inf)
         steps = np.arange(1, future.horizon + 1)
         earlier = self._moments(steps)[1][np.minimum.outer(steps, steps) - 1]
         return earlier * (1 + self.location) ** np.abs(steps[:, None] - steps)
@@ -248,18 +256,16 @@ class IterationFit(ParetoFit):
         shocks = double_pareto_quantile((np.arange(n_moves) + 0.5) / n_moves, self.tail_index)
         changes = np.zeros(self.n_paths)
         changes[:n_moves] = self._drift_of_a_move + self.scale * shocks
-        mean, variance, median, shift = np.array(
-            [[self.location], [self._change_variance], [np.median(changes)], [0.0]]
-        )
-        source, tables = np.zeros(1, dtype=np.intp), sample_tables(changes[None])
+        mean, variance = np.array([[self.location], [self._change_variance]])
+        median = np.median(changes, keepdims=True)
+        shift, source = np.zeros(1), np.zeros(1, dtype=np.intp)
+        tables = sample_tables(changes[None])
         return Tabulated(mean, variance, median, shift, source, tables, -math.inf, self.tail_index)
 
     def _moments(self, steps: IntArray) -> tuple[FloatArray, FloatArray]:
-        mean, relative = (
-            self.sample.values[-1] * (1 + self.location) ** steps,
-            self._change_variance,
-        )
-        return mean, mean**2 * np.expm1(steps * np.log1p(relative / (1 + self.location) ** 2))
+        growth = 1 + self.location
+        mean = self.sample.values[-1] * growth**steps
+        return mean, mean**2 * np.expm1(steps * np.log1p(self._change_variance / growth**2))
 
 
 def _steps_since_seen(values: FloatArray) -> IntArray:

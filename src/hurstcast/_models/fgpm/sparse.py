@@ -21,6 +21,7 @@ MOST_KEPT = 5000  # innovations to draw from
 _SHORTEST_LEAD = 10
 _FEWEST_AFTER_A_LAUNCH = 8
 _NEGLIGIBLE = 0.1  # of the mean size
+_MANY = 0.2  # the share of zeros or ties above which a series is sparse
 _HEAVIEST_TAIL = 0.7  # a tail index below this comes from innovations that are nearly zero
 _FEWEST_IN_A_POOL = 15
 _LIGHTEST_CUT = 3.0  # the tail index beyond the largest innovation, so that the variance exists
@@ -39,17 +40,17 @@ def launch_row(values: FloatArray) -> int:
 def has_many_zeros(innovations: FloatArray) -> bool:
     """Whether so many innovations are zero that a Pareto fit would be drawn to them."""
     sizes = np.abs(innovations)
-    return bool(np.mean(sizes < 1e-3 * sizes.mean()) > 0.2)
+    return bool(np.mean(sizes < 1e-3 * sizes.mean()) > _MANY)
 
 
 def is_sparse(values: FloatArray, innovations: FloatArray, tail_is_at_bound: bool) -> bool:
     """Whether the innovations are often zero, or would be but for a little memory or season."""
-    if has_many_zeros(innovations) or (values.min() == 0 and np.mean(values == 0) > 0.2):
+    if has_many_zeros(innovations) or (values.min() == 0 and np.mean(values == 0) > _MANY):
         return True
     if not tail_is_at_bound:
         return False
     # A heavy tail reaches the bound too. But it makes no ties, and stops not far beyond the bound.
-    has_ties = max(_ties(values), _ties(np.diff(values))) > 0.2
+    has_ties = max(_ties(values), _ties(np.diff(values))) > _MANY
     return has_ties or fit_sizes(np.abs(innovations), 0.05, 2.0)[0] < _HEAVIEST_TAIL
 
 
@@ -125,7 +126,8 @@ class SparseFit(ConditionalFit):
         return self._laws(centres, errors, np.append(1, self._states(self._seen_innovations[:-1])))
 
     def describe(self) -> Description:
-        inner, share = super().describe(), 1 - self._states(self.innovations).mean()
+        inner = super().describe()
+        share = 1 - self._states(self.innovations).mean()
         facts = {"method": "conditional", "variance": "finite", "zero innovations": f"{share:.0%}"}
         return replace(inner, facts=inner.facts | facts)
 
@@ -143,7 +145,9 @@ class SparseFit(ConditionalFit):
         # A season leaves the rows before a late launch quiet, but not constant.
         first = launch_row(np.cumsum(self._states(self.innovations), dtype=np.float64))
         both = np.array([self.innovations, slacks])[:, first:]
-        ranked, before, pools = both[:, np.argsort(both[0])], self._states(both[0, :-1]), []
+        ranked = both[:, np.argsort(both[0])]
+        before = self._states(both[0, :-1])
+        pools = []
         for state in (0, 1):
             pool = both[:, 1:][:, before == state]
             lacking = max(_FEWEST_IN_A_POOL - pool.shape[1], 0)
@@ -167,9 +171,8 @@ class SparseFit(ConditionalFit):
         ranks = levels * (size + 2) - 1
         shocks = pool[:, ranks.astype(np.intp).clip(0, size - 1)]
         beyond = np.minimum(levels, 1 - levels) * (size + 2)
-        extremes = np.where(
-            levels < 0.5, min(self.innovations.min(), 0), max(self.innovations.max(), 0)
-        )
+        lowest, highest = min(self.innovations.min(), 0), max(self.innovations.max(), 0)
+        extremes = np.where(levels < 0.5, lowest, highest)
         rare = beyond < 1
         shocks[0, rare] = extremes[rare] * (beyond[rare] + 1e-12) ** (-1 / self._outer_index)
         return shocks

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,10 @@ from hurstcast.estimation._signals import Signals, spread_over, trailing_means
 
 LEAST_ROOT = 0.02
 """The floor of a forecast square root, as a share of the mean one."""
+
+SMALLEST_LAMBDA2, LARGEST_LAMBDA2 = 1e-6, 0.25
+
+AnyFit = TypeVar("AnyFit", bound="VolatilityFit")
 
 _SPANS = (1, 5, 22)  # of the recent variances that past signals must add to
 _LARGEST_NEWS = 5.0  # standard deviations
@@ -70,7 +74,7 @@ class VolatilityFit(Fit):
     def past_signals(self) -> FloatArray:
         """The columns of X, but for the returns that a proxy's leverage takes."""
         takes_first = self.leverage is not None and self.observed != "returns"
-        return self.sample.regressors[int(takes_first) :]
+        return self.sample.regressors[1:] if takes_first else self.sample.regressors
 
     @property
     def recent_variances(self) -> FloatArray:
@@ -94,7 +98,7 @@ class VolatilityFit(Fit):
 
     @property
     def law_size(self) -> int:
-        return 45 if self.observed == "returns" else 4
+        return 4
 
     @property
     def n_matrices(self) -> int:
@@ -124,8 +128,9 @@ class VolatilityFit(Fit):
     def describe(self) -> Description:
         """The parameters, for `summary()`."""
         parameters = {name: (getattr(self, name), se) for name, se in self.standard_errors.items()}
-        for name, effect in zip(("day", "week", "month"), self._leverage_rows[0], strict=False):
-            parameters[f"leverage[{name}]"] = effect, math.nan
+        if self.leverage is not None:
+            for name, effect in zip(("day", "week", "month"), self.leverage[0], strict=False):
+                parameters[f"leverage[{name}]"] = effect, math.nan
         if self.signals:
             parameters |= signal_rows(self.signals, self.sample)
         facts = {"observed": self.observed, "method": self._method, "T": float(self.signal.T)}
@@ -139,10 +144,6 @@ class VolatilityFit(Fit):
     def _noise_kurtosis(self) -> float:
         """The excess kurtosis of a return, given its volatility."""
         return 0.0
-
-    @property
-    def _leverage_rows(self) -> FloatArray:
-        return np.empty((len(_leverage.ANCHORS), 0)) if self.leverage is None else self.leverage
 
     @cached_property
     def leverage_effects(self) -> FloatArray:
@@ -165,9 +166,8 @@ class VolatilityFit(Fit):
             signals = Signals(**self.signals)
             shift, share_left = signals.by_step(self._news[:, -1], future.horizon)
             # Less half the variance of the shift, which leaves the mean as it was.
-            shift -= (
-                spread_over((signals.effects**2).sum(axis=1), future.horizon) / 2 * (share_left < 1)
-            )
+            variance = spread_over((signals.effects**2).sum(axis=1), future.horizon)
+            shift -= np.where(share_left < 1, variance / 2, 0.0)
         if self.leverage is not None:
             shift += _leverage.by_step(self.leverage_effects[:, -1], future.horizon)
         return shift, share_left
@@ -179,7 +179,8 @@ class VolatilityFit(Fit):
             return leverage, np.ones(len(leverage))
         signals = Signals(**self.signals)
         shift, share_left = signals.one_step(self._news)
-        return leverage + shift - (signals.effects[0] ** 2).sum() / 2 * (share_left < 1), share_left
+        variance = (signals.effects[0] ** 2).sum()
+        return leverage + shift - np.where(share_left < 1, variance / 2, 0.0), share_left
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -221,10 +222,11 @@ class ProxyFit(VolatilityFit):
 
     def second_order(self) -> SecondOrder | None:
         """That of log volatility, under kriging."""
-        if (found := self.signal.second_order()) is None:
+        found = self.signal.second_order()
+        if found is None:
             return None
         subject = found.subject.removesuffix("y") + "log volatility"
-        return SecondOrder(found.values, self._scale2 * found.autocovariance, subject)
+        return SecondOrder(found.values, self._unit_variance * found.autocovariance, subject)
 
     def marginals(self, future: Future) -> Marginals:
         """The law of each future value. Its mean allows for the measurement noise."""
@@ -252,13 +254,14 @@ class ProxyFit(VolatilityFit):
         return variance, self._log_covariance(future, self.nugget)
 
     @property
-    def _scale2(self) -> float:
+    def _unit_variance(self) -> float:
+        """The variance of log volatility that a unit of the signal's stands for."""
         return self.squared_scale or self.lambda2
 
     def _log_covariance(self, future: Future, nugget: float) -> FloatArray:
         """That of the errors in log volatility, less a `nugget`."""
         logs = self.signal.covariance(future.plain) - nugget * np.eye(future.horizon)
-        spreads = np.sqrt(self._scale2 * self._ahead(future)[1])
+        spreads = np.sqrt(self._unit_variance * self._ahead(future)[1])
         return logs * np.outer(spreads, spreads)
 
     def _log_level(self, centre: FloatArray, log_variance: FloatArray) -> FloatArray:
@@ -268,7 +271,7 @@ class ProxyFit(VolatilityFit):
     def _laws(
         self, centre: FloatArray, variance: FloatArray, shift: FloatArray, share_left: FloatArray
     ) -> Marginals:
-        log_variance = self.power**2 * self._scale2 * variance
+        log_variance = self.power**2 * self._unit_variance * variance
         level = self._log_level(centre, log_variance) + self.power * shift / 2
         return positive_laws(level, log_variance * share_left, self.cumulant)
 

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from hurstcast._laws.gamma import fit_cumulant
 from hurstcast._linalg.together import solve_together
 from hurstcast._models.baseline import Baseline
-from hurstcast._models.diagnosis import nonstationarity
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
+from hurstcast._models.mrw.caveats import minding_bounds, minding_logarithms, minding_trends
 from hurstcast._models.mrw.fit import (
+    LARGEST_LAMBDA2,
     LEAST_ROOT,
+    SMALLEST_LAMBDA2,
+    AnyFit,
     ProxyFit,
     RootFit,
     VolatilityFit,
@@ -43,10 +46,7 @@ from hurstcast.estimation._rough_volatility import (
 from hurstcast.estimation._signals import STEPS, fit_signals
 from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
-AnyFit = TypeVar("AnyFit", bound=VolatilityFit)
-
 _NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
-_SMALLEST_LAMBDA2, _LARGEST_LAMBDA2 = 1e-6, 0.25
 _ROOT_T = 250.0
 _USUAL_VARIANCE = 3.0  # of log volatility given past returns, in units of λ²
 _RETURNS_ERROR = 0.2  # the relative error of the fitted one
@@ -67,7 +67,7 @@ class _Reading(NamedTuple):
 
     @property
     def scale(self) -> float | None:
-        return self.lambda2 and math.sqrt(self.lambda2)
+        return None if self.lambda2 is None else math.sqrt(self.lambda2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class MRWModel(Model):
         readings = [each for each in read if isinstance(each, _Reading)]
         found: Sequence[RoughEstimate | None] = [None] * len(readings)
         if self.method != "kernel":
-            found = fit_rough([(x.signal, x.scale, x.T) for x in readings], self.hurst)
+            found = fit_rough([(each.signal, each.scale, each.T) for each in readings], self.hurst)
         replays = list(map(self._replay, readings, found))
         solve_together([each for replay in replays for each in replay.short.posteriors()])
         fits = map(self._finish, readings, found, replays)
@@ -111,15 +111,23 @@ class MRWModel(Model):
             many_negative = np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values)
             observed = "returns" if many_negative else "volatility"
         if observed == "returns":
-            if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
-                caveat = "all returns have one size, so the forecast is their mean and variance"
-                return Baseline(sample=sample, caveat=caveat)
-            squares = (sample.values - values.mean()) ** 2 / values.var()
-            return _Reading(sample, observed, squares, None, self.T or math.inf)
+            return self._read_returns(sample)
+        return self._read_proxy(sample, observed)
+
+    def _read_returns(self, sample: Sample) -> _Reading | Fit:
+        values = sample.observed
+        if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
+            caveat = "all returns have one size, so the forecast is their mean and variance"
+            return Baseline(sample=sample, caveat=caveat)
+        squares = (sample.values - values.mean()) ** 2 / values.var()
+        return _Reading(sample, "returns", squares, None, self.T or math.inf)
+
+    def _read_proxy(self, sample: Sample, observed: str) -> _Reading | Fit:
+        values = sample.observed
         tiny = 0.0 if self.is_specified else tiny_threshold(values)
-        if not (self.is_specified and values.max() > 0) and (
-            fallback := too_few_logarithms(sample, tiny)
-        ):
+        has_enough = self.is_specified and values.max() > 0
+        fallback = None if has_enough else too_few_logarithms(sample, tiny)
+        if fallback:
             return fallback
         count = len(sample.regressors)
         if self.leverage and (count == 0 or (count > 1 and not self.signals)):
@@ -140,42 +148,40 @@ class MRWModel(Model):
 
     def _finish(self, reading: _Reading, found: RoughEstimate | None, replay: Replay) -> Fit:
         if reading.observed == "returns":
-            return _minding_bounds(_minding_logarithms(self._fit_returns(reading, found, replay)))
+            return minding_bounds(minding_logarithms(self._fit_returns(reading, found, replay)))
         fit = self._fit_proxy(reading, found, replay)
         if self.is_specified:
             return fit
         fit = self._with_root(fit, replay) if self.method == "auto" else self._with_effects(fit)
-        return _minding_bounds(_minding_trends(fit, fit.signal.sample.values))
+        return minding_bounds(minding_trends(fit, fit.signal.sample.values))
 
     def _fit_proxy(
         self, reading: _Reading, found: RoughEstimate | None, replay: Replay
     ) -> ProxyFit:
         """λ² is the scale of the log proxy: by likelihood, or from the logvariogram."""
-        sample, observed, logs, _, _, tiny = reading
-        power = 2 if observed == "variance" else 1
-        signal = replay.signal
-        scale2, errors = self._scale_and_errors(reading, found)
-        lambda2 = scale2
+        sample, logs, signal = reading.sample, reading.signal, replay.signal
+        squared_scale, errors = self._scale_and_errors(reading, found)
+        lambda2 = squared_scale
         if self.lambda2 is None and signal.nugget < _SMALL_NUGGET:
             line = fit_logvariogram(logs, min(LOGVARIOGRAM_LAGS, max(len(logs) // 8, 2)))
-            lambda2 = max(line.lambda2 if line else 0.0, _SMALLEST_LAMBDA2)
+            lambda2 = max(line.lambda2 if line else 0.0, SMALLEST_LAMBDA2)
             errors["lambda2"] = line.standard_error if line else math.nan
         assert lambda2 is not None
         fit = ProxyFit(
             sample=sample,
-            caveat=unusable_caveat(sample, tiny),
-            observed=observed,
+            caveat=unusable_caveat(sample, reading.tiny),
+            observed=reading.observed,
             lambda2=lambda2,
             signal=signal,
             standard_errors=errors,
-            tiny=tiny,
+            tiny=reading.tiny,
         )
-        if self.method == "kernel" or scale2 is None:
+        if self.method == "kernel" or squared_scale is None:
             return fit
         if self.lambda2 is None:
-            scale2 *= 1 + _SCALE_COST / np.count_nonzero(~np.isnan(logs))
-        cumulant = fit_cumulant(power * (logs[1:] - replay.forecasts(1)[0, :-1]))
-        return replace(fit, squared_scale=float(scale2), cumulant=cumulant)
+            squared_scale *= 1 + _SCALE_COST / np.count_nonzero(~np.isnan(logs))
+        cumulant = fit_cumulant(fit.power * (logs[1:] - replay.forecasts(1)[0, :-1]))
+        return replace(fit, squared_scale=float(squared_scale), cumulant=cumulant)
 
     def _with_root(self, logs: ProxyFit, replay: Replay) -> RootFit:
         """Keep the spread of the fit to the logarithms, and take the mean from the square root."""
@@ -183,7 +189,8 @@ class MRWModel(Model):
         unusable = unusable_for_roots(logs.tiny, keeps_zeros)
         roots = square_roots(logs.sample.values, unusable)
         unit = float(np.nanmean(roots))
-        roots, T = roots / unit, logs.signal.T
+        roots = roots / unit
+        T = logs.signal.T
         hurst = logs.hurst if self.root_hurst is None else self.root_hurst
         nugget = fit_root_nugget(roots, hurst, T, LEAST_ROOT)
         root = KrigedSignal(
@@ -226,7 +233,7 @@ class MRWModel(Model):
         if self.lambda2:
             return fit
         signal_variance = max(replay.variance(), 1e-12)
-        lambda2 = np.clip(shape.dispersion / signal_variance, _SMALLEST_LAMBDA2, _LARGEST_LAMBDA2)
+        lambda2 = np.clip(shape.dispersion / signal_variance, SMALLEST_LAMBDA2, LARGEST_LAMBDA2)
         # A nugget that is too high understates λ², and must not make it look precise as well.
         usual = min(signal_variance, _USUAL_VARIANCE)
         excess = max(shape.dispersion / usual - lambda2, _RETURNS_ERROR * lambda2)
@@ -238,9 +245,10 @@ class MRWModel(Model):
         self, reading: _Reading, found: RoughEstimate | None
     ) -> tuple[float | None, dict[str, float]]:
         """The signal's squared scale, and standard errors by name."""
-        lambda2, count = reading.lambda2, int(np.count_nonzero(~np.isnan(reading.signal)))
+        lambda2 = reading.lambda2
         if found is None:
             return lambda2, {"lambda2": 0.0 if lambda2 else math.nan}
+        count = int(np.count_nonzero(~np.isnan(reading.signal)))
         error = rough_standard_errors(found, self.hurst, reading.scale, reading.T, count)
         relative = 2 * error.scale / found.scale
         errors = {
@@ -254,22 +262,31 @@ class MRWModel(Model):
     def _with_effects(self, fit: AnyFit) -> AnyFit:
         """Leverage, and then what past signals add to it."""
         if self.leverage:
-            falls, ratios = _leverage.falls(fit.returns), _ratios(fit, _leverage.ANCHORS[-1][-1])
-            typical = falls.mean(axis=1)
-            means = [ratios[first - 1 : last].mean(axis=0) for first, last in _leverage.ANCHORS]
-            effects = [_leverage.fit_effect(falls - typical[:, None], mean) for mean in means]
-            fit = replace(fit, leverage=np.array(effects), typical_falls=typical)
-        if not (self.signals and len(fit.past_signals)):
-            return fit
-        rows = np.array(STEPS) - 1
-        weights = [_leverage.by_step(unit, STEPS[-1]) for unit in np.eye(len(_leverage.ANCHORS))]
-        leverage = np.transpose(weights)[rows] @ fit.leverage_effects
-        ratios = np.minimum(_ratios(fit, STEPS[-1])[rows] / np.exp(leverage), _LARGEST_RATIO)
-        # The relative error of a variance is, to first order, the error of its logarithm.
-        counts = np.maximum(np.count_nonzero(~np.isnan(ratios), axis=1), 1)
-        errors = ratios / np.maximum(np.nansum(ratios, axis=1) / counts, 1e-300)[:, None]
-        signals = fit_signals(fit.past_signals, fit.recent_variances, errors, logs=True)
-        return replace(fit, signals=vars(signals))
+            fit = _with_leverage(fit)
+        if self.signals and len(fit.past_signals):
+            fit = _with_signals(fit)
+        return fit
+
+
+def _with_leverage(fit: AnyFit) -> AnyFit:
+    falls = _leverage.falls(fit.returns)
+    typical = falls.mean(axis=1)
+    ratios = _ratios(fit, _leverage.ANCHORS[-1][-1])
+    means = [ratios[first - 1 : last].mean(axis=0) for first, last in _leverage.ANCHORS]
+    effects = [_leverage.fit_effect(falls - typical[:, None], mean) for mean in means]
+    return replace(fit, leverage=np.array(effects), typical_falls=typical)
+
+
+def _with_signals(fit: AnyFit) -> AnyFit:
+    rows = np.array(STEPS) - 1
+    weights = [_leverage.by_step(unit, STEPS[-1]) for unit in np.eye(len(_leverage.ANCHORS))]
+    leverage = np.transpose(weights)[rows] @ fit.leverage_effects
+    ratios = np.minimum(_ratios(fit, STEPS[-1])[rows] / np.exp(leverage), _LARGEST_RATIO)
+    # The relative error of a variance is, to first order, the error of its logarithm.
+    counts = np.maximum(np.count_nonzero(~np.isnan(ratios), axis=1), 1)
+    errors = ratios / np.maximum(np.nansum(ratios, axis=1) / counts, 1e-300)[:, None]
+    signals = fit_signals(fit.past_signals, fit.recent_variances, errors, logs=True)
+    return replace(fit, signals=vars(signals))
 
 
 def _is_like_squared_returns(logs: FloatArray) -> bool:
@@ -277,39 +294,6 @@ def _is_like_squared_returns(logs: FloatArray) -> bool:
     low, median, high = np.nanquantile(logs, [0.1, 0.5, 0.9])
     changes = np.diff(logs[~np.isnan(logs)])
     return bool(np.median(np.abs(changes)) > 0.6 and median - low > 1.1 * (high - median))
-
-
-def _minding_logarithms(fit: ReturnsFit) -> ReturnsFit:
-    """Returns are centred near zero, and all but uncorrelated. A log variance is neither."""
-    fit = _minding_trends(fit, fit.sample.values)
-    centred = np.nan_to_num(fit.returns) / math.sqrt(fit.mean_square)
-    count = len(fit.sample.observed)
-    chance = 3 / math.sqrt(count)
-    is_off_centre = abs(fit.mean) > (0.5 + chance) * math.sqrt(fit.mean_square)
-    if fit.caveat or not (is_off_centre or centred[1:] @ centred[:-1] > (0.3 + chance) * count):
-        return fit
-    finding = "is far from zero on average" if is_off_centre else "is strongly autocorrelated"
-    caveat = f"y was read as returns, but {finding}; if it is a log variance, pass np.exp(y)"
-    return replace(fit, caveat=caveat)
-
-
-def _minding_bounds(fit: VolatilityFit) -> Fit:
-    """The lower bounds mean a smooth proxy, no clustering or the paper's kernel: all are models."""
-    errors = fit.standard_errors
-    if errors.get("hurst", 0) != 0 and fit.hurst >= 0.5:
-        caveat = "hurst is at its bound of 0.5, so y is smoother than volatility; check the data"
-    elif isinstance(fit, ReturnsFit) and fit.lambda2 >= _LARGEST_LAMBDA2:
-        caveat = "lambda2 is at its bound of 0.25, so the tails of y are heavier than the model's"
-    else:
-        return fit
-    return replace(fit, caveat=fit.caveat or caveat)
-
-
-def _minding_trends(fit: AnyFit, values: FloatArray) -> AnyFit:
-    if fit.caveat or not (finding := nonstationarity(Sample.of(values))):
-        return fit
-    advice = "if it holds prices, difference their logarithms to get returns"
-    return replace(fit, caveat=f"y {finding}, unlike returns or most volatility; {advice}")
 
 
 def _ratios(fit: VolatilityFit, horizon: int) -> FloatArray:

@@ -21,7 +21,8 @@ class Replay:
 
     def __init__(self, signal: KrigedSignal | KernelSignal) -> None:
         width = min(len(signal.sample.values), signal.window or _LAGS, _LAGS)
-        self.signal, self.short = signal, replace(signal, sample=Sample.of(np.zeros(width)))
+        self.signal = signal
+        self.short = replace(signal, sample=Sample.of(np.zeros(width)))
 
     def forecasts(self, horizon: int) -> FloatArray:
         """A row for each step, and a column for each origin."""

@@ -156,7 +156,8 @@ def fit_shape(standardised: FloatArray) -> Shape:
     lean = float(np.interp(asymmetry, asymmetries, _LEANS)) if asymmetry else 0.0
     size = np.abs(z).mean()
     dispersion = 2 * math.log(np.interp(lean, _LEANS, sizes) / size)
-    return Shape(lean, dispersion, float(np.std(z**2 - 2 * np.abs(z) / size)) / math.sqrt(len(z)))
+    error = float(np.std(z**2 - 2 * np.abs(z) / size)) / math.sqrt(len(z))
+    return Shape(lean, dispersion, error)
 
 
 def noise_law(lean: float) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -166,7 +167,8 @@ def noise_law(lean: float) -> tuple[FloatArray, FloatArray, FloatArray]:
     """
     if not lean:
         return np.ones(1), np.zeros(1), np.ones(1)
-    weights, centres = np.array([0.25, 0.75]), lean * np.array([3.0, -1.0])
+    weights = np.array([0.25, 0.75])
+    centres = lean * np.array([3.0, -1.0])
     spreads = np.array([1 + 2 * abs(lean), 1.0])
     size = math.sqrt(weights @ (centres**2 + spreads**2))
     return weights, centres / size, spreads / size
@@ -189,7 +191,8 @@ def _noise_moments() -> tuple[FloatArray, FloatArray]:
     moments = []
     for weights, centres, spreads in map(noise_law, _LEANS):
         ratio = centres / spreads
-        sign, bell = 2 * ndtr(ratio) - 1, math.sqrt(2 / math.pi) * np.exp(-(ratio**2) / 2)
+        sign = 2 * ndtr(ratio) - 1
+        bell = math.sqrt(2 / math.pi) * np.exp(-(ratio**2) / 2)
         signed = (centres**2 + spreads**2) * sign + centres * spreads * bell
         moments.append((weights @ signed, weights @ (centres * sign + spreads * bell)))
     asymmetries, sizes = np.transpose(moments)

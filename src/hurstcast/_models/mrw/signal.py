@@ -64,10 +64,13 @@ class KernelSignal(Fit):
         """The weighted means of the past. The weight of a gap is shared among the other values."""
         values = self.sample.values
         check_cells("the weights of the kernel", future.horizon * max(self._width, 1000) // 2)
-        level, recent = np.nanmean(values), values[::-1][: self._width]
+        level = np.nanmean(values)
+        recent = values[::-1][: self._width]
         seen = ~np.isnan(recent)
+        if not seen.any():
+            return np.full(future.horizon, level)
         shifts = np.zeros(future.horizon)
-        for step in range(future.horizon if seen.any() else 0):
+        for step in range(future.horizon):
             weights = self._weights(step + 1)
             shifts[step] = weights[seen] @ (recent[seen] - level) * _share(weights, seen)
         return level + shifts
@@ -85,7 +88,7 @@ class KernelSignal(Fit):
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
     def in_sample(self) -> Marginals:
-        values, one = self.sample.values, np.ones(1)
+        values = self.sample.values
         seen = ~np.isnan(values)
         origin = values[seen][0]
         centred = np.where(seen, values - origin, 0.0)
@@ -94,10 +97,11 @@ class KernelSignal(Fit):
         sums, mass = convolve_causal(weights, np.stack([centred, seen]))
         shift = np.where(mass > 1e-12, sums / np.maximum(mass, 1e-12) - level, 0.0)
         mean = origin + np.concatenate([[0.0], (level + weights.sum() * shift)[:-1]])
-        variance = self._covariance(one, one).repeat(len(values))
+        variance = self._covariance(np.ones(1), np.ones(1)).repeat(len(values))
         # The weights differ after a gap, and K_{L,T} changes while the window is still growing.
         rows = np.arange(seen.argmax() + 1, len(values))
-        for row in rows[~seen[rows - 1] | (rows < self._width) & (self.T < math.inf)]:
+        is_growing = (rows < self._width) & (self.T < math.inf)
+        for row in rows[~seen[rows - 1] | is_growing]:
             mean[row], variance[row] = forecast_of(self, row)
         return Normal(mean, variance)
 
@@ -130,7 +134,8 @@ class KernelSignal(Fit):
     def _covariance(self, s: FloatArray, t: FloatArray) -> FloatArray:
         if math.isinf(self.T):
             return -np.log1p(abs(s - t)) - explained(s, t, math.inf, math.inf)
-        (early, first), (late, second) = self._faded(s), self._faded(t)
+        early, first = self._faded(s)
+        late, second = self._faded(t)
         prior = np.maximum(math.log(self.T) - np.log1p(abs(s - t)), 0.0)
         return np.maximum(prior - first * second * explained(early, late, self._width, self.T), 0.0)
 

@@ -1,0 +1,48 @@
+"""What a fit says about data that do not look like returns or volatility."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hurstcast._models.diagnosis import nonstationarity
+from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.mrw.fit import LARGEST_LAMBDA2, AnyFit, VolatilityFit
+from hurstcast._models.mrw.returns import ReturnsFit
+from hurstcast._typing import FloatArray
+
+
+def minding_logarithms(fit: ReturnsFit) -> ReturnsFit:
+    """Returns are centred near zero, and all but uncorrelated. A log variance is neither."""
+    fit = minding_trends(fit, fit.sample.values)
+    centred = np.nan_to_num(fit.returns) / math.sqrt(fit.mean_square)
+    count = len(fit.sample.observed)
+    chance = 3 / math.sqrt(count)
+    is_off_centre = abs(fit.mean) > (0.5 + chance) * math.sqrt(fit.mean_square)
+    is_correlated = centred[1:] @ centred[:-1] > (0.3 + chance) * count
+    if fit.caveat or not (is_off_centre or is_correlated):
+        return fit
+    finding = "is far from zero on average" if is_off_centre else "is strongly autocorrelated"
+    caveat = f"y was read as returns, but {finding}; if it is a log variance, pass np.exp(y)"
+    return replace(fit, caveat=caveat)
+
+
+def minding_bounds(fit: VolatilityFit) -> Fit:
+    """The lower bounds mean a smooth proxy, no clustering or the paper's kernel: all are models."""
+    errors = fit.standard_errors
+    if errors.get("hurst", 0) != 0 and fit.hurst >= 0.5:
+        caveat = "hurst is at its bound of 0.5, so y is smoother than volatility; check the data"
+    elif isinstance(fit, ReturnsFit) and fit.lambda2 >= LARGEST_LAMBDA2:
+        caveat = "lambda2 is at its bound of 0.25, so the tails of y are heavier than the model's"
+    else:
+        return fit
+    return replace(fit, caveat=fit.caveat or caveat)
+
+
+def minding_trends(fit: AnyFit, values: FloatArray) -> AnyFit:
+    """Unless the fit has a caveat already, note if these values do not revert to a mean."""
+    finding = "" if fit.caveat else nonstationarity(Sample.of(values))
+    if not finding:
+        return fit
+    advice = "if it holds prices, difference their logarithms to get returns"
+    return replace(fit, caveat=f"y {finding}, unlike returns or most volatility; {advice}")
