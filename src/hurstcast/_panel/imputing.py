@@ -17,10 +17,14 @@ def imputed(track: Track, wants_errors: bool) -> FloatArray:
     result = np.where(missing, np.nan, 0.0 if wants_errors else history.values)
     if not missing.any() or unusable.all():
         return result
-    known = [interpolated(row) if (row == row).any() else row for row in history.regressors]
-    regressors = np.reshape(known, history.regressors.shape)
-    sample = replace(history.sample, values=history.usable, regressors=regressors)
-    sample = replace(sample, start=history.start, clock=history.clock)
+    known = [row if np.isnan(row).all() else interpolated(row) for row in history.regressors]
+    sample = replace(
+        history.sample,
+        values=history.usable,
+        regressors=np.reshape(known, history.regressors.shape),
+        start=history.start,
+        clock=history.clock,
+    )
     laws = track.current.in_gaps(sample, wants_errors)
     laws = laws or stand_in_gaps(history.sample, sample, wants_errors)
     result[missing] = (np.sqrt(laws.variance) if wants_errors else laws.point)[missing[unusable]]

@@ -32,7 +32,8 @@ def check_request(work: Sequence[tuple[Track, IntArray]], answer: Answer, width:
     if answer == "covariance":
         width = max(len(steps) for _, steps in work)
     check_table(n_rows, width)
-    if (unasked := sum(horizons) - n_rows) > _MOST_UNASKED_STEPS:
+    unasked = sum(horizons) - n_rows
+    if unasked > _MOST_UNASKED_STEPS:
         raise ValueError(
             f"fh skips {unasked:,} steps over all the series, which must be worked out too, above "
             f"the limit of {_MOST_UNASKED_STEPS:,}; ask for nearer steps, or fit fewer series"
@@ -43,7 +44,8 @@ def check_request(work: Sequence[tuple[Track, IntArray]], answer: Answer, width:
             f"and fh needs {max(horizons):,}; ask for a shorter horizon"
         )
     sizes = [
-        _size(*each, horizon, answer, width) for each, horizon in zip(work, horizons, strict=True)
+        _size(track, steps, horizon, answer, width)
+        for (track, steps), horizon in zip(work, horizons, strict=True)
     ]
     check_cells(f"the {answer} up to step {horizons[np.argmax(sizes)]:,}", max(sizes))
     if answer == "distribution":
@@ -53,9 +55,8 @@ def check_request(work: Sequence[tuple[Track, IntArray]], answer: Answer, width:
 
 def check_table(n_rows: int, n_columns: int) -> None:
     """Refuse a table that is too large. Its labels and their steps count as four columns."""
-    check_cells(
-        f"a table of {n_rows:,} rows and {n_columns:,} columns", 2 * n_rows * (n_columns + 4)
-    )
+    size = 2 * n_rows * (n_columns + 4)
+    check_cells(f"a table of {n_rows:,} rows and {n_columns:,} columns", size)
 
 
 def check_regressors(n_rows: int, n_series: int, n_regressors: int) -> None:
@@ -80,7 +81,8 @@ def check_skipped(n_skipped: int, n_rows: int, n_series: int, label: object) -> 
 
 
 def _size(track: Track, steps: IntArray, horizon: int, answer: Answer, width: int) -> int:
-    fit, size = track.current, 0
+    fit = track.current
+    size = 0
     if steps[0] <= 0:  # the regression is solved again at every row
         size = 2 * len(fit.sample.values) * len(fit.sample.regressors) ** 2
     if answer == "points":

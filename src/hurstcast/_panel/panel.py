@@ -18,6 +18,9 @@ from hurstcast._typing import FloatArray
 Estimator = Callable[[list[History], list[str]], list[Fit]]
 """Fits many histories. The second argument names each, for messages."""
 
+Pending = dict[Key, tuple[Timeline, list[History]]]
+"""The new timeline of some series, and a history for each of their columns."""
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
@@ -58,9 +61,8 @@ class Panel:
         pending = {}
         for key, labels, _ in split(y):
             timeline = self.members[key].timeline
-            if (end := timeline.rows_of(timeline.comparable(labels, "y"))[-1] + 1) < len(
-                timeline.labels
-            ):
+            end = timeline.rows_of(timeline.comparable(labels, "y"))[-1] + 1
+            if end < len(timeline.labels):
                 earlier = replace(timeline, labels=timeline.labels[:end])
                 pending[key] = earlier, self.cut(self.members[key], earlier)
         return self.having(pending, None) if pending else self
@@ -120,18 +122,14 @@ class Panel:
         given = (y.name,) if y.ndim == 1 else tuple(y.columns)
         if given == self.columns or len(given) == len(self.columns) == 1:
             return y
+        if set(given) == set(self.columns):
+            return y[list(self.columns)]
         numbered = tuple(range(len(self.columns)))
-        if (
-            len(given) == len(numbered)
-            and numbered in (given, self.columns)
-            and set(given) != set(self.columns)
-        ):
+        if len(given) == len(numbered) and numbered in (given, self.columns):
             return y  # one side has no names
-        if set(given) != set(self.columns):
-            raise ValueError(
-                f"y has the columns {list(given)}, but the model was fitted on {list(self.columns)}"
-            )
-        return y[list(self.columns)]
+        raise ValueError(
+            f"y has the columns {list(given)}, but the model was fitted on {list(self.columns)}"
+        )
 
     def histories(
         self, timeline: Timeline, values: FloatArray, regressors: FloatArray, start: int
@@ -148,33 +146,32 @@ class Panel:
         regressors = with_new_dummies(first.regressors[:, :end], len(self.encoding.terms))
         return self.histories(timeline, values, regressors, first.start)
 
-    def having(
-        self, pending: dict[Key, tuple[Timeline, list[History]]], estimate: Estimator | None
-    ) -> "Panel":
+    def having(self, pending: Pending, estimate: Estimator | None) -> "Panel":
         """Install new histories, estimating all that need it in one call."""
-        stale = {
-            (key, column): history
-            for key, (_, histories) in pending.items()
-            for column, history in enumerate(histories)
-            if estimate
-            and not (
-                key in self.members and self.members[key].tracks[column].is_estimated_from(history)
-            )
-        }
-        fits = {}
-        if estimate and stale:
-            found = estimate(list(stale.values()), [self.name_of(*place) for place in stale])
-            fits = dict(zip(stale, found, strict=True))
+        fits = self._new_fits(pending, estimate) if estimate else {}
         members = dict(self.members)
         for key, (timeline, histories) in pending.items():
-            tracks = [
-                Track(history, fit, fit)
-                if (fit := fits.get((key, column)))
-                else members[key].tracks[column].given(history)
-                for column, history in enumerate(histories)
-            ]
+            tracks = []
+            for column, history in enumerate(histories):
+                if fit := fits.get((key, column)):
+                    tracks.append(Track(history, fit, fit))
+                else:
+                    tracks.append(members[key].tracks[column].given(history))
             members[key] = Member(timeline, tuple(tracks))
         return replace(self, members=members)
+
+    def _new_fits(self, pending: Pending, estimate: Estimator) -> dict[tuple[Key, int], Fit]:
+        """By key and column, for each history that has not been estimated from."""
+        stale = {}
+        for key, (_, histories) in pending.items():
+            member = self.members.get(key)
+            for column, history in enumerate(histories):
+                if member is None or not member.tracks[column].is_estimated_from(history):
+                    stale[key, column] = history
+        if not stale:
+            return {}
+        fits = estimate(list(stale.values()), [self.name_of(*place) for place in stale])
+        return dict(zip(stale, fits, strict=True))
 
 
 def with_new_dummies(regressors: FloatArray, count: int) -> FloatArray:

@@ -65,7 +65,8 @@ class Query:
         """If the user asked for steps, not labels, X may correct the labels that we guessed."""
         if not (panel.needs_regressors and panel.encoding.terms):
             return cls(panel, rows, None, workers)
-        if (X := unlabelled.as_meant(panel, X)) and not X.is_labelled:
+        X = unlabelled.as_meant(panel, X)
+        if X and not X.is_labelled:
             unlabelled.check_shape(X, len(rows))
         regressors = Regressors(X, panel.encoding, list(rows))
         if are_steps:
@@ -150,7 +151,8 @@ class Query:
 
     def _tasks(self, answer: Answer, width: int = 1) -> list[Task]:
         """The work to do, by column and then by series."""
-        members, columns = self.panel.members, range(len(self.panel.columns))
+        members = self.panel.members
+        columns = range(len(self.panel.columns))
         places = [(key, members[key].tracks[column]) for column in columns for key in self.rows]
         check_request([(track, self.rows[key][0]) for key, track in places], answer, width)
         futures = {
@@ -159,21 +161,24 @@ class Query:
         return [(track, self.rows[key][0], futures[key]) for key, track in places]
 
     def _future_times(self, key: Key) -> IntArray | None:
-        (steps, labels), member = self.rows[key], self.panel.members[key]
+        steps, labels = self.rows[key]
+        member = self.panel.members[key]
         timeline, history = member.timeline, member.tracks[0].history
         if history.clock is None:
             return None
-        wanted, last = steps[steps > 0], timeline.labels[-1:]
+        wanted = steps[steps > 0]
         if not len(wanted):
             return history.clock[:0]
-        times = timeline.clock.times(timeline.comparable(labels[steps > 0], "fh"), last)
+        later = timeline.comparable(labels[steps > 0], "fh")
+        times = timeline.clock.times(later, timeline.labels[-1:])
         assert times is not None
         # Only a step that was asked for needs its exact time.
         between = np.interp(np.arange(1, wanted[-1] + 1), np.append(0, wanted), np.append(0, times))
         return history.clock[-1] + np.rint(between).astype(np.intp)
 
     def _future_regressors(self, key: Key) -> FloatArray:
-        (steps, labels), member = self.rows[key], self.panel.members[key]
+        steps, labels = self.rows[key]
+        member = self.panel.members[key]
         if self.regressors is None:
             return np.zeros((len(self.panel.encoding.terms), max(steps[-1], 0)))
         history = member.tracks[0].history.regressors
@@ -212,16 +217,20 @@ def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[F
         batch.append(track.marginals(steps, later))
         size += max(track.horizon(steps), len(steps)) * track.current.step_size
         if size > _BATCH_SIZE or number == len(tasks):
-            values = in_blocks(
-                concatenate(batch),
-                lambda laws, _: getattr(laws, function)(arguments),
-                arguments.size,
-            )
-            results += np.split(
-                values, np.cumsum([len(laws.mean) for laws in batch[:-1]], dtype=int)
-            )
+            results += _evaluate_together(function, arguments, batch)
             batch, size = [], 0
     return results
+
+
+def _evaluate_together(
+    function: str, arguments: FloatArray, batch: list[Marginals]
+) -> list[FloatArray]:
+    def evaluate(laws: Marginals, _rows: object) -> FloatArray:
+        return getattr(laws, function)(arguments)
+
+    values = in_blocks(concatenate(batch), evaluate, arguments.size)
+    edges = np.cumsum([len(laws.mean) for laws in batch[:-1]], dtype=int)
+    return np.split(values, edges)
 
 
 def _stacked(parts: list[FloatArray]) -> FloatArray:

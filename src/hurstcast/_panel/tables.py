@@ -32,13 +32,14 @@ def split(data: Table) -> Iterator[tuple[Key, pd.Index, FloatArray]]:
         yield (), index, values
         return
     order, starts = _grouped(index)
-    times, codes, values = index.levels[-1], index.codes[-1][order], values[:, order]
+    ends = [*starts[1:], len(order)]
+    times, codes = index.levels[-1], index.codes[-1][order]
+    values = values[:, order]
     shared: dict[bytes, pd.Index] = {}
-    for key, start, end in zip(
-        index[order[starts]], starts, [*starts[1:], len(order)], strict=True
-    ):
+    for key, start, end in zip(index[order[starts]], starts, ends, strict=True):
         own = codes[start:end]
-        if (labels := shared.get(own.tobytes())) is None:
+        labels = shared.get(own.tobytes())
+        if labels is None:
             consecutive = (np.diff(own) == 1).all()  # a slice keeps the frequency
             labels = times[int(own[0]) : int(own[-1]) + 1] if consecutive else times.take(own)
             shared[own.tobytes()] = labels
@@ -68,7 +69,7 @@ def check_labels(index: pd.Index, name: str, allows_ties: bool) -> None:
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         return
     times = index.get_level_values(-1)
-    if not _is_time(times):
+    if not is_time(times):
         raise UnreadableError(
             f"{name} has time labels of type {times.dtype} (first {times[0]!r}); "
             + _advice_on_labels(index, name)
@@ -95,7 +96,8 @@ def check_labels(index: pd.Index, name: str, allows_ties: bool) -> None:
             f"{name} has duplicate labels (first {describe(index[index.duplicated().argmax()])}); "
             f"drop or combine them: `{name}.groupby(level={levels}).{how}()`"
         )
-    before, label = (describe(index[order[faulty.argmax() + i]]) for i in (0, 1))
+    place = faulty.argmax()
+    before, label = describe(index[order[place]]), describe(index[order[place + 1]])
     raise ValueError(
         f"{name} has descending labels (first {label}, after {before}); "
         f"sort it into increasing order: `{name}.sort_index(kind='stable')`"
@@ -114,12 +116,13 @@ def date_options(text: pd.Series) -> str:
     return ", dayfirst=True" if is_day_first else ""
 
 
-def _is_time(labels: pd.Index) -> bool:
+def is_time(labels: pd.Index) -> bool:
+    """Whether they are integers, dates, periods or durations."""
     return labels.dtype.kind in "iumM" or isinstance(labels, pd.PeriodIndex)
 
 
 def _advice_on_labels(index: pd.Index, name: str) -> str:
-    if index.nlevels == 2 and _is_time(index.levels[0]):
+    if index.nlevels == 2 and is_time(index.levels[0]):
         return f"the time must be the last level: `{name}.swaplevel().sort_index()`"
     if index.get_level_values(-1).dtype.kind in "fb" and index.nlevels == 1:
         return f"use integers or dates, for instance `{name}.reset_index(drop=True)`"

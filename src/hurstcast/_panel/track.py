@@ -42,7 +42,8 @@ class History:
     @cached_property
     def sample(self) -> Sample:
         """What a model sees."""
-        rows, start = self.span, self.start + self.span.start
+        rows = self.span
+        start = self.start + rows.start
         clock = None if self.clock is None else self.clock[rows]
         values, regressors = self.usable[rows], self.regressors[:, rows]
         return Sample(values, regressors, self.regressor_names, start, clock, self.periods)
@@ -63,12 +64,11 @@ class Track:
     def given(self, history: History) -> "Track":
         """The same parameters with another history."""
         current, sample = self.current, history.sample
-        if (count := len(current.sample.regressors)) < len(sample.regressors):  # new categories
+        count = len(current.sample.regressors)
+        if count < len(sample.regressors):  # new categories
+            kept = tuple(range(count))
             current = Selected(
-                sample=current.sample,
-                caveat=current.caveat,
-                inner=current,
-                kept=tuple(range(count)),
+                sample=current.sample, caveat=current.caveat, inner=current, kept=kept
             )
         if not same_sample(sample, current.sample):
             current = current.given(sample)
@@ -86,7 +86,9 @@ class Track:
         """The point forecasts."""
         past, ahead, future = self._locate(steps, later)
         parts = [self._in_sample.point[past]] if len(past) else []
-        return np.concatenate(parts + ([self.current.point(future)[ahead]] if len(ahead) else []))
+        if len(ahead):
+            parts.append(self.current.point(future)[ahead])
+        return np.concatenate(parts)
 
     def marginals(self, steps: IntArray, later: Future) -> Marginals:
         """The law of each value."""
@@ -112,7 +114,8 @@ class Track:
         past, ahead, future = self._locate(steps, later)
         parts = []
         if len(past):
-            levels, laws = rng.random((len(past), n_paths)), self._in_sample.take(past)
+            levels = rng.random((len(past), n_paths))
+            laws = self._in_sample.take(past)
             parts.append(in_blocks(laws, lambda some, rows: some.quantile(levels[rows]), n_paths))
         if len(ahead):
             parts.append(self.current.paths(future, n_paths, rng).T[ahead])

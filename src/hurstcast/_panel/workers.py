@@ -46,13 +46,11 @@ class Workers:
             return function(items)
         size = min(_USUAL_CHUNK, math.ceil(len(items) / _FEWEST_CHUNKS))
         size = max(size, math.ceil(len(items) / _MOST_CHUNKS))
-        jobs = [
-            partial(function, items[start : start + size]) for start in range(0, len(items), size)
-        ]
+        chunks = [items[start : start + size] for start in range(0, len(items), size)]
+        jobs = [partial(function, chunk) for chunk in chunks]
         results: list[Result] = []
-        with tqdm(
-            total=len(items), desc=label, unit="series", disable=not config["progress"]
-        ) as bar:
+        bar = tqdm(total=len(items), desc=label, unit="series", disable=not config["progress"])
+        with bar:
             for chunk in self.run(jobs):
                 results += chunk
                 bar.update(len(chunk))
@@ -63,8 +61,12 @@ class Workers:
         config = self.get_config()
         backend = config["backend:parallel"]
         backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
-        # Backends report only when all their jobs are done, so a bar needs the jobs in waves.
-        wave = 1 if not backend else _CHUNKS_PER_WAVE if config["progress"] else len(jobs)
+        if not backend:
+            wave = 1
+        elif config["progress"]:  # backends report only when all their jobs are done
+            wave = _CHUNKS_PER_WAVE
+        else:
+            wave = len(jobs)
         for start in range(0, len(jobs), wave):
             yield from _run(jobs[start : start + wave], backend, config["backend:parallel:params"])
 

@@ -140,7 +140,8 @@ class Forecaster(PersistentForecaster):
 
         self.check_is_fitted()
         check_choice("how", how, HOWS)
-        n_paths, rng = check_count("n_paths", n_paths, 20, 10**8), make_generator(random_state)
+        n_paths = check_count("n_paths", n_paths, 20, 10**8)
+        rng = make_generator(random_state)
         query = self._query(internals.checked_horizon(self, fh), self._read(None, X)[1])
         laws = query.aggregates(how, n_paths, rng)
         return distribution.marginal_distribution(laws, query.last_index, query.columns())
@@ -326,7 +327,8 @@ class Forecaster(PersistentForecaster):
 
     def _labelled(self, y: Data, X: Data | None) -> tuple[Data, Data | None]:
         """New rows with labels, which they get just once."""
-        table, calendar = unlabelled.continuing(self._panel, y), check_calendar(self.calendar)
+        table = unlabelled.continuing(self._panel, y)
+        calendar = check_calendar(self.calendar)
         return Data(table, y.form), unlabelled.placed(self._panel, X, table, calendar)
 
     def _absorb(self, panel: Panel, y: Table, X: Data | None, estimate: Estimator | None) -> Panel:

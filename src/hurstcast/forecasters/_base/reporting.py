@@ -31,11 +31,13 @@ class Fitted:
         panel = forecaster._panel
         given = getattr(forecaster, self._name, None) if self._can_be_fixed else None
         fallback = self._neutral if given is None or isinstance(given, str) else given
-        values = [getattr(track.estimated, self._name, fallback) for track in panel.tracks]
-        values = [
-            value.copy() if isinstance(value, np.ndarray | dict) else value for value in values
-        ]
+        values = [_copied(getattr(track.estimated, self._name, fallback)) for track in panel.tracks]
         return values[0] if panel.is_single else pd.Series(values, track_index(panel))
+
+
+def _copied(value: object) -> object:
+    """So that the user cannot change a fit through it."""
+    return value.copy() if isinstance(value, np.ndarray | dict) else value
 
 
 def track_index(panel: Panel) -> pd.Index:

@@ -13,6 +13,7 @@ from hurstcast._panel.panel import Panel
 from hurstcast.forecasters._base.reporting import track_index
 
 _MOST_ROWS_SHOWN = 30
+_NARROWEST_COLUMN = 12
 _POSITIVE = ("hurst", "sigma", "scale", "lambda", "nugget", "tail_index", "error_variance")
 _LEVEL = 0.01  # of the residual tests; at 5%, one true model in ten would get a remark
 
@@ -35,25 +36,36 @@ class Summary(str):
 
 def summarise(name: str, panel: Panel) -> Summary:
     """One fit in full, or a row for each of many."""
-    descriptions = [track.estimated.describe() for track in panel.tracks]
-    if panel.is_single:
-        (found,), columns = descriptions, ["estimate", "standard error"]
-        table = pd.DataFrame.from_dict(found.parameters, "index", columns=columns)
-        fit, title = panel.tracks[0].estimated, f"{name}: {found.title}"
-        tests, remarks = _residual_tests(fit)
-        facts = [*_span(panel), *_facts(found), *tests]
-        notes = [f"Note: {note}." for note in (fit.caveat, *remarks) if note]
-        blocks = [*_estimates(found), facts]
-        text = "\n\n".join([*map(_as_text, blocks), *(textwrap.fill(x, 80) for x in notes)])
-        body = "".join([*map(_as_html, blocks), *(f"<p>{html.escape(x)}</p>" for x in notes)])
-    else:
-        table = pd.DataFrame(list(map(_row, descriptions)), track_index(panel))
-        title = f"{name}: {len(table):,} series"
-        options = {"float_format": "{:.4g}".format, "max_rows": _MOST_ROWS_SHOWN}
-        shown = table.dropna(axis="columns", how="all")
-        text, body = shown.to_string(**options), shown.to_html(**options)
+    return _in_full(name, panel) if panel.is_single else _by_row(name, panel)
+
+
+def _in_full(name: str, panel: Panel) -> Summary:
+    fit = panel.tracks[0].estimated
+    found = fit.describe()
+    columns = ["estimate", "standard error"]
+    table = pd.DataFrame.from_dict(found.parameters, "index", columns=columns)
+    tests, remarks = _residual_tests(fit)
+    facts = [*_span(panel), *_facts(found), *tests]
+    blocks = [*_estimates(found), facts]
+    notes = [f"Note: {note}." for note in (fit.caveat, *remarks) if note]
+    text = [_as_text(block) for block in blocks] + [textwrap.fill(note, 80) for note in notes]
+    body = [_as_html(block) for block in blocks] + [f"<p>{html.escape(note)}</p>" for note in notes]
+    return _summary(f"{name}: {found.title}", table, "\n\n".join(text), "".join(body))
+
+
+def _by_row(name: str, panel: Panel) -> Summary:
+    rows = [_row(track.estimated.describe()) for track in panel.tracks]
+    table = pd.DataFrame(rows, track_index(panel))
+    shown = table.dropna(axis="columns", how="all")
+    options = {"float_format": "{:.4g}".format, "max_rows": _MOST_ROWS_SHOWN}
+    title = f"{name}: {len(table):,} series"
+    return _summary(title, table, shown.to_string(**options), shown.to_html(**options))
+
+
+def _summary(title: str, table: pd.DataFrame, text: str, body: str) -> Summary:
     summary = Summary(f"{title}\n\n{text}")
-    summary.table, summary._html = table, f"<p><b>{html.escape(title)}</b></p>{body}"
+    summary.table = table
+    summary._html = f"<p><b>{html.escape(title)}</b></p>{body}"
     return summary
 
 
@@ -61,19 +73,35 @@ def _estimates(found: Description) -> list[Block]:
     """The model's own table if it has one, and the parameters that it lacks."""
     listed = next(iter(found.table.values()), {})
     own = [[name, *(f"{column[name]:.5g}" for column in found.table.values())] for name in listed]
-    others = []
-    for name, (value, error) in found.parameters.items():
-        cells = ["fixed" if error == 0 else "" if math.isnan(error) else f"{error:.3g}", ""]
-        if 0 < error < math.inf:
-            digits = min(max(3, 2 + math.ceil(math.log10(abs(value) / error + 1))), 12)
-            low = max(value - 1.96 * error, 0.0 if name.startswith(_POSITIVE) else -math.inf)
-            high = min(value + 1.96 * error, 1.0 if name == "hurst" else math.inf)
-            low, high = found.intervals.get(name, (low, high))
-            cells[1] = f"{low:.{digits}g} to {high:.{digits}g}"
-        if name not in listed:
-            others.append([name, f"{value:.5g}", *cells])
-    heads = list(found.table), ["estimate", "standard error", "95% interval"]
-    return [[["", *head], *rows] for head, rows in zip(heads, (own, others), strict=True) if rows]
+    others = [
+        [name, f"{value:.5g}", _error_cell(error), _interval_cell(name, found)]
+        for name, (value, error) in found.parameters.items()
+        if name not in listed
+    ]
+    blocks = []
+    if own:
+        blocks.append([["", *found.table], *own])
+    if others:
+        blocks.append([["", "estimate", "standard error", "95% interval"], *others])
+    return blocks
+
+
+def _error_cell(error: float) -> str:
+    if error == 0:
+        return "fixed"
+    return "" if math.isnan(error) else f"{error:.3g}"
+
+
+def _interval_cell(name: str, found: Description) -> str:
+    """Within the parameter's range, and with enough digits to tell its ends apart."""
+    value, error = found.parameters[name]
+    if not 0 < error < math.inf:
+        return ""
+    digits = min(max(3, 2 + math.ceil(math.log10(abs(value) / error + 1))), 12)
+    low = max(value - 1.96 * error, 0.0 if name.startswith(_POSITIVE) else -math.inf)
+    high = min(value + 1.96 * error, 1.0 if name == "hurst" else math.inf)
+    low, high = found.intervals.get(name, (low, high))
+    return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def _span(panel: Panel) -> Block:
@@ -85,30 +113,41 @@ def _span(panel: Panel) -> Block:
 
 
 def _facts(found: Description) -> Block:
-    shown = {name: fact for name, fact in found.facts.items() if name not in found.only_in_tables}
-    return [[name, f"{x:.6g}" if isinstance(x, float) else str(x)] for name, x in shown.items()]
+    return [
+        [name, f"{fact:.6g}" if isinstance(fact, float) else str(fact)]
+        for name, fact in found.facts.items()
+        if name not in found.only_in_tables
+    ]
 
 
 def _residual_tests(fit: Fit) -> tuple[Block, list[str]]:
-    if isinstance(fit, Baseline) or not (found := ljung_box(fit)):
+    found = None if isinstance(fit, Baseline) else ljung_box(fit)
+    if found is None:
         return [], []
     lags, plain, squared = found
     rows = [[f"Ljung–Box p, {lags} lags", f"{plain:.3f}"], ["the same, squared", f"{squared:.3f}"]]
-    remarks = {
-        "the errors are autocorrelated, so the model misses some pattern, such as a season; see "
-        "plot_diagnostics": plain,
-        "large errors come in spells, so the intervals are too narrow in some periods and too wide "
-        "in others": squared,
-    }
-    return rows, [remark for remark, p in remarks.items() if p < _LEVEL]
+    remarks = []
+    if plain < _LEVEL:
+        remarks.append(
+            "the errors are autocorrelated, so the model misses some pattern, such as a season; "
+            "see plot_diagnostics"
+        )
+    if squared < _LEVEL:
+        remarks.append(
+            "large errors come in spells, so the intervals are too narrow in some periods and too "
+            "wide in others"
+        )
+    return rows, remarks
 
 
 def _as_text(block: Block) -> str:
-    first, *others = (max(map(len, column)) + 2 for column in zip(*block, strict=True))
-    return "\n".join(
-        (name.ljust(first) + "".join(map(str.rjust, cells, (max(x, 12) for x in others)))).rstrip()
-        for name, *cells in block
-    )
+    name_width, *widths = [max(map(len, column)) + 2 for column in zip(*block, strict=True)]
+    widths = [max(width, _NARROWEST_COLUMN) for width in widths]
+    lines = []
+    for name, *cells in block:
+        line = name.ljust(name_width) + "".join(map(str.rjust, cells, widths))
+        lines.append(line.rstrip())
+    return "\n".join(lines)
 
 
 def _as_html(block: Block) -> str:
