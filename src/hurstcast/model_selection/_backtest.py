@@ -14,7 +14,7 @@ from hurstcast._checks import check_count
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.metrics import WillmottIndex
-from hurstcast.model_selection._rolling import Plan, roll
+from hurstcast.model_selection._rolling import POINT, Plan, roll
 from hurstcast.model_selection._series import Series, split_series
 
 
@@ -64,7 +64,7 @@ def backtest(
     (numbers,) = forecasts_of([forecaster], series, plan, progress)
     tables = {
         one.key: pd.DataFrame({"observed": one.y.iloc[-n_test:], "forecast": own}, dtype=np.float64)
-        for one, own in zip(series, numbers[..., 0, 0], strict=True)
+        for one, own in zip(series, numbers[..., 0, POINT], strict=True)
     }
     if () in tables:
         return tables[()]
@@ -84,11 +84,11 @@ def forecasts_of(
     forecasters: list[BaseForecaster], series: list[Series], plan: Plan, progress: bool
 ) -> FloatArray:
     """The outcomes' numbers by forecaster and series. Errors and warnings are passed on."""
-    config = {"backend:parallel": None, "backend:parallel:params": None, "progress": progress}
-    table = roll(forecasters, series, plan, config)
+    table = roll(forecasters, series, plan, progress)
     outcomes = [outcome for row in table for outcome in row]
-    if error := next((outcome.error for outcome in outcomes if outcome.error), None):
-        raise error
+    for outcome in outcomes:
+        if outcome.error:
+            raise outcome.error
     for message in dict.fromkeys(message for each in outcomes for message in each.warnings):
         warn(message)
     return np.array([[outcome.numbers for outcome in row] for row in table])
@@ -108,15 +108,7 @@ def pooled_scores(results: pd.DataFrame) -> pd.Series:
     pandas.Series
         With the labels "rmse", "mae", "w1" and "w2".
     """
-    if {"observed", "forecast"} <= set(results.columns):
-        columns = [results["observed"]], [results["forecast"]]
-    elif {"y_test", "y_pred"} <= set(results.columns):
-        if any(fold is pd.NA for fold in results["y_pred"]):
-            raise ValueError('a fold has no forecast; run evaluate with error_score="raise"')
-        columns = results["y_test"], list(map(_paired, results["y_pred"], results["y_test"]))
-    else:
-        raise ValueError("results must come from backtest, or from evaluate with return_data=True")
-    observed, forecast = (np.concatenate([np.ravel(part) for part in parts]) for parts in columns)
+    observed, forecast = _pooled(results)
     seen = ~np.isnan(observed)
     if not seen.any():
         raise ValueError("the backtest has no observed value to score")
@@ -125,6 +117,20 @@ def pooled_scores(results: pd.DataFrame) -> pd.Series:
     scores = {"rmse": np.sqrt(np.mean(errors**2)), "mae": np.mean(np.abs(errors))}
     scores |= {f"w{order}": WillmottIndex(order)(observed, forecast) for order in (1, 2)}
     return pd.Series(scores)
+
+
+def _pooled(results: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
+    """All the observed values, and their forecasts."""
+    if {"observed", "forecast"} <= set(results.columns):
+        return np.ravel(results["observed"]), np.ravel(results["forecast"])
+    if not {"y_test", "y_pred"} <= set(results.columns):
+        raise ValueError("results must come from backtest, or from evaluate with return_data=True")
+    if any(fold is pd.NA for fold in results["y_pred"]):
+        raise ValueError('a fold has no forecast; run evaluate with error_score="raise"')
+    paired = map(_paired, results["y_pred"], results["y_test"])
+    forecasts = [np.ravel(fold) for fold in paired]
+    observed = [np.ravel(fold) for fold in results["y_test"]]
+    return np.concatenate(observed), np.concatenate(forecasts)
 
 
 def _paired(forecast: Any, observed: Any) -> Any:

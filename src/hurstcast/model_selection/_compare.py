@@ -1,6 +1,7 @@
 """One call for a fair comparison."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from hurstcast.model_selection._comparison import Comparison, Scorer
 from hurstcast.model_selection._rolling import Outcome, Plan, roll
 from hurstcast.model_selection._scores import DECILES, Record, Truth, target_of
 from hurstcast.model_selection._series import Series, split_series
+
+_FEWEST_FOR_A_BAR = 500  # forecasts
 
 
 def compare(
@@ -90,35 +93,34 @@ def compare(
     models = _checked_forecasters(forecasters)
     check_choice("target", target, ("auto", "level", "variance", "volatility", "returns"))
     series = split_series(y, X, models)
-    layout = (
-        _checked_steps(fh),
-        check_count("n_origins", n_origins),
-        check_count("stride", stride),
-        check_window("window", window),
-        int(refit) if isinstance(refit, bool | np.bool_) else check_count("refit", refit, 0),
+    plan = Plan(
+        steps=_checked_steps(fh),
+        n_origins=check_count("n_origins", n_origins),
+        stride=check_count("stride", stride),
+        window=check_window("window", window),
+        refit=int(refit) if isinstance(refit, bool | np.bool_) else check_count("refit", refit, 0),
     )
-    _check_lengths(series, Plan(*layout))
-    target = target_of(models, series, Plan(*layout)) if target == "auto" else target
-    bounds: tuple[float, ...] = ()
-    if coverage is not None:
-        half = check_number("coverage", coverage, 0, 1) / 2
-        bounds = round(0.5 - half, 12), round(0.5 + half, 12)
-    tail = [check_number("risk", risk, 0, 1)] * (target == "returns")
-    levels = tuple(sorted({*bounds, *tail, *(DECILES if bounds else ())}))
-    plan = Plan(*layout, levels, target == "returns")
+    _check_lengths(series, plan)
+    if target == "auto":
+        target = target_of(models, series, plan)
+    bounds = _interval_levels(coverage)
+    risk = check_number("risk", risk, 0, 1)
+    breach_level = risk if target == "returns" else None
+    plan = replace(plan, levels=_levels(bounds, breach_level), wants_variance=target == "returns")
     criteria = _criteria(criterion, target, bool(bounds))
     _check_values(series)
     truth = Truth.of(series, plan, check_count("sp", sp))
     if np.isnan(truth.observed).all():
         raise ValueError("y has no observed value after the origins; drop the NaN at its end")
     if progress is None:
-        progress = len(models) * len(series) * n_origins >= 500
-    config = {"backend:parallel": backend, "backend:parallel:params": backend_params}
-    outcomes = roll(models, series, plan, config | {"progress": progress})
-    records = [Record(truth, _usable(each, truth), levels, target) for each in outcomes]
-    result = Scorer(series, plan, criteria, bounds, tail[0] if tail else None).comparison(
-        dict(zip(forecasters, records, strict=True)), dict(zip(forecasters, outcomes, strict=True))
-    )
+        progress = len(models) * len(series) * n_origins >= _FEWEST_FOR_A_BAR
+    rolled = roll(models, series, plan, progress, backend, backend_params)
+    outcomes = dict(zip(forecasters, rolled, strict=True))
+    records = {
+        name: Record(truth, _usable(each, truth), plan.levels, target)
+        for name, each in outcomes.items()
+    }
+    result = Scorer(series, plan, criteria, bounds, breach_level).comparison(records, outcomes)
     _warn_of(result, truth)
     return result
 
@@ -143,13 +145,34 @@ def _checked_steps(fh: Any) -> tuple[int, ...]:
     return tuple(sorted({check_count("a step of fh", step) for step in fh}))
 
 
+def _interval_levels(coverage: float | None) -> tuple[float, ...]:
+    """Rounded, so that a level that is also a decile is asked for only once."""
+    if coverage is None:
+        return ()
+    half = check_number("coverage", coverage, 0, 1) / 2
+    return round(0.5 - half, 12), round(0.5 + half, 12)
+
+
+def _levels(bounds: tuple[float, ...], breach_level: float | None) -> tuple[float, ...]:
+    """Those of all the quantiles that the scores need."""
+    levels = {*bounds, *DECILES} if bounds else set()
+    if breach_level is not None:
+        levels.add(breach_level)
+    return tuple(sorted(levels))
+
+
+def _subject(one: Series) -> str:
+    return f"the series {one.name!r}" if one.key else "y"
+
+
 def _check_lengths(series: list[Series], plan: Plan) -> None:
     shortest = min(series, key=lambda one: len(one.y))
-    if (first := plan.origins(len(shortest.y))[0]) < 1:
-        what = f"the series {shortest.name!r}" if shortest.key else "y"
+    n_rows = len(shortest.y)
+    first = plan.origins(n_rows)[0]
+    if first < 1:
         raise ValueError(
-            f"{what} has {counted(len(shortest.y), 'row')}, but these origins and steps need "
-            f"{len(shortest.y) - first + 1}; lower n_origins, stride or fh"
+            f"{_subject(shortest)} has {counted(n_rows, 'row')}, but these origins and steps need "
+            f"{n_rows - first + 1}; lower n_origins, stride or fh"
         )
 
 
@@ -158,23 +181,26 @@ def _check_values(series: list[Series]) -> None:
     if tables and all(table.isna().all(axis=None) for table in tables):
         raise ValueError("X has no value at any label of y; give it the same index as y")
     for one in series:
-        is_infinite = np.isinf(one.y.to_numpy(np.float64, na_value=np.nan))
+        is_infinite = np.isinf(one.values)
         if is_infinite.any():
-            what = f"the series {one.name!r}" if one.key else "y"
+            count = counted(int(is_infinite.sum()), "infinite value")
             raise ValueError(
-                f"{what} has {counted(int(is_infinite.sum()), 'infinite value')} (first at "
+                f"{_subject(one)} has {count} (first at "
                 f"{one.y.index[is_infinite][0]}); replace them with NaN to treat them as missing"
             )
 
 
 def _criteria(criterion: str | None, target: str, has_quantiles: bool) -> list[str]:
     """Those that apply, with the one that ranks first."""
-    names = ["qlike"] * (target != "level") + ["mase", "rmsse"] + ["pinball"] * has_quantiles
-    names += ["rmse", "mae", "w1", "w2"]
+    names = ["mase", "rmsse", "pinball", "rmse", "mae", "w1", "w2"]
+    if target != "level":
+        names.insert(0, "qlike")
+    if not has_quantiles:
+        names.remove("pinball")
     first = criterion.lower() if isinstance(criterion, str) else criterion or names[0]
     if first in ("qlike", "pinball") and first not in names:
-        cure = "say what y is with target" if first == "qlike" else "give a coverage"
-        raise ValueError(f"to rank by {first}, {cure}")
+        advice = "say what y is with target" if first == "qlike" else "give a coverage"
+        raise ValueError(f"to rank by {first}, {advice}")
     check_choice("criterion", first, names)
     return list(dict.fromkeys([first, *names]))
 
@@ -199,7 +225,8 @@ def _warn_of(result: Comparison, truth: Truth) -> None:
             f"{name!r} failed on {len(rows)} of {len(truth.observed)} series, so its scores cover "
             f"only the rest; see problems. The first error was {rows['message'].iloc[0]}"
         )
-    if count := int((np.isnan(truth.absolute_scale) & ~np.isnan(truth.observed)).sum()):
+    count = int((np.isnan(truth.absolute_scale) & ~np.isnan(truth.observed)).sum())
+    if count:
         warn(
             f"the scaled scores leave out {counted(count, 'case')} for every model, where y did "
             "not change before the origin, or had no more than sp rows"

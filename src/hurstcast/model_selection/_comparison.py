@@ -10,7 +10,7 @@ import pandas as pd
 from hurstcast._axes import Axes, axes
 from hurstcast._typing import FloatArray
 from hurstcast.model_selection._rolling import Outcome, Plan
-from hurstcast.model_selection._scores import GAINS, Record, mean
+from hurstcast.model_selection._scores import GAINS, Record, as_losses, mean
 from hurstcast.model_selection._series import Series
 from hurstcast.model_selection._significance import are_rejected, kupiec, p_value
 
@@ -53,11 +53,10 @@ class Comparison:
         ax, table = axes(ax), self.table
         places, scores = np.arange(len(table)), table[self.criterion].to_numpy()
         for is_tied, label in ((True, "the best, or tied with it"), (False, "worse, or failed")):
-            if (rows := table["tied"].to_numpy() == is_tied).any():
-                face = "C0" if is_tied else "white"
-                ax.scatter(
-                    scores[rows], places[rows], c=face, edgecolors="C0", label=label, zorder=2
-                )
+            rows = table["tied"].to_numpy() == is_tied
+            if rows.any():
+                style = {"c": "C0" if is_tied else "white", "edgecolors": "C0", "zorder": 2}
+                ax.scatter(scores[rows], places[rows], label=label, **style)
         ax.set_yticks(places, list(map(str, table.index)))
         ax.set_ylim(len(table) - 0.5, -0.5)
         better = "higher" if self.criterion in GAINS else "lower"
@@ -86,11 +85,13 @@ class Scorer:
         table = self._leaderboard(by_series, records, outcomes)
         names = pd.Index([one.name for one in self.series], name="series", tupleize_cols=False)
         steps = pd.Index(self.plan.steps, name="step")
-        series_tables, step_tables, forecasts, shared = {}, {}, {}, self._cases()
+        shared = self._cases()
+        series_tables, step_tables, forecasts = {}, {}, {}
         for name in table.index:
             series_tables[name] = pd.DataFrame(by_series[name], names)
             by_step = self._scores(records[name], (1,))
-            step_tables[name] = pd.DataFrame({x: mean(by_step[x], 0) for x in by_step}, steps)
+            averaged = {column: mean(scores, 0) for column, scores in by_step.items()}
+            step_tables[name] = pd.DataFrame(averaged, steps)
             forecasts[name] = shared.assign(**self._forecasts(records[name]))
         problems = [
             (name, one.name, kind, message)
@@ -122,39 +123,53 @@ class Scorer:
         records: dict[Any, Record],
         outcomes: dict[Any, list[Outcome]],
     ) -> pd.DataFrame:
-        criterion, plan = self.criteria[0], self.plan
-        rows = [{x: float(mean(values)) for x, values in each.items()} for each in scores.values()]
+        criterion = self.criteria[0]
+        rows = [
+            {column: float(mean(values)) for column, values in each.items()}
+            for each in scores.values()
+        ]
         table = pd.DataFrame(rows, pd.Index(list(scores), name="model", tupleize_cols=False))
-        failed = np.array([sum(bool(x.error) for x in each) for each in outcomes.values()])
-        losses = table[criterion].to_numpy() * (-1 if criterion in GAINS else 1)
+        failed = np.array([sum(bool(one.error) for one in each) for each in outcomes.values()])
+        losses = as_losses(table[criterion].to_numpy(), criterion)
         order = np.lexsort((losses, failed, np.isnan(losses)))
+        leader = order[0]
         if self.risk:  # later steps from neighbouring origins would count a breach twice
             first_steps = (each.below(self.risk)[..., 0] for each in records.values())
             table["breaches_p"] = [kupiec(each, self.risk) for each in first_steps]
-        cases = [record.losses(criterion) for record in records.values()]
-        with np.errstate(invalid="ignore"):  # where both losses are infinite
-            gaps = [each - cases[order[0]] for each in cases]
-        p_values = np.array([p_value(x, math.ceil(plan.steps[-1] / plan.stride)) for x in gaps])
-        p_values[order[0]] = np.nan
+        p_values = self._p_values(list(records.values()), leader)
         table["p_value"] = p_values
-        table["tied"] = ~are_rejected(p_values) & (failed <= failed[order[0]]) & ~np.isnan(losses)
-        table["seconds"] = [sum(x.seconds for x in each) for each in outcomes.values()]
-        return table.assign(failed=failed).iloc[order]
+        table["tied"] = ~are_rejected(p_values) & (failed <= failed[leader]) & ~np.isnan(losses)
+        table["seconds"] = [sum(one.seconds for one in each) for each in outcomes.values()]
+        table["failed"] = failed
+        return table.iloc[order]
+
+    def _p_values(self, records: list[Record], leader: int) -> FloatArray:
+        """Of each record's losses against the leader's, which itself gets NaN."""
+        losses = [record.losses(self.criteria[0]) for record in records]
+        with np.errstate(invalid="ignore"):  # where both losses are infinite
+            gaps = [each - losses[leader] for each in losses]
+        overlap = math.ceil(self.plan.steps[-1] / self.plan.stride)
+        p_values = np.array([p_value(gap, overlap) for gap in gaps])
+        p_values[leader] = np.nan
+        return p_values
 
     def _cases(self) -> pd.DataFrame:
-        steps, tables = np.array(self.plan.steps), []
+        steps = np.array(self.plan.steps)
+        tables = []
         for one in self.series:
             last = np.repeat(self.plan.origins(len(one.y)), len(steps)) - 1
-            ahead, labels = np.resize(steps, len(last)), one.y.index
+            ahead = np.resize(steps, len(last))
+            labels = one.y.index
             columns = {"origin": labels[last], "step": ahead, "time": labels[last + ahead]}
             tables.append(pd.DataFrame({"series": [one.name] * len(last), **columns}))
         return pd.concat(tables, ignore_index=True)
 
     def _forecasts(self, record: Record) -> dict[str, FloatArray]:
-        columns = {"observed": record.truth.observed, "forecast": record.numbers[..., 0]}
-        columns |= zip(("lower", "upper"), map(record.quantile, self.bounds), strict=False)
+        columns = {"observed": record.truth.observed, "forecast": record.points}
+        if self.bounds:
+            columns["lower"], columns["upper"] = map(record.quantile, self.bounds)
         if self.risk:
-            columns["variance"] = record.numbers[..., 1]
+            columns["variance"] = record.variances
             columns["value_at_risk"] = -record.quantile(self.risk)
         return {name: values.ravel() for name, values in columns.items()}
 

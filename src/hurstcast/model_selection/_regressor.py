@@ -12,6 +12,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._panel.containers import plain_labels
 from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.tables import is_time
 from hurstcast._typing import FloatArray
 
 _SPLIT_BY_TIME = "split with TimeSeriesSplit, and do not shuffle"
@@ -55,7 +56,8 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
             raise TypeError(f"forecaster must be an sktime forecaster, got {self.forecaster!r}")
         if y is None:
             raise ValueError("ForecastRegressor requires y to be passed, but the target y is None")
-        fitted, values = copy.copy(self), column_or_1d(y, dtype=np.float64, warn=True)
+        values = column_or_1d(y, dtype=np.float64, warn=True)
+        fitted = copy.copy(self)
         table = pd.DataFrame(index=range(len(values))) if X is None else fitted._table(X, True)
         if len(table) != len(values):
             raise ValueError(f"X has {len(table)} rows, but y has {len(values)}")
@@ -73,11 +75,20 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         """A forecast for each row of `X`."""
         check_is_fitted(self)
         table, labels = self._table(X, False), _labels(X)
-        model = copy.copy(self.forecaster_)  # a forecaster remembers its last horizon
-        seen = self._fitted_rows.index
         if labels is None or self._are_fresh_numbers(labels, table):
-            regressors = self._regressors(table.set_axis(Timeline.of(seen).following(len(table))))
-            return np.ravel(model.predict(np.arange(1, len(table) + 1), regressors))
+            following = Timeline.of(self._fitted_rows.index).following(len(table))
+            return self._forecast(np.arange(1, len(table) + 1), table.set_axis(following))
+        return self._forecast_at(labels, table)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def _forecast_at(self, labels: pd.Index, table: pd.DataFrame) -> FloatArray:
+        """For rows with these labels, which may repeat and be in any order."""
+        seen = self._fitted_rows.index
         try:
             is_later = labels > seen[-1]
         except TypeError:
@@ -92,13 +103,11 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
             horizon = ForecastingHorizon(table.index - seen[-1], is_relative=True)
         else:
             horizon = ForecastingHorizon(table.index, is_relative=False)
-        forecasts = np.ravel(model.predict(horizon, self._regressors(table)))
-        return forecasts[table.index.get_indexer(labels)]
+        return self._forecast(horizon, table)[table.index.get_indexer(labels)]
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan, tags.regressor_tags.poor_score = True, True
-        return tags
+    def _forecast(self, fh: Any, table: pd.DataFrame) -> FloatArray:
+        model = copy.copy(self.forecaster_)  # a forecaster remembers its last horizon
+        return np.ravel(model.predict(fh, self._regressors(table)))
 
     def _table(self, X: Any, reset: bool) -> pd.DataFrame:
         if isinstance(X, pd.Series | pd.DataFrame):
@@ -132,4 +141,4 @@ def _labels(data: Any) -> pd.Index | None:
     if not isinstance(index, pd.Index):
         return None
     index = plain_labels(index)[0]
-    return index if index.dtype.kind in "iumM" or isinstance(index, pd.PeriodIndex) else None
+    return index if is_time(index) else None

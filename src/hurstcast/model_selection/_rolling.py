@@ -19,8 +19,13 @@ from hurstcast._warnings import collecting
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.model_selection._series import Series, labellings
 
+POINT, VARIANCE, FIRST_QUANTILE = 0, 1, 2
+"""The places along the last axis of an outcome's numbers."""
+
 _JOB_CELLS = 500_000  # training rows, over all the origins of a job
 _JOB_FITS = 250
+_WATCHED_JOBS = 8  # so that workers can share them, and a bar moves
+_FEWEST_JOB_FITS = 10
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,11 @@ class Plan:
     refit: int = 1  # at every so many origins; 0 means only at the first
     levels: tuple[float, ...] = ()
     wants_variance: bool = False
+
+    @property
+    def n_numbers(self) -> int:
+        """How many make up one forecast."""
+        return FIRST_QUANTILE + len(self.levels)
 
     def origins(self, n: int) -> range:
         """For a series of `n` rows. The last step from the last origin is its last row."""
@@ -64,18 +74,29 @@ Piece = tuple[Series, range]
 
 
 def roll(
-    forecasters: list[BaseForecaster], series: list[Series], plan: Plan, config: dict[str, Any]
+    forecasters: list[BaseForecaster],
+    series: list[Series],
+    plan: Plan,
+    progress: bool,
+    backend: str | None = None,
+    backend_params: dict[str, Any] | None = None,
 ) -> list[list[Outcome]]:
-    """An outcome for each forecaster and series, by jobs that follow sktime's `config`."""
-    groups = list(_groups(series, plan, bool(config["backend:parallel"] or config["progress"])))
+    """An outcome for each forecaster and series, by jobs on one of sktime's backends."""
+    config = {
+        "backend:parallel": backend,
+        "backend:parallel:params": backend_params,
+        "progress": progress,
+    }
+    groups = list(_groups(series, plan, is_watched=bool(backend or progress)))
     jobs = [partial(_job, each.clone(), group, plan) for each in forecasters for group in groups]
-    sizes = [sum(len(origins) for _, origins in group) for group in groups] * len(forecasters)
-    with tqdm(total=sum(sizes), unit="origin", disable=not config["progress"], leave=False) as bar:
+    sizes = [_n_origins(group) for group in groups] * len(forecasters)
+    with tqdm(total=sum(sizes), unit="origin", disable=not progress, leave=False) as bar:
         results = []
         for result, size in zip(Workers(lambda: config).run(jobs), sizes, strict=True):
             results.append(result)
             bar.update(size)
-    answers, table = iter(results), []
+    answers = iter(results)
+    table = []
     for _ in forecasters:
         parts = defaultdict(list)
         for group in groups:
@@ -87,19 +108,26 @@ def roll(
 
 def _groups(series: list[Series], plan: Plan, is_watched: bool) -> Iterator[list[Piece]]:
     """Jobs of a bounded size. A series is cut only at an origin that refits."""
-    most = min(_JOB_FITS, max(len(series) * plan.n_origins // 8, 10)) if is_watched else _JOB_FITS
+    most = _JOB_FITS
+    if is_watched:
+        most = min(most, max(len(series) * plan.n_origins // _WATCHED_JOBS, _FEWEST_JOB_FITS))
     group: list[Piece] = []
     for one in series:
         origins = plan.origins(len(one.y))
-        room = max(min(most, _JOB_CELLS // min(len(one.y), plan.window or len(one.y))), 1)
+        n_rows = min(len(one.y), plan.window or len(one.y))
+        room = max(min(most, _JOB_CELLS // n_rows), 1)
         size = max(room // plan.refit, 1) * plan.refit if plan.refit else len(origins)
         for start in range(0, len(origins), size):
             piece = origins[start : start + size]
-            if group and sum(len(each) for _, each in group) + len(piece) > room:
+            if group and _n_origins(group) + len(piece) > room:
                 yield group
                 group = []
             group.append((one, piece))
     yield group
+
+
+def _n_origins(group: list[Piece]) -> int:
+    return sum(len(origins) for _, origins in group)
 
 
 def _joined(parts: list[Outcome]) -> Outcome:
@@ -112,7 +140,8 @@ def _joined(parts: list[Outcome]) -> Outcome:
 
 
 def _job(forecaster: BaseForecaster, pieces: list[Piece], plan: Plan) -> list[Outcome]:
-    began, outcomes = time.perf_counter(), None
+    began = time.perf_counter()
+    outcomes = None
     if isinstance(forecaster, Forecaster) and plan.refit == 1:
         with suppress(Exception):  # one by one, it shows which series is at fault
             outcomes = _all_at_once(forecaster, pieces, plan)
@@ -129,7 +158,8 @@ def _all_at_once(forecaster: Forecaster, pieces: list[Piece], plan: Plan) -> lis
     is_alike = all(other is model and each.dtype == labels.dtype for other, each in choices)
     tables = [one.X for one, _ in pieces if one.X is not None]
     # A panel shares its list of categories, which would then include those of the future.
-    if not is_alike or any(x.kind not in "fiu" for table in tables for x in table.dtypes):
+    has_categories = any(dtype.kind not in "fiu" for table in tables for dtype in table.dtypes)
+    if not is_alike or has_categories:
         return None
     cases = [
         (one.labelled(each), origin)
@@ -168,9 +198,8 @@ def _one_series(forecaster: BaseForecaster, one: Series, origins: range, plan: P
             return Outcome(np.array(numbers), None, messages)
         except Exception as error:  # sktime's estimators refuse labels in many ways
             errors.append(error)
-    return Outcome(
-        np.full((len(origins), len(plan.steps), 2 + len(plan.levels)), np.nan), errors[0]
-    )
+    blank = np.full((len(origins), len(plan.steps), plan.n_numbers), np.nan)
+    return Outcome(blank, errors[0])
 
 
 def _step_through(
@@ -182,7 +211,7 @@ def _step_through(
             model.fit(one.y.iloc[start:seen], _rows(one.X, start, seen), fh=list(plan.steps))
         else:
             start = seen - plan.stride
-            model.update(one.y.iloc[start:seen], _rows(one.X, start, seen), False)
+            model.update(one.y.iloc[start:seen], _rows(one.X, start, seen), update_params=False)
         yield _ask(model, _rows(one.X, seen, seen + plan.steps[-1]), plan)
 
 
@@ -192,11 +221,11 @@ def _rows(X: pd.DataFrame | None, start: int, stop: int) -> pd.DataFrame | None:
 
 def _ask(model: BaseForecaster, X: pd.DataFrame | None, plan: Plan) -> FloatArray:
     points = np.ravel(model.predict(X=X)).astype(np.float64)
-    numbers = np.full((len(points), 2 + len(plan.levels)), np.nan)
-    numbers[:, 0] = points
+    numbers = np.full((len(points), plan.n_numbers), np.nan)
+    numbers[:, POINT] = points
     if model.get_tag("capability:pred_int"):
         if plan.wants_variance:
-            numbers[:, 1] = np.ravel(model.predict_var(X=X))
+            numbers[:, VARIANCE] = np.ravel(model.predict_var(X=X))
         if plan.levels:
-            numbers[:, 2:] = model.predict_quantiles(X=X, alpha=list(plan.levels))
+            numbers[:, FIRST_QUANTILE:] = model.predict_quantiles(X=X, alpha=list(plan.levels))
     return numbers

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import collecting
 from hurstcast.forecasters._mrw import MRWVolatilityForecaster
-from hurstcast.model_selection._rolling import Plan
+from hurstcast.model_selection._rolling import FIRST_QUANTILE, POINT, VARIANCE, Plan
 from hurstcast.model_selection._series import Series, parts_of
 
 DECILES = tuple(k / 10 for k in range(1, 10))
@@ -31,16 +31,22 @@ class Truth:
         """For the values to this `power`. A scale of zero is NaN, so its cases go unscored."""
         observed, scales = [], []
         for one in series:
-            values = one.y.to_numpy(np.float64, na_value=np.nan) ** power
+            values = one.values**power
             origins = np.array(plan.origins(len(values)))
             observed.append(values[origins[:, None] + plan.steps - 1])
-            changes = np.abs(values[sp:] - values[: max(len(values) - sp, 0)])
-            terms = np.nan_to_num([~np.isnan(changes), changes, changes**2])
-            sums = np.pad(terms, ((0, 0), (1, sp))).cumsum(axis=1)
-            starts = plan.start(origins)
-            totals = sums[:, np.maximum(origins - sp, starts)] - sums[:, starts]
-            scales.append(np.where(totals[1:] > 0, totals[1:], np.nan) / totals[0].clip(1))
-        return cls(np.array(observed), *np.array(scales).swapaxes(0, 1)[..., None])
+            scales.append(_naive_errors(values, plan.start(origins), origins, sp))
+        absolute, squared = np.array(scales).swapaxes(0, 1)[..., None]
+        return cls(np.array(observed), absolute, squared)
+
+
+def _naive_errors(values: FloatArray, starts: IntArray, origins: IntArray, sp: int) -> FloatArray:
+    """The mean absolute and mean squared change over `sp` rows, from each start to its origin."""
+    changes = np.abs(values[sp:] - values[: max(len(values) - sp, 0)])
+    terms = np.nan_to_num([~np.isnan(changes), changes, changes**2])
+    running = np.pad(terms, ((0, 0), (1, sp))).cumsum(axis=1)
+    totals = running[:, np.maximum(origins - sp, starts)] - running[:, starts]
+    counts, sums = totals[0], totals[1:]
+    return np.where(sums > 0, sums, np.nan) / counts.clip(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +58,24 @@ class Record:
     levels: tuple[float, ...] = ()
     target: str = "level"
 
+    @property
+    def points(self) -> FloatArray:
+        """The point forecasts."""
+        return self.numbers[..., POINT]
+
+    @property
+    def variances(self) -> FloatArray:
+        """Those of the forecasts."""
+        return self.numbers[..., VARIANCE]
+
     def quantile(self, level: float) -> FloatArray:
         """At one of the `levels`."""
-        return self.numbers[..., 2 + self.levels.index(level)]
+        return self.numbers[..., FIRST_QUANTILE + self.levels.index(level)]
 
     @cached_property
     def errors(self) -> FloatArray:
         """Observed less forecast."""
-        return self.truth.observed - self.numbers[..., 0]
+        return self.truth.observed - self.points
 
     def losses(self, criterion: str) -> FloatArray:
         """Of each case. Willmott's indexes are tested by the errors that they are made of."""
@@ -70,8 +86,7 @@ class Record:
             levels = np.reshape(DECILES, (-1, 1, 1, 1))
             return (misses * (levels - (misses < 0))).mean(axis=0) / self.truth.absolute_scale
         scale = {"mase": self.truth.absolute_scale, "rmsse": self.truth.squared_scale}
-        power = 2 if criterion in (*_ROOTS, "w2") else 1
-        return np.abs(self.errors) ** power / scale.get(criterion, 1.0)
+        return np.abs(self.errors) ** _power(criterion) / scale.get(criterion, 1.0)
 
     def score(self, criterion: str, axis: tuple[int, ...]) -> FloatArray:
         """Pooled over these axes, which leave the series apart."""
@@ -80,8 +95,9 @@ class Record:
             return np.sqrt(loss) if criterion in _ROOTS else loss
         observed = self.truth.observed
         centre = np.expand_dims(mean(observed, axis), axis)
-        reach = np.abs(self.numbers[..., 0] - centre) + np.abs(observed - centre)
-        return 1 - loss / np.maximum(mean(reach ** int(criterion[1]), axis), np.finfo(float).tiny)
+        reach = np.abs(self.points - centre) + np.abs(observed - centre)
+        potential = mean(reach ** _power(criterion), axis)
+        return 1 - loss / np.maximum(potential, np.finfo(float).tiny)
 
     def below(self, level: float, or_at: bool = False) -> FloatArray:
         """1 where the outcome is under the quantile, 0 where not, and NaN where either is."""
@@ -90,13 +106,23 @@ class Record:
 
     def _qlike(self) -> FloatArray:
         """As in `hurstcast.metrics.QLIKE`."""
-        observed, forecast = self.truth.observed, self.numbers[..., 0]
+        observed, forecast = self.truth.observed, self.points
         if self.target == "returns":
-            observed, forecast = observed**2, forecast**2 + self.numbers[..., 1]
+            observed, forecast = observed**2, forecast**2 + self.variances
         elif self.target == "volatility":
             observed, forecast = observed**2, forecast * np.abs(forecast)
         ratio = np.where(observed > 0, observed, np.nan) / np.where(forecast > 0, forecast, np.nan)
         return np.where((forecast <= 0) & (observed > 0), np.inf, ratio - np.log(ratio) - 1)
+
+
+def _power(criterion: str) -> int:
+    """That to which a criterion raises the size of each error."""
+    return 2 if criterion in (*_ROOTS, "w2") else 1
+
+
+def as_losses(scores: FloatArray, criterion: str) -> FloatArray:
+    """The scores, with the sign that makes lower better."""
+    return -scores if criterion in GAINS else scores
 
 
 def mean(values: FloatArray, axis: int | tuple[int, ...] | None = None) -> FloatArray:
@@ -107,13 +133,15 @@ def mean(values: FloatArray, axis: int | tuple[int, ...] | None = None) -> Float
 
 def target_of(forecasters: list[BaseForecaster], series: list[Series], plan: Plan) -> str:
     """What a volatility model among them takes y for, before the first origin; else "level"."""
-    for part in (part for each in forecasters for part in parts_of(each).values()):
-        if isinstance(part, MRWVolatilityForecaster):
-            if part.observed != "auto":
-                return part.observed
-            y = series[0].y.iloc[: plan.origins(len(series[0].y))[0]]
-            with collecting():
-                reader = MRWVolatilityForecaster().fit(y.to_numpy(np.float64, na_value=np.nan))
-            # A proxy may be either, and QLIKE is defined on a variance.
-            return "returns" if reader.observed_ == "returns" else "variance"
-    return "level"
+    parts = [part for each in forecasters for part in parts_of(each).values()]
+    model = next((part for part in parts if isinstance(part, MRWVolatilityForecaster)), None)
+    if model is None:
+        return "level"
+    if model.observed != "auto":
+        return model.observed
+    values = series[0].values
+    first_origin = plan.origins(len(values))[0]
+    with collecting():
+        reader = MRWVolatilityForecaster().fit(values[:first_origin])
+    # A proxy may be either, and QLIKE is defined on a variance.
+    return "returns" if reader.observed_ == "returns" else "variance"

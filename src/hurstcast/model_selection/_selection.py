@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -13,17 +14,19 @@ from tqdm import tqdm
 from hurstcast._checks import check_choice
 from hurstcast._warnings import warn
 from hurstcast.model_selection._backtest import forecasts_of, plan_for
-from hurstcast.model_selection._rolling import Plan
+from hurstcast.model_selection._rolling import POINT, VARIANCE, Plan
 from hurstcast.model_selection._scores import (
     CRITERIA,
     DECILES,
-    GAINS,
     Record,
     Truth,
+    as_losses,
     mean,
     target_of,
 )
 from hurstcast.model_selection._series import Series, split_series
+
+_INFORMATION_CRITERIA = ("aic", "bic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,32 +90,35 @@ def select_T(
     15
     """
     criterion = criterion.lower() if isinstance(criterion, str) else criterion
-    check_choice("criterion", criterion, (*CRITERIA, "aic", "bic"))
-    if not (grid := list(grid)):
+    check_choice("criterion", criterion, CRITERIA + _INFORMATION_CRITERIA)
+    grid = list(grid)
+    if not grid:
         raise ValueError("grid must hold at least one value of T")
     names = _names(forecaster.get_params(), "T")
     candidates = [forecaster.clone().set_params(**dict.fromkeys(names, T)) for T in grid]
-    if criterion in ("aic", "bic"):
-        rows = [_information(x.fit(y, X)) for x in tqdm(candidates, disable=not progress, unit="T")]
+    if criterion in _INFORMATION_CRITERIA:
+        bar = tqdm(candidates, disable=not progress, unit="T")
+        rows = [_information(candidate.fit(y, X)) for candidate in bar]
     else:
         series = split_series(y, X, [forecaster])
         plan = plan_for(series, n_test, horizon, refit)
         rows = _backtests(candidates, series, plan, criterion, progress)
     scores = pd.DataFrame(rows, pd.Index(grid, name="T"))
-    losses = scores[criterion].to_numpy() * (-1 if criterion in GAINS else 1)
+    losses = as_losses(scores[criterion].to_numpy(), criterion)
     best = int(np.argmin(np.where(np.isnan(losses), np.inf, losses)))
     if caveat := _caveat(grid, losses, best, criterion):
         warn(caveat)
     winner = candidates[best]
-    return Selection(
-        grid[best], winner if winner.is_fitted else winner.fit(y, X), scores, criterion
-    )
+    if not winner.is_fitted:
+        winner = winner.fit(y, X)
+    return Selection(grid[best], winner, scores, criterion)
 
 
 def _information(forecaster: BaseForecaster) -> dict[str, float]:
     """Summed over the series of a panel."""
     fitted = forecaster.get_fitted_params()
-    return {key: float(np.sum(np.ravel(fitted[_names(fitted, key)[0]]))) for key in ("aic", "bic")}
+    values = {key: fitted[_names(fitted, key)[0]] for key in _INFORMATION_CRITERIA}
+    return {key: float(np.sum(np.ravel(each))) for key, each in values.items()}
 
 
 def _backtests(
@@ -122,41 +128,52 @@ def _backtests(
     criterion: str,
     progress: bool,
 ) -> list[dict[str, float]]:
-    target, levels = target_of(candidates, series, plan), DECILES * (criterion == "pinball")
+    target = target_of(candidates, series, plan)
+    levels = DECILES if criterion == "pinball" else ()
     is_squared = target == "returns" and not levels
     plan = replace(plan, levels=levels, wants_variance=is_squared)
     numbers = forecasts_of(candidates, series, plan, progress)
     if is_squared:
-        numbers, target = numbers[..., :1] ** 2 + numbers[..., 1:2], "variance"
-    truth = Truth.of(series, plan, power=1 + is_squared)
+        numbers = (numbers[..., POINT] ** 2 + numbers[..., VARIANCE])[..., None]
+        target = "variance"
+    truth = Truth.of(series, plan, power=2 if is_squared else 1)
     if np.isnan(truth.observed).all():
         raise ValueError("the backtest has no observed value to score")
     columns = dict.fromkeys(["rmse", "mae", "w1", "w2", criterion])
     records = (Record(truth, each, levels, target) for each in numbers)
-    return [{x: float(mean(record.score(x, (1, 2)))) for x in columns} for record in records]
+    return [{name: float(mean(each.score(name, (1, 2)))) for name in columns} for each in records]
 
 
 def _caveat(grid: list[Any], losses: np.ndarray, best: int, criterion: str) -> str:
     if np.isnan(losses).all():
         return f"{criterion} is undefined on these data, so best_T is only the first; try another"
-    tied = {T for T, x in zip(grid, losses, strict=True) if np.isclose(x, losses[best], 1e-9, 0)}
+    is_tied = np.isclose(losses, losses[best], rtol=1e-9, atol=0)
+    tied = set(compress(grid, is_tied))
     if len(tied) == len(set(grid)) > 1:
-        advice = "choose by a backtest" if criterion in ("aic", "bic") else "try other values"
+        is_backtest = criterion not in _INFORMATION_CRITERIA
+        advice = "try other values" if is_backtest else "choose by a backtest"
         return f"{criterion} is the same for every T, so best_T is only the first; {advice}"
     if len(tied) > 1:
         return f"{criterion} is the same for {len(tied)} values of T; best_T is the first of them"
-    numbers = {float(T) for T in grid if isinstance(T, Real)}
-    if len(numbers) > 2:  # None stands beyond the largest, and no T of a window is below 1
-        edges = {min(numbers)} - {1} | (set() if None in grid else {max(numbers)})
-        if grid[best] in edges:
-            return f"the best T, {grid[best]}, is at the edge of the grid; extend the grid past it"
+    if _is_at_an_edge(grid[best], grid):
+        return f"the best T, {grid[best]}, is at the edge of the grid; extend the grid past it"
     return ""
+
+
+def _is_at_an_edge(best: Any, grid: list[Any]) -> bool:
+    """None stands beyond the largest number, and no T of a window is below 1."""
+    numbers = {float(T) for T in grid if isinstance(T, Real)}
+    if len(numbers) <= 2:
+        return False
+    is_lowest = best == min(numbers) and best != 1
+    is_highest = best == max(numbers) and None not in grid
+    return is_lowest or is_highest
 
 
 def _names(parameters: dict[str, Any], wanted: str) -> list[str]:
     """The full names of the parameters called `wanted`, however deeply they are nested."""
     names = [name for name in parameters if name.rpartition("__")[2] == wanted]
     if not names:
-        cure = "pass a hurstcast forecaster" if wanted == "T" else "choose by a backtest instead"
-        raise ValueError(f"the forecaster has no {wanted}; {cure}")
+        advice = "pass a hurstcast forecaster" if wanted == "T" else "choose by a backtest instead"
+        raise ValueError(f"the forecaster has no {wanted}; {advice}")
     return names

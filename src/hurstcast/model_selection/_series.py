@@ -11,6 +11,7 @@ from sktime.forecasting.base import BaseForecaster
 from hurstcast._panel.containers import plain_labels, read, read_y
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.long_frames import check_not_long
+from hurstcast._typing import FloatArray
 from hurstcast.forecasters._base.forecaster import Forecaster
 
 
@@ -29,6 +30,11 @@ class Series:
             return "y" if self.y.name is None else self.y.name
         return self.key[0] if len(self.key) == 1 else self.key
 
+    @property
+    def values(self) -> FloatArray:
+        """Those of `y`, with NaN for any that is missing."""
+        return self.y.to_numpy(np.float64, na_value=np.nan)
+
     def labelled(self, labels: pd.Index) -> "Series":
         """The same rows under other labels."""
         X = None if self.X is None else self.X.set_axis(labels[: len(self.X)])
@@ -38,28 +44,19 @@ class Series:
 def parts_of(forecaster: BaseForecaster) -> dict[str, Forecaster]:
     """The package's forecasters within one, by the prefix of their parameters."""
     nested = {f"{name}__": part for name, part in forecaster.get_params().items()}
-    return {
-        x: part for x, part in ({"": forecaster} | nested).items() if isinstance(part, Forecaster)
-    }
+    parts = {"": forecaster, **nested}
+    return {prefix: part for prefix, part in parts.items() if isinstance(part, Forecaster)}
 
 
 def split_series(y: Any, X: Any, forecasters: list[BaseForecaster]) -> list[Series]:
     """Each column of each series of a panel. `X` is matched by label, or else by row."""
-    allows_ties = any(part._allows_ties for x in forecasters for part in parts_of(x).values())
+    allows_ties = any(part._allows_ties for each in forecasters for part in parts_of(each).values())
     if not isinstance(y, pd.Series | pd.DataFrame):
         y = pd.Series(y) if np.ndim(y) == 1 else read_y(y, allows_ties).table
     if y.ndim == 2 and y.size:
         check_not_long(y, "y", False)
-    if hasattr(X, "to_pandas"):
-        found = read(X, "X")
-        X = found.table if found.is_labelled else found.table.to_numpy()
-    if isinstance(X, pd.Series | pd.DataFrame):
-        shared = X.index.nlevels < y.index.nlevels
-        X = X.reindex(y.index.get_level_values(-1) if shared else y.index)
-    table = None if X is None else pd.DataFrame(X).iloc[: len(y)]
-    columns = (
-        [((), y)] if y.ndim == 1 else [((x,) * (y.shape[1] > 1), each) for x, each in y.items()]
-    )
+    table = None if X is None else _lined_up(X, y.index)
+    columns = _columns(y)
     series = []
     for key, rows in _rows_by_key(y.index).items():
         regressors = None if table is None else table.iloc[rows[rows < len(table)]]
@@ -72,6 +69,26 @@ def split_series(y: Any, X: Any, forecasters: list[BaseForecaster]) -> list[Seri
     if not len(y) or not series:
         raise ValueError("y is empty")
     return series
+
+
+def _lined_up(X: Any, index: pd.Index) -> pd.DataFrame:
+    """The regressors of the rows with this index. Without labels they may stop short."""
+    if hasattr(X, "to_pandas"):
+        found = read(X, "X")
+        X = found.table if found.is_labelled else found.table.to_numpy()
+    if isinstance(X, pd.Series | pd.DataFrame):
+        is_shared = X.index.nlevels < index.nlevels
+        X = X.reindex(index.get_level_values(-1) if is_shared else index)
+    return pd.DataFrame(X).iloc[: len(index)]
+
+
+def _columns(y: pd.Series | pd.DataFrame) -> list[tuple[tuple[Hashable, ...], pd.Series]]:
+    """Each with what it adds to the key of a series: its name, if there are several."""
+    if y.ndim == 1:
+        return [((), y)]
+    if y.shape[1] == 1:
+        return [((), y.iloc[:, 0])]
+    return [((name,), column) for name, column in y.items()]
 
 
 def _rows_by_key(index: pd.Index) -> dict[tuple[Hashable, ...], np.ndarray]:
@@ -90,10 +107,12 @@ def labellings(
     index = plain_labels(index)[0]
     if not (isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.is_unique):
         return [numbered]
-    if (timeline := Timeline.of(index)).regular:
+    timeline = Timeline.of(index)
+    if timeline.regular:
         return [(forecaster, timeline.with_frequency(index)), numbered]
     dated = forecaster.clone()
-    if not (ours := parts_of(dated).values()):
+    ours = parts_of(dated).values()
+    if not ours:
         return [numbered, (forecaster, index)]
     for part in ours:
         if part.calendar is None:

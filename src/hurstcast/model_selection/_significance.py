@@ -20,11 +20,14 @@ def diebold_mariano(differences: FloatArray, overlap: int = 1) -> float:
     differences = differences[~np.isnan(differences)]
     if np.isinf(differences).any():
         return 0.0
-    if (n := len(differences)) <= overlap:
+    n = len(differences)
+    if n <= overlap:
         return math.nan
-    centred, lags = differences - differences.mean(), np.arange(overlap)
-    terms = np.array([centred[lag:] @ centred[: n - lag] for lag in lags]) * np.where(lags, 2, 1)
-    if (variance := terms.sum() / n**2) <= 0:
+    centred = differences - differences.mean()
+    products = np.array([centred[lag:] @ centred[: n - lag] for lag in range(overlap)])
+    products[1:] *= 2  # for the negative lags
+    variance = products.sum() / n**2
+    if variance <= 0:
         return diebold_mariano(differences) if overlap > 1 else float(differences.mean() == 0)
     correction = (n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n
     statistic = differences.mean() * math.sqrt(correction / variance)
@@ -53,7 +56,8 @@ def are_rejected(p_values: FloatArray, level: float = 0.05) -> BoolArray:
 
 def kupiec(breaches: FloatArray, risk: float) -> float:
     """The p-value of Kupiec's (1995) test that each case is a breach with the chance `risk`."""
-    if not (n := np.count_nonzero(~np.isnan(breaches))):
+    n = np.count_nonzero(~np.isnan(breaches))
+    if not n:
         return math.nan
     count = int(np.nansum(breaches))
     best, claimed = stats.binom.logpmf(count, n, [count / n, risk])

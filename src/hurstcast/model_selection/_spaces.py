@@ -11,7 +11,7 @@ from hurstcast.model_selection._series import Series, parts_of, split_series
 
 Grid = dict[str, list[Any]]
 
-_N_VALUES = 4
+_N_VALUES = 4  # of T in a grid
 
 
 def all_forecasters() -> dict[str, type[BaseForecaster]]:
@@ -55,7 +55,8 @@ def search_space(forecaster: BaseForecaster, y: Any) -> Grid | list[Grid]:
     >>> search_space(FBMPredictor(), load_series_a())
     {'T': [None, 10, 21, 46, 98], 'observed': ['path', 'increments']}
     """
-    if not (parts := parts_of(forecaster)):
+    parts = parts_of(forecaster)
+    if not parts:
         raise ValueError("the forecaster must be one of hurstcast's, or hold one")
     series = split_series(y, None, [forecaster])
     parameters = forecaster.get_params()
@@ -67,17 +68,24 @@ def search_space(forecaster: BaseForecaster, y: Any) -> Grid | list[Grid]:
         for name, values in _grid(part, series, is_direct).items()
     }
     switch = next((name for name in parameters if name.endswith("selected_forecaster")), None)
-    if switch is None:
-        return grid
+    return grid if switch is None else _by_choice(grid, switch, parameters)
+
+
+def _by_choice(grid: Grid, switch: str, parameters: dict[str, Any]) -> list[Grid]:
+    """A grid for each value of a multiplexer's `switch`, without the other choices' parameters."""
     stem = switch.removesuffix("selected_forecaster")
-    choices = [x for x, part in parameters.items() if isinstance(part, BaseForecaster)]
-    names = [x.removeprefix(stem) for x in choices if x.startswith(stem)]
-    prefixes = {name: f"{stem}{name}__" for name in names if "__" not in name}
-    shared = {x: grid[x] for x in grid if not x.startswith(tuple(prefixes.values()))}
-    return [
-        {switch: [name], **shared, **{x: grid[x] for x in grid if x.startswith(prefix)}}
-        for name, prefix in prefixes.items()
+    names = [
+        name.removeprefix(stem)
+        for name, part in parameters.items()
+        if name.startswith(stem) and isinstance(part, BaseForecaster)
     ]
+    prefixes = {name: f"{stem}{name}__" for name in names if "__" not in name}
+    shared = {key: grid[key] for key in grid if not key.startswith(tuple(prefixes.values()))}
+    grids = []
+    for name, prefix in prefixes.items():
+        own = {key: grid[key] for key in grid if key.startswith(prefix)}
+        grids.append({switch: [name], **shared, **own})
+    return grids
 
 
 def _grid(part: Forecaster, series: list[Series], is_direct: bool) -> Grid:
@@ -88,8 +96,9 @@ def _grid(part: Forecaster, series: list[Series], is_direct: bool) -> Grid:
         case hurstcast.FOUForecaster():
             return _fou_grid(part, n)
         case hurstcast.FBMPredictor():
-            is_open = part.observed == "auto"
-            return {"T": windows} | ({"observed": ["path", "increments"]} if is_open else {})
+            if part.observed == "auto":
+                return {"T": windows, "observed": ["path", "increments"]}
+            return {"T": windows}
         case hurstcast.FGPMForecaster():
             return {"T": windows}
         case hurstcast.WienerHopfQueuePredictor():
@@ -107,7 +116,7 @@ def _grid(part: Forecaster, series: list[Series], is_direct: bool) -> Grid:
         case hurstcast.HARForecaster():
             cascades = [(1,), (1, 5), (1, 5, 22), (1, 7, 28), (1, 5, 22, 66)]
             lags = [each for each in cascades if each == (1,) or 5 * each[-1] <= n]
-            return {"lags": lags} | ({"log": [False, True]} if is_positive else {})
+            return {"lags": lags, "log": [False, True]} if is_positive else {"lags": lags}
     return {"transform": [None, "sqrt", "log"] if is_positive else [None]}
 
 
