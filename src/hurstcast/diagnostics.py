@@ -15,15 +15,28 @@ from hurstcast._panel.containers import read_y
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.tables import split
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._memory import FEWEST_VALUES, Estimate, dfa, gph, local_whittle, prepared
+from hurstcast.estimation._memory import (
+    DIFFERENCE_ABOVE,
+    Estimate,
+    checked_and_prepared,
+    dfa,
+    gph,
+    local_whittle,
+    prepared,
+)
 from hurstcast.estimation._periods import find_periods
 from hurstcast.estimation._season import fit_season
-from hurstcast.estimation._spurious_memory import beside_autoregression, qu_test, without_trend
+from hurstcast.estimation._spurious_memory import (
+    ONE_SIDED,
+    beside_autoregression,
+    qu_test,
+    without_trend,
+)
 
 __all__ = ["MemoryReport", "memory_report"]
 
-_ONE_SIDED = 1.645
-_PLAINLY = 2.33
+_PLAINLY = 2.33  # standard errors, for a one-sided test at 1%
+_WANDERING = 0.6  # estimates of d from here on are "nonstationary", even if ½ is within their error
 _NEGLIGIBLE = 0.25  # "short" needs evidence that d is below this
 _ADVICE = {
     "long": "The series has long memory: distant values stay correlated, and averages settle "
@@ -87,7 +100,7 @@ class MemoryReport:
             "d by bandwidth: " + ", ".join(f"{d:.2f} at {m}" for m, d in steps.items()),
             f"Qu's test against level shifts: {self.qu_statistic:.2f}; the 5% critical value is "
             f"{self.qu_critical:.2f}",
-            "Seasons taken out: " + (", ".join(f"{x:g}" for x in self.periods) or "none"),
+            "Seasons taken out: " + (", ".join(f"{sp:g}" for sp in self.periods) or "none"),
         ]
         if self.has_trend:
             lines.append("The level rises or falls, so a straight line was taken out first.")
@@ -96,9 +109,8 @@ class MemoryReport:
     def plot(self, ax: Axes = None) -> Axes:
         """The estimate by bandwidth: level for long memory, falling for shifts of level."""
         ax, table = axes(ax), self.by_bandwidth
-        ax.fill_between(
-            table.index, table["lower"], table["upper"], alpha=0.2, label="95% interval"
-        )
+        lower, upper = table["lower"], table["upper"]
+        ax.fill_between(table.index, lower, upper, alpha=0.2, label="95% interval")
         ax.plot(table.index, table["memory"], label="local Whittle estimate")
         ax.axhline(0, color="0.3", linewidth=0.8, label="no long memory")
         ax.axhline(0.5, color="0.3", linewidth=0.8, linestyle=":", label="limit of stationarity")
@@ -144,7 +156,8 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     values, periods = _without_seasons(sample, sp)
     report = _report(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
-    if report.verdict == "level shifts" or (detrended := without_trend(values)) is None:
+    detrended = None if report.verdict == "level shifts" else without_trend(values)
+    if detrended is None:
         return report
     report = _report(detrended, periods)
     verdict = "level shifts" if report.verdict == "short" else report.verdict
@@ -152,28 +165,37 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
 
 
 def _report(adjusted_values: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
-    if (values := prepared(adjusted_values)) is None:
+    values = prepared(adjusted_values)
+    if values is None:
         raise ValueError("y repeats its season exactly, so nothing is left to have a memory")
     n = len(values)
-    usual, narrow, wide = (local_whittle(values, int(n**x) - (x > 0.7)) for x in (0.65, 0.5, 0.75))
-    adjusted = beside_autoregression(values, usual[0] > 0.65)
+    usual = local_whittle(values, int(n**0.65))
+    narrow = local_whittle(values, int(n**0.5))
+    wide = local_whittle(values, int(n**0.75) - 1)
+    adjusted = beside_autoregression(values, is_path=usual.memory > DIFFERENCE_ABOVE)
     statistic, critical = qu_test(values)
     # The narrow band is part of the wide one, which makes this the error of their difference.
-    rise = (wide[0] - narrow[0]) / (narrow[1] ** 2 - wide[1] ** 2) ** 0.5
+    rise = (wide.memory - narrow.memory) / (narrow.error**2 - wide.error**2) ** 0.5
     has_shifts = rise < -_PLAINLY or (statistic > critical and rise < 0)
-    estimates = {"local Whittle": usual, "local Whittle, narrow band": narrow}
-    estimates |= {"local Whittle with AR(1)": adjusted, "GPH": gph(values), "DFA": dfa(values)}
-    d, error = adjusted if rise > _ONE_SIDED else usual
+    estimates = {
+        "local Whittle": usual,
+        "local Whittle, narrow band": narrow,
+        "local Whittle with AR(1)": adjusted,
+        "GPH": gph(values),
+        "DFA": dfa(values),
+    }
+    chosen = adjusted if rise > ONE_SIDED else usual
     counts = np.unique(np.geomspace(max(n**0.4, 4), min(n**0.8, (n - 1) // 2), 15).astype(int))
+    by_bandwidth = {int(count): local_whittle(values, count) for count in counts}
     return MemoryReport(
-        _verdict(narrow, adjusted, has_shifts),
-        d,
-        (d - 1.96 * error, d + 1.96 * error),
-        _table(estimates, "estimator"),
-        _table({int(m): local_whittle(values, m) for m in counts}, "bandwidth"),
-        statistic,
-        critical,
-        periods,
+        verdict=_verdict(narrow, adjusted, has_shifts),
+        memory=chosen.memory,
+        interval=chosen.interval,
+        table=_table(estimates, "estimator"),
+        by_bandwidth=_table(by_bandwidth, "bandwidth"),
+        qu_statistic=statistic,
+        qu_critical=critical,
+        periods=periods,
         has_trend=False,
     )
 
@@ -189,15 +211,14 @@ def _timed(values: FloatArray, labels: pd.Index) -> Sample:
 
 def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:
     values, times = sample.values, sample.times
-    if prepared(values) is None:
-        raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
+    checked_and_prepared(values)
     if isinstance(sp, str) and sp == "auto":
         periods = find_periods(values, times, sample.periods)
         if not periods and sample.periods is not None:  # a cycle that is not the calendar's
             periods = find_periods(values, times, None)
     else:
-        given = [x for x in np.ravel(sp).tolist() if x not in (None, 1)]
-        checked = [check_number("sp", x, 2, len(values) / 2, "[]") for x in given]
+        given = [period for period in np.ravel(sp).tolist() if period not in (None, 1)]
+        checked = [check_number("sp", period, 2, len(values) / 2, "[]") for period in given]
         periods = tuple(in_steps(period, sample) for period in checked)
     for period in sorted(periods):
         values = values - fit_season(values, times, period).at(times)
@@ -205,18 +226,18 @@ def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, 
 
 
 def _verdict(narrow: Estimate, adjusted: Estimate, has_shifts: bool) -> str:
-    lowest = [d - _ONE_SIDED * error for d, error in (narrow, adjusted)]
-    highest = [d + _ONE_SIDED * error for d, error in (narrow, adjusted)]
+    lowest = [d - ONE_SIDED * error for d, error in (narrow, adjusted)]
+    highest = [d + ONE_SIDED * error for d, error in (narrow, adjusted)]
     if min(lowest) > 0.5:
         return "nonstationary"
     if has_shifts and lowest[0] > 0:
         return "level shifts"
     if min(lowest) > 0:
-        return "long" if min(narrow[0], adjusted[0]) < 0.6 else "nonstationary"
+        return "long" if min(narrow.memory, adjusted.memory) < _WANDERING else "nonstationary"
     is_short = lowest[1] <= 0 and min(highest) < _NEGLIGIBLE and lowest[0] <= 0.5
     return "short" if is_short else "unclear"
 
 
 def _table(estimates: dict[Any, Estimate], name: str) -> pd.DataFrame:
-    rows = [(d, d - 1.96 * error, d + 1.96 * error) for d, error in estimates.values()]
+    rows = [(each.memory, *each.interval) for each in estimates.values()]
     return pd.DataFrame(rows, pd.Index(list(estimates), name=name), ["memory", "lower", "upper"])

@@ -109,7 +109,8 @@ class QLIKE(_ErrorMetric):
         return [{}, {"multilevel": "uniform_average_time"}]
 
     def _losses(self, y_true: pd.DataFrame, y_pred: pd.DataFrame) -> pd.DataFrame:
-        if (left_out := int((y_true <= 0).sum().sum())) > 0:
+        left_out = int((y_true <= 0).sum().sum())
+        if left_out:
             warn(f"QLIKE leaves out {left_out} observed variances that are zero or negative")
         valid = (y_pred > 0) & (y_pred < np.inf)
         ratio = y_true.where(y_true > 0) / y_pred.where(valid)
@@ -135,7 +136,8 @@ def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
     -2.338
     """
     level = check_number("level", level, 0, 1)
-    shares = expit(np.arange(-30, 16, 0.25))  # of the tail
+    # The trapezoid rule on the logit of the share of the tail, which reaches far into it.
+    shares = expit(np.arange(-30, 16, 0.25))
     levels = level * shares if level <= 0.5 else np.minimum(1 - (1 - level) * shares, 1 - 1e-16)
     weights = shares * (1 - shares) / (shares @ (1 - shares))
     quantiles = map(distribution.ppf, levels.tolist())

@@ -41,10 +41,13 @@ def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -
     is "series", "acf", "squared-acf" (for clustered volatility) or "qq".
     """
     check_choice("kind", kind, list(_SUBJECTS))
-    fit, ax = track_of(forecaster).current, axes(ax)
-    scores, title = normal_scores(fit), titled(forecaster, _SUBJECTS[kind])
+    fit = track_of(forecaster).current
+    ax = axes(ax)
+    scores = normal_scores(fit)
+    title = titled(forecaster, _SUBJECTS[kind])
     seen = ~np.isnan(scores)
-    if (n := int(seen.sum())) < 3:
+    n = int(seen.sum())
+    if n < 3:  # the first two values have no score
         raise ValueError("this plot needs five observed values; plot_forecast works on fewer")
     if kind == "series":
         times = sample_times(forecaster)
@@ -79,7 +82,8 @@ def plot_autocovariance(forecaster: Forecaster, n_lags: int = 40, ax: Axes = Non
     lowered alike. For a path, it is that of the increments.
     """
     noise, fitted, subject = _second_order(forecaster)
-    n, ax = len(noise), axes(ax)
+    n = len(noise)
+    ax = axes(ax)
     lags = np.arange(min(check_count("n_lags", n_lags) + 1, n))
     overlap = 1 - np.arange(n) / n
     expected = overlap * (fitted - (2 * overlap @ fitted - fitted[0]) / n)
@@ -91,7 +95,8 @@ def plot_autocovariance(forecaster: Forecaster, n_lags: int = 40, ax: Axes = Non
 def plot_spectrum(forecaster: Forecaster, ax: Axes = None) -> Axes:
     """The periodogram, averaged in narrow bins, against its mean under the fitted model."""
     noise, fitted, subject = _second_order(forecaster)
-    spectrum, ax = periodogram(noise), axes(ax)
+    spectrum = periodogram(noise)
+    ax = axes(ax)
     damped = (1 - np.arange(len(noise)) / len(noise)) * fitted
     expected = (2 * np.fft.rfft(damped).real - damped[0]) / (2 * np.pi)
     cycles = spectrum.frequencies / (2 * np.pi)

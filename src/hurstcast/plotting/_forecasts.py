@@ -15,9 +15,12 @@ from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.wrappers.logarithmic import LogarithmicFit
 from hurstcast._models.wrappers.transform import TransformedFit
 from hurstcast._panel.containers import plain_labels, read_y
-from hurstcast._typing import FloatArray, Seed
+from hurstcast._typing import FloatArray, IntArray, Seed
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.plotting._shared import labelled, times_of, titled, track_of
+
+_FADING = np.array([0.88, 0.53, 0.29])  # the red, green and blue that a band takes out of white
+_NUDGE = 1e-5  # standard deviations
 
 
 def plot_forecast(
@@ -40,30 +43,37 @@ def plot_forecast(
     model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
     shares = sorted(np.ravel(coverage).tolist(), reverse=True)
     bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
-    future, ax = times_of(plain_labels(bounds.index)[0]), axes(ax)
+    future = times_of(plain_labels(bounds.index)[0])
+    ax = axes(ax)
     ax.plot(past, history, color="black", linewidth=1, label="observed")
-    for rank, share in enumerate(shares):
-        lower, upper = _numbers(bounds)[:, 2 * rank : 2 * rank + 2].T
-        tint = 1 - (rank + 1) / (len(shares) + 2) * np.array([0.88, 0.53, 0.29])
-        label = f"{100 * share:g}% interval"
-        if len(future) == 1:  # a band would have no width
-            ax.vlines(future, lower, upper, color=tint, linewidth=8, label=label)
-        else:
-            ax.fill_between(future, lower, upper, color=tint, linewidth=0, label=label)
+    _draw_fan(ax, future, _numbers(bounds), shares)
     marker = "_" if len(future) == 1 else ""
     if check_count("n_paths", n_paths, 0):
         paths = _numbers(model.sample_paths(horizon, n_paths, random_state, X))
         lines = ax.plot(future, paths, color="C1", linewidth=0.7, marker=marker)
         lines[0].set_label("sample paths")
-    points, name = _numbers(model.predict(horizon, X))[:, -1], forecaster._panel.columns[0]
+    points = _numbers(model.predict(horizon, X))[:, -1]
+    name = forecaster._panel.columns[0]
     ax.plot(future, points, color="navy", marker=marker, label="forecast")
     if actual is not None:
         outcomes = _outcomes(actual, name, bounds.index)
         ax.plot(future[: len(outcomes)], outcomes, "k.", markersize=4, label="what happened")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.3 * (high - low))  # room for the legend
-    quantity, title = name if isinstance(name, str) else "value", titled(forecaster, "forecast")
-    return labelled(ax, past.name or "time", quantity, title, n_columns=3)
+    quantity = name if isinstance(name, str) else "value"
+    return labelled(ax, past.name or "time", quantity, titled(forecaster, "forecast"), n_columns=3)
+
+
+def _draw_fan(ax: Axes, times: pd.Index, bounds: FloatArray, shares: list[float]) -> None:
+    """A band for each share, widest and palest first. Each has two columns of `bounds`."""
+    for rank, share in enumerate(shares):
+        lower, upper = bounds[:, 2 * rank : 2 * rank + 2].T
+        tint = 1 - (rank + 1) / (len(shares) + 2) * _FADING
+        label = f"{100 * share:g}% interval"
+        if len(times) == 1:  # a band would have no width
+            ax.vlines(times, lower, upper, color=tint, linewidth=8, label=label)
+        else:
+            ax.fill_between(times, lower, upper, color=tint, linewidth=0, label=label)
 
 
 def plot_weights(
@@ -77,19 +87,29 @@ def plot_weights(
     """
     fit, scale = _on_its_own_scale(track_of(forecaster).current)
     ax = axes(ax)
-    values, steps = fit.sample.values, [check_count("horizons", step) for step in horizons]
-    future = Future(np.repeat(fit.sample.regressors[:, -1:], max(steps), axis=1))
-    lags = np.arange(1, min(check_count("n_lags", n_lags), len(values)) + 1)
-    nudge, base = 1e-5 * (np.nanstd(values) or 1.0), fit.point(future)
-    nudged = (values + nudge * (np.arange(len(values), 0, -1) == lag) for lag in lags)
-    slopes = [fit.given(replace(fit.sample, values=x)).point(future) - base for x in nudged]
+    steps = [check_count("horizons", step) for step in horizons]
+    lags = np.arange(1, min(check_count("n_lags", n_lags), len(fit.sample.values)) + 1)
+    slopes = _slopes(fit, lags, max(steps))
     for step in steps:
-        ax.plot(lags, np.array(slopes)[:, step - 1] / nudge, ".-", label=f"{step} ahead")
+        ax.plot(lags, slopes[:, step - 1], ".-", label=f"{step} ahead")
     ax.axhline(0, color="grey", linewidth=0.5)
+    quantity = f"weight in the forecast{scale}"
     title = titled(forecaster, "weights")
-    return labelled(
-        ax, "steps back (1 is the newest value)", f"weight in the forecast{scale}", title
-    )
+    return labelled(ax, "steps back (1 is the newest value)", quantity, title)
+
+
+def _slopes(fit: Fit, lags: IntArray, horizon: int) -> FloatArray:
+    """Those of the point forecasts, with a row for each lag and a column for each step."""
+    sample = fit.sample
+    future = Future(np.repeat(sample.regressors[:, -1:], horizon, axis=1))
+    nudge = _NUDGE * (np.nanstd(sample.values) or 1.0)
+    base = fit.point(future)
+    changes = []
+    for lag in lags:
+        nudged = sample.values.copy()
+        nudged[-lag] += nudge
+        changes.append(fit.given(replace(sample, values=nudged)).point(future) - base)
+    return np.array(changes) / nudge
 
 
 def _on_its_own_scale(fit: Fit) -> tuple[Fit, str]:

@@ -48,6 +48,5 @@ def titled(forecaster: Forecaster, subject: str) -> str:
 
 def sample_times(forecaster: Forecaster) -> pd.Index:
     """The label of each row that the model sees."""
-    return times_of(
-        forecaster._panel.members[()].timeline.labels[track_of(forecaster).history.span]
-    )
+    labels = forecaster._panel.members[()].timeline.labels
+    return times_of(labels[track_of(forecaster).history.span])

@@ -22,27 +22,36 @@ def plot_volatility(
     Each day's figures are forecasts from the days before it. For a proxy, the plot has its
     one-step forecasts and the bound that it should exceed with the chance `risk`.
     """
-    fit, risk = _volatility_fit(forecaster), check_number("risk", risk, 0, 0.5)
+    fit = _volatility_fit(forecaster)
+    risk = check_number("risk", risk, 0, 0.5)
     rows = np.arange(len(fit.sample.values))[-check_count("n_history", n_history) :]
-    laws, values = fit.in_sample().take(rows), fit.sample.values[rows]
-    times, ax, is_returns = sample_times(forecaster)[rows], axes(ax), fit.observed == "returns"
-    bound = laws.quantile(np.array([[risk if is_returns else 1 - risk]]))[:, 0]
-    beyond = values < bound if is_returns else values > bound
+    laws = fit.in_sample().take(rows)
+    values = fit.sample.values[rows]
+    if fit.observed == "returns":
+        quantity, fitted_name, bound_name = "return", "volatility", "value at risk"
+        fitted = laws.variance**0.5
+        bound = laws.quantile(np.array([[risk]]))[:, 0]
+        beyond = values < bound
+    else:
+        quantity, fitted_name, bound_name = fit.observed, "forecast", "upper bound"
+        fitted = laws.point
+        bound = laws.quantile(np.array([[1 - risk]]))[:, 0]
+        beyond = values > bound
+    times = sample_times(forecaster)[rows]
+    ax = axes(ax)
     ax.plot(times, values, color="0.7", linewidth=0.5, label="observed")
-    fitted, name = (laws.variance**0.5, "volatility") if is_returns else (laws.point, "forecast")
-    ax.plot(times, fitted, color="C0", linewidth=1, label=name)
-    name = f"{100 * risk:g}% {'value at risk' if is_returns else 'upper bound'}"
-    ax.plot(times, bound, color="C1", linewidth=1, label=name)
+    ax.plot(times, fitted, color="C0", linewidth=1, label=fitted_name)
+    ax.plot(times, bound, color="C1", linewidth=1, label=f"{100 * risk:g}% {bound_name}")
     count = f"{beyond.sum()} breaches; {risk * np.count_nonzero(~np.isnan(values)):.0f} expected"
     ax.plot(times[beyond], values[beyond], "v", color="C3", markersize=4, label=count)
     title = titled(forecaster, "one step ahead")
-    quantity = "return" if is_returns else fit.observed
     return labelled(ax, times.name or "time", quantity, title, n_columns=2)
 
 
 def plot_logvariogram(volatility: ArrayLike, max_lag: int = 50, ax: Axes = None) -> Axes:
     """The logvariogram of a volatility proxy, and the line whose slope is 2λ²."""
-    fitted, ax = logvariogram(volatility, max_lag), axes(ax)
+    fitted = logvariogram(volatility, max_lag)
+    ax = axes(ax)
     line = fitted.intercept + 2 * fitted.lambda2 * np.log(fitted.lags)
     ax.semilogx(fitted.lags, fitted.values, ".", color="grey", label="sample")
     ax.semilogx(fitted.lags, line, label=f"fitted: λ² = {fitted.lambda2:.3f}")
@@ -67,12 +76,13 @@ def plot_smile(
         moves = np.linspace(-2, 2, 41) * spread / (100 if percent else 1)
         smile = forecaster.smile(spot * (1 + moves[moves > -1]), spot, maturity, percent)
         ax.plot(smile.index, smile["implied_volatility"], label=f"{maturity} steps")
-    title = titled(forecaster, "smile")
-    return labelled(ax, "strike", f"implied volatility per step{', %' * percent}", title)
+    quantity = "implied volatility per step, %" if percent else "implied volatility per step"
+    return labelled(ax, "strike", quantity, titled(forecaster, "smile"))
 
 
 def _volatility_fit(forecaster: Forecaster) -> VolatilityFit:
-    if not isinstance(fit := track_of(forecaster).current, VolatilityFit):
+    fit = track_of(forecaster).current
+    if not isinstance(fit, VolatilityFit):
         raise TypeError(
             "this plot needs an MRWVolatilityForecaster, fitted to data that vary; for other "
             "models use plot_forecast or plot_diagnostics"

@@ -14,6 +14,8 @@ from hurstcast._warnings import warn
 from hurstcast.estimation._memory import FEWEST_VALUES, local_whittle, prepared
 from hurstcast.processes._fgpm import fractional_weights
 
+_FURTHEST_STEP = 10  # in lengths of the past; labels beyond it are taken as consecutive
+
 
 class FractionalDifferencer(BaseTransformer):
     """Apply (1 − B)^d, which takes long memory out of a series, with an exact inverse.
@@ -82,7 +84,7 @@ class FractionalDifferencer(BaseTransformer):
             warn(f"X has under {FEWEST_VALUES} values or lies on a line, so d is 0; give d")
             self.d_ = 0.0
         else:
-            self.d_ = min(local_whittle(ready)[0], 2.0)
+            self.d_ = min(local_whittle(ready).memory, 2.0)
         self.level_ = float(values.mean() if self.d_ < 0.5 else values[0])
         self._seen = pd.Series(values, X.index, copy=True)
         return self
@@ -116,16 +118,18 @@ class FractionalDifferencer(BaseTransformer):
         seen = self._seen.index
         if labels.dtype.kind == seen.dtype.kind and labels[0] > seen[-1]:
             timeline = Timeline.of(seen)
-            if timeline.regular and (steps := timeline.steps_at(labels))[-1] <= 10 * len(seen):
-                return steps - 1
+            if timeline.regular:
+                steps = timeline.steps_at(labels)
+                if steps[-1] <= _FURTHEST_STEP * len(seen):
+                    return steps - 1
         return np.arange(len(labels))
 
 
 def _filtered(values: FloatArray, order: float) -> FloatArray:
     """(1 − B)^−order, from a start at rest."""
-    return (
-        convolve_causal(fractional_weights(order, len(values)), values) if len(values) else values
-    )
+    if not len(values):
+        return values
+    return convolve_causal(fractional_weights(order, len(values)), values)
 
 
 def _finite(X: pd.Series) -> FloatArray:

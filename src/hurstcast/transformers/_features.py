@@ -59,11 +59,13 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
 
 
 def _features(row: FloatArray) -> tuple[float, float, float]:
-    if (values := prepared(row)) is None:
+    values = prepared(row)
+    if values is None:
         return math.nan, math.nan, math.nan
     scaled = (row - np.nanmean(row)) / np.nanstd(row)
-    roughness = fit_quadratic_variation(scaled, 1.0, check_filter(None))
+    variation = fit_quadratic_variation(scaled, 1.0, check_filter(None))
+    roughness = variation[0] if variation else math.nan
     changes = np.diff(scaled[~np.isnan(scaled)])
     sizes = np.abs(changes - np.median(changes))
     tail_index = fit_sizes(sizes[sizes > 1e-12], *TAIL_BOUNDS, None)[0]
-    return local_whittle(values)[0], roughness[0] if roughness else math.nan, tail_index
+    return local_whittle(values).memory, roughness, tail_index
