@@ -39,9 +39,8 @@ class Transform:
         padded[..., :n] = signal
         spectrum = fft.rfft(padded.reshape(*leading, self._rows, self._columns), axis=-2)
         spectrum *= _twiddles(self._rows, self._columns)
-        return fft.fft(spectrum, overwrite_x=True).reshape(
-            *leading, (self._rows // 2 + 1) * self._columns
-        )
+        size = (self._rows // 2 + 1) * self._columns
+        return fft.fft(spectrum, overwrite_x=True).reshape(*leading, size)
 
     def inverse(self, spectrum: ComplexArray | FloatArray) -> FloatArray:
         """The signal, of length `size`."""
@@ -58,9 +57,8 @@ class Transform:
 
 @lru_cache(maxsize=8)
 def _twiddles(rows: int, columns: int) -> ComplexArray:
-    return np.exp(
-        -2j * np.pi / (rows * columns) * np.outer(np.arange(rows // 2 + 1), np.arange(columns))
-    )
+    turns = np.outer(np.arange(rows // 2 + 1), np.arange(columns))
+    return np.exp(-2j * np.pi / (rows * columns) * turns)
 
 
 def convolve(first: FloatArray, second: FloatArray) -> FloatArray:

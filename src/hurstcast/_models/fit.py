@@ -24,9 +24,7 @@ class Sample:
     regressors: FloatArray  # one row each
     regressor_names: tuple[str, ...] = ()
     start: int = 0  # the first row, counted from the first row of the first fit
-    clock: IntArray | None = (
-        None  # the time of each row in steps, if dates set it apart from its number
-    )
+    clock: IntArray | None = None  # each row's time in steps, if dates set it apart
     periods: tuple[float, ...] | None = None  # those of the calendar, in steps; None without dates
     is_signed: bool = False  # whether it may be negative, whatever was seen so far
 

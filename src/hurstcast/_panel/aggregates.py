@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from hurstcast._laws.marginals import Marginals, Normal
 from hurstcast._laws.powers import Rescaled
@@ -54,7 +55,8 @@ def _is_normal(laws: Marginals) -> bool:
         return True
     if not np.isfinite(laws.variance).all():
         return False
-    levels = Normal(np.zeros(1), np.ones(1)).cdf(scores := np.array([[-5.0, -1.0, 2.0]]))
+    scores = np.array([[-5.0, -1.0, 2.0]])
+    levels = ndtr(scores)
     spreads = np.sqrt(laws.variance)[:, None]
     gaps = laws.quantile(levels) - laws.mean[:, None] - spreads * scores
     return bool((np.abs(gaps) <= 1e-5 * spreads).all())

@@ -25,9 +25,8 @@ def search_nodes(order: int, slowest: float, fastest: float) -> Lattice:
     Its ends are rounded, so that series of about the same length share it.
     """
     lowest = 8 * math.floor((2 * math.log(min(slowest, 0.01)) - 10) / 8)
-    return rule(
-        order, 0.2 if order == 1 else 0.16 if order == 2 else 0.1, lowest, math.log(fastest) + 7
-    )
+    spacing = {1: 0.2, 2: 0.16}.get(order, 0.1)
+    return rule(order, spacing, lowest, math.log(fastest) + 7)
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,8 @@ class FOUShape(Shape):
 
     def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
         levels = self._levels(points, True)
-        return (ExponentialSumIncrements(levels) if of_increments else levels).autocovariance(
-            n_lags
-        )
+        process = ExponentialSumIncrements(levels) if of_increments else levels
+        return process.autocovariance(n_lags)
 
     def _levels(self, points: FloatArray, slopes: bool) -> ExponentialSum:
         """The weights, and along their second axis their slopes, in which all else is linear."""

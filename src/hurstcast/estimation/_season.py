@@ -85,10 +85,9 @@ def _moving_average(values: FloatArray, period: float, inside_only: bool) -> Flo
     """Centred, over one period. Near the ends it runs on in a straight line, or is NaN."""
     reach = math.ceil((period - 1) / 2)
     window = np.clip(period / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1) / period
-    if inside_only:
-        return np.pad(convolve_valid(values, window[None])[0], reach, constant_values=np.nan)
-
     inside = convolve_valid(values, window[None])[0]
+    if inside_only:
+        return np.pad(inside, reach, constant_values=np.nan)
     span, out = min(round(period), len(inside) - 1), np.arange(1, reach + 1)
     before = inside[0] + out[::-1] * (inside[0] - inside[span]) / max(span, 1)
     after = inside[-1] + out * (inside[-1] - inside[-1 - span]) / max(span, 1)
@@ -157,9 +156,8 @@ def _smoothed(
     spectra = fft.rfft(profiles)
     power = np.abs(spectra[-1]) ** 2
     noise, power = _neighbours(noise[1:]) * last_error, power[1:]
-    power = np.where(
-        power > _TOWERING * noise, np.maximum(power, _neighbours(power)), _neighbours(power)
-    )
+    smoothed = _neighbours(power)
+    power = np.where(power > _TOWERING * noise, np.maximum(power, smoothed), smoothed)
     kept = np.append(0.0, np.maximum(1 - caution * noise / (power + 1e-300), 0))
     share = float(kept[1:].mean())
     widening = math.sqrt((1 + share * last_error) / (1 - share * absorbed))

@@ -70,11 +70,8 @@ class GaussianFit(Fit):
 
     @property
     def step_size(self) -> int:
-        return POINT_SIZE + 8 * (
-            len(self.conditioned.values)
-            - len(self.conditioned.observed)
-            + len(self.sample.regressors)
-        )
+        n_gaps = len(self.conditioned.values) - len(self.conditioned.observed)
+        return POINT_SIZE + 8 * (n_gaps + len(self.sample.regressors))
 
     def given(self, sample: Sample) -> Self:
         """The same parameters on another sample. Appended rows cost O(n) each."""
@@ -195,9 +192,8 @@ class GaussianFit(Fit):
         n, count = self.n_learned, self.n_estimated
         if not (n and count and n < _ALLOWED_UP_TO[1]):
             return np.ones(len(variances))
-        growth = np.log(
-            np.arange(1, len(variances) + 1) if self._is_path else variances / variances[0]
-        )
+        ratios = np.arange(1, len(variances) + 1) if self._is_path else variances / variances[0]
+        growth = np.log(ratios)
         of_memory = 0.8 * growth.clip(0, math.log(n)) ** 2 * (count > 1)
         return np.exp(np.interp(n, _ALLOWED_UP_TO, [1, 0]) * (2 * count + of_memory) / n)
 
@@ -217,9 +213,9 @@ class GaussianFit(Fit):
         if self.model.trend.drift:
             rows["drift"] = self.model.trend.drift, 0.0
         mean, variance = self._mean_and_variance
-        return (
-            rows if math.isnan(mean) else {"mean": (mean, widening * math.sqrt(variance)), **rows}
-        )
+        if math.isnan(mean):
+            return rows
+        return {"mean": (mean, widening * math.sqrt(variance)), **rows}
 
     def _criteria(self) -> dict[str, object]:
         """The likelihood and the information criteria, for `describe`."""

@@ -25,9 +25,8 @@ class FilteredFit(WindowedFit):
     def prediction(self) -> PredictionFilter:
         """The one-step filter: by spectral factorisation, or from the window's Toeplitz system."""
         noise = self.model.noise
-        if isinstance(noise, Autoregression) and (self.window or math.inf) >= len(
-            noise.reflections
-        ):
+        reach = self.window or math.inf
+        if isinstance(noise, Autoregression) and reach >= len(noise.reflections):
             return noise.prediction
         if self.window is None:
             return factorise(noise.autocovariance)
