@@ -208,6 +208,7 @@ def test_a_covariance_that_is_not_positive_definite_is_refused(inputs, expected,
         ({"queue": "M/M/1"}, "queue must be a model"),
         ({"queue": QUEUE, "autocovariance": [1]}, "not both"),
         ({"queue": QUEUE, "method": "markov"}, "cannot be negative"),
+        ({"autocovariance": [2.0, np.nan]}, "NaN at lag 1"),
         ({"T": -1}, "T must be"),
     ],
 )

@@ -204,3 +204,15 @@ def test_a_tail_without_a_mean_has_an_infinite_shortfall():
     law = FGPMForecaster(transform="log").fit(SKEWED).predict_proba(2)
     assert np.isposinf(expected_shortfall(law, 0.99).to_numpy()).all()
     assert (expected_shortfall(law, 0.01) < law.ppf(0.01)).all(axis=None)
+
+
+@pytest.mark.filterwarnings("error")
+def test_means_that_the_floor_raises_get_a_warning():
+    rng = np.random.default_rng(0)
+    forecaster = FOUForecaster(transform="auto", point="mean")
+    rare = pd.Series(rng.poisson(0.1, 300).astype(float))
+    with pytest.warns(HurstcastWarning, match=r"add up to 1[5-9]\d% of their values"):
+        forecaster.fit(rare)
+    assert forecaster.predict(10).mean() > 1.4 * rare.mean()
+    common = pd.Series(rng.poisson(2.0, 300).astype(float))
+    assert_allclose(forecaster.fit(common).predict(10).mean(), 2.0, rtol=0.1)

@@ -16,6 +16,8 @@ from hurstcast._models.model import Wrapper
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._power import prefers_square_root
 
+_MOST_BIAS = 0.15  # of the means, as a share of the total
+
 
 @dataclass(frozen=True, eq=False)
 class TransformedModel(Wrapper):
@@ -51,9 +53,10 @@ class TransformedModel(Wrapper):
             for sample, name, least in zip(samples, names, leasts, strict=True)
         ]
         inner = self.inner.estimate([fit.transformed(fit.sample) for fit in outer])
+        fits = [replace(fit, inner=own) for fit, own in zip(outer, inner, strict=True)]
         return [
-            replace(fit, inner=own, caveat=joined(self._caveat(fit), own.caveat))
-            for fit, own in zip(outer, inner, strict=True)
+            replace(fit, caveat=joined(self._caveat(fit), _bias_caveat(fit), fit.inner.caveat))
+            for fit in fits
         ]
 
     def _fallback(self, sample: Sample) -> Fit | None:
@@ -169,3 +172,19 @@ class TransformedFit(OuterFit):
 
     def _n_without_logarithm(self, sample: Sample) -> int:
         return int(np.sum(sample.values + self.offset <= 0)) if self.transform == "log" else 0
+
+
+def _bias_caveat(fit: TransformedFit) -> str:
+    """Means are asked for to be added up, but on skewed data a floor or a wrong law biases them."""
+    values, observed = fit.sample.values, fit.sample.observed
+    if fit.centre != "mean" or fit.sample.floor < 0 or observed.std() < observed.mean() / 2:
+        return ""
+    means = fit.in_sample().mean
+    known = np.isfinite(means + values) & (np.arange(len(values)) > 0)
+    total = values[known].sum()
+    if not total or abs(means[known].sum() - total) <= _MOST_BIAS * total:
+        return ""
+    return (
+        f"the mean forecasts of the training rows add up to {means[known].sum() / total:.0%} of "
+        "their values, so later means may be biased too; try another transform or model"
+    )
