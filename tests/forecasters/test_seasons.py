@@ -196,5 +196,16 @@ def test_a_followed_season_depends_on_earlier_rows_alone(period):
     assert_allclose(at_once.predict(20), stepwise.predict(20), atol=1e-8)
 
 
+@pytest.mark.parametrize("gap", [slice(600, 660), slice(603, 610), slice(603, 657)])
+def test_a_followed_season_stands_still_in_a_gap(gap):
+    time = np.arange(673)
+    season = np.interp(time, [0, 240, 480], [2, 5, 15]) * np.sin(2 * np.pi * time / 12)
+    y = pd.Series(season + noise(len(time)) / 5)
+    y.iloc[gap] = np.nan
+    end = 12 * (gap.stop // 12 + (gap.stop % 12 > 0)) + 1
+    forecaster = FBMPredictor(sp=12).fit(y[:240]).update(y[:end], update_params=False)
+    assert_allclose(forecaster.predict(11), season[end : end + 11], atol=0.8)
+
+
 def test_a_period_may_be_a_numpy_scalar_array():
     assert FBMPredictor(sp=np.array(7)).fit(np.tile(WEEK, 8) + noise(56)).sp_ == 7

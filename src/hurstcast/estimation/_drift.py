@@ -24,9 +24,13 @@ def continued(season: Season, values: FloatArray, clock: IntArray) -> Season:
         return season
     latest = season.profiles[-1]
     table = _by_cycle(values - season.at(clock), clock - end, season.period, len(latest))
+    levels = _means(table)
+    moves = _followed(_detrended(table, levels), season.decay)
+    if np.isnan(table).any():  # the mean of part of a cycle holds some of the season's own move
+        levels[2:] = _means(table[2:] - moves[:-1])
+        moves = _followed(_detrended(table, levels), season.decay)
     # The fitted profile is shrunk already, so only what departs from it is shrunk now.
-    departures = fft.irfft(fft.rfft(_detrended(table)) * season.kept, len(latest))
-    moves = unfilter(np.array([1.0, -season.decay]), (1 - season.decay) * departures.T).T
+    moves = fft.irfft(fft.rfft(moves) * season.kept, len(latest))
     return replace(season, profiles=np.vstack([season.profiles, latest, latest + moves]))
 
 
@@ -41,11 +45,22 @@ def _by_cycle(values: FloatArray, times: IntArray, period: float, n_phases: int)
     return np.interp(phases, first + np.arange(len(grid)), grid)
 
 
-def _detrended(table: FloatArray) -> FloatArray:
-    """Each cycle but the first, less the line through its mean and the one before; 0 in gaps."""
-    seen, n_phases = ~np.isnan(table), table.shape[1]
-    counts = seen.sum(axis=1, keepdims=True)
-    means = np.nansum(table, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
-    slopes = np.nan_to_num(np.diff(means, axis=0)) / n_phases
-    lines = means[1:] + slopes * (np.arange(n_phases) - (n_phases - 1) / 2)
-    return np.nan_to_num(table[1:] - lines)
+def _means(table: FloatArray) -> FloatArray:
+    """A column with each cycle's mean; NaN for an empty one."""
+    counts = np.count_nonzero(~np.isnan(table), axis=1, keepdims=True)
+    return np.nansum(table, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
+
+
+def _detrended(table: FloatArray, levels: FloatArray) -> FloatArray:
+    """Each cycle but the first, less the line through its level and the one before."""
+    n_phases = table.shape[1]
+    slopes = np.nan_to_num(np.diff(levels, axis=0)) / n_phases
+    return table[1:] - levels[1:] - slopes * (np.arange(n_phases) - (n_phases - 1) / 2)
+
+
+def _followed(departures: FloatArray, decay: float) -> FloatArray:
+    """Each phase's exponential mean so far, from zero. It stands still in a gap."""
+    missing = np.isnan(departures)
+    seen_first = np.take_along_axis(departures, np.argsort(missing, axis=0, kind="stable"), axis=0)
+    means = unfilter(np.array([1.0, -decay]), (1 - decay) * np.nan_to_num(seen_first).T).T
+    return np.take_along_axis(np.pad(means, ((1, 0), (0, 0))), np.cumsum(~missing, axis=0), axis=0)
