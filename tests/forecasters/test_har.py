@@ -117,6 +117,7 @@ def test_a_past_signal_is_a_lagged_regressor_and_is_never_read_ahead(log):
 
 
 @pytest.mark.parametrize("signal", [1.0, np.nan, Y], ids=["constant", "missing", "y itself"])
+@pytest.mark.filterwarnings("ignore:.* has 0 values at the labels of y")
 def test_a_signal_without_news_changes_nothing(signal):
     forecaster = HARForecaster(signals=True).fit(Y, pd.DataFrame({"x": signal}, Y.index))
     assert_allclose(forecaster.predict_interval(3), HARForecaster().fit(Y).predict_interval(3))

@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from scipy.stats import kurtosis, norm, skew, skewnorm
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
-from hurstcast import HurstcastWarning, MRWVolatilityForecaster
+from hurstcast import HARForecaster, HurstcastWarning, MRWVolatilityForecaster
 from hurstcast.estimation import logvariogram, range_volatility
 from hurstcast.processes import MultifractalRandomWalk, implied_volatility
 from hurstcast.processes._rough_volatility import RoughVolatility
@@ -353,3 +353,66 @@ def test_a_log_variance_read_as_returns_gets_a_warning(unit):
 def test_an_invalid_parameter_is_named(parameters):
     with pytest.raises(ValueError, match=f"{next(iter(parameters))} must be"):
         MRWVolatilityForecaster(**parameters).fit(RANGES)
+
+
+def stale_returns(share, seed):
+    returns = MultifractalRandomWalk(0.03, T=500, sigma=0.01).simulate(1500, random_state=seed)
+    return pd.Series(returns).mask(np.random.default_rng(seed).random(1500) < share, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_squared_returns_with_many_zeros_forecast_as_the_returns_do(seed):
+    returns = stale_returns(0.45, seed)
+    from_squares = MRWVolatilityForecaster().fit(returns**2).predict(1).item()
+    from_returns = MRWVolatilityForecaster().fit(returns).predict_var(1).iloc[0, 0]
+    assert 0.6 < from_squares / from_returns < 1.6
+
+
+@pytest.mark.parametrize("share", [0.4, 0.6, 0.85])
+@pytest.mark.parametrize("jitter", [0.0, 1.0])
+@pytest.mark.parametrize(
+    "forecaster", [HARForecaster(log=True), MRWVolatilityForecaster(method="kriging")], ids=str
+)
+def test_a_floor_under_most_values_counts_as_missing(forecaster, jitter, share):
+    rng = np.random.default_rng(0)
+    share = min(share, 0.7) if jitter else share  # untied, they must leave the top quarter alone
+    is_floored = rng.random(len(RANGES)) < share
+    is_floored[[0, -1]] = False  # NaN at either end is no part of the sample
+    floors = 1e-12 * np.exp(jitter * rng.standard_normal(len(RANGES)))
+    with pytest.warns(HurstcastWarning, match="counted as missing"):
+        forecast = forecaster.clone().fit(RANGES.mask(is_floored, floors)).predict(3)
+    assert_allclose(forecast, forecaster.clone().fit(RANGES.mask(is_floored)).predict(3))
+
+
+WITH_SIGNALS = [MRWVolatilityForecaster(signals=True), HARForecaster(log=True, signals=True)]
+
+
+@pytest.mark.parametrize("n_rows", [1, 3])
+@pytest.mark.parametrize("forecaster", WITH_SIGNALS, ids=str)
+def test_a_signal_that_has_only_just_moved_changes_little(forecaster, n_rows):
+    flag = pd.DataFrame({"flag": 1.0 * (RANGES.index > 1500 - n_rows)}, RANGES.index)
+    plain = forecaster.clone().set_params(signals=False).fit(RANGES).predict(20)
+    assert_allclose(forecaster.clone().fit(RANGES, flag).predict(20), plain, rtol=0.4)
+
+
+@pytest.mark.parametrize("forecaster", WITH_SIGNALS, ids=str)
+def test_a_wild_signal_counts_as_a_large_one(forecaster):
+    hint = RANGES.shift(-1) * np.exp(np.random.default_rng(0).normal(0, 0.5, len(RANGES)))
+    fitted = forecaster.clone().fit(RANGES[:-1], hint[:-1].to_frame("hint"))
+    wild = pd.DataFrame({"hint": 1e30}, RANGES.index[-1:])
+    forecast = fitted.update(RANGES[-1:], wild, update_params=False).predict(1).item()
+    assert RANGES[-20:].mean() < forecast < 2 * RANGES.max()
+
+
+@pytest.mark.parametrize("forecaster", WITH_SIGNALS, ids=str)
+def test_a_signal_under_other_labels_gets_a_warning(forecaster):
+    days = pd.bdate_range("2001", periods=300)
+    X = pd.DataFrame({"vix": RANGES.to_numpy()[1:301]}, days + pd.Timedelta(hours=16))
+    with pytest.warns(HurstcastWarning, match=r"X\['vix'\] has 0 values at the labels of y"):
+        forecaster.clone().fit(RANGES[:300].set_axis(days), X)
+    assert not forecaster.clone().fit(RANGES[:300].set_axis(days), X.set_axis(days)).caveat_
+
+
+def test_prices_in_place_of_returns_get_a_warning():
+    with pytest.warns(HurstcastWarning, match="never negative, so leverage has no effect"):
+        MRWVolatilityForecaster(leverage=True).fit(RANGES, PRICES[["Close"]][1:1501])

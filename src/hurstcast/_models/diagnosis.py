@@ -52,6 +52,17 @@ def shortness_caveat(sample: Sample) -> str:
     return f"{_too_short(sample.observed)}, so the fit is unreliable; pass a longer series"
 
 
+def signals_caveat(sample: Sample) -> str:
+    """A warning if a past signal is all but absent, as when its labels are not those of y."""
+    counts = np.count_nonzero(~np.isnan(sample.regressors), axis=1)
+    if not len(counts) or counts.min() >= min(_FEWEST_TO_TRUST, len(sample.observed) / 2):
+        return ""
+    return (
+        f"X[{sample.regressor_names[counts.argmin()]!r}] has {counted(counts.min(), 'value')} at "
+        "the labels of y, too few to use; give X the same labels as y"
+    )
+
+
 def nonstationarity(sample: Sample) -> str:
     """What to say of y if it plainly does not revert to a mean."""
     noise = least_squares_residuals(Trend(), sample.values, sample.regressors)

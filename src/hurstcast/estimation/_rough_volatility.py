@@ -46,7 +46,7 @@ def fit_rough(
         for values, scale, T in signals
     ]
     estimates = []
-    for _, found, _ in fit_gaussians(tasks, "auto"):
+    for _, found, *_ in fit_gaussians(tasks, "auto"):
         log_nugget, *free = found.parameters.tolist()
         roughness = free[0] if hurst is None else hurst
         estimates.append(RoughEstimate(roughness, math.exp(log_nugget), found.scale))
@@ -75,7 +75,8 @@ def fit_root_nugget(roots: FloatArray, hurst: float, T: float, least: float) -> 
     Their errors grow with their level, so least squares would heed only the wildest days.
     """
     outcomes, forecasts = _one_step(roots[-_LONGEST:], hurst, np.exp(_LOG_NUGGETS), T, least)
-    ratios = np.minimum(outcomes / forecasts, _LARGEST_RATIO).mean(axis=1)
+    # One cap for all nuggets, or forecasts near zero would go unpunished.
+    ratios = (np.minimum(outcomes, _LARGEST_RATIO * forecasts.max(axis=0)) / forecasts).mean(axis=1)
     losses = np.log(np.maximum(ratios, 1e-300)) + np.log(forecasts).mean(axis=1)
     best = int(np.argmin(losses))
     if best in (0, len(losses) - 1):

@@ -13,6 +13,10 @@ STEPS = (1, 2, 3, 5, 10, 20, 40)
 
 _FADED_BY = 120  # steps
 _ROWS_PER_COEFFICIENT = 4
+_LEAST_VARIANCE = 0.5  # of whitened news, on the rows that have an outcome
+
+LARGEST_NEWS = 5.0
+"""In standard deviations. A regression says little about what lies far beyond its data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +31,13 @@ class Signals:
     whitener: FloatArray  # makes the news uncorrelated, with unit variance
     effects: FloatArray  # of the whitened news; a row for each of the STEPS
     explained: FloatArray  # the share of the error's variance, at each of the STEPS
+    reach: float  # the largest whitened news that counts in full
 
     def news(self, signals: FloatArray, own: FloatArray) -> FloatArray:
         """At each origin. A missing signal brings none."""
         values = _transformed(signals, self.is_logged)
-        return self.whitener @ np.nan_to_num(values - self.loadings @ _with_constant(own))
+        news = self.whitener @ np.nan_to_num(values - self.loadings @ _with_constant(own))
+        return news.clip(-self.reach, self.reach)
 
     def by_step(self, news: FloatArray, horizon: int) -> tuple[FloatArray, FloatArray]:
         """From one origin's news: the shift of each step, and the share of its variance left."""
@@ -61,8 +67,10 @@ def fit_signals(signals: FloatArray, own: FloatArray, errors: FloatArray, logs: 
     residuals = np.nan_to_num(values - loadings @ design) / spreads[:, None]
     has_news = np.asarray(residuals.any(axis=0))
     rotation = _whitening(residuals @ residuals.T / max(has_news.sum(), 1))
-    effects, explained = _effects(rotation @ residuals, has_news, errors)
-    return Signals(is_logged, loadings, rotation / spreads, effects, explained)
+    news = rotation @ residuals
+    effects, explained = _effects(news, has_news, errors)
+    reach = float(np.abs(news).max(initial=LARGEST_NEWS))
+    return Signals(is_logged, loadings, rotation / spreads, effects, explained, reach)
 
 
 def trailing_means(values: FloatArray, spans: Sequence[int]) -> FloatArray:
@@ -116,7 +124,11 @@ def _effects(
 
 def _shrunk(news: FloatArray, errors: FloatArray, count: float) -> tuple[FloatArray, float]:
     """The slopes and the share explained, less what chance would give in `count` values."""
-    slopes = _regress(news, errors)[1:]
+    centred = news - news.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(centred @ centred.T / len(errors))
+    # A signal that only just began to vary would otherwise get a vast slope.
+    covariances = axes.T @ centred @ errors / len(errors)
+    slopes = axes @ (covariances / np.maximum(variances, _LEAST_VARIANCE))
     share = min(float(np.var(slopes @ news) / max(errors.var(), 1e-300)), 1 - 1e-6)
     chance = (1 - share) * len(news) / (count - len(news) - 1)
     if share <= chance:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from hurstcast._models.diagnosis import nonstationarity
-from hurstcast._models.fit import Fit, Sample
-from hurstcast._models.mrw.fit import LARGEST_LAMBDA2, AnyFit, VolatilityFit
+from hurstcast._models.fit import Sample, joined
+from hurstcast._models.mrw.fit import LARGEST_LAMBDA2, AnyFit
 from hurstcast._models.mrw.returns import ReturnsFit
 from hurstcast._typing import FloatArray
 
@@ -27,7 +27,15 @@ def minding_logarithms(fit: ReturnsFit) -> ReturnsFit:
     return replace(fit, caveat=caveat)
 
 
-def minding_bounds(fit: VolatilityFit) -> Fit:
+def minding_prices(fit: AnyFit) -> AnyFit:
+    """Leverage acts through falls, which prices or squared returns never show."""
+    if fit.leverage is None or (fit.returns < 0).any() or np.isnan(fit.returns).all():
+        return fit
+    caveat = "the first column of X is never negative, so leverage has no effect; pass returns"
+    return replace(fit, caveat=joined(caveat, fit.caveat))
+
+
+def minding_bounds(fit: AnyFit) -> AnyFit:
     """The lower bounds mean a smooth proxy, no clustering or the paper's kernel: all are models."""
     errors = fit.standard_errors
     if errors.get("hurst", 0) != 0 and fit.hurst >= 0.5:

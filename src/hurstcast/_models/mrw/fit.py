@@ -23,7 +23,7 @@ from hurstcast._models.wrappers.logarithmic import logarithms, updated_caveat
 from hurstcast._models.wrappers.signals import signal_rows
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _leverage
-from hurstcast.estimation._signals import Signals, spread_over, trailing_means
+from hurstcast.estimation._signals import LARGEST_NEWS, Signals, spread_over, trailing_means
 
 LEAST_ROOT = 0.02
 """The floor of a forecast square root, as a share of the mean one."""
@@ -33,7 +33,6 @@ SMALLEST_LAMBDA2, LARGEST_LAMBDA2 = 1e-6, 0.25
 AnyFit = TypeVar("AnyFit", bound="VolatilityFit")
 
 _SPANS = (1, 5, 22)  # of the recent variances that past signals must add to
-_LARGEST_NEWS = 5.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -156,7 +155,7 @@ class VolatilityFit(Fit):
     def _news(self) -> FloatArray:
         assert self.signals
         news = Signals(**self.signals).news(self.past_signals, self.recent_variances)
-        return news.clip(-_LARGEST_NEWS, _LARGEST_NEWS)
+        return news.clip(-LARGEST_NEWS, LARGEST_NEWS)  # the effects hold only to first order
 
     def _ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """What leverage and signals add to each log variance, and the share of the error left."""

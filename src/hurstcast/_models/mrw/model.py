@@ -12,7 +12,12 @@ from hurstcast._linalg.together import solve_together
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
-from hurstcast._models.mrw.caveats import minding_bounds, minding_logarithms, minding_trends
+from hurstcast._models.mrw.caveats import (
+    minding_bounds,
+    minding_logarithms,
+    minding_prices,
+    minding_trends,
+)
 from hurstcast._models.mrw.fit import (
     LARGEST_LAMBDA2,
     LEAST_ROOT,
@@ -153,7 +158,7 @@ class MRWModel(Model):
         if self.is_specified:
             return fit
         fit = self._with_root(fit, replay) if self.method == "auto" else self._with_effects(fit)
-        return minding_bounds(minding_trends(fit, fit.signal.sample.values))
+        return minding_prices(minding_bounds(minding_trends(fit, fit.signal.sample.values)))
 
     def _fit_proxy(
         self, reading: _Reading, found: RoughEstimate | None, replay: Replay

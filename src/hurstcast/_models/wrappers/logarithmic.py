@@ -23,6 +23,7 @@ from hurstcast._typing import FloatArray
 
 _TINY_RATIO = 30.0  # a tiny value is at least this many times below the median
 _TINY_DEPTH = 8.0  # and this many times as far from it, in logarithms, as the upper quartile
+_FEWEST_KEPT = 20  # values to start from, since a few spikes would make all others look tiny
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,12 +82,22 @@ def fit_logarithms(sample: Sample, estimate: Callable[[Sample], tuple[Fit, Float
 
 
 def tiny_threshold(values: FloatArray) -> float:
-    """Values up to this stand for zeros: their logarithms would swamp the variance of the rest."""
-    logs = np.log(values[values > 0])
+    """Values up to this stand for zeros: their logarithms would swamp the variance of the rest.
+
+    They may be the majority, so the rest are gathered from the highest quarter downwards.
+    """
+    logs = np.sort(np.log(values[values > 0]))
     if not len(logs):
         return 0.0
-    median, upper = np.quantile(logs, [0.5, 0.75])
-    return math.exp(median - max(_TINY_DEPTH * (upper - median), math.log(_TINY_RATIO)))
+    above_lowest = int(np.searchsorted(logs, logs[0], "right")) % len(logs)
+    first = max(above_lowest, min(3 * len(logs) // 4, len(logs) - _FEWEST_KEPT))
+    while True:
+        median, upper = np.quantile(logs[first:], [0.5, 0.75])
+        threshold = median - max(_TINY_DEPTH * (upper - median), math.log(_TINY_RATIO))
+        n_tiny = int(np.searchsorted(logs, threshold, "right"))
+        if n_tiny >= first:
+            return math.exp(threshold)
+        first = n_tiny
 
 
 def logarithms(values: FloatArray, tiny: float) -> FloatArray:
