@@ -138,3 +138,13 @@ def test_an_invalid_parameter_is_named(parameters, message):
 def test_data_without_noise_keep_positive_variances(order, y):
     forecaster = ARFIMAForecaster(order, "whittle", sigma=1.0, mean=0.0).fit(y)
     assert (np.diff(forecaster.predict_var(200).iloc[:, 0], prepend=0) > -1e-3).all()
+
+
+@tolerant
+@pytest.mark.slow
+def test_the_error_of_d_reaches_a_rival_peak():
+    walks = ARFIMA(1.0, (), (-0.9,)).simulate(200, 60, random_state=0)
+    rows = [ARFIMAForecaster((0, None, 1)).fit(y).summary().table.loc["memory"] for y in walks]
+    estimates, errors = np.transpose(rows)
+    assert np.mean(estimates < 0.5) > 0.25  # the stationary peak often wins
+    assert np.mean(np.abs(estimates - 1) < 1.96 * errors) > 0.8

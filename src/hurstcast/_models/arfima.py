@@ -49,6 +49,8 @@ class ARFIMAModel(Model):
         process = found.family.build(found.estimate.parameters)
         assert isinstance(process, ARFIMA)
         process = _solvable(process)
+        rivals = [family.build(estimate.parameters) for family, estimate in found.rivals]
+        distances = [np.abs(_parameters(rival) - _parameters(process)) for rival in rivals]
         caveat = stationarity_caveat(sample) if process.memory < 0.5 else ""
         if not caveat and given.d is None and process.memory in _AT_A_BOUND:
             advice = _AT_A_BOUND[process.memory]
@@ -64,6 +66,7 @@ class ARFIMAModel(Model):
             method=found.method,
             fixed={"memory": given.d, "sigma": given.sigma, "mean": given.mean},
             has_chosen_terms=(len(process.ar), len(process.ma)) != (given.p or 0, given.q or 0),
+            reaches=np.max(distances, axis=0) if rivals else None,
         )
 
 
@@ -80,6 +83,7 @@ class ARFIMAFit(GaussianFit):
     method: str
     fixed: dict[str, float | None]  # the memory, sigma and mean that the user fixed
     has_chosen_terms: bool = False
+    reaches: FloatArray | None = None  # from each coefficient, and d, to the farthest rival peak
 
     @property
     def order(self) -> tuple[int, float, int]:
@@ -109,6 +113,8 @@ class ARFIMAFit(GaussianFit):
         *errors, log_sigma = standard_errors(build, point, self.n_terms, is_sigma_free)
         if self.has_chosen_terms:
             errors = [error * _AFTER_CHOOSING for error in errors]
+        if self.reaches is not None:  # so that ±1.96 errors hold the rivals' intervals too
+            errors = list(errors + self.reaches[: len(errors)] / 1.96)
         names = [f"ar[{k + 1}]" for k in range(p)] + [f"ma[{k + 1}]" for k in range(q)]
         rows = {"memory": (d, errors[-1] if free else 0.0)}
         rows |= {name: (point[k], errors[k]) for k, name in enumerate(names)}
@@ -116,6 +122,11 @@ class ARFIMAFit(GaussianFit):
         rows |= self._trend_parameters(rows["memory"][1])
         facts = {"method": self.method, **self._criteria()}
         return Description(f"ARFIMA({p}, {d:.2g}, {q})", rows, facts)
+
+
+def _parameters(process: object) -> FloatArray:
+    assert isinstance(process, ARFIMA)
+    return np.array([*process.ar, *process.ma, process.memory])
 
 
 def _solvable(process: ARFIMA) -> ARFIMA:

@@ -12,7 +12,7 @@ from hurstcast.processes._stationary import StationaryProcess
 
 HURST_BOUNDS = (0.01, 0.99)
 
-_SIGNIFICANT = 1.92  # the gain in log likelihood that a 5% likelihood ratio test asks for
+SIGNIFICANT = 1.92  # the gain in log likelihood that a 5% likelihood ratio test asks for
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Family:
 
         One that ran into a bound found no peak, so it must win by a significant margin.
         """
-        return estimate.loss + self.cost + (_SIGNIFICANT if self.is_cut_off(estimate) else 0.0)
+        return estimate.loss + self.cost + (SIGNIFICANT if self.is_cut_off(estimate) else 0.0)
 
     def is_cut_off(self, estimate: "Estimate") -> bool:
         """Whether a parameter is at its upper bound, or a ridge's last one at its lower."""

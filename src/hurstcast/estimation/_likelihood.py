@@ -9,7 +9,7 @@ import numpy as np
 
 from hurstcast._linalg.many import batches, padded, restricted_likelihoods
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._family import Estimate, Family, Task
+from hurstcast.estimation._family import SIGNIFICANT, Estimate, Family, Task
 from hurstcast.estimation._minimise import minimise
 from hurstcast.estimation._whittle import Peak, fit_whittle
 
@@ -43,18 +43,22 @@ _BATCH_CELLS = 100_000
 
 
 class Found(NamedTuple):
-    """The best member of a task's families, and whether "whittle" or "ml" found it."""
+    """The best member of a task's families, and whether "whittle" or "ml" found it.
+
+    Its `rivals` are the other peaks of the likelihood that it is not significantly above.
+    """
 
     family: Family
     estimate: Estimate
     method: str
+    rivals: tuple[Peak, ...] = ()
 
 
 def fit_gaussian(
     family: Family, values: FloatArray, regressors: FloatArray, method: str
 ) -> tuple[Estimate, str]:
     """`fit_gaussians` for one family on one series."""
-    return fit_gaussians([Task([family], values, regressors)], method)[0][1:]
+    return fit_gaussians([Task([family], values, regressors)], method)[0][1:3]
 
 
 def fit_gaussians(tasks: Sequence[Task], method: str) -> list[Found]:
@@ -74,10 +78,11 @@ def fit_gaussians(tasks: Sequence[Task], method: str) -> list[Found]:
     finished = dict(zip(numbers, tops, strict=True))
     results = []
     for number, (task, unit) in enumerate(zip(tasks, units, strict=True)):
-        family, estimate = finished.get(number) or peaks[number][0]
+        (family, estimate), *others = finished.get(number) or peaks[number][:1]
+        rivals = tuple(peak for peak in others if peak[1].loss < estimate.loss + SIGNIFICANT)
         family = task.families[scaled[number].families.index(family)]
         estimate = replace(estimate, scale=family.scale or unit * estimate.scale)
-        results.append(Found(family, estimate, "ml" if number in finished else "whittle"))
+        results.append(Found(family, estimate, "ml" if number in finished else "whittle", rivals))
     return results
 
 
@@ -140,13 +145,13 @@ def _gap_cells(task: Task) -> int:
     return int(np.count_nonzero(np.isnan(task.values))) * len(task.values)
 
 
-def _finish(tasks: list[Task], peaks: list[list[Peak]], tolerance: float) -> list[Peak]:
-    """Climb the likelihood from each task's serious peaks, and take the highest."""
+def _finish(tasks: list[Task], peaks: list[list[Peak]], tolerance: float) -> list[list[Peak]]:
+    """Climb the likelihood from each task's serious peaks, and put the highest first."""
     chosen = [_serious(task, found) for task, found in zip(tasks, peaks, strict=True)]
     tops = _climb(tasks, chosen, tolerance)
     others = list(map(_untried, peaks, chosen, tops))
     return [
-        min(first + second, key=lambda peak: peak[0].handicapped(peak[1]))
+        sorted(first + second, key=lambda peak: peak[0].handicapped(peak[1]))
         for first, second in zip(tops, _climb(tasks, others, tolerance), strict=True)
     ]
 
