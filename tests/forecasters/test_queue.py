@@ -7,11 +7,11 @@ from scipy import stats
 from scipy.linalg import toeplitz
 from statsmodels.tsa.stattools import pacf_burg
 
-from hurstcast import WienerHopfQueuePredictor
+from hurstcast import HurstcastWarning, WienerHopfQueuePredictor
 from hurstcast._models.fit import Future, Sample
 from hurstcast._models.queue.model import QueueModel
 from hurstcast.estimation._burg import burg
-from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, OnOffQueue
+from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, MMcQueue, OnOffQueue
 from hurstcast.processes._autoregression import Autoregression
 from tests.forecasters.roster import tolerant
 from tests.support import assert_share, dense_forecast, flat, reference_cases
@@ -297,3 +297,26 @@ def test_syskis_conditional_mean_is_that_of_the_simulated_on_off_queue(waited):
     paths = predictor.sample_paths(None, 50_000, 0)
     assert_allclose(paths.mean(axis=1), later.mean(axis=0), rtol=0.04)
     assert predictor.predict([0]).item() == pytest.approx(0.8 * 0.85)
+
+
+@pytest.mark.parametrize("n", [20, 100])
+def test_many_servers_have_their_own_distribution_whatever_was_seen(n):
+    queue = MMcQueue(2.4, 1.0, 3)
+    predictor = WienerHopfQueuePredictor(queue=queue).fit(pd.Series(np.zeros(n)))
+    assert_allclose(predictor.predict_no_wait([400]), 1 - queue.wait_probability, atol=0.04)
+    upper = np.log(queue.wait_probability / 0.1) / (3 - 2.4)  # a wait is exponential
+    assert_allclose(predictor.predict_quantiles([400], alpha=0.9), [[upper]], rtol=0.15)
+
+
+def test_few_errors_with_a_given_covariance_keep_its_spread():
+    predictor = WienerHopfQueuePredictor(autocovariance=0.8 ** np.arange(100), mean=10)
+    interval = predictor.fit(pd.Series(np.full(20, 14.0))).predict_interval([1], coverage=0.8)
+    assert_allclose(interval, [stats.norm(13.2, 0.6).ppf([0.1, 0.9])], atol=0.05)
+
+
+def test_a_wait_too_long_for_the_linear_forecast_gets_a_warning():
+    predictor = WienerHopfQueuePredictor(queue=QUEUE).fit(WAITS[:50])
+    with pytest.warns(HurstcastWarning, match='falls too fast; method="markov"'):
+        predictor.update(pd.Series([43.0], [50]), update_params=False)
+    assert predictor.predict([10]).item() < 35 < 43 - 10 * (1 / 0.8 - 1)
+    assert not predictor.update(pd.Series([3.0], [51]), update_params=False).caveat_

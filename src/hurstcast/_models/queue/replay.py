@@ -95,7 +95,9 @@ class Replay:
         order = np.argsort(relative, kind="stable")
         edges = np.unique(relative[order[np.arange(1, _BINS) * n // _BINS]]) + 5e-7
         bounds = np.concatenate([[0], np.searchsorted(relative[order], edges), [n]])
-        sizes = np.maximum(np.diff(bounds), self._pool_size)
+        counts = np.diff(bounds)
+        counts[-1] = counts[-1] or counts[-2]  # above a tied top, all of the tie serves
+        sizes = np.maximum(counts, self._pool_size)
         firsts = np.clip((bounds[:-1] + bounds[1:] - sizes) // 2, 0, n - sizes)
         starts = np.cumsum(sizes) - sizes
         bins = np.repeat(np.arange(len(sizes)), sizes)

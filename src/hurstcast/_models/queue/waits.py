@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import count
 from typing import ClassVar, Self
 
@@ -13,13 +13,15 @@ from scipy.special import ndtri
 from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
 from hurstcast._laws.matched import Matched
 from hurstcast._laws.tabulated import Tabulated, tables_above, with_variances
-from hurstcast._models.fit import Fit, Future
+from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._models.queue.replay import Replay
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._burg import mean_error, persistence_error
+from hurstcast.processes._many_servers import MMcQueue
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
 
@@ -31,6 +33,8 @@ _MOST_STEPS = 500  # later ones keep the last one's shape
 _MOST_EXACT_CELLS = 30_000_000
 _FEWEST_FOR_A_GIVEN_COVARIANCE = 40
 _FEWEST_ERRORS = 4
+_SIMULATED_CALLS = 100_000
+_FAR_OUT = 5.0  # standard deviations above the mean
 # These two are set on simulated queues.
 _QUEUE_BIAS = 2.0  # times that of a Gaussian series
 _SHORT = 50  # rows; beyond, the paths take a slowly falling share of the error of the mean
@@ -55,6 +59,7 @@ class WaitsFit(LinearFit):
         """Collect the most recent innovations, and the errors of what was estimated."""
         fit = super().of(predictor, caveat, mean_is_given)
         n = len(predictor.sample.observed)
+        fit = replace(fit, caveat=caveat or _long_wait_caveat(predictor))
         intercept_error = 0.0 if mean_is_given else fit.error_variance**0.5 / math.sqrt(n)
         if predictor.reflections is None:
             return replace(fit, intercept_error=intercept_error)
@@ -81,6 +86,11 @@ class WaitsFit(LinearFit):
     @property
     def step_size(self) -> int:
         return self.predictor.step_size + (0 if self._is_normal else 3 * _N_PATHS)
+
+    def given(self, sample: Sample) -> Self:
+        fit = super().given(sample)
+        is_known = isinstance(self.predictor.queue, MarkovQueue)
+        return replace(fit, caveat=_long_wait_caveat(fit.predictor)) if is_known else fit
 
     def marginals(self, future: Future) -> Marginals:
         if self._is_normal:
@@ -152,6 +162,9 @@ class WaitsFit(LinearFit):
     @cached_property
     def _replay(self) -> Replay:
         spread, floor = self.error_variance**0.5, self.sample.floor
+        if isinstance(self.predictor.queue, MMcQueue) and floor == 0:
+            taps = tuple(self.predictor.prediction.coefficients.tolist())
+            return _simulated_replay(self.predictor.queue, taps, self.mean, spread)
         if not self._has_few_errors:
             return Replay(self.forecasts, self.innovations, self.zeros, floor, spread)
         # Normal errors. With no floor to the replay, it is only the cut at zero that sets the atom.
@@ -200,6 +213,29 @@ class WaitsFit(LinearFit):
         assert isinstance(shapes, Tabulated)
         shift = shapes.shift + centres - shapes.mean
         return replace(shapes, mean=centres, points=centres, shift=shift)
+
+
+def _long_wait_caveat(predictor: LinearPredictor) -> str:
+    """A long line drains at a steady rate, but a linear forecast falls in proportion."""
+    queue, last = predictor.queue, predictor.sample.values[-1]
+    if not isinstance(queue, MarkovQueue) or predictor.sample.floor < 0:
+        return ""
+    if last < queue.mean + _FAR_OUT * math.sqrt(queue.autocovariance(1)[0]):
+        return ""
+    return (
+        "the last wait is far above the mean of the queue, and from there the linear forecast "
+        'falls too fast; method="markov" is exact'
+    )
+
+
+@lru_cache(maxsize=4)
+def _simulated_replay(
+    queue: MMcQueue, taps: tuple[float, ...], level: float, spread: float
+) -> Replay:
+    """The errors that this filter makes on the queue's own waits."""
+    waits = queue.simulate(_SIMULATED_CALLS, random_state=0)
+    errors = convolve_causal(np.array(taps), waits - level)
+    return Replay(waits - errors, errors, waits == 0, 0.0, spread)
 
 
 @cache
