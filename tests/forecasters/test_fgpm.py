@@ -219,3 +219,33 @@ def test_standard_errors_cover_on_200_values(alpha):
             continue
         assert np.mean((abs(estimates - value) <= 1.96 * errors)[stated]) >= 0.9, name
         assert np.median(errors[stated]) < 2 * estimates.std(), name
+
+
+RAIN = pd.Series(np.random.default_rng(0).gamma(0.7, 8, 500)).where(
+    np.random.default_rng(1).random(500) < 0.4, 0.0
+)
+
+
+@tolerant
+def test_a_long_pause_does_not_close_later_intervals():
+    for seed in range(40):
+        counts = np.random.default_rng(seed).poisson(50, 200)
+        y = pd.Series(np.r_[counts[:100], np.zeros(300), counts[100:]])
+        interval = FGPMForecaster(n_paths=500).fit(y).predict_interval([1], coverage=0.9)
+        assert np.ptp(interval.to_numpy()) > 10  # that of the counts is 23 wide
+
+
+def test_sparse_data_have_a_point_forecast_far_ahead():
+    assert_allclose(FGPMForecaster().fit(RAIN).predict([20_000]), RAIN.median(), atol=0.05)
+
+
+def test_sparse_data_with_a_given_heavy_tail_have_no_variance():
+    forecaster = FGPMForecaster(tail_index=1.5).fit(RAIN)
+    assert np.isinf(forecaster.predict_var(2)).all(axis=None)
+    assert np.isinf(forecaster.predict_var(2, cov=True)).all(axis=None)
+
+
+def test_a_memory_that_ties_hold_at_zero_claims_nothing():
+    summary = FGPMForecaster().fit(RAIN).summary()
+    assert np.isnan(summary.table.loc["memory"].iloc[1])
+    assert "unclear" in summary

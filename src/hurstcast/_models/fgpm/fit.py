@@ -82,7 +82,8 @@ class ParetoFit(Fit):
 
     def _verdict(self) -> str:
         """αH > 1 is d > 0, so a verdict needs d to lie outside its margin of error."""
-        if abs(self.process.memory) < 1.96 * self.standard_errors.get("memory", 0.0):
+        error = self.standard_errors.get("memory", 0.0)
+        if math.isnan(error) or abs(self.process.memory) < 1.96 * error:
             return "unclear"
         return "yes" if self.long_memory else "no"
 

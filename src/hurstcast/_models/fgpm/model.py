@@ -24,6 +24,7 @@ from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
 
 _LIGHT_ENOUGH = 3.0  # the tail index from which a long-memory location has a standard error
+_STUCK = 0.005  # ties give absolute errors a kink at order 0, which can hide real memory
 
 
 class _Tail(NamedTuple):
@@ -83,6 +84,8 @@ class FGPMModel(Model):
             "T": self.T,
             "launch": sample.start + launch if launch else None,
         }
+        if has_zeros and self.memory is None and abs(memory) < _STUCK:
+            fields["standard_errors"]["memory"] = math.nan
         if has_zeros:
             return SparseFit(innovations=innovations[-MOST_KEPT:], **fields).with_slacks()
         return ConditionalFit(**fields)

@@ -6,14 +6,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hurstcast._checks import check_cells
+from hurstcast._checks import MAX_CELLS
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.pareto import accumulate
 from hurstcast._laws.tabulated import Tabulated, thinned_tables, with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.fgpm.fit import ConditionalFit
 from hurstcast._models.fit import Description, Future
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._tail import fit_sizes
 
 MOST_KEPT = 5000  # innovations to draw from
@@ -24,6 +24,8 @@ _NEGLIGIBLE = 0.1  # of the mean size
 _MANY = 0.2  # the share of zeros or ties above which a series is sparse
 _HEAVIEST_TAIL = 0.7  # a tail index below this comes from innovations that are nearly zero
 _FEWEST_IN_A_POOL = 15
+_LONG_SPELL = 8  # zeros in a row
+_SETTLED = 250  # steps
 _LIGHTEST_CUT = 3.0  # the tail index beyond the largest innovation, so that the variance exists
 
 
@@ -66,7 +68,7 @@ def negligible_size(innovations: FloatArray) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SparseFit(ConditionalFit):
-    """Each innovation is one of those seen after a zero, or after another, as the last one was.
+    """Each innovation is one of those seen in the same state: after no zero, a few, or many.
 
     So zeros come in spells, and the others keep their signs and sizes. Beyond the largest of them
     the tail is Pareto's. `tail_index` and `scale` describe those that are not zero.
@@ -102,15 +104,21 @@ class SparseFit(ConditionalFit):
         return 600
 
     def point(self, future: Future) -> FloatArray:
-        """The simulated medians."""
-        check_cells("the simulated medians", self.step_size * future.horizon)
-        return self.marginals(future).point
+        """The simulated medians. If not all steps fit in memory, later errors keep their median."""
+        if self.step_size * future.horizon <= MAX_CELLS:
+            return self.marginals(future).point
+        steps = max(min(_SETTLED, MAX_CELLS // self.step_size), 1)
+        errors = self._errors(steps, self.n_paths, np.random.default_rng(self.seed))
+        medians = np.pad(np.median(errors, axis=1), (0, future.horizon - steps), "edge")
+        return np.maximum(self._centres(future.horizon) + medians, self.sample.floor)
 
     def marginals(self, future: Future) -> Marginals:
         errors = self._errors(future.horizon, self.n_paths, np.random.default_rng(self.seed))
         return self._laws(self._centres(future.horizon), errors, np.arange(future.horizon))
 
     def covariance(self, future: Future) -> FloatArray:
+        if self._outer_index <= 2:
+            return super().covariance(future)
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed))
         return with_variances(np.atleast_2d(np.cov(paths.T)), self.marginals(future).variance)
 
@@ -123,12 +131,16 @@ class SparseFit(ConditionalFit):
         levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
         errors = np.array([np.subtract(*self._shocks(pool, levels)) for pool in self._pools])
         centres = self.location + self._deviations - self._seen_innovations
-        return self._laws(centres, errors, np.append(1, self._states(self._seen_innovations[:-1])))
+        spells = np.append(0, self._spells(self._seen_innovations[:-1]))
+        return self._laws(centres, errors, _states(spells))
 
     def describe(self) -> Description:
         inner = super().describe()
-        share = 1 - self._states(self.innovations).mean()
-        facts = {"method": "conditional", "variance": "finite", "zero innovations": f"{share:.0%}"}
+        facts = {
+            "method": "conditional",
+            "variance": "finite" if self._outer_index > 2 else "infinite",
+            "zero innovations": f"{self._are_zero(self.innovations).mean():.0%}",
+        }
         return replace(inner, facts=inner.facts | facts)
 
     @cached_property
@@ -137,18 +149,18 @@ class SparseFit(ConditionalFit):
 
     @cached_property
     def _pools(self) -> list[FloatArray]:
-        """The innovations that followed a zero, and those that followed another; sorted.
+        """The innovations that followed each state, sorted.
 
         Their slacks are in a second row. A small pool is filled up from all the innovations.
         """
         slacks = np.zeros(len(self.innovations)) if self.slacks is None else self.slacks
         # A season leaves the rows before a late launch quiet, but not constant.
-        first = launch_row(np.cumsum(self._states(self.innovations), dtype=np.float64))
+        first = launch_row(np.cumsum(~self._are_zero(self.innovations), dtype=np.float64))
         both = np.array([self.innovations, slacks])[:, first:]
         ranked = both[:, np.argsort(both[0])]
-        before = self._states(both[0, :-1])
+        before = _states(self._spells(both[0, :-1]))
         pools = []
-        for state in (0, 1):
+        for state in range(3):
             pool = both[:, 1:][:, before == state]
             lacking = max(_FEWEST_IN_A_POOL - pool.shape[1], 0)
             places = (np.arange(lacking) + 0.5) / max(lacking, 1) * both.shape[1]
@@ -162,8 +174,13 @@ class SparseFit(ConditionalFit):
         is_given = self.standard_errors["tail_index"] == 0
         return self.tail_index if is_given else max(self.tail_index, _LIGHTEST_CUT)
 
-    def _states(self, innovations: FloatArray) -> IntArray:
-        return (np.abs(innovations) > negligible_size(self.innovations)).astype(np.intp)
+    def _are_zero(self, innovations: FloatArray) -> BoolArray:
+        return np.abs(innovations) <= negligible_size(self.innovations)
+
+    def _spells(self, innovations: FloatArray) -> IntArray:
+        """How many zeros in a row end at each."""
+        rows = np.arange(len(innovations))
+        return rows - np.maximum.accumulate(np.where(self._are_zero(innovations), -1, rows))
 
     def _shocks(self, pool: FloatArray, levels: FloatArray) -> FloatArray:
         """The quantiles of a pool, and their slacks. The next may well be a new extreme."""
@@ -180,17 +197,24 @@ class SparseFit(ConditionalFit):
     def _errors(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Draws of the forecast errors, a row a step."""
         shocks = rng.random((horizon, n_paths))
-        states = self._states(self._seen_innovations[-1:]).repeat(n_paths)
+        spells = self._spells(self._seen_innovations[-_LONG_SPELL:])[-1:].repeat(n_paths)
         slacks = np.empty_like(shocks)
         for row, slack in zip(shocks, slacks, strict=True):
+            states = _states(spells)
             for state, pool in enumerate(self._pools):
                 chosen = states == state
                 row[chosen], slack[chosen] = self._shocks(pool, row[chosen])
-            states = self._states(row)
+            spells = (spells + 1) * self._are_zero(row)
         return np.subtract(accumulate(self._response(horizon), shocks), slacks, out=slacks)
 
     def _laws(self, centres: FloatArray, errors: FloatArray, source: IntArray) -> Marginals:
         floor = self.sample.floor
         medians = np.maximum(centres + np.median(errors, axis=1)[source], floor)
         laws = Tabulated.of(medians, centres, source, thinned_tables(errors), floor)
-        return replace(laws, tail_index=self._outer_index)
+        variance = laws.variance if self._outer_index > 2 else np.full(len(centres), np.inf)
+        return replace(laws, variance=variance, tail_index=self._outer_index)
+
+
+def _states(spells: IntArray) -> IntArray:
+    """Long spells are apart, or after one long pause any chance zero would forecast another."""
+    return (spells > 0).astype(np.intp) + (spells >= _LONG_SPELL)
