@@ -192,3 +192,12 @@ def test_a_path_read_as_increments_gets_the_cure():
 def test_an_invalid_parameter_is_named(parameters):
     with pytest.raises(ValueError, match=f"{next(iter(parameters))} must be"):
         FBMPredictor(**parameters).fit(np.ones(9))
+
+
+@pytest.mark.parametrize("estimator", ["rescaled-range", "quadratic-variation"])
+def test_an_estimator_that_cannot_see_a_wrong_drift_warns(estimator):
+    y = pd.Series(2 + np.random.default_rng(0).standard_normal(200)).cumsum()
+    predictor = FBMPredictor(observed="path", estimator=estimator, drift=0.0)
+    with pytest.warns(HurstcastWarning, match="far from the given drift"):
+        predictor.fit(y)
+    assert not predictor.set_params(drift=2.0).fit(y).caveat_

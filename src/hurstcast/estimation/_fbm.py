@@ -119,8 +119,8 @@ class FBMProblem:
         found, method = fit_gaussian(family, values, regressors, method)
         if hurst is None and method != "ml" and self.drift is not None:
             # This contrast omits frequency zero, where a wrong drift shows.
-            noise = _without_gaps(least_squares_residuals(trend, values, regressors))
-            if abs(noise.sum()) > 3 * found.scale * len(noise) ** found.parameters[0]:
+            noise = least_squares_residuals(trend, values, regressors)
+            if is_adrift(noise, found.parameters[0], found.scale):
                 found, method = fit_gaussian(family, values, regressors, "auto")
         if hurst is None:
             return float(found.parameters[0]), found.scale, method
@@ -139,6 +139,12 @@ class FBMProblem:
             found = _quadratic_variation.fit_quadratic_variation(path, 1.0, taps)
             return None if found is None else found[0]
         return None
+
+
+def is_adrift(noise: FloatArray, hurst: float, sigma: float) -> bool:
+    """Whether increments, less a given drift, add up to more than this H and σ allow."""
+    noise = _without_gaps(noise)
+    return bool(abs(noise.sum()) > 3 * sigma * len(noise) ** hurst)
 
 
 def _is_monotone(values: FloatArray) -> bool:

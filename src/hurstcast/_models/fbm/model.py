@@ -6,18 +6,20 @@ from typing import Any
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.diagnosis import nonstationarity
 from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.fit import Fit, Sample, joined
 from hurstcast._models.model import Model
 from hurstcast._models.wrappers.regression import FixedRegression
 from hurstcast._models.wrappers.selection import independent, only, restored
-from hurstcast.estimation._family import HURST_BOUNDS
-from hurstcast.estimation._fbm import FBMProblem
+from hurstcast.estimation._family import HURST_BOUNDS, least_squares_residuals
+from hurstcast.estimation._fbm import FBMProblem, is_adrift
 
 _PATH_LIKE = 0.7  # noise with less memory forecasts like the very rough path that it resembles
 _CLOSE_CALL = (
     "y was read as stationary noise, but a rough path fits about as well and has wider intervals; "
     'if you know which it is, pass observed="increments" or observed="path"'
 )
+_BLIND_TO_DRIFT = ("rescaled-range", "quadratic-variation")
+_WRONG_DRIFT = "y is far from the given drift, which this estimator ignores; pass drift=None"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,10 @@ class FBMModel(Model):
         caveat = "" if self.problem.hurst else _caveat(sample, hurst, is_path)
         if is_close and not is_path and hurst > _PATH_LIKE and not self.problem.hurst:
             caveat = caveat or _CLOSE_CALL
+        if estimator in _BLIND_TO_DRIFT and self.problem.drift is not None:
+            trend = self.problem.trend(is_path)
+            noise = least_squares_residuals(trend, sample.values, sample.regressors)
+            caveat = joined(_WRONG_DRIFT, caveat) if is_adrift(noise, hurst, sigma) else caveat
         kind = FBMKernelFit if self.method == "kernel" else FBMFit
         if not len(sample.regressors) or (kind is FBMFit and self.T is None):
             return kind(sample=sample, caveat=caveat, **fields)
