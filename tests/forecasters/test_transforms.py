@@ -216,3 +216,11 @@ def test_means_that_the_floor_raises_get_a_warning():
     assert forecaster.predict(10).mean() > 1.4 * rare.mean()
     common = pd.Series(rng.poisson(2.0, 300).astype(float))
     assert_allclose(forecaster.fit(common).predict(10).mean(), 2.0, rtol=0.1)
+
+
+@pytest.mark.parametrize("lose", [pd.Series.mask, lambda y, lost: y[~lost]])
+def test_recurring_zeros_show_through_gaps(lose):
+    rng = np.random.default_rng(0)
+    sales = np.tile([5, 6, 7, 6, 5, 0, 0], 40) * rng.gamma(30, size=280)
+    y = lose(pd.Series(sales, pd.date_range("2021-01-04", periods=280)), rng.random(280) < 0.2)
+    assert FOUForecaster(sp=7, transform="auto").fit(y).transform_ == "sqrt"

@@ -67,7 +67,8 @@ class TransformedModel(Wrapper):
         if sample.floor < 0 or not sample.observed.max() > 0:
             return None
         if self.transform == "auto":
-            return "sqrt" if prefers_square_root(sample.observed, self.minds_skew) else None
+            is_better = prefers_square_root(sample.values, sample.times, self.minds_skew)
+            return "sqrt" if is_better else None
         return self.transform
 
     def _caveat(self, fit: "TransformedFit") -> str:
