@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting import MeanSquaredError
@@ -165,3 +166,20 @@ def test_select_T_says_when_its_criterion_is_undefined():
     with pytest.warns(HurstcastWarning) as caught:
         select_T(FBMPredictor(), y, [5, 10], "mase", n_test=1)
     assert any("mase is undefined" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.period_range("2000", periods=120, freq="M"),
+        pd.period_range("2000", periods=120, freq="h"),
+        pd.timedelta_range(0, periods=120, freq="h"),
+    ],
+    ids=["months", "hours", "timedeltas"],
+)
+def test_an_absent_row_does_not_shift_the_season(labels):
+    rng = np.random.default_rng(0)
+    values = 10 * np.resize(rng.standard_normal(12), 120) + 0.3 * rng.standard_normal(120)
+    y, forecaster = pd.Series(values, labels).drop(labels[[100]]), FBMPredictor(sp=12)
+    fresh = [forecaster.fit(y.iloc[:seen]).predict(1).item() for seen in range(114, 119)]
+    assert_allclose(backtest(forecaster, y, n_test=5).forecast, fresh, atol=1e-4)

@@ -190,11 +190,13 @@ def _stacked(tables: list[Any]) -> Any:
 
 
 def _one_series(forecaster: BaseForecaster, one: Series, origins: range, plan: Plan) -> Outcome:
-    errors = []
+    errors: list[Exception] = []
     for model, labels in labellings(forecaster, one.y.index):
         try:
             with collecting() as messages:
                 numbers = list(_step_through(model.clone(), one.labelled(labels), origins, plan))
+            if errors and isinstance(model, Forecaster):
+                messages.append(f"the rows were numbered, since the labels failed: {errors[0]}")
             return Outcome(np.array(numbers), None, messages)
         except Exception as error:  # sktime's estimators refuse labels in many ways
             errors.append(error)

@@ -105,6 +105,8 @@ def labellings(
     """Forecasters, each with labels on which it will count rows as steps; the likeliest first."""
     numbered = forecaster, pd.RangeIndex(len(index))
     index = plain_labels(index)[0]
+    if isinstance(index, pd.TimedeltaIndex) and parts_of(forecaster):
+        index = pd.Timestamp(0) + index  # only dates can have a calendar
     if not (isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.is_unique):
         return [numbered]
     timeline = Timeline.of(index)

@@ -54,5 +54,7 @@ def _misled_by(timeline: Timeline) -> set[str]:
     last = to_ticks(labels[-1:], wall=False)[0]
     if last - first == unit * (len(labels) - 1):
         return set()
+    if timeline.is_given:  # a calendar has holes of its own, and may end soon
+        return _NEED_NO_HOLES | _NEED_A_STEP_OF_ONE
     ahead = to_ticks(timeline.following(2), wall=False)[-1] - last
     return _NEED_NO_HOLES if ahead == 2 * unit else _NEED_NO_HOLES | _NEED_A_STEP_OF_ONE
