@@ -1,5 +1,8 @@
 """Several columns, panels and hierarchies equal fits to one series at a time."""
 
+import gc
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,3 +117,19 @@ def test_each_series_has_its_own_regressors(make):
 def test_a_three_dimensional_array_is_a_panel():
     y = np.stack([Y, 2 * Y])[:, None]
     assert_allclose(FBMPredictor().fit(y).predict(2)[1, 0], 2 * FBMPredictor().fit(Y).predict(2))
+
+
+def test_a_panel_too_large_to_cache_forecasts_alike_and_keeps_little(monkeypatch):
+    values = np.random.default_rng(0).standard_normal((20, 400))
+    values[:, 5:-5:3] = np.nan
+    kept, forecasts = [], []
+    for limit in (10**9, 10**5):
+        monkeypatch.setattr("hurstcast._panel.query._MOST_TO_CACHE", limit)
+        forecaster = FBMPredictor(hurst=0.7, sigma=1.0).fit(values[:, None])
+        tracemalloc.start()
+        forecasts.append(forecaster.predict(3))
+        gc.collect()
+        kept.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+    assert_allclose(*forecasts, atol=1e-8)
+    assert kept[1] < kept[0] / 3

@@ -29,7 +29,8 @@ Result = TypeVar("Result")
 Task = tuple[Track, IntArray, Future]
 """A track, the steps to forecast, and what is known of the future."""
 
-_MOST_TO_CACHE = 5000  # series
+_MOST_TO_CACHE = 50_000_000  # numbers
+_CACHED_FOR_A_FIT, _CACHED_FOR_A_ROW, _CACHED_FOR_A_GAP = 10_000, 2, 60  # numbers, as measured
 _SOLVED_TOGETHER = 250  # series
 _FEWEST_PATHS = 100  # that must fit in memory at a time
 _BATCH_SIZE = 2_000_000  # numbers of working space, for series that are evaluated together
@@ -194,9 +195,10 @@ def _each(tasks: list[Task]) -> Iterator[Task]:
 
     In a large panel a copy of each fit does the work, so that what it caches is not kept.
     """
+    is_large = len(tasks) > 1 and _cache_size([track for track, _, _ in tasks]) > _MOST_TO_CACHE
     for start in range(0, len(tasks), _SOLVED_TOGETHER):
         batch = deque(tasks[start : start + _SOLVED_TOGETHER])
-        if len(tasks) > _MOST_TO_CACHE:
+        if is_large:
             batch = deque(
                 (replace(track, current=track.current.copy()), steps, later)
                 for track, steps, later in batch
@@ -205,6 +207,15 @@ def _each(tasks: list[Task]) -> Iterator[Task]:
             solve_together([each for track, _, _ in batch for each in track.current.posteriors()])
         while batch:
             yield batch.popleft()
+
+
+def _cache_size(tracks: list[Track]) -> int:
+    """About how many numbers the fits would keep after a forecast."""
+    n_rows = sum(len(track.history.values) for track in tracks)
+    n_gaps = sum(int(np.count_nonzero(np.isnan(track.history.values))) for track in tracks)
+    n_parts = max(len(track.current.posteriors()) for track in (tracks[0], tracks[-1])) or 1
+    of_values = _CACHED_FOR_A_ROW * n_rows + _CACHED_FOR_A_GAP * n_gaps
+    return _CACHED_FOR_A_FIT * len(tracks) + n_parts * of_values
 
 
 def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[FloatArray]:
