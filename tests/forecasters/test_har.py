@@ -179,3 +179,11 @@ def test_an_explosive_series_is_damped_and_has_sane_residuals(lags, log):
         forecaster = HARForecaster(lags, log).fit(y)
     assert np.abs(forecaster.predict_residuals() / y).max() < 0.3
     assert forecaster.predict(1).item() == pytest.approx(y[-1], rel=0.02)
+
+
+def test_the_caveats_of_an_update_are_kept_by_series():
+    panel = pd.concat(dict.fromkeys("abc", Y[:200])).to_frame("y")
+    later = pd.DataFrame({"y": [0.0, 1.0, 0.0]}, pd.MultiIndex.from_product([[*"abc"], [200]]))
+    with pytest.warns(HurstcastWarning, match="see caveat_"):
+        forecaster = HARForecaster(log=True).fit(panel).update(later, update_params=False)
+    assert forecaster.caveat_.str.contains("counted as missing").tolist() == [True, False, True]

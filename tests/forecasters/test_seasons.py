@@ -1,5 +1,6 @@
 """`sp`, on every forecaster that has it."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -209,3 +210,14 @@ def test_a_followed_season_stands_still_in_a_gap(gap):
 
 def test_a_period_may_be_a_numpy_scalar_array():
     assert FBMPredictor(sp=np.array(7)).fit(np.tile(WEEK, 8) + noise(56)).sp_ == 7
+
+
+def test_an_update_that_changes_the_calendar_under_a_season_warns():
+    weekdays = pd.bdate_range("2021-01-04", periods=100)
+    days = pd.DatetimeIndex(weekdays.union(pd.date_range(weekdays[-1], periods=200)).to_numpy())
+    y = pd.Series(WEEK[days.dayofweek] + np.asarray(noise(len(days))) / 10, days)
+    forecaster = FBMPredictor(sp="auto").fit(y[:90]).update(y[90:100], update_params=False)
+    with pytest.warns(HurstcastWarning, match="may be out of phase; fit again"):
+        forecaster.update(y[100:-7], update_params=False)
+    assert "out of phase" in pickle.loads(pickle.dumps(forecaster)).caveat_
+    assert_allclose(forecaster.fit(y[:-7]).predict(7), y[-7:], atol=1)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._panel import unlabelled
+from hurstcast._panel.caveats import minding_seasons
 from hurstcast._panel.containers import Data
 from hurstcast._panel.encoding import Encoding
 from hurstcast._panel.labels.calendars import Calendar
@@ -70,7 +71,7 @@ def updated(
     series = list(split(panel.with_columns(y)))
     regressors = Regressors(X, panel.encoding, [key for key, _, _ in series])
     merges = {}  # series that share their old labels and their new ones share a merge
-    pending = {}
+    pending, retimed = {}, []
     for key, labels, new in series:
         member = panel.member(key)
         before = member.timeline
@@ -93,12 +94,16 @@ def updated(
         values = _overlaid(size, old, old_rows, new, new_rows)
         known = _overlaid(size, earlier, old_rows, known, new_rows)
         start = history.start - int(old_rows[0])
-        pending[key] = timeline, panel.histories(timeline, values, known, start)
+        histories = panel.histories(timeline, values, known, start)
+        pending[key] = timeline, histories
+        if histories[0].time_of(old_rows[-1]) != history.time_of(len(old_rows) - 1):
+            retimed.append(key)
     if panel.encoding is not old_panel.encoding:
         for key in panel.members.keys() - pending.keys():
             member = panel.members[key]
             pending[key] = member.timeline, panel.cut(member, member.timeline)
-    return panel.having(pending, estimate)
+    panel = panel.having(pending, estimate)
+    return panel if estimate else minding_seasons(panel, retimed)
 
 
 def _check_observed(panel: Panel, pending: dict[Key, tuple[Timeline, list[History]]]) -> None:

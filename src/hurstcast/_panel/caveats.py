@@ -7,8 +7,14 @@ import numpy as np
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Fit, joined
 from hurstcast._panel.panel import Panel
-from hurstcast._panel.track import History
+from hurstcast._panel.tables import Key
+from hurstcast._panel.track import History, Track
 from hurstcast._warnings import warn
+
+_RETIMED = (
+    "the new labels do not follow the calendar that the season was fitted on, so it may be out of "
+    "phase; fit again"
+)
 
 
 def minding_lost_rows(fit: Fit, history: History) -> Fit:
@@ -25,6 +31,22 @@ def minding_lost_rows(fit: Fit, history: History) -> Fit:
         f"{worst!r}; fill or drop that column"
     )
     return replace(fit, caveat=joined(caveat, fit.caveat))
+
+
+def minding_seasons(panel: Panel, keys: list[Key]) -> Panel:
+    """Add a caveat to the seasonal fits of these series, whose rows an update has timed anew."""
+
+    def noted(track: Track) -> Track:
+        if getattr(track.current, "sp", 1) == 1 or _RETIMED in track.current.caveat:
+            return track
+        fits = track.estimated, track.current  # only the first is saved
+        return Track(track.history, *(replace(x, caveat=joined(_RETIMED, x.caveat)) for x in fits))
+
+    changed = {
+        key: replace(panel.members[key], tracks=tuple(map(noted, panel.members[key].tracks)))
+        for key in keys
+    }
+    return replace(panel, members=panel.members | changed) if changed else panel
 
 
 def warn_once(fits: list[Fit], names: list[str]) -> None:

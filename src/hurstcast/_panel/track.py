@@ -24,6 +24,10 @@ class History:
     clock: IntArray | None = None  # as for a sample
     periods: tuple[float, ...] | None = None
 
+    def time_of(self, row: int) -> int:
+        """That which sets the row's phase in a season."""
+        return self.start + row if self.clock is None else int(self.clock[row])
+
     @cached_property
     def usable(self) -> FloatArray:
         """The values, with a gap wherever a needed regressor is NaN."""

@@ -31,7 +31,9 @@ class Fitted:
         panel = forecaster._panel
         given = getattr(forecaster, self._name, None) if self._can_be_fixed else None
         fallback = self._neutral if given is None or isinstance(given, str) else given
-        values = [_copied(getattr(track.estimated, self._name, fallback)) for track in panel.tracks]
+        is_caveat = self._name == "caveat"  # which an update can bring without a new estimate
+        fits = [track.current if is_caveat else track.estimated for track in panel.tracks]
+        values = [_copied(getattr(fit, self._name, fallback)) for fit in fits]
         return values[0] if panel.is_single else pd.Series(values, track_index(panel))
 
 
