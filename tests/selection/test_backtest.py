@@ -183,3 +183,9 @@ def test_an_absent_row_does_not_shift_the_season(labels):
     y, forecaster = pd.Series(values, labels).drop(labels[[100]]), FBMPredictor(sp=12)
     fresh = [forecaster.fit(y.iloc[:seen]).predict(1).item() for seen in range(114, 119)]
     assert_allclose(backtest(forecaster, y, n_test=5).forecast, fresh, atol=1e-4)
+
+
+def test_a_warning_names_its_series():
+    y = pd.concat({"good": load_series_a(), "flat": load_series_a() * 0}).to_frame("y")
+    with pytest.warns(UserWarning, match="^series flat: y is constant"):
+        backtest(FOUForecaster(), y, n_test=3)

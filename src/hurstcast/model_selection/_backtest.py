@@ -4,6 +4,7 @@ sktime scores each fold and averages the scores. On one-point folds that turns t
 MAE, and Willmott's index into 0. Here the forecasts are pooled first.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -89,8 +90,15 @@ def forecasts_of(
     for outcome in outcomes:
         if outcome.error:
             raise outcome.error
-    for message in dict.fromkeys(message for each in outcomes for message in each.warnings):
-        warn(message)
+    sources = defaultdict(list)
+    for row in table:
+        for one, outcome in zip(series, row, strict=True):
+            for message in outcome.warnings:
+                sources[message].append(one.name)
+    for message, names in sources.items():
+        count = len(set(names))
+        where = f"series {names[0]}" + (f" and {count - 1} more" if count > 1 else "")
+        warn(f"{where}: {message}" if count < len(series) else message)
     return np.array([[outcome.numbers for outcome in row] for row in table])
 
 
