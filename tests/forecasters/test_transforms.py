@@ -224,3 +224,12 @@ def test_recurring_zeros_show_through_gaps(lose):
     sales = np.tile([5, 6, 7, 6, 5, 0, 0], 40) * rng.gamma(30, size=280)
     y = lose(pd.Series(sales, pd.date_range("2021-01-04", periods=280)), rng.random(280) < 0.2)
     assert FOUForecaster(sp=7, transform="auto").fit(y).transform_ == "sqrt"
+
+
+def test_the_first_rows_of_a_regression_do_not_pass_for_a_bias():
+    angles = 2 * np.pi * np.arange(300) / 52
+    X = pd.DataFrame({"sin": np.sin(angles), "cos": np.cos(angles)})
+    for seed in range(10):
+        shocks = np.convolve(np.random.default_rng(seed).standard_normal(302), [0.5, 0.3, 0.2])
+        y = np.exp(0.3 * X["sin"] + shocks[2:-2])
+        assert not FOUForecaster(transform="log", point="mean").fit(y, X).caveat_

@@ -17,6 +17,7 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation._power import prefers_square_root
 
 _MOST_BIAS = 0.15  # of the means, as a share of the total
+_SETTLING = 5  # rows for each coefficient, in which its error swamps the means
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +182,8 @@ def _bias_caveat(fit: TransformedFit) -> str:
     if fit.centre != "mean" or fit.sample.floor < 0 or observed.std() < observed.mean() / 2:
         return ""
     means = fit.in_sample().mean
-    known = np.isfinite(means + values) & (np.arange(len(values)) > 0)
+    rows = np.flatnonzero(np.isfinite(means + values))
+    known = rows[_SETTLING * (len(fit.sample.regressors) + 2) :]
     total = values[known].sum()
     if not total or abs(means[known].sum() - total) <= _MOST_BIAS * total:
         return ""
