@@ -275,3 +275,74 @@ def test_a_pipeline_that_sktime_would_miscount_gets_advice_that_works(transforme
     with pytest.warns(HurstcastWarning, match=r"y.reset_index\(drop=True\)"):
         pipeline.fit(y).predict(1)
     assert_allclose(pipeline.fit(y.reset_index(drop=True)).predict(1), 17.4, atol=0.2)
+
+
+def rising(labels):
+    return pd.Series(100.0 + np.arange(len(labels)), labels)
+
+
+def week_of(days):
+    profile = np.array([100.0, 90, 100, 110, 130, 160, 50])
+    return pd.Series(
+        profile[days.dayofweek] + np.random.default_rng(0).normal(size=len(days)), days
+    )
+
+
+@pytest.mark.parametrize(
+    ("frequency", "spell"),
+    [
+        ("QS", lambda dates: 10 * dates.year + dates.quarter),
+        ("MS", lambda dates: 100 * dates.year + dates.month),
+        ("W", lambda dates: dates.strftime("%G%V")),
+        ("D", lambda dates: dates.strftime("%Y%m%d")),
+        ("B", lambda dates: dates.strftime("%Y%m%d")),
+    ],
+)
+def test_integers_that_spell_dates_are_counted_by_the_calendar(frequency, spell):
+    past = pd.date_range(end="2019-12-31", periods=80, freq=frequency)
+    y = rising(spell(pd.date_range(past[0], periods=90, freq=frequency)).astype(np.int64))
+    line = FBMPredictor(observed="path", hurst=0.5, sigma=1.0, drift=1.0).fit(y.iloc[:80])
+    for rows in ([80, 81, 82], [86]):
+        fh = ForecastingHorizon(y.index[rows], is_relative=False)
+        pd.testing.assert_series_equal(line.predict(fh), y.iloc[rows])
+    line.update(y.iloc[80:85], update_params=False)
+    assert len(line.impute()) == 85
+
+
+@pytest.mark.parametrize("unit", ["ms", "s", "min"])
+def test_jittered_times_keep_the_week_in_phase(unit):
+    jitter = pd.to_timedelta(np.random.default_rng(0).integers(0, 60, 307), unit)
+    y = week_of(pd.date_range("2023-01-01 08:00", periods=307) + jitter)
+    forecaster = FBMPredictor(sp="auto").fit(y[:300].drop(y.index[[100, 200, 290]]))
+    assert forecaster.sp_ == 7
+    assert_allclose(forecaster.predict(7), y[300:], atol=4)
+
+
+@pytest.mark.parametrize("days", ["D", pd.offsets.CDay(weekmask="1111110")], ids=["7", "6"])
+def test_new_opening_days_are_forecast(days):
+    later = pd.date_range("2023-07-01", periods=67, freq=days)
+    y = week_of(pd.bdate_range("2022", "2023-06-30").append(later))
+    forecast = FBMPredictor(sp="auto").fit(y[:-7]).predict(7)
+    assert forecast.index.equals(y.index[-7:])
+    assert_allclose(forecast, y[-7:], atol=12)
+
+
+@pytest.mark.parametrize("frequency", ["SMS", "SME"])
+def test_a_year_has_twenty_four_half_months(frequency):
+    labels = pd.date_range("2004", periods=120, freq=frequency)
+    values = 20 * (np.arange(120) % 2) + 50 * (labels.month == 12)
+    y = pd.Series(values + np.random.default_rng(0).normal(size=120), labels)
+    assert FBMPredictor(sp="auto").fit(y).sp_ == 24
+
+
+def test_a_forecast_at_dates_keeps_their_frequency():
+    y = week_of(pd.date_range("2010", periods=130, freq="MS"))
+    assert FBMPredictor().fit(y[:120]).predict(y.index[120:122]).index.freq == "MS"
+
+
+def test_a_month_that_x_lacks_is_no_holiday():
+    y = week_of(pd.date_range("2010", periods=124, freq="MS"))
+    X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=124)}, y.index)
+    forecaster = FBMPredictor().fit(y[:120].drop(y.index[30]), X)
+    with pytest.raises(ValueError, match="X is missing the regressor 'x' at 2020-02-01"):
+        forecaster.predict(3, X.drop(X.index[121]))

@@ -183,3 +183,12 @@ def test_a_model_that_ignores_X_says_so_once(make, in_fit):
     with pytest.warns(HurstcastWarning, match="X is ignored") as caught:
         use()
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(("other", "message"), [(None, "fill or drop"), ("sale", "constant")])
+def test_a_column_with_one_category_is_not_dropped_silently(other, message):
+    rng = np.random.default_rng(0)
+    is_sale = rng.random(200) < 0.2
+    X = pd.DataFrame({"event": np.where(is_sale, "sale", other)})
+    with pytest.warns(HurstcastWarning, match=f"event=sale.*{message}"):
+        FBMPredictor().fit(pd.Series(80 * is_sale + rng.standard_normal(200)), X)

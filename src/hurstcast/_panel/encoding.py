@@ -16,7 +16,8 @@ from hurstcast._warnings import warn
 class Encoding:
     """A term is a column and None, or a column and the category that its dummy marks.
 
-    The first category of each such column is its `reference`, and has no dummy.
+    The first category of each such column is its `reference`, and has no dummy unless it is the
+    only one. That dummy is then found to be constant, or to have gaps, like any other regressor.
     """
 
     columns: tuple[Hashable, ...] = ()
@@ -33,7 +34,7 @@ class Encoding:
             categories = _categories(column) if is_category(column) else []
             if categories:
                 references[label] = categories[0]
-                terms += [(label, category) for category in categories[1:]]
+                terms += [(label, category) for category in categories[1:] or categories]
             else:
                 terms.append((label, None))
         return cls(tuple(frame.columns), tuple(terms), references)

@@ -259,4 +259,4 @@ def _resolve(fh: ForecastingHorizon, timeline: Timeline) -> tuple[IntArray, pd.I
         return steps, timeline.labels_at(steps)
     if fh.is_relative:
         wanted = timeline.labels_after(wanted)
-    return timeline.steps_at(wanted), wanted.rename(timeline.labels.name)
+    return timeline.steps_at(wanted), timeline.with_frequency(wanted.rename(timeline.labels.name))

@@ -74,6 +74,8 @@ class Regressors:
         future = steps > 0
         if own is None or not self._is_labelled or timeline.regular or timeline.is_given:
             return guessed
+        if timeline.rule and timeline.rule.wall and timeline.is_monthly:  # no month is a holiday
+            return guessed
         own = timeline.comparable(own, "X")
         later = own[own > timeline.labels[-1]]
         if not len(later) or guessed[future].isin(later).all():

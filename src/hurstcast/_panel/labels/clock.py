@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hurstcast._panel.labels.inference import infer_rule
+from hurstcast._panel.labels.inference import infer_rule, rough_rule
 from hurstcast._panel.labels.rules import Cycle, Monthly, Rule, Stepped
 from hurstcast._panel.labels.ticks import DAY, HOUR, WEEK, to_ticks
 from hurstcast._typing import IntArray
@@ -26,6 +26,8 @@ class Clock:
     @classmethod
     def of(cls, labels: pd.Index, rule: Rule | None, regular: bool) -> "Clock":
         """For labels that follow this rule."""
+        if rule is None and isinstance(labels, pd.DatetimeIndex):
+            rule = rough_rule(labels)
         if rule is None or labels.dtype.kind in "iu":
             return cls()
         if isinstance(rule, Stepped) and regular:
@@ -65,9 +67,9 @@ class Clock:
 
 
 def _mean_step(rule: Stepped, labels: pd.Index) -> float:
-    """Over twelve steps, which even out the lengths of months and quarters."""
+    """Over whole years, which even out the lengths of months and quarters."""
     last = int(rule.ticks_of(labels[-1:])[0])
-    return np.ptp(rule.after(last, np.array([1, 13]))) / 12
+    return np.ptp(rule.after(last, np.array([1, 25]))) / 24
 
 
 def _microseconds(labels: pd.Index) -> float:

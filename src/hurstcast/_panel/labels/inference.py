@@ -24,6 +24,15 @@ _ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auck
 _MOST_BROKEN = 0.6  # the share of rows after a hole or off their slot, beyond which it is no rule
 _DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MEAN_MONTH = 30.44 * DAY
+_LAST_WEEKS = 6
+_FEWEST_JITTERED = 16
+_MOST_JITTER = 0.25  # of a step
+_ROUND_STEPS = (
+    *(count * HOUR // unit for unit in (3600, 60) for count in (1, 2, 5, 10, 15, 20, 30)),
+    *(count * HOUR for count in (1, 2, 3, 4, 6, 8, 12)),
+    DAY,
+    WEEK,
+)
 
 # The charges.
 _ZONE = 5.0
@@ -38,12 +47,38 @@ def infer_rule(labels: pd.Index) -> Rule | None:
     if len(labels) == 1:
         return typical_step(labels)
     rule, cost = _cheapest(labels)
+    if rule and rule.closes and (recent := _since_opening_longer(rule, labels)) is not None:
+        return _cheapest(recent)[0] or rule
     if cost > _ZONE and _may_be_local_times(labels):
         for zone in _ZONES:
             local, local_cost = _cheapest(from_utc(labels[-_MOST_LABELS:], zone))
             if local and local.wall and local_cost + _ZONE < cost:
                 rule, cost = replace(local, zone=zone), local_cost + _ZONE
     return rule
+
+
+def rough_rule(labels: pd.DatetimeIndex) -> Cycle | None:
+    """Round and equal steps that times keep to but for some jitter, and for a few holes."""
+    if len(labels) < _FEWEST_JITTERED:
+        return None
+    ticks = to_ticks(labels[-_RECENT_LABELS:], wall=True)
+    gap = np.median(np.diff(ticks))
+    step = min(_ROUND_STEPS, key=lambda each: abs(each - gap))
+    angles = 2 * np.pi * (ticks % step) / step
+    phase = np.angle(np.exp(1j * angles).mean())
+    is_near = np.cos(angles - phase) > np.cos(2 * np.pi * _MOST_JITTER)
+    if not (is_near.all() and 0.8 < len(ticks) * step / (np.ptp(ticks) + step) < 1.01):
+        return None
+    return Cycle.even(step, round(phase / (2 * np.pi) * step), wall=True)
+
+
+def _since_opening_longer(rule: Rule, labels: pd.Index) -> pd.Index | None:
+    """The last weeks' labels, if many lie where the rule has no slot, as on new opening days."""
+    ticks = rule.ticks_of(labels[-_MOST_LABELS:])
+    recent = ticks[ticks > ticks[-1] - _LAST_WEEKS * WEEK]
+    n_off = np.count_nonzero(np.abs(recent - rule.ticks(rule.slots(recent))) > HOUR)
+    is_new = n_off >= max(_LAST_WEEKS - 1, len(recent) / 8) and len(recent) < len(ticks)
+    return labels[-len(recent) :] if is_new else None
 
 
 def _may_be_local_times(labels: pd.Index) -> bool:

@@ -14,6 +14,7 @@ from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.labels.calendars import Calendar, stated_rule
 from hurstcast._panel.labels.clock import Clock
 from hurstcast._panel.labels.inference import infer_rule, typical_step
+from hurstcast._panel.labels.keys import SPELLINGS, spelled_dates
 from hurstcast._panel.labels.rules import LONGEST_ROLL, Cycle, Listed, Monthly, Rule
 from hurstcast._panel.labels.ticks import DAY, to_ticks
 from hurstcast._panel.tables import describe
@@ -98,7 +99,7 @@ class Timeline:
             return pd.Index([last[0] + distance for distance in distances], name=last.name)
         start = pd.Timestamp(self._last, unit="us")
         ticks = to_ticks(pd.DatetimeIndex([start + distance for distance in distances]), wall=True)
-        if (ticks > self._last).all() and self._is_monthly:
+        if (ticks > self._last).all() and self.is_monthly:
             steps, offsets = rule.count(self._last, ticks)
             is_near = (np.abs(offsets) <= LONGEST_ROLL) & (steps > 0)
             ticks = np.where(is_near, ticks - offsets, ticks)
@@ -122,6 +123,10 @@ class Timeline:
 
         One that is not gets the step that follows it.
         """
+        if self._spelled and (dates := spelled_dates(later, self._spelled[0])) is not None:
+            steps, on_rule = self._spelled[1].count(dates)
+            if on_rule.all():
+                return steps, on_rule
         rule = self._stepper
         if not rule.wall and later.dtype.kind in "mM":
             with _within_reach(later[-1], self.labels[-1]):
@@ -178,6 +183,16 @@ class Timeline:
         return max(self.longest_gap, day)
 
     @cached_property
+    def _spelled(self) -> tuple[str, "Timeline"] | None:
+        """If the labels are integers that spell dates: how, and the timeline of those dates."""
+        if self.regular or self.labels.dtype.kind not in "iu":
+            return None
+        for spelling in SPELLINGS:
+            if (dates := spelled_dates(self.labels[-_LABELS_FOR_A_NAME:], spelling)) is not None:
+                return spelling, Timeline.of(dates)
+        return None
+
+    @cached_property
     def _stepper(self) -> Rule:
         return self.rule or typical_step(self.labels)
 
@@ -186,7 +201,8 @@ class Timeline:
         return int(self._stepper.ticks_of(self.labels[-1:])[0])
 
     @property
-    def _is_monthly(self) -> bool:
+    def is_monthly(self) -> bool:
+        """Whether a step is a month or more."""
         two_steps = self._stepper.after(self._last, np.array([2]))[0] - self._last
         return bool(two_steps > 57 * DAY)  # four weeks twice are 56 days
 
