@@ -82,3 +82,10 @@ def test_a_seasonal_period(noise):
     forecaster = AutoLongMemoryForecaster(sp=5).fit(y[:283]).update(y[283:300], update_params=False)
     assert_allclose(forecaster.predict(10), season[300:], atol=noise + 1e-4)
     assert forecaster.predict_residuals().std() < 1.2 * noise + 1e-4
+
+
+def test_the_rows_after_a_break_decide_the_weights():
+    for seed in range(3):
+        noise = 0.01 * np.random.default_rng(seed).standard_normal(320)
+        y = pd.Series(np.repeat([1000.0, 100.0], [300, 20]) * (1 + noise))
+        assert_allclose(AutoLongMemoryForecaster().fit(y).predict(1), 100, rtol=0.07)

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray
+from hurstcast.estimation._outliers import gross_size, medians
 
 HORIZONS = np.array([1, 2, 4, 8, 16, 32])
 
@@ -24,7 +25,10 @@ def combination_weights(
     their origin, as in weighted least squares. Those at horizon h overlap, and count as n/√h.
     """
     n = innovations.shape[-1]
-    squares = _medians(innovations**2)
+    squares = medians(innovations**2)
+    # A break surprises all models alike, and would drown how well each does after it.
+    shrinks = 1 / np.maximum(np.sqrt(squares) / gross_size(np.sqrt(squares)), 1.0)
+    innovations, squares = innovations * shrinks, squares * shrinks**2
     sums, counts = unfilter(np.array([1.0, -_DECAY]), np.stack([squares, np.ones(n)]))
     scales = np.concatenate([[squares.mean()], (sums / counts)[:-1]]) + _CALM * squares.mean()
     horizons = np.minimum(HORIZONS, max(n // 10, 1))
@@ -40,12 +44,6 @@ def combination_weights(
     criteria = n_scored / horizons[:, None] ** 0.5 * np.log(losses) + 2 * n_parameters
     weights = np.exp((criteria.min(axis=1, keepdims=True) - criteria) / _TEMPERATURE)
     return weights / weights.sum(axis=1, keepdims=True)
-
-
-def _medians(rows: FloatArray) -> FloatArray:
-    """Of each column. For so few rows a sort is the quick way."""
-    ordered = np.sort(rows, axis=0)
-    return (ordered[len(rows) // 2] + ordered[(len(rows) - 1) // 2]) / 2
 
 
 def weights_by_step(weights: FloatArray, horizon: int) -> FloatArray:

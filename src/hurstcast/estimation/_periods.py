@@ -24,6 +24,7 @@ _DAYS = (24, 48, 96, 144, 288)  # periods that are likely to have a week too
 _ODDS = 12.0  # the posterior odds that a first season needs
 _ODDS_OF_ANOTHER = 100.0
 _OTHER = 0.002  # divided by the period if it is whole, and else by the length of the series
+_OFF_THE_CALENDAR = 0.001  # a further factor, for dated series
 _LONGEST = 2000
 _MOST_PERIODS = 3
 _RECENT = 6000
@@ -63,6 +64,8 @@ def best_period(
     priors = _priors(len(flat), candidates, found)
     if candidates is None:
         priors = _proposed(flat, priors, is_first=not found)
+    elif candidates and not found:
+        priors = _beside_the_calendar(flat) | priors
     odds = {each: log_bayes_factor(flat, each, found) + math.log(priors[each]) for each in priors}
     best = max(odds, key=odds.__getitem__, default=None)
     if best is None or odds[best] < math.log(_ODDS_OF_ANOTHER if found else _ODDS):
@@ -173,6 +176,15 @@ def _proposed(flat: FloatArray, priors: dict[float, float], is_first: bool) -> d
         if not any(count == 1 or (count and each in priors) for each, count in multiples.items()):
             chosen[round(period, 3)] = _OTHER / n
     return chosen
+
+
+def _beside_the_calendar(flat: FloatArray) -> dict[float, float]:
+    """Whole periods with six cycles or more, as of a rota, that only strong evidence will admit."""
+    return {
+        period: odds * _OFF_THE_CALENDAR
+        for period, odds in _proposed(flat, {}, is_first=True).items()
+        if isinstance(period, int) and 6 * period <= len(flat)
+    }
 
 
 def _evidence(ratios: FloatArray, periods: list[float], n: int) -> FloatArray:

@@ -16,6 +16,7 @@ from hurstcast._linalg.autoregression import unfilter
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated, on_clock
+from hurstcast.estimation._outliers import drawn_in
 
 _TOWERING = 6.0  # a harmonic with this many times the noise is not averaged down by its neighbours
 _DECAYS = (1.0, 0.95, 0.9, 0.8, 0.7, 0.55, 0.4, 0.2)
@@ -58,6 +59,7 @@ class Season:
 def fit_season(values: FloatArray, clock: IntArray, period: float) -> Season:
     """The season of values at these times, which must span two periods."""
     grid, first = on_clock(values - np.nanmedian(values), clock)
+    grid = drawn_in(grid, period)
     n_cycles = math.ceil(len(grid) / period)
     season = Season(period, len(grid) - n_cycles * period, np.zeros((1, math.ceil(period))))
     # The moving average reaches across gaps and to the ends only once the season is roughly known.
