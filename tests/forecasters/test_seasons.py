@@ -221,3 +221,22 @@ def test_an_update_that_changes_the_calendar_under_a_season_warns():
         forecaster.update(y[100:-7], update_params=False)
     assert "out of phase" in pickle.loads(pickle.dumps(forecaster)).caveat_
     assert_allclose(forecaster.fit(y[:-7]).predict(7), y[-7:], atol=1)
+
+
+@pytest.mark.parametrize("period", [7, 24, 12.5])
+def test_one_wild_value_leaves_the_season_and_gets_a_warning(period):
+    time = np.arange(int(18 * period))
+    season = 30 * np.sin(2 * np.pi * time / period) + 10 * np.cos(4 * np.pi * time / period)
+    y = pd.Series(season + np.asarray(noise(len(time))))
+    y.iloc[-41] += 9999
+    with pytest.warns(HurstcastWarning, match="the value 40 rows before the last is far from all"):
+        forecaster = FBMPredictor(sp=period, observed="increments").fit(y)
+    assert_allclose(np.ptp(forecaster.profile_), np.ptp(season), rtol=0.1)
+    assert not forecaster.fit(y.mask(y > 5000)).caveat_
+
+
+@pytest.mark.parametrize(("frequency", "period"), [("D", 14), ("D", 8), ("W", 4)])
+def test_a_strong_cycle_off_the_calendar_is_found(frequency, period):
+    values = 20 * (np.arange(280) % period == 1) + np.asarray(noise(280))
+    y = pd.Series(values, pd.date_range("2021-01-04", periods=280, freq=frequency))
+    assert FBMPredictor(sp="auto").fit(y).sp_ == period

@@ -233,3 +233,11 @@ def test_the_first_rows_of_a_regression_do_not_pass_for_a_bias():
         shocks = np.convolve(np.random.default_rng(seed).standard_normal(302), [0.5, 0.3, 0.2])
         y = np.exp(0.3 * X["sin"] + shocks[2:-2])
         assert not FOUForecaster(transform="log", point="mean").fit(y, X).caveat_
+
+
+def test_steady_growth_gets_advice_that_works():
+    y = pd.Series(100 * 1.05 ** np.arange(72) * np.exp(0.02 * NOISE[:72]))
+    with pytest.warns(HurstcastWarning, match='steady share.*transform="log"'):
+        AutoLongMemoryForecaster().fit(y[:60])
+    forecast = AutoLongMemoryForecaster(transform="log").fit(y[:60]).predict(12)
+    assert_allclose(forecast, y[60:], rtol=0.08)

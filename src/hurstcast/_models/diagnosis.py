@@ -13,6 +13,8 @@ from hurstcast.estimation._family import follows_a_line, least_squares_residuals
 
 _FEWEST_TO_ESTIMATE = 5
 _FEWEST_TO_TRUST = 16
+_FEWEST_FOR_A_SPIKE = 30
+_SPIKE_SHARE = 0.8
 _DICKEY_FULLER = 20.7  # a random walk has n(1 − ρ) below this in 99 samples of 100
 _SLOW_REVERSION = 0.15  # 1 − ρ must be below this too, or many short series would be suspect
 
@@ -60,6 +62,36 @@ def signals_caveat(sample: Sample) -> str:
     return (
         f"X[{sample.regressor_names[counts.argmin()]!r}] has {counted(counts.min(), 'value')} at "
         "the labels of y, too few to use; give X the same labels as y"
+    )
+
+
+def spike_caveat(values: FloatArray) -> str:
+    """A warning if one value, unlike both its neighbours, makes up nearly all of the changes."""
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) < _FEWEST_FOR_A_SPIKE:
+        return ""
+    changes = np.diff(values[rows])
+    spikes = -2 * changes[:-1] * changes[1:]
+    if not spikes.max() > _SPIKE_SHARE * (changes @ changes):
+        return ""
+    return (
+        f"the value {len(values) - 1 - rows[spikes.argmax() + 1]} rows before the last is far from "
+        "all others, and distorts the fit; if it is an error, set it to NaN"
+    )
+
+
+def growth_caveat(sample: Sample) -> str:
+    """A warning if the logarithm is far nearer a rising line than the square root is."""
+    values = sample.observed
+    if len(values) < _FEWEST_TO_TRUST or not 0 < 3 * values[0] < values[-1] or values.min() <= 0:
+        return ""
+    rows, roots = np.flatnonzero(~np.isnan(sample.values)), np.sqrt(values)
+    lines = np.polynomial.polynomial.polyfit(rows, np.transpose([np.log(roots), roots]), 1)
+    of_logs, of_roots = np.polynomial.polynomial.polyval(rows, lines)
+    if np.std(np.log(roots) - of_logs) > np.std(1 - of_roots / roots) / 2:
+        return ""
+    return (
+        'y grows by a steady share, and the forecast lags; if that will go on, use transform="log"'
     )
 
 

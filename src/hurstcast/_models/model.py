@@ -21,6 +21,7 @@ class Model:
 
     needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
     keeps_sign: ClassVar[bool] = False  # True if data that are never negative get such forecasts
+    has_heavy_tails: ClassVar[bool] = False  # True if one vast value hardly moves the estimates
 
     @property
     def is_specified(self) -> bool:

@@ -40,6 +40,7 @@ class FGPMModel(Model):
     """None marks a parameter that is free."""
 
     keeps_sign: ClassVar[bool] = True
+    has_heavy_tails: ClassVar[bool] = True
 
     T: int | None
     method: str

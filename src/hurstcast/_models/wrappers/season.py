@@ -10,6 +10,7 @@ import numpy as np
 from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.shifted import shifted
 from hurstcast._models.baseline import Baseline
+from hurstcast._models.diagnosis import spike_caveat
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, joined
 from hurstcast._models.model import Wrapper
 from hurstcast._typing import FloatArray, IntArray
@@ -32,11 +33,17 @@ class SeasonalModel(Wrapper):
     def estimate_many(self, samples: list[Sample]) -> list[Fit]:
         found = [self._seasons(sample) for sample in samples]
         adjusted = [_adjusted(x, seasons) for x, (seasons, _) in zip(samples, found, strict=True)]
-        fits = self.inner.estimate(adjusted)
+        fits = list(map(self._minding_spikes, self.inner.estimate(adjusted)))
         return [
             _wrapped(sample, fit, *each)
             for sample, fit, each in zip(samples, fits, found, strict=True)
         ]
+
+    def _minding_spikes(self, fit: Fit) -> Fit:
+        if self.inner.has_heavy_tails or self.is_specified or isinstance(fit, Baseline):
+            return fit
+        caveat = spike_caveat(_less_regressors(fit.sample, ()))
+        return replace(fit, caveat=joined(caveat, fit.caveat)) if caveat else fit
 
     def _seasons(self, sample: Sample) -> tuple[list[Season], str]:
         times, periods, caveat = sample.times, self.periods, ""

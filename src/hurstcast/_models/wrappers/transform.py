@@ -11,6 +11,7 @@ from hurstcast._laws.marginals import Marginals
 from hurstcast._laws.powers import Rescaled, Scale
 from hurstcast._laws.tabulated import with_variances
 from hurstcast._models.baseline import Baseline
+from hurstcast._models.diagnosis import growth_caveat
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder, joined
 from hurstcast._models.model import Wrapper
 from hurstcast._typing import FloatArray
@@ -77,7 +78,7 @@ class TransformedModel(Wrapper):
             return f'y has negative values, so transform="{self.transform}" was not applied'
         if fit.offset:
             return f'y has zeros, so {fit.offset:.3g} was added before the logarithm; or use "sqrt"'
-        return ""
+        return growth_caveat(fit.sample) if self.transform == "auto" else ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
