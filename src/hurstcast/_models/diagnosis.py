@@ -91,7 +91,7 @@ def growth_caveat(sample: Sample) -> str:
     if np.std(np.log(roots) - of_logs) > np.std(1 - of_roots / roots) / 2:
         return ""
     return (
-        'y grows by a steady share, and the forecast lags; if that will go on, use transform="log"'
+        'y grows by a steady share, so the forecast may lag; if that goes on, use transform="log"'
     )
 
 
