@@ -8,6 +8,7 @@ from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._models.fgpm.model import FGPMModel
 from hurstcast._models.fit import Sample
 from hurstcast.datasets import load_series_a
+from hurstcast.estimation._fractional_memory import _weighted_median
 from hurstcast.processes import FractionalParetoMotion, double_pareto
 from hurstcast.processes._fgpm import fractional_weights
 from tests.forecasters.roster import tolerant
@@ -249,3 +250,16 @@ def test_a_memory_that_ties_hold_at_zero_claims_nothing():
     summary = FGPMForecaster().fit(RAIN).summary()
     assert np.isnan(summary.table.loc["memory"].iloc[1])
     assert "unclear" in summary
+
+
+@pytest.mark.parametrize("kind", ["normal", "tied", "periodic"])
+def test_the_weighted_median_of_a_long_series_is_numpys(kind):
+    rng, n = np.random.default_rng(0), 100_000
+    values = {
+        "normal": rng.standard_normal(n),
+        "tied": rng.poisson(1, n).astype(float),
+        "periodic": np.resize([0.0, 1, 5, 7], n) + rng.random(n),  # which a stride misjudges
+    }[kind]
+    weights = np.arange(1, n + 1) ** -0.4
+    expected = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    assert _weighted_median(values, weights) == expected

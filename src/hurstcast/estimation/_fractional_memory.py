@@ -17,6 +17,7 @@ ORDER_BOUNDS = (-0.45, 1.49)
 _GRID = np.linspace(*ORDER_BOUNDS, 11)
 _BURN_IN = 10
 _SCANNED = 2000  # rows that suffice to find where the search should start
+_MOST_SORTED = 20_000
 
 
 def fit_memory(
@@ -134,6 +135,20 @@ def _grid_filters(n: int, T: int | None) -> tuple[list[FloatArray], ComplexArray
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
+    return _weighted_select(values, weights, weights.sum() / 2)
+
+
+def _weighted_select(values: FloatArray, weights: FloatArray, target: float) -> float:
+    """The least value at which the weights reach `target`. Only those near it are sorted."""
+    if len(values) > _MOST_SORTED:
+        stride = len(values) // (_MOST_SORTED // 4)
+        some, their_weights = values[::stride], weights[::stride]
+        shares = target / weights.sum() + np.array([-0.03, 0.03])
+        low, high = (_weighted_select(some, their_weights, x * their_weights.sum()) for x in shares)
+        near = np.flatnonzero((low <= values) & (values <= high))
+        rest = target - float(weights @ (values < low))
+        if 0 < rest <= weights[near].sum():
+            values, weights, target = values[near], weights[near], rest
     order = values.argsort()
-    cumulative = weights[order].cumsum()
-    return float(values[order[cumulative.searchsorted(cumulative[-1] / 2)]])
+    place = int(weights[order].cumsum().searchsorted(target))
+    return float(values[order[min(place, len(order) - 1)]])
