@@ -187,3 +187,10 @@ def test_the_caveats_of_an_update_are_kept_by_series():
     with pytest.warns(HurstcastWarning, match="see caveat_"):
         forecaster = HARForecaster(log=True).fit(panel).update(later, update_params=False)
     assert forecaster.caveat_.str.contains("counted as missing").tolist() == [True, False, True]
+
+
+@tolerant
+def test_a_long_quiet_spell_is_no_floor():
+    noise = 0.25 * np.random.default_rng(0).standard_normal(400)
+    y = pd.Series(np.repeat([100.0, 1.0], [100, 300]) * np.exp(noise))
+    assert_allclose(HARForecaster(log=True).fit(y).predict(1), 1.0, rtol=0.3)

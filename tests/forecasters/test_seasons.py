@@ -240,3 +240,10 @@ def test_a_strong_cycle_off_the_calendar_is_found(frequency, period):
     values = 20 * (np.arange(280) % period == 1) + np.asarray(noise(280))
     y = pd.Series(values, pd.date_range("2021-01-04", periods=280, freq=frequency))
     assert FBMPredictor(sp="auto").fit(y).sp_ == period
+
+
+@pytest.mark.parametrize("peaks", [np.repeat([0, 100], [12, 8]), np.linspace(50, 300, 20)])
+def test_a_peak_that_is_new_or_grows_is_no_outlier(peaks):
+    y = pd.Series(np.asarray(noise(480)))
+    y.iloc[::24] += peaks
+    assert_allclose(FBMPredictor(sp=24).fit(y).predict(1), peaks[-1], rtol=0.15)

@@ -9,6 +9,7 @@ from hurstcast._typing import FloatArray
 _USUAL = 0.95  # the quantile of the sizes
 _GROSS = 4.0  # times that; about eight standard deviations of normal errors
 _FEWEST_CYCLES = 3
+_GROWTH = 2.0  # from one cycle to the next
 
 
 def gross_size(sizes: FloatArray) -> float:
@@ -28,9 +29,12 @@ def drawn_in(grid: FloatArray, period: float) -> FloatArray:
     for _ in range(2):
         table -= medians(table.T)[:, None]
         table -= medians(table)
-    residuals = table[cycles, phases]
-    limit = gross_size(np.abs(residuals[~np.isnan(residuals)]))
-    return grid - (residuals - residuals.clip(-limit, limit))
+    limit = gross_size(np.abs(table[~np.isnan(table)]))
+    # What a neighbouring cycle shows too is a change in the season.
+    padded = _GROWTH * np.pad(np.nan_to_num(table), ((1, 1), (0, 0)))
+    highest = np.maximum(np.maximum(padded[:-2], padded[2:]), limit)
+    lowest = np.minimum(np.minimum(padded[:-2], padded[2:]), -limit)
+    return grid - (table - table.clip(lowest, highest))[cycles, phases]
 
 
 def medians(table: FloatArray) -> FloatArray:

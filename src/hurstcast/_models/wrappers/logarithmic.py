@@ -23,6 +23,7 @@ from hurstcast._typing import FloatArray
 
 _TINY_RATIO = 30.0  # a tiny value is at least this many times below the median
 _TINY_DEPTH = 8.0  # and this many times as far from it, in logarithms, as the upper quartile
+_VAST_RATIO = 1e5  # beyond any quiet spell
 _FEWEST_KEPT = 20  # values to start from, since a few spikes would make all others look tiny
 
 
@@ -84,20 +85,24 @@ def fit_logarithms(sample: Sample, estimate: Callable[[Sample], tuple[Fit, Float
 def tiny_threshold(values: FloatArray) -> float:
     """Values up to this stand for zeros: their logarithms would swamp the variance of the rest.
 
-    They may be the majority, so the rest are gathered from the highest quarter downwards.
+    Those that are tied at the lowest, or vastly below the highest quarter, have no say in it.
     """
     logs = np.sort(np.log(values[values > 0]))
     if not len(logs):
         return 0.0
-    above_lowest = int(np.searchsorted(logs, logs[0], "right")) % len(logs)
-    first = max(above_lowest, min(3 * len(logs) // 4, len(logs) - _FEWEST_KEPT))
-    while True:
-        median, upper = np.quantile(logs[first:], [0.5, 0.75])
-        threshold = median - max(_TINY_DEPTH * (upper - median), math.log(_TINY_RATIO))
-        n_tiny = int(np.searchsorted(logs, threshold, "right"))
-        if n_tiny >= first:
-            return math.exp(threshold)
-        first = n_tiny
+    first = max(min(3 * len(logs) // 4, len(logs) - _FEWEST_KEPT), 0)
+    while (n_vast := int(np.searchsorted(logs, _far_below(logs[first:], _VAST_RATIO)))) < first:
+        first = n_vast
+    n_lowest = int(np.searchsorted(logs, logs[0], "right"))
+    if 1 < n_lowest < len(logs):
+        first = max(first, n_lowest)
+    return math.exp(_far_below(logs[first:], _TINY_RATIO))
+
+
+def _far_below(logs: FloatArray, ratio: float) -> float:
+    """For sorted logarithms."""
+    median, upper = np.interp(np.array([0.5, 0.75]) * (len(logs) - 1), np.arange(len(logs)), logs)
+    return float(median - max(_TINY_DEPTH * (upper - median), math.log(ratio)))
 
 
 def logarithms(values: FloatArray, tiny: float) -> FloatArray:
