@@ -11,6 +11,7 @@ from sktime.performance_metrics.forecasting import (
 )
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
+from sktime.transformations.difference import Differencer
 
 from hurstcast import (
     FBMPredictor,
@@ -261,3 +262,56 @@ def test_a_lead_that_cannot_be_tested_gets_a_warning():
 def test_data_that_cannot_be_scored_are_refused(y, regressors, message):
     with pytest.raises(ValueError, match=message):
         compare({"FOU": FOUForecaster()}, y, 1, 3, regressors)
+
+
+def white(sigma=1.0, drift=0.0):
+    return FBMPredictor(hurst=0.5, drift=drift, sigma=sigma, observed="increments")
+
+
+@tolerant
+def test_only_returns_or_a_stated_proxy_are_ranked_by_qlike():
+    returns = pd.Series(np.random.default_rng(0).standard_normal(200))
+
+    def criterion(y, model):
+        return compare({"a": model, "b": white()}, y, n_origins=3, coverage=None).criterion
+
+    assert criterion(returns, MRWVolatilityForecaster()) == "qlike"
+    assert criterion(Y, MRWVolatilityForecaster(observed="variance")) == "qlike"
+    late = pd.DataFrame({"late": returns.abs()[194:], "whole": returns})
+    assert criterion(late, MRWVolatilityForecaster()) == "qlike"
+    assert criterion(Y, MRWVolatilityForecaster()) == "mase"
+    assert criterion(Y - 17, MRWVolatilityForecaster()) == "mase"
+    pipeline = Differencer() * MRWVolatilityForecaster(observed="returns")
+    assert criterion(returns.cumsum(), pipeline) == "mase"
+
+
+def test_zero_returns_count_against_too_high_a_variance():
+    rng = np.random.default_rng(1)
+    returns = pd.Series(rng.standard_normal(1100) * (rng.random(1100) > 0.4))
+    models = {"true": white(0.6**0.5), "high": white(1.0)}
+    table = compare(models, returns, 1, 1000, refit=False, target="returns", progress=False).table
+    expected = np.log(1 / 0.6) + np.mean(returns[100:] ** 2) * (1 - 1 / 0.6)
+    assert_allclose(table["qlike"]["high"] - table["qlike"]["true"], expected)
+
+
+def test_shocks_that_series_share_do_not_pass_for_evidence():
+    rng = np.random.default_rng(0)
+    shocks = rng.standard_normal((400, 1, 23)) + rng.standard_normal((400, 8, 23))
+    windows = np.lib.stride_tricks.sliding_window_view(shocks, 3, axis=2)
+    assert np.mean([p_value(each, 3) < 0.05 for each in windows]) < 0.12  # 0.32 if independent
+
+
+def test_a_lead_on_few_origins_gets_a_warning():
+    with pytest.warns(HurstcastWarning, match="raise n_origins to 30 or more"):
+        compare({"near": white(drift=17.0), "far": white()}, Y, fh=6, coverage=None)
+
+
+def test_a_series_with_nothing_to_score_is_named():
+    wide = pd.DataFrame({"a": Y, "b": Y[:150]})
+    with pytest.warns(HurstcastWarning, match="1 of 2 series, such as 'b', have no value after"):
+        compare({"FOU": FOUForecaster()}, wide, n_origins=5)
+
+
+def test_any_key_names_a_model():
+    result = compare({("a", 1): white(), None: white(drift=17.0), 3: white()}, Y, coverage=None)
+    assert set(result.forecasts["model"]) == {"('a', 1)", "None", 3}

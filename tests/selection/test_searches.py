@@ -171,3 +171,14 @@ def test_labels_of_another_kind_are_named():
     regressor = ForecastRegressor(hc.FOUForecaster()).fit(pd.DataFrame(index=Y.index), Y)
     with pytest.raises(ValueError, match="label both alike"):
         regressor.predict(pd.DataFrame(index=pd.date_range("2020", periods=3)))
+
+
+def test_dates_as_text_show_a_gap():
+    days = pd.date_range("2020", periods=len(Y))
+    forecasts = []
+    for labels in (days, days.strftime("%Y-%m-%d")):
+        X, y = pd.DataFrame(index=labels), Y.set_axis(labels)
+        forecasts.append(
+            ForecastRegressor(hc.FOUForecaster()).fit(X[:100], y[:100]).predict(X[130:])
+        )
+    assert_allclose(*forecasts)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from hurstcast._checks import check_choice, check_count, check_number, check_win
 from hurstcast._warnings import warn
 from hurstcast.model_selection._comparison import Comparison, Scorer
 from hurstcast.model_selection._rolling import Outcome, Plan, roll
-from hurstcast.model_selection._scores import DECILES, Record, Truth, target_of
+from hurstcast.model_selection._scores import DECILES, Record, Truth, warn_of_unscored
 from hurstcast.model_selection._series import Series, split_series
+from hurstcast.model_selection._targets import target_of
 
 _FEWEST_FOR_A_BAR = 500  # forecasts
+_ORIGINS_PER_OVERLAP = 5
+_MANY_SERIES = 10
 
 
 def compare(
@@ -42,7 +46,8 @@ def compare(
     Parameters
     ----------
     forecasters : dict
-        Any sktime forecasters, by name. They are cloned, not changed.
+        Any sktime forecasters, by name. They are cloned, not changed. A name that is neither text
+        nor a number is shown as text.
     y : pandas.Series or DataFrame
         A series or a panel. Each column counts as a series, and each row as a step.
     fh : int or list of ints
@@ -65,6 +70,7 @@ def compare(
     target : {"auto", "level", "variance", "volatility", "returns"}
         What y is. The last three add QLIKE, and returns add the breaches of the value at risk.
         "auto" follows an `MRWVolatilityForecaster` among the forecasters, and is else "level".
+        If that model's `observed` is "auto" too, QLIKE ranks only data that look like returns.
     sp : int
         The lag of the naive forecast whose errors, before each origin, scale the scores.
     coverage : float or None
@@ -112,16 +118,19 @@ def compare(
     truth = Truth.of(series, plan, check_count("sp", sp))
     if np.isnan(truth.observed).all():
         raise ValueError("y has no observed value after the origins; drop the NaN at its end")
+    warn_of_unscored(series, truth)
     if progress is None:
         progress = len(models) * len(series) * n_origins >= _FEWEST_FOR_A_BAR
     rolled = roll(models, series, plan, progress, backend, backend_params)
-    outcomes = dict(zip(forecasters, rolled, strict=True))
+    names = [name if isinstance(name, str | Real) else str(name) for name in forecasters]
+    outcomes = dict(zip(names, rolled, strict=True))
     records = {
         name: Record(truth, _usable(each, truth), plan.levels, target)
         for name, each in outcomes.items()
     }
     result = Scorer(series, plan, criteria, bounds, breach_level).comparison(records, outcomes)
     _warn_of(result, truth)
+    _warn_of_few_origins(result.table.iloc[1:], plan, len(series))
     return result
 
 
@@ -194,7 +203,7 @@ def _criteria(criterion: str | None, target: str, has_quantiles: bool) -> list[s
     """Those that apply, with the one that ranks first."""
     names = ["mase", "rmsse", "pinball", "rmse", "mae", "w1", "w2"]
     if target != "level":
-        names.insert(0, "qlike")
+        names.insert(1 if target == "positive" else 0, "qlike")
     if not has_quantiles:
         names.remove("pinball")
     first = criterion.lower() if isinstance(criterion, str) else criterion or names[0]
@@ -231,7 +240,17 @@ def _warn_of(result: Comparison, truth: Truth) -> None:
             f"the scaled scores leave out {counted(count, 'case')} for every model, where y did "
             "not change before the origin, or had no more than sp rows"
         )
-    others = result.table.iloc[1:]
+
+
+def _warn_of_few_origins(others: pd.DataFrame, plan: Plan, n_series: int) -> None:
+    """`others` are the rows of the table after the best."""
+    needed = _ORIGINS_PER_OVERLAP * plan.overlap
+    is_beaten = ~others["tied"] & (others["failed"] == 0)
+    if is_beaten.any() and plan.n_origins < needed and n_series < _MANY_SERIES:
+        warn(
+            f"with so few origins p_value is too small, and a lead may be chance; raise n_origins "
+            f"to {needed} or more"
+        )
     if (others["tied"] & others["p_value"].isna()).any():
         warn(
             "there are too few origins to test the lead, so p_value is NaN and even a far worse "

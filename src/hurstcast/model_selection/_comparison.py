@@ -1,6 +1,5 @@
 """The result of a comparison, and how its tables are drawn up."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -148,8 +147,7 @@ class Scorer:
         losses = [record.losses(self.criteria[0]) for record in records]
         with np.errstate(invalid="ignore"):  # where both losses are infinite
             gaps = [each - losses[leader] for each in losses]
-        overlap = math.ceil(self.plan.steps[-1] / self.plan.stride)
-        p_values = np.array([p_value(gap, overlap) for gap in gaps])
+        p_values = np.array([p_value(gap, self.plan.overlap) for gap in gaps])
         p_values[leader] = np.nan
         return p_values
 

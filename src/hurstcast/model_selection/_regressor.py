@@ -1,6 +1,7 @@
 """A forecaster in scikit-learn's clothes."""
 
 import copy
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -94,7 +95,7 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         except TypeError:
             raise ValueError(
                 f"X has labels of type {labels.dtype}, but the fitted rows had {seen.dtype}; "
-                "label both alike, or pass an array"
+                "label both alike and without repeats, or pass an array"
             ) from None
         if not (is_later | labels.isin(seen)).all():
             raise ValueError(f"X has rows from before the end of the fitted ones; {_SPLIT_BY_TIME}")
@@ -140,5 +141,8 @@ def _labels(data: Any) -> pd.Index | None:
         raise ValueError("ForecastRegressor takes one series; for a panel, use compare")
     if not isinstance(index, pd.Index):
         return None
+    if index.inferred_type == "string":  # dates, as `read_csv` leaves them
+        with suppress(ValueError):
+            index = pd.to_datetime(index, format="ISO8601")
     index = plain_labels(index)[0]
     return index if is_time(index) else None

@@ -45,6 +45,11 @@ class Plan:
         """How many make up one forecast."""
         return FIRST_QUANTILE + len(self.levels)
 
+    @property
+    def overlap(self) -> int:
+        """How many neighbouring origins forecast across the same row."""
+        return -(-self.steps[-1] // self.stride)
+
     def origins(self, n: int) -> range:
         """For a series of `n` rows. The last step from the last origin is its last row."""
         last = n - self.steps[-1]

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from sktime.forecasting.base import BaseForecaster
 
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast._warnings import collecting
-from hurstcast.forecasters._mrw import MRWVolatilityForecaster
+from hurstcast._warnings import warn
 from hurstcast.model_selection._rolling import FIRST_QUANTILE, POINT, VARIANCE, Plan
-from hurstcast.model_selection._series import Series, parts_of
+from hurstcast.model_selection._series import Series
 
 DECILES = tuple(k / 10 for k in range(1, 10))
 CRITERIA = ("mase", "rmsse", "pinball", "qlike", "rmse", "mae", "w1", "w2")
@@ -105,14 +103,20 @@ class Record:
         return np.where(np.isnan(gap), np.nan, gap <= 0 if or_at else gap < 0)
 
     def _qlike(self) -> FloatArray:
-        """As in `hurstcast.metrics.QLIKE`."""
+        """As in `hurstcast.metrics.QLIKE`, but a return of zero counts too."""
         observed, forecast = self.truth.observed, self.points
         if self.target == "returns":
             observed, forecast = observed**2, forecast**2 + self.variances
         elif self.target == "volatility":
             observed, forecast = observed**2, forecast * np.abs(forecast)
-        ratio = np.where(observed > 0, observed, np.nan) / np.where(forecast > 0, forecast, np.nan)
-        return np.where((forecast <= 0) & (observed > 0), np.inf, ratio - np.log(ratio) - 1)
+        positive = np.where(forecast > 0, forecast, np.nan)
+        ratio = np.where(observed > 0, observed, np.nan) / positive
+        losses = np.where((forecast <= 0) & (observed > 0), np.inf, ratio - np.log(ratio) - 1)
+        if self.target not in ("returns", "squared returns"):
+            return losses
+        # Without them too high a variance would win. Only the term that no model changes is lost.
+        usual = np.expand_dims(mean(observed, (1, 2)), (1, 2))
+        return np.where(observed == 0, np.log(positive / np.where(usual, usual, np.nan)), losses)
 
 
 def _power(criterion: str) -> int:
@@ -131,17 +135,11 @@ def mean(values: FloatArray, axis: int | tuple[int, ...] | None = None) -> Float
     return np.nansum(values, axis) / np.where(count > 0, count, np.nan)
 
 
-def target_of(forecasters: list[BaseForecaster], series: list[Series], plan: Plan) -> str:
-    """What a volatility model among them takes y for, before the first origin; else "level"."""
-    parts = [part for each in forecasters for part in parts_of(each).values()]
-    model = next((part for part in parts if isinstance(part, MRWVolatilityForecaster)), None)
-    if model is None:
-        return "level"
-    if model.observed != "auto":
-        return model.observed
-    values = series[0].values
-    first_origin = plan.origins(len(values))[0]
-    with collecting():
-        reader = MRWVolatilityForecaster().fit(values[:first_origin])
-    # A proxy may be either, and QLIKE is defined on a variance.
-    return "returns" if reader.observed_ == "returns" else "variance"
+def warn_of_unscored(series: list[Series], truth: Truth) -> None:
+    """Name a series that has only NaN after its origins, as a short column of a wide frame may."""
+    empty = np.flatnonzero(np.isnan(truth.observed).all(axis=(1, 2)))
+    if len(empty):
+        warn(
+            f"{len(empty)} of {len(series)} series, such as {series[empty[0]].name!r}, have no "
+            "value after their origins and are not scored; pass a panel without trailing NaN"
+        )

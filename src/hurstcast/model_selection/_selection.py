@@ -22,9 +22,10 @@ from hurstcast.model_selection._scores import (
     Truth,
     as_losses,
     mean,
-    target_of,
+    warn_of_unscored,
 )
 from hurstcast.model_selection._series import Series, split_series
+from hurstcast.model_selection._targets import target_of
 
 _INFORMATION_CRITERIA = ("aic", "bic")
 
@@ -135,10 +136,11 @@ def _backtests(
     numbers = forecasts_of(candidates, series, plan, progress)
     if is_squared:
         numbers = (numbers[..., POINT] ** 2 + numbers[..., VARIANCE])[..., None]
-        target = "variance"
+        target = "squared returns"
     truth = Truth.of(series, plan, power=2 if is_squared else 1)
     if np.isnan(truth.observed).all():
         raise ValueError("the backtest has no observed value to score")
+    warn_of_unscored(series, truth)
     columns = dict.fromkeys(["rmse", "mae", "w1", "w2", criterion])
     records = (Record(truth, each, levels, target) for each in numbers)
     return [{name: float(mean(each.score(name, (1, 2)))) for name in columns} for each in records]

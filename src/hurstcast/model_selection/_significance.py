@@ -9,6 +9,7 @@ from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.model_selection._scores import mean
 
 _FEWEST_ORIGINS = 10  # for each that a forecast overlaps
+_TOGETHER = 1.5
 
 
 def diebold_mariano(differences: FloatArray, overlap: int = 1) -> float:
@@ -38,12 +39,24 @@ def p_value(differences: FloatArray, overlap: int) -> float:
     """For differences in loss by series, origin and step.
 
     Averaging over the series at each origin allows for shocks that they share. With few origins
-    and more series, the series must stand in as independent trials.
+    and more series, the series stand in as independent trials, unless they plainly move together.
     """
     n_series, n_origins, _ = differences.shape
-    if n_origins < _FEWEST_ORIGINS * overlap and n_series > n_origins / overlap:
-        return diebold_mariano(mean(differences, (1, 2)))
-    return diebold_mariano(mean(differences, (0, 2)), overlap)
+    over_time = diebold_mariano(mean(differences, (0, 2)), overlap)
+    if n_origins >= _FEWEST_ORIGINS * overlap or n_series <= n_origins / overlap:
+        return over_time
+    over_series = diebold_mariano(mean(differences, (1, 2)))
+    if n_origins > overlap and _move_together(mean(differences, 2)):
+        return max(over_series, over_time)
+    return over_series
+
+
+def _move_together(rows: FloatArray) -> bool:
+    """Whether their sum varies much more than that of independent rows would."""
+    if np.isinf(rows).any():
+        return False
+    centred = np.nan_to_num(rows - mean(rows, 1)[:, None])
+    return bool(np.sum(centred.sum(axis=0) ** 2) > _TOGETHER * np.sum(centred**2))
 
 
 def are_rejected(p_values: FloatArray, level: float = 0.05) -> BoolArray:

@@ -11,18 +11,29 @@ from hurstcast._models.mrw.fit import LARGEST_LAMBDA2, AnyFit
 from hurstcast._models.mrw.returns import ReturnsFit
 from hurstcast._typing import FloatArray
 
+_NEGATIVE_SHARE = 0.15  # of the values that are not zero
+
+
+def has_many_negatives(values: FloatArray) -> bool:
+    """Whether they are too many for errors in a proxy."""
+    return bool(np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values))
+
+
+def unlike_returns(observed: FloatArray) -> str:
+    """Returns are centred near zero, and all but uncorrelated. This says what is not so."""
+    centred, chance = observed - observed.mean(), 3 / math.sqrt(len(observed))
+    if abs(observed.mean()) > (0.5 + chance) * observed.std():
+        return "is far from zero on average"
+    is_correlated = centred[1:] @ centred[:-1] > (0.3 + chance) * (centred @ centred)
+    return "is strongly autocorrelated" if is_correlated else ""
+
 
 def minding_logarithms(fit: ReturnsFit) -> ReturnsFit:
-    """Returns are centred near zero, and all but uncorrelated. A log variance is neither."""
+    """Note if y is more like a log variance than like returns."""
     fit = minding_trends(fit, fit.sample.values)
-    centred = np.nan_to_num(fit.returns) / math.sqrt(fit.mean_square)
-    count = len(fit.sample.observed)
-    chance = 3 / math.sqrt(count)
-    is_off_centre = abs(fit.mean) > (0.5 + chance) * math.sqrt(fit.mean_square)
-    is_correlated = centred[1:] @ centred[:-1] > (0.3 + chance) * count
-    if fit.caveat or not (is_off_centre or is_correlated):
+    finding = unlike_returns(fit.sample.observed)
+    if fit.caveat or not finding:
         return fit
-    finding = "is far from zero on average" if is_off_centre else "is strongly autocorrelated"
     caveat = f"y was read as returns, but {finding}; if it is a log variance, pass np.exp(y)"
     return replace(fit, caveat=caveat)
 

@@ -13,6 +13,7 @@ from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
 from hurstcast._models.mrw.caveats import (
+    has_many_negatives,
     minding_bounds,
     minding_logarithms,
     minding_prices,
@@ -51,7 +52,6 @@ from hurstcast.estimation._rough_volatility import (
 from hurstcast.estimation._signals import STEPS, fit_signals
 from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
-_NEGATIVE_SHARE = 0.15  # of the values that are not zero; above it, y holds returns
 _ROOT_T = 250.0
 _USUAL_VARIANCE = 3.0  # of log volatility given past returns, in units of λ²
 _RETURNS_ERROR = 0.2  # the relative error of the fitted one
@@ -113,8 +113,7 @@ class MRWModel(Model):
         """The signal to forecast, or a baseline if the sample has none."""
         values, observed = sample.observed, self.observed
         if observed == "auto":
-            many_negative = np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values)
-            observed = "returns" if many_negative else "volatility"
+            observed = "returns" if has_many_negatives(values) else "volatility"
         if observed == "returns":
             return self._read_returns(sample)
         return self._read_proxy(sample, observed)
