@@ -67,3 +67,15 @@ def test_features_recover_their_parameters():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_the_features_pass_scikit_learns_checks():
     assert sum(x["status"] == "passed" for x in check_for_scikit_learn(MemoryFeatures())) > 35
+
+
+def test_the_tail_index_is_that_of_the_tail():
+    noise = np.random.default_rng(0).standard_t(2, (10, 5000))
+    assert_allclose(np.median(MemoryFeatures().fit_transform(noise)[:, 2]), 2, rtol=0.15)
+
+
+def test_a_far_step_on_trading_days_is_not_taken_for_the_next():
+    days = pd.bdate_range("2020", periods=313).delete([20, 90, 200])
+    differencer = FractionalDifferencer(1).fit(pd.Series(np.arange(300.0), days[:300]))
+    with pytest.warns(HurstcastWarning, match="guessed"):
+        assert_allclose(differencer.inverse_transform(pd.Series([1.0], days[-1:])), 309)

@@ -9,12 +9,14 @@ import pandas as pd
 
 from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_number
+from hurstcast._models.diagnosis import spike_caveat
 from hurstcast._models.fit import Sample
 from hurstcast._models.wrappers.season import in_steps
 from hurstcast._panel.containers import read_y
 from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.tables import split
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import warn
 from hurstcast.estimation._memory import (
     DIFFERENCE_ABOVE,
     Estimate,
@@ -38,6 +40,7 @@ __all__ = ["MemoryReport", "memory_report"]
 _PLAINLY = 2.33  # standard errors, for a one-sided test at 1%
 _WANDERING = 0.6  # estimates of d from here on are "nonstationary", even if ½ is within their error
 _NEGLIGIBLE = 0.25  # "short" needs evidence that d is below this
+_YEARLY_SHARE = 0.25  # of the variance
 _ADVICE = {
     "long": "The series has long memory: distant values stay correlated, and averages settle "
     "slowly. Try AutoLongMemoryForecaster or ARFIMAForecaster.",
@@ -154,6 +157,8 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
         raise ValueError("y must be one series; for many, use memory_local_whittle")
     sample = _timed(series[0], table.index.get_level_values(-1))
     values, periods = _without_seasons(sample, sp)
+    if caveat := spike_caveat(values) or _yearly_caveat(values, sample):
+        warn(caveat)
     report = _report(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
     detrended = None if report.verdict == "level shifts" else without_trend(values)
@@ -162,6 +167,19 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     report = _report(detrended, periods)
     verdict = "level shifts" if report.verdict == "short" else report.verdict
     return replace(report, verdict=verdict, has_trend=True)
+
+
+def _yearly_caveat(values: FloatArray, sample: Sample) -> str:
+    """A warning if a wave of one year explains much, though y is too short to take it out."""
+    year, seen = max(sample.periods or [0]), ~np.isnan(values)
+    if not year < np.ptp(sample.times) + 1 < 2 * year - 1:
+        return ""
+    angles = 2 * np.pi * sample.times[seen] / year
+    wave = np.transpose([np.ones(len(angles)), np.sin(angles), np.cos(angles)])
+    fitted = wave @ np.linalg.lstsq(wave, values[seen])[0]
+    if fitted.var() < _YEARLY_SHARE * values[seen].var():
+        return ""
+    return "y may have a yearly cycle, which passes for memory, but it spans under two years"
 
 
 def _report(adjusted_values: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
@@ -218,7 +236,8 @@ def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, 
             periods = find_periods(values, times, None)
     else:
         given = [period for period in np.ravel(sp).tolist() if period not in (None, 1)]
-        checked = [check_number("sp", period, 2, len(values) / 2, "[]") for period in given]
+        name = "sp, of which y must hold two cycles,"
+        checked = [check_number(name, period, 2, len(values) / 2, "[]") for period in given]
         periods = tuple(in_steps(period, sample) for period in checked)
     for period in sorted(periods):
         values = values - fit_season(values, times, period).at(times)
@@ -235,6 +254,8 @@ def _verdict(narrow: Estimate, adjusted: Estimate, has_shifts: bool) -> str:
     if min(lowest) > 0:
         return "long" if min(narrow.memory, adjusted.memory) < _WANDERING else "nonstationary"
     is_short = lowest[1] <= 0 and min(highest) < _NEGLIGIBLE and lowest[0] <= 0.5
+    if highest[1] < 0 < lowest[0]:  # the two contradict each other
+        return "unclear"
     return "short" if is_short else "unclear"
 
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from hurstcast import HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.diagnostics import memory_report
 from hurstcast.estimation import memory_dfa, memory_gph, memory_local_whittle
@@ -138,3 +139,16 @@ def test_absent_dates_do_not_shift_the_season_of_a_report(sp):
     report = memory_report(noise + 5 * (noise.index.dayofweek > 4), sp)
     assert report.periods == (7,)
     assert report.memory == pytest.approx(memory_report(noise, sp=1).memory, abs=0.05)
+
+
+def test_strong_memory_in_a_short_series_is_not_called_short():
+    series = FractionalGaussianNoise(0.9).simulate(500, 60, random_state=0)
+    assert sum(memory_report(y).verdict == "short" for y in series) <= 3
+
+
+def test_a_report_warns_of_a_sentinel_and_of_a_year_that_it_cannot_take_out():
+    y = pd.Series(np.random.default_rng(0).standard_normal(600), pd.date_range("2020", periods=600))
+    with pytest.warns(HurstcastWarning, match="far from all others"):
+        memory_report(y.mask(y.index == "2020-06-01", -999))
+    with pytest.warns(HurstcastWarning, match="under two years"):
+        memory_report(y + 3 * np.sin(2 * np.pi * np.arange(600) / 365))

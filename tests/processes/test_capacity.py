@@ -70,3 +70,7 @@ def test_overflow_is_that_of_the_likeliest_time_scale_and_inverts(hurst):
 def test_a_whole_number_of_servers_may_be_a_float():
     rounded_up = MMcQueue(2.1, 1.0, np.ceil(2.1))
     assert_allclose(rounded_up.simulate(50, random_state=0), QUEUE.simulate(50, random_state=0))
+
+
+def test_a_buffer_beyond_all_floats_is_infinite():
+    assert FractionalTraffic(0.99, 1e6, 1e6).buffer(1.001e6, 1e-9) == np.inf

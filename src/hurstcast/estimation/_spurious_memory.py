@@ -8,6 +8,8 @@ from hurstcast.estimation._memory import Estimate, low_frequencies, power_law, p
 ONE_SIDED = 1.645  # standard errors, for a one-sided test at 5%
 
 _ROOTS = 1 - np.geomspace(1.5, 0.02, 30)  # of the AR(1) factor: from −0.5 to 0.98
+_MIRRORED = -0.25
+_MIRROR_COST = 5.0  # in log likelihood
 _MOST_FREQUENCIES = 20_000
 _TREND_POWER = 25.0  # five standard errors, since the spectrum that gives them is itself estimated
 
@@ -20,7 +22,11 @@ def beside_autoregression(values: FloatArray, is_path: bool) -> Estimate:
     gains = 1 + _ROOTS[:, None] ** 2 - 2 * np.outer(_ROOTS, np.cos(frequencies))
     memories = np.array([power_law(logs, power * gain) for gain in gains])
     inverses = gains * np.exp(2 * np.outer(memories, logs))
-    best = np.argmin(np.log(inverses @ power) - np.log(inverses).mean(axis=1))
+    losses = len(power) * (np.log(inverses @ power) - np.log(inverses).mean(axis=1))
+    # A root near 1 with d − 1 mirrors no root with d, so such a peak must win clearly.
+    is_peak = (np.diff(losses, prepend=np.inf) <= 0) & (np.diff(losses, append=np.inf) >= 0)
+    is_mirror = (memories + is_path < _MIRRORED) & (_ROOTS > 0.7)
+    best = np.argmin(np.where(is_peak, losses + _MIRROR_COST * is_mirror, np.inf))
     slopes = np.array([2 * logs, 2 * (_ROOTS[best] - np.cos(frequencies)) / gains[best]])
     variance = np.linalg.inv(len(power) * np.cov(slopes))[0, 0]
     return Estimate(float(memories[best] + int(is_path)), float(variance**0.5))

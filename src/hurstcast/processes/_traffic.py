@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hurstcast._checks import check_count, check_number, check_series
@@ -73,7 +74,8 @@ class FractionalTraffic:
     def buffer(self, bandwidth: float, probability: float) -> float:
         """The buffer at which `overflow_probability` is `probability`."""
         room = self._needed(probability) / self._spare(bandwidth) ** self.hurst
-        return float(room ** (1 / (1 - self.hurst)))
+        with np.errstate(over="ignore"):  # to infinity
+            return float(np.power(room, 1 / (1 - self.hurst)))
 
     def bandwidth(self, buffer: float, probability: float) -> float:
         """The bandwidth at which `overflow_probability` is `probability`."""

@@ -118,9 +118,11 @@ class FractionalDifferencer(BaseTransformer):
         seen = self._seen.index
         if labels.dtype.kind == seen.dtype.kind and labels[0] > seen[-1]:
             timeline = Timeline.of(seen)
-            if timeline.regular:
+            if timeline.rule:
                 steps = timeline.steps_at(labels)
-                if steps[-1] <= _FURTHEST_STEP * len(seen):
+                if not timeline.regular and 1 < steps[0] <= timeline.longest_gap:
+                    warn("a holiday is taken to come next; forecast every step from 1 on")
+                elif steps[-1] <= _FURTHEST_STEP * len(seen):
                     return steps - 1
         return np.arange(len(labels))
 

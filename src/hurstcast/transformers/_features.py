@@ -14,6 +14,7 @@ from hurstcast.estimation._quadratic_variation import check_filter, fit_quadrati
 from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
 
 _NAMES = ("memory", "roughness", "tail_index")
+_FEWEST_IN_A_TAIL = 25
 
 
 class MemoryFeatures(TransformerMixin, BaseEstimator):
@@ -22,8 +23,8 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
     - "memory" is the local Whittle estimate of d: 0 for white noise, and 1 for a random walk.
     - "roughness" is the Hurst index of the series read as a path, from its shortest scales: near 0
       for noise, ½ for a random walk, and near 1 for a smooth curve.
-    - "tail_index" is α of a double Pareto fit to its changes, from 1.05 for the heaviest tails to
-      100 for those no heavier than exponential.
+    - "tail_index" is α of a generalised Pareto fit to the largest tenth of its changes, from 1.05
+      for the heaviest tails to 100 for those no heavier than exponential.
 
     A series that lies on a line, or has under 32 observed values, gets NaN. Nothing is learned
     in `fit`.
@@ -67,5 +68,8 @@ def _features(row: FloatArray) -> tuple[float, float, float]:
     roughness = variation[0] if variation else math.nan
     changes = np.diff(scaled[~np.isnan(scaled)])
     sizes = np.abs(changes - np.median(changes))
-    tail_index = fit_sizes(sizes[sizes > 1e-12], *TAIL_BOUNDS, None)[0]
+    sizes = np.sort(sizes[sizes > 1e-12])
+    largest = sizes[-max(len(sizes) // 10, _FEWEST_IN_A_TAIL) :]
+    excesses = largest[largest > largest[0] + 1e-12] - largest[0]
+    tail_index = fit_sizes(excesses, *TAIL_BOUNDS, None)[0] if len(excesses) else TAIL_BOUNDS[1]
     return local_whittle(values).memory, roughness, tail_index
