@@ -20,6 +20,7 @@ from hurstcast._laws.marginals import (
 from hurstcast._laws.mixtures import NormalMixture, mixture_moments
 from hurstcast._laws.pareto import ParetoSum
 from hurstcast._laws.quadrature import LEVELS, WEIGHTS
+from hurstcast._laws.tabulated import censored
 from hurstcast._typing import FloatArray
 
 _LARGEST_EXPONENT = 340.0  # whose exponential can still be squared
@@ -78,6 +79,9 @@ class Rescaled(Marginals):
             weights, centres = np.ones_like(spreads), inner.mean[:, None]
         elif isinstance(inner, NormalMixture):
             weights, centres, spreads = inner.weights, inner.centres, inner.spreads
+        elif scale.name is None:
+            cut = censored(inner, floor)
+            return cls(cut.mean, cut.variance, inner, scale, floor, centre)
         else:
             mean, variance = _from_quantiles(inner, scale, floor)
             return cls(mean, variance, inner, scale, floor, centre)
@@ -162,8 +166,8 @@ def _from_quantiles(inner: Marginals, scale: Scale, floor: float) -> tuple[Float
 
     mean, variance = in_blocks(inner, moments, len(LEVELS)).T
     if isinstance(inner, ParetoSum):
-        finite_below = inner.tail_index / {None: 1, "sqrt": 2, "log": math.inf}[scale.name]
-        finite_below = np.where(inner.variance > 0, finite_below, np.inf)
+        order = inner.tail_index / 2 if scale.name == "sqrt" else 0.0
+        finite_below = np.where(inner.variance > 0, order, np.inf)
         mean = np.where(finite_below > 1, mean, np.inf)
         variance = np.where(finite_below > 2, variance, np.inf)
     return mean, variance
