@@ -229,7 +229,7 @@ def test_one_wild_value_leaves_the_season_and_gets_a_warning(period):
     season = 30 * np.sin(2 * np.pi * time / period) + 10 * np.cos(4 * np.pi * time / period)
     y = pd.Series(season + np.asarray(noise(len(time))))
     y.iloc[-41] += 9999
-    with pytest.warns(HurstcastWarning, match="the value 40 rows before the last is far from all"):
+    with pytest.warns(HurstcastWarning, match="the value 40 rows before the last observed"):
         forecaster = FBMPredictor(sp=period, observed="increments").fit(y)
     assert_allclose(np.ptp(forecaster.profile_), np.ptp(season), rtol=0.1)
     assert not forecaster.fit(y.mask(y > 5000)).caveat_

@@ -84,3 +84,10 @@ def test_the_interval_for_a_mean_wait_is_positive_and_covers():
     low, high = np.transpose([interval_of("mean", each) for each in summaries])
     assert low.min() > 0
     assert np.mean((low < 4) & (high > 4)) >= 0.9
+
+
+@pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
+def test_data_without_noise_or_length_still_have_a_summary():
+    assert "error_variance" in WienerHopfQueuePredictor().fit(1.05 ** np.arange(200)).summary()
+    short = np.array([5.2, 6.24, 3.43, 4.36, 4.24, 5.09, 5.17])
+    assert "sigma" in ARFIMAForecaster((1, None, 1)).fit(short).summary()

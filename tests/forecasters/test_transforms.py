@@ -241,3 +241,14 @@ def test_steady_growth_gets_advice_that_works():
         AutoLongMemoryForecaster().fit(y[:60])
     forecast = AutoLongMemoryForecaster(transform="log").fit(y[:60]).predict(12)
     assert_allclose(forecast, y[60:], rtol=0.08)
+
+
+def test_skewed_noise_does_not_pass_for_growth():
+    panel = pd.DataFrame(np.random.default_rng(0).exponential(size=(100, 50)))
+    assert not FBMPredictor(transform="auto").fit(panel).caveat_.str.contains("steady").any()
+
+
+def test_a_floor_out_of_reach_keeps_the_variance_of_a_heavy_tail():
+    given = {"memory": 0.0, "location": 1e4, "tail_index": 2.5, "scale": 1.0}
+    forecaster = FGPMForecaster(point="mean", **given).fit(NOISE + 1e4)
+    assert_allclose(forecaster.predict_var(1), 2 * 2.5**2 / (1.5 * 0.5), rtol=1e-6)

@@ -15,6 +15,7 @@ _FEWEST_TO_ESTIMATE = 5
 _FEWEST_TO_TRUST = 16
 _FEWEST_FOR_A_SPIKE = 30
 _SPIKE_SHARE = 0.8
+_LEFT_OF_GROWTH = 0.25  # the spread about the line, over that along it
 _DICKEY_FULLER = 20.7  # a random walk has n(1 − ρ) below this in 99 samples of 100
 _SLOW_REVERSION = 0.15  # 1 − ρ must be below this too, or many short series would be suspect
 
@@ -74,8 +75,9 @@ def spike_caveat(values: FloatArray) -> str:
     spikes = -2 * changes[:-1] * changes[1:]
     if not spikes.max() > _SPIKE_SHARE * (changes @ changes):
         return ""
+    n_later = rows[-1] - rows[spikes.argmax() + 1]
     return (
-        f"the value {len(values) - 1 - rows[spikes.argmax() + 1]} rows before the last is far from "
+        f"the value {n_later} rows before the last observed one is far from "
         "all others, and distorts the fit; if it is an error, set it to NaN"
     )
 
@@ -88,7 +90,8 @@ def growth_caveat(sample: Sample) -> str:
     rows, roots = np.flatnonzero(~np.isnan(sample.values)), np.sqrt(values)
     lines = np.polynomial.polynomial.polyfit(rows, np.transpose([np.log(roots), roots]), 1)
     of_logs, of_roots = np.polynomial.polynomial.polyval(rows, lines)
-    if np.std(np.log(roots) - of_logs) > np.std(1 - of_roots / roots) / 2:
+    left = np.std(np.log(roots) - of_logs)
+    if left > _LEFT_OF_GROWTH * np.std(of_logs) or left > np.std(1 - of_roots / roots) / 2:
         return ""
     return (
         'y grows by a steady share, so the forecast may lag; if that goes on, use transform="log"'

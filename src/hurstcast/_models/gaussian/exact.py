@@ -203,7 +203,9 @@ class GaussianFit(Fit):
         The error of a mean or a drift goes as n to the power of the memory, so it is averaged over
         the error in that.
         """
-        widening = math.exp(min(np.nan_to_num(memory_error) * math.log(self.n_terms), 1.0) ** 2)
+        widening = math.exp(
+            min(float(np.nan_to_num(memory_error)) * math.log(self.n_terms), 1.0) ** 2
+        )
         names = [f"X[{name}]" for name in self.sample.regressor_names]
         if self.model.trend.drift is None:
             names.append("drift")

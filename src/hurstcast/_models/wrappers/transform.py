@@ -186,7 +186,8 @@ def _bias_caveat(fit: TransformedFit) -> str:
     rows = np.flatnonzero(np.isfinite(means + values))
     known = rows[_SETTLING * (len(fit.sample.regressors) + 2) :]
     total = values[known].sum()
-    if not total or abs(means[known].sum() - total) <= _MOST_BIAS * total:
+    errors = means[known] - values[known]
+    if not total or abs(errors.sum()) <= max(_MOST_BIAS * total, 2 * np.linalg.norm(errors)):
         return ""
     return (
         f"the mean forecasts of the training rows add up to {means[known].sum() / total:.0%} of "

@@ -58,7 +58,7 @@ def infer_rule(labels: pd.Index) -> Rule | None:
 
 
 def rough_rule(labels: pd.DatetimeIndex) -> Cycle | None:
-    """Round and equal steps that times keep to but for some jitter, and for a few holes."""
+    """Round and equal steps that times keep to but for some jitter, and a few holes or strays."""
     if len(labels) < _FEWEST_JITTERED:
         return None
     ticks = to_ticks(labels[-_RECENT_LABELS:], wall=True)
@@ -67,7 +67,7 @@ def rough_rule(labels: pd.DatetimeIndex) -> Cycle | None:
     angles = 2 * np.pi * (ticks % step) / step
     phase = np.angle(np.exp(1j * angles).mean())
     is_near = np.cos(angles - phase) > np.cos(2 * np.pi * _MOST_JITTER)
-    if not (is_near.all() and 0.8 < len(ticks) * step / (np.ptp(ticks) + step) < 1.01):
+    if not (is_near.mean() > 0.95 and 0.8 < len(ticks) * step / (np.ptp(ticks) + step) < 1.01):
         return None
     return Cycle.even(step, round(phase / (2 * np.pi) * step), wall=True)
 

@@ -3,7 +3,9 @@
 import html
 import math
 import textwrap
+from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 
 from hurstcast._models.baseline import Baseline
@@ -121,7 +123,9 @@ def _facts(found: Description) -> Block:
 
 
 def _residual_tests(fit: Fit) -> tuple[Block, list[str]]:
-    found = None if isinstance(fit, Baseline) else ljung_box(fit)
+    found = None
+    with suppress(np.linalg.LinAlgError):  # data without noise can leave no in-sample errors
+        found = None if isinstance(fit, Baseline) else ljung_box(fit)
     if found is None:
         return [], []
     lags, plain, squared = found
