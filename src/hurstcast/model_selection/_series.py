@@ -41,11 +41,11 @@ class Series:
         return Series(self.key, self.y.set_axis(labels), X)
 
 
-def parts_of(forecaster: BaseForecaster) -> dict[str, Forecaster]:
-    """The package's forecasters within one, by the prefix of their parameters."""
+def parts_of(forecaster: BaseForecaster, kind: type = Forecaster) -> dict[str, Any]:
+    """The forecasters of a kind within one, by the prefix of their parameters."""
     nested = {f"{name}__": part for name, part in forecaster.get_params().items()}
     parts = {"": forecaster, **nested}
-    return {prefix: part for prefix, part in parts.items() if isinstance(part, Forecaster)}
+    return {prefix: part for prefix, part in parts.items() if isinstance(part, kind)}
 
 
 def split_series(y: Any, X: Any, forecasters: list[BaseForecaster]) -> list[Series]:

@@ -29,14 +29,6 @@ def target_of(forecasters: list[BaseForecaster], series: list[Series], plan: Pla
 
 def _volatility_models(forecaster: BaseForecaster) -> list[MRWVolatilityForecaster]:
     """Those within it that see y itself, and not what a transformer made of it."""
-    nested = {f"{name}__": part for name, part in forecaster.get_params().items()}
-    hidden = tuple(
-        prefix
-        for prefix, part in {"": forecaster, **nested}.items()
-        if isinstance(part, TransformedTargetForecaster)
-    )
-    return [
-        part
-        for prefix, part in parts_of(forecaster).items()
-        if isinstance(part, MRWVolatilityForecaster) and not prefix.startswith(hidden)
-    ]
+    hidden = tuple(parts_of(forecaster, TransformedTargetForecaster))
+    models = parts_of(forecaster, MRWVolatilityForecaster)
+    return [model for prefix, model in models.items() if not prefix.startswith(hidden)]
