@@ -158,6 +158,10 @@ class Fit(ABC):
         """The same parameters, conditioned on another sample."""
         return replace(self, sample=sample)
 
+    def noting(self, caveat: str) -> Self:
+        """The same fit with this caveat, if there is one, before its own."""
+        return replace(self, caveat=joined(caveat, self.caveat)) if caveat else self
+
     def copy(self) -> Self:
         """The same fit, with caches of its own."""
         return replace(self)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.diagnosis import degenerate_fit, shortness_caveat, signals_caveat
-from hurstcast._models.fit import Fit, Sample, joined
+from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.wrappers.selection import independent, only, restored
 
 _CHUNK_ROWS = 250_000  # estimated together, which bounds the working memory
@@ -42,7 +42,8 @@ class Model:
 
     def _estimate_chunk(self, samples: list[Sample]) -> list[Fit]:
         if not self.needs_regressors:
-            return list(map(_minding_signals, self._estimate_or_fall_back(samples)))
+            fits = self._estimate_or_fall_back(samples)
+            return [fit.noting(signals_caveat(fit.sample)) for fit in fits]
         kept = [independent(sample, self.trend) for sample in samples]
         fits = self._estimate_or_fall_back(list(map(only, samples, kept)))
         return list(map(restored, fits, samples, kept))
@@ -73,11 +74,6 @@ class Model:
     def _minding_length(self, fit: Fit) -> Fit:
         caveat = "" if self.is_specified else shortness_caveat(fit.sample)
         return replace(fit, caveat=caveat) if caveat else fit
-
-
-def _minding_signals(fit: Fit) -> Fit:
-    caveat = signals_caveat(fit.sample)
-    return replace(fit, caveat=joined(caveat, fit.caveat)) if caveat else fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hurstcast._models.baseline import Baseline
-from hurstcast._models.fit import Fit, joined
+from hurstcast._models.fit import Fit
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.tables import Key
 from hurstcast._panel.track import History, Track
@@ -30,7 +30,7 @@ def minding_lost_rows(fit: Fit, history: History) -> Fit:
         f"{lost} of {n_observed} observed rows count as gaps because X has NaN there, most in "
         f"{worst!r}; fill or drop that column"
     )
-    return replace(fit, caveat=joined(caveat, fit.caveat))
+    return fit.noting(caveat)
 
 
 def minding_seasons(panel: Panel, keys: list[Key]) -> Panel:
@@ -39,8 +39,10 @@ def minding_seasons(panel: Panel, keys: list[Key]) -> Panel:
     def noted(track: Track) -> Track:
         if getattr(track.current, "sp", 1) == 1 or _RETIMED in track.current.caveat:
             return track
-        fits = track.estimated, track.current  # only the first is saved
-        return Track(track.history, *(replace(x, caveat=joined(_RETIMED, x.caveat)) for x in fits))
+        # Both, since only the estimated fit is saved.
+        return Track(
+            track.history, track.estimated.noting(_RETIMED), track.current.noting(_RETIMED)
+        )
 
     changed = {
         key: replace(panel.members[key], tracks=tuple(map(noted, panel.members[key].tracks)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hurstcast._models.diagnosis import nonstationarity
-from hurstcast._models.fit import Sample, joined
+from hurstcast._models.fit import Sample
 from hurstcast._models.mrw.fit import LARGEST_LAMBDA2, AnyFit
 from hurstcast._models.mrw.returns import ReturnsFit
 from hurstcast._typing import FloatArray
@@ -43,7 +43,7 @@ def minding_prices(fit: AnyFit) -> AnyFit:
     if fit.leverage is None or (fit.returns < 0).any() or np.isnan(fit.returns).all():
         return fit
     caveat = "the first column of X is never negative, so leverage has no effect; pass returns"
-    return replace(fit, caveat=joined(caveat, fit.caveat))
+    return fit.noting(caveat)
 
 
 def minding_bounds(fit: AnyFit) -> AnyFit:

@@ -57,9 +57,8 @@ class WaitsFit(LinearFit):
     @classmethod
     def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
         """Collect the most recent innovations, and the errors of what was estimated."""
-        fit = super().of(predictor, caveat, mean_is_given)
+        fit = super().of(predictor, caveat or _long_wait_caveat(predictor), mean_is_given)
         n = len(predictor.sample.observed)
-        fit = replace(fit, caveat=caveat or _long_wait_caveat(predictor))
         intercept_error = 0.0 if mean_is_given else fit.error_variance**0.5 / math.sqrt(n)
         if predictor.reflections is None:
             return replace(fit, intercept_error=intercept_error)

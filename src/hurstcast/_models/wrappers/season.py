@@ -42,8 +42,7 @@ class SeasonalModel(Wrapper):
     def _minding_spikes(self, fit: Fit) -> Fit:
         if self.inner.has_heavy_tails or self.is_specified or isinstance(fit, Baseline):
             return fit
-        caveat = spike_caveat(_less_regressors(fit.sample, ()))
-        return replace(fit, caveat=joined(caveat, fit.caveat)) if caveat else fit
+        return fit.noting(spike_caveat(_less_regressors(fit.sample, ())))
 
     def _seasons(self, sample: Sample) -> tuple[list[Season], str]:
         times, periods, caveat = sample.times, self.periods, ""
@@ -167,7 +166,7 @@ def _adjusted(sample: Sample, seasons: list[Season]) -> Sample:
 
 def _wrapped(sample: Sample, inner: Fit, seasons: list[Season], caveat: str) -> Fit:
     if not seasons:
-        return replace(inner, caveat=joined(caveat, inner.caveat)) if caveat else inner
+        return inner.noting(caveat)
     if isinstance(inner, Baseline) and inner.sigma <= 1e-9 * sample.observed.std():
         inner = replace(inner, caveat="")  # y repeats exactly, which is no fault
     spreads, centred = [], inner.sample.values - inner.sample.observed.mean()

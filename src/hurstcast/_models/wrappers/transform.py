@@ -55,11 +55,11 @@ class TransformedModel(Wrapper):
             for sample, name, least in zip(samples, names, leasts, strict=True)
         ]
         inner = self.inner.estimate([fit.transformed(fit.sample) for fit in outer])
-        fits = [replace(fit, inner=own) for fit, own in zip(outer, inner, strict=True)]
-        return [
-            replace(fit, caveat=joined(self._caveat(fit), _bias_caveat(fit), fit.inner.caveat))
-            for fit in fits
+        fits = [
+            replace(fit, inner=own, caveat=own.caveat)
+            for fit, own in zip(outer, inner, strict=True)
         ]
+        return [fit.noting(joined(self._caveat(fit), _bias_caveat(fit))) for fit in fits]
 
     def _fallback(self, sample: Sample) -> Fit | None:
         baseline = super()._fallback(sample)
