@@ -15,11 +15,11 @@ import hurstcast
 
 PACKAGE = Path(hurstcast.__file__).parent
 LAYERS = [
-    ("_typing", "_axes", "_checks", "_warnings"),
+    ("_typing", "_axes", "_batching", "_checks", "_warnings"),
     ("_linalg",),
     ("processes",),
     ("estimation",),
-    ("_laws",),
+    ("_distributions",),
     ("_models",),
     ("_panel",),
     ("_saving",),

@@ -12,22 +12,22 @@ from hurstcast._checks import check_number
 from hurstcast._models.diagnosis import spike_caveat
 from hurstcast._models.fit import Sample
 from hurstcast._models.wrappers.season import in_steps
-from hurstcast._panel.containers import read_y
-from hurstcast._panel.labels.timeline import Timeline
-from hurstcast._panel.tables import split
+from hurstcast._panel.io.containers import read_y
+from hurstcast._panel.io.tables import split
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.estimation._memory import (
     DIFFERENCE_ABOVE,
-    Estimate,
+    PointEstimate,
     checked_and_prepared,
     dfa,
     gph,
     local_whittle,
     prepared,
 )
-from hurstcast.estimation._periods import find_periods
-from hurstcast.estimation._season import fit_season
+from hurstcast.estimation._seasonal.periods import find_periods
+from hurstcast.estimation._seasonal.profile import fit_season
 from hurstcast.estimation._spurious_memory import (
     ONE_SIDED,
     beside_autoregression,
@@ -158,7 +158,7 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     sample = _timed(series[0], table.index.get_level_values(-1))
     values, periods = _without_seasons(sample, sp)
     if caveat := spike_caveat(values) or _yearly_caveat(values, sample):
-        warn(caveat)
+        warn("spike", caveat)
     report = _report(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
     detrended = None if report.verdict == "level shifts" else without_trend(values)
@@ -244,7 +244,7 @@ def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, 
     return values, periods
 
 
-def _verdict(narrow: Estimate, adjusted: Estimate, has_shifts: bool) -> str:
+def _verdict(narrow: PointEstimate, adjusted: PointEstimate, has_shifts: bool) -> str:
     lowest = [d - ONE_SIDED * error for d, error in (narrow, adjusted)]
     highest = [d + ONE_SIDED * error for d, error in (narrow, adjusted)]
     if min(lowest) > 0.5:
@@ -259,6 +259,6 @@ def _verdict(narrow: Estimate, adjusted: Estimate, has_shifts: bool) -> str:
     return "short" if is_short else "unclear"
 
 
-def _table(estimates: dict[Any, Estimate], name: str) -> pd.DataFrame:
+def _table(estimates: dict[Any, PointEstimate], name: str) -> pd.DataFrame:
     rows = [(each.memory, *each.interval) for each in estimates.values()]
     return pd.DataFrame(rows, pd.Index(list(estimates), name=name), ["memory", "lower", "upper"])

@@ -64,8 +64,9 @@ class WillmottIndex(_ErrorMetric):
         check_choice("order", self.order, (1, 2))
         if len(y_true) == 1:
             warn(
+                "not-scored",
                 "Willmott's index means nothing on one point; "
-                "pool the forecasts with hurstcast.model_selection.pooled_scores"
+                "pool the forecasts with hurstcast.model_selection.pooled_scores",
             )
         weights = weighted_rows(self, y_true.notna() * 1.0, kwargs)
         centre = (weights * y_true).sum() / weights.sum()
@@ -111,7 +112,10 @@ class QLIKE(_ErrorMetric):
     def _losses(self, y_true: pd.DataFrame, y_pred: pd.DataFrame) -> pd.DataFrame:
         left_out = int((y_true <= 0).sum().sum())
         if left_out:
-            warn(f"QLIKE leaves out {left_out} observed variances that are zero or negative")
+            warn(
+                "not-scored",
+                f"QLIKE leaves out {left_out} observed variances that are zero or negative",
+            )
         valid = (y_pred > 0) & (y_pred < np.inf)
         ratio = y_true.where(y_true > 0) / y_pred.where(valid)
         # A forecast of no variance, or of an infinite one, is infinitely wrong.

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from hurstcast import FOUForecaster, HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.estimation import hurst_quadratic_variation
-from hurstcast.estimation._fou_two_step import RateContrast
+from hurstcast.estimation._parametric.fou_two_step import RateContrast
 from hurstcast.processes import FractionalOrnsteinUhlenbeck
 from tests.support import reference_cases
 

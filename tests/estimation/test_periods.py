@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hurstcast.estimation._periods import find_periods
+from hurstcast.estimation._seasonal.periods import find_periods
 from hurstcast.processes import FractionalBrownianMotion, FractionalGaussianNoise
 
 COUNT = 200

@@ -3,14 +3,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.auto.trends import _TrendShape
-from hurstcast.estimation import _arfima, _rough_volatility
-from hurstcast.estimation._family import Family
-from hurstcast.estimation._fou import FOUProblem
-from hurstcast.estimation._spectra import Factored
+from hurstcast._models.auto.trends import _TrendSpectrum
+from hurstcast.estimation._gaussian.log_spectra import FactoredLogSpectra
+from hurstcast.estimation._gaussian.search_space import SearchSpace
+from hurstcast.estimation._parametric import arfima as _arfima
+from hurstcast.estimation._parametric.fou import FOUProblem
+from hurstcast.estimation._volatility import rough as _rough
 
 FREQUENCIES = np.linspace(0.02, np.pi, 30)
-TREND = _TrendShape(2, 0.95)
+TREND = _TrendSpectrum(2, 0.95)
 
 
 def arfima(p, d, q):
@@ -26,8 +27,8 @@ CASES = {
     "ARFIMA(0, d, 2)": (arfima(0, None, 2), [[0.5, -0.3, 0.4], [0.9, 0.0, -0.3]]),
     "ARFIMA(2, d, 1)": (arfima(2, None, 1), [[0.9, -0.4, 0.5, 0.3], [-0.99, 0.0, 0.2, 0.0]]),
     "ARMA(1, 1)": (arfima(1, 0.0, 1), [[0.0, 0.0], [0.98, 0.7]]),
-    "nugget": (_rough_volatility._family(0.1, None, 40, 99), [[-2.0], [3.0]]),
-    "trend": (Family(TREND.build, None, None, [], Trend(), shape=TREND), [[1.0, -2.0]]),
+    "nugget": (_rough._family(0.1, None, 40, 99), [[-2.0], [3.0]]),
+    "trend": (SearchSpace(TREND.build, None, None, [], Trend(), shape=TREND), [[1.0, -2.0]]),
 }
 
 
@@ -46,7 +47,7 @@ def test_a_shape_gives_what_its_processes_do(name):
     family, points = CASES[name][0], np.array(CASES[name][1], dtype=float)
     shape = family.shape
     grids = np.zeros(len(points), dtype=int)
-    logs = Factored(shape.coefficients(points, True), [shape.table(FREQUENCIES)], grids)
+    logs = FactoredLogSpectra(shape.coefficients(points, True), [shape.table(FREQUENCIES)], grids)
     weights = np.random.default_rng(0).normal(size=logs.values.shape)
     assert_allclose(logs.gradients(weights), (logs.slopes() * weights[:, None]).sum(axis=2))
     assert_with_slopes(

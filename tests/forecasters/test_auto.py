@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 from hurstcast import AutoLongMemoryForecaster
-from hurstcast.estimation._combination import combination_weights
+from hurstcast.estimation._parametric.combination import combination_weights
 from hurstcast.processes import ARFIMA, FractionalGaussianNoise, MultifractalRandomWalk
 from tests.support import assert_share, dense_forecast
 

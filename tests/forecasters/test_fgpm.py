@@ -8,7 +8,7 @@ from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._models.fgpm.model import FGPMModel
 from hurstcast._models.fit import Sample
 from hurstcast.datasets import load_series_a
-from hurstcast.estimation._fractional_memory import _weighted_median
+from hurstcast.estimation._parametric.fgpm import _weighted_median
 from hurstcast.processes import FractionalParetoMotion, double_pareto
 from hurstcast.processes._fgpm import fractional_weights
 from tests.forecasters.roster import tolerant

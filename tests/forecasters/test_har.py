@@ -11,7 +11,11 @@ from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.arima.model import ARIMA
 
 from hurstcast import HARForecaster, HurstcastWarning
-from hurstcast._laws.gamma import positive_covariance, positive_laws, positive_paths
+from hurstcast._distributions.gamma import (
+    positive_covariance,
+    positive_distribution,
+    positive_paths,
+)
 from hurstcast.estimation import range_volatility
 from hurstcast.processes import ARFIMA
 from tests.forecasters.roster import tolerant
@@ -88,7 +92,7 @@ def test_squared_normals_get_a_chi_square_law_in_logarithms():
 
 def test_the_leaning_law_is_scipys_and_its_paths_have_its_covariance():
     logs = np.array([[1.0, 0.5], [0.5, 1.5]])
-    laws = positive_laws(np.log([2.0, 3.0]), np.diag(logs), -0.8)
+    laws = positive_distribution(np.log([2.0, 3.0]), np.diag(logs), -0.8)
     theirs = gengamma(laws.shape, 1 / laws.power, scale=np.exp(laws.log_scale))
     assert_allclose(theirs.stats(), [[2, 3], laws.variance])
     values = np.array([[1e-6, 1.0, 500.0]])

@@ -10,7 +10,7 @@ from statsmodels.tsa.stattools import pacf_burg
 from hurstcast import HurstcastWarning, WienerHopfQueuePredictor
 from hurstcast._models.fit import Future, Sample
 from hurstcast._models.queue.model import QueueModel
-from hurstcast.estimation._burg import burg
+from hurstcast.estimation._parametric.autoregression import burg
 from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, MMcQueue, OnOffQueue
 from hurstcast.processes._autoregression import Autoregression
 from tests.forecasters.roster import tolerant

@@ -13,8 +13,8 @@ from hurstcast import (
     FOUForecaster,
     HurstcastWarning,
 )
-from hurstcast._laws.marginals import Normal
-from hurstcast._laws.powers import Rescaled, Scale
+from hurstcast._distributions.base import Normal
+from hurstcast._distributions.transformed import Rescaled, Scale
 from hurstcast.metrics import expected_shortfall
 from hurstcast.processes import FractionalGaussianNoise
 from tests.forecasters.roster import each_seasonal, sharing, tolerant

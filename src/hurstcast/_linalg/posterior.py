@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from hurstcast._checks import check_cells
+from hurstcast._linalg.batched import regress
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._linalg.forecast_errors import ForecastErrors, past_weights, responses
 from hurstcast._linalg.gaps import Gaps
 from hurstcast._linalg.levels import covariance_with_last
-from hurstcast._linalg.many import regress
 from hurstcast._linalg.one_step import one_step_errors
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._linalg.trend import Trend

@@ -11,9 +11,9 @@ from hurstcast._models.fit import Description, Fit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._arfima import INTEGRATED, STATIONARY, ARFIMAProblem
-from hurstcast.estimation._likelihood import Found
-from hurstcast.estimation._whittle import standard_errors
+from hurstcast.estimation._gaussian.reml import OptimisationResult
+from hurstcast.estimation._gaussian.whittle import standard_errors
+from hurstcast.estimation._parametric.arfima import INTEGRATED, STATIONARY, ARFIMAProblem
 from hurstcast.processes import ARFIMA
 
 _AT_A_BOUND = {
@@ -39,12 +39,12 @@ class ARFIMAModel(Model):
     def trend(self) -> Trend:
         return Trend(mean=self.problem.mean)
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         series = [(sample.values, sample.regressors) for sample in samples]
         found = self.problem.solve(series, self.method)
         return list(map(self._assemble, samples, found))
 
-    def _assemble(self, sample: Sample, found: Found) -> Fit:
+    def _assemble(self, sample: Sample, found: OptimisationResult) -> Fit:
         given = self.problem
         process = found.family.build(found.estimate.parameters)
         assert isinstance(process, ARFIMA)

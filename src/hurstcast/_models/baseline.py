@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
-from hurstcast._laws.tabulated import censored, with_variances
+from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.tabulated import censored, with_variances
 from hurstcast._models.fit import Description, Fit, Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaps import interpolated
@@ -26,7 +26,7 @@ class Baseline(Fit):
     shape: str = "constant"  # or "line", or "regression"
     keeps_sign: bool = False
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return censored(self._laws(len(self.sample.values), future.regressors), self._floor)
 
     def covariance(self, future: Future) -> FloatArray:
@@ -40,11 +40,11 @@ class Baseline(Fit):
         centres = self._laws(len(self.sample.values), future.regressors).mean
         return np.maximum(centres + self.sigma * noise, self._floor)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The fitted values."""
         return censored(self._laws(0, np.nan_to_num(self.sample.regressors)), self._floor)
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         """Straight lines between the neighbours, with this fit's spread."""
         mean = interpolated(sample.values)[np.isnan(sample.values)]
         return Normal(mean, np.full(len(mean), self.sigma**2))
@@ -86,7 +86,7 @@ class Baseline(Fit):
         freedom = max(len(centred) - 1 - len(slopes), 1)
         return centre, slopes, math.sqrt(residuals @ residuals / freedom)
 
-    def _laws(self, start: int, regressors: FloatArray) -> Marginals:
+    def _laws(self, start: int, regressors: FloatArray) -> ForecastDistribution:
         centre, slopes, sigma = self._regression
         mean = self.mean + slopes @ (self._design(start, regressors) - centre)
         inflation = 1 + 1 / max(len(self.sample.observed), 1)

@@ -9,7 +9,7 @@ from hurstcast._linalg.trend import Trend
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Sample
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import follows_a_line, least_squares_residuals
+from hurstcast.estimation._gaussian.search_space import follows_a_line, least_squares_residuals
 
 _FEWEST_TO_ESTIMATE = 5
 _FEWEST_TO_TRUST = 16

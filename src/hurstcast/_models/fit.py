@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._typing import FloatArray, IntArray
 
@@ -175,7 +175,7 @@ class Fit(ABC):
         return self.marginals(future).point
 
     @abstractmethod
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         """The law of each future value."""
 
     @abstractmethod
@@ -187,10 +187,10 @@ class Fit(ABC):
         """Joint draws of the future, one a row."""
 
     @abstractmethod
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The law of each value of the sample, given those before it."""
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         """The law of each gap of a sample given both sides, or None if the model cannot say.
 
         That sample may start and end with gaps. The variances are dear, and zero unless wanted.

@@ -10,8 +10,8 @@ from hurstcast._models.diagnosis import stationarity_caveat
 from hurstcast._models.fit import Description, Fit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
-from hurstcast.estimation._family import HURST_BOUNDS
-from hurstcast.estimation._fou import FOUEstimate, FOUProblem
+from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS
+from hurstcast.estimation._parametric.fou import FOUEstimate, FOUProblem
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
 from hurstcast.processes._fou import is_persistent
 
@@ -33,7 +33,7 @@ class FOUModel(Model):
     def trend(self) -> Trend:
         return Trend(mean=self.problem.mean)
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         groups = defaultdict(list)
         for sample in samples:
             step = self.T / len(sample.values) if self.T else self.problem.step
@@ -42,7 +42,7 @@ class FOUModel(Model):
         for step, group in groups.items():
             problem = replace(self.problem, step=step)
             series = [(sample.values, sample.regressors) for sample in group]
-            estimates = problem.solve_many(series, self.method)
+            estimates = problem.solve_batched(series, self.method)
             for sample, estimate in zip(group, estimates, strict=True):
                 fits[sample] = self._assemble(sample, problem, estimate)
         return [fits[sample] for sample in samples]

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.autoregression import impulse_response, is_stable, to_reflections, unfilter
 from hurstcast._linalg.simulation import square_root
 from hurstcast._linalg.trend import Trend
@@ -20,7 +20,7 @@ from hurstcast._models.model import Model
 from hurstcast._models.wrappers.logarithmic import fit_logarithms
 from hurstcast._models.wrappers.signals import SignalledFit
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._signals import STEPS, fit_signals, trailing_means
+from hurstcast.estimation._volatility.signals import STEPS, fit_signals, trailing_means
 from hurstcast.processes._autoregression import Autoregression
 
 _MOST_PERSISTENT = 0.9999
@@ -128,7 +128,7 @@ class HARFit(FilteredFit):
     def n_matrices(self) -> int:
         return 3
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         if self.estimation_error is None:
             return super().marginals(future)
         point = self.point(future)
@@ -141,7 +141,7 @@ class HARFit(FilteredFit):
         factor = self._error_factor(self.point(future))
         return self._unbiased.covariance(future) + factor.T @ factor
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The first value stands in for earlier ones. Near a unit root the mean would not do."""
         values = self.sample.values
         reach = max(self.lags, default=1)

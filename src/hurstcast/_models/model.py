@@ -17,7 +17,7 @@ _OVERHEAD = 200  # what a series costs beside its rows
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A subclass has its settings as fields, and overrides `estimate_one` or `estimate_many`."""
+    """A subclass has its settings as fields, and overrides `estimate_one` or `estimate_batch`."""
 
     needs_regressors: ClassVar[bool] = True  # False if X is a past signal that may have gaps
     keeps_sign: ClassVar[bool] = False  # True if data that are never negative get such forecasts
@@ -48,7 +48,7 @@ class Model:
         fits = self._estimate_or_fall_back(list(map(only, samples, kept)))
         return list(map(restored, fits, samples, kept))
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         """Override this if samples can share work."""
         return [self.estimate_one(sample) for sample in samples]
 
@@ -59,7 +59,7 @@ class Model:
     def _estimate_or_fall_back(self, samples: list[Sample]) -> list[Fit]:
         fallbacks = [self._fallback(sample) for sample in samples]
         sound = [sample for sample, other in zip(samples, fallbacks, strict=True) if not other]
-        fits = iter(self.estimate_many(sound))
+        fits = iter(self.estimate_batch(sound))
         return [fallback or self._minding_length(next(fits)) for fallback in fallbacks]
 
     def _fallback(self, sample: Sample) -> Fit | None:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from hurstcast._laws.marginals import Marginals, Normal
-from hurstcast._laws.powers import Rescaled
-from hurstcast._laws.tabulated import Tabulated, thinned_tables
+from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.tabulated import Tabulated, thinned_tables
+from hurstcast._distributions.transformed import Rescaled
 from hurstcast._models.fit import Future
-from hurstcast._panel.track import Track
+from hurstcast._panel.column import FittedColumn
 from hurstcast._typing import IntArray
 from hurstcast._warnings import warn
 
@@ -20,8 +20,13 @@ _MOST_RAISED = 0.1
 
 
 def aggregate(
-    track: Track, steps: IntArray, later: Future, how: str, n_paths: int, rng: np.random.Generator
-) -> Marginals:
+    track: FittedColumn,
+    steps: IntArray,
+    later: Future,
+    how: str,
+    n_paths: int,
+    rng: np.random.Generator,
+) -> ForecastDistribution:
     """Exact for a sum of normal values, and else from paths."""
     if how in ("sum", "mean"):
         laws = track.marginals(steps, later)
@@ -31,8 +36,9 @@ def aggregate(
             return Normal(np.array([share * mean]), np.array([share**2 * variance]))
         if _is_raised_by_floor(laws):
             warn(
+                "biased-mean",
                 f"y is often near zero, and cutting the paths off there raises their {how} by over "
-                f"{_MOST_RAISED:.0%}, so it may be too high; forecast a series of totals instead"
+                f"{_MOST_RAISED:.0%}, so it may be too high; forecast a series of totals instead",
             )
     n_batches = math.ceil(n_paths * track.horizon(steps) / _BATCH_CELLS) or 1
     batches = (track.paths(steps, later, -(-n_paths // n_batches), rng) for _ in range(n_batches))
@@ -42,14 +48,14 @@ def aggregate(
     return Tabulated.of(centre, centre, np.zeros(1, dtype=np.intp), tables, -np.inf)
 
 
-def _is_raised_by_floor(laws: Marginals) -> bool:
+def _is_raised_by_floor(laws: ForecastDistribution) -> bool:
     """Whether cutting the values off at zero adds much to the mean that the model expects."""
     if not isinstance(laws, Rescaled) or laws.scale.name or laws.floor < 0:
         return False
     return bool(laws.mean.sum() > (1 + _MOST_RAISED) * laws.inner.mean.sum() > 0)
 
 
-def _is_normal(laws: Marginals) -> bool:
+def _is_normal(laws: ForecastDistribution) -> bool:
     """Whether they are, but for a floor that is out of reach."""
     if isinstance(laws, Normal):
         return True

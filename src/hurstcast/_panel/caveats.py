@@ -6,9 +6,9 @@ import numpy as np
 
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Fit
+from hurstcast._panel.column import FittedColumn, Observations
+from hurstcast._panel.io.tables import Key
 from hurstcast._panel.panel import Panel
-from hurstcast._panel.tables import Key
-from hurstcast._panel.track import History, Track
 from hurstcast._warnings import warn
 
 _RETIMED = (
@@ -17,7 +17,7 @@ _RETIMED = (
 )
 
 
-def minding_lost_rows(fit: Fit, history: History) -> Fit:
+def minding_lost_rows(fit: Fit, history: Observations) -> Fit:
     """Add a caveat if missing regressors cost over a tenth of the observed rows."""
     if history.usable is history.values:
         return fit
@@ -36,11 +36,11 @@ def minding_lost_rows(fit: Fit, history: History) -> Fit:
 def minding_seasons(panel: Panel, keys: list[Key]) -> Panel:
     """Add a caveat to the seasonal fits of these series, whose rows an update has timed anew."""
 
-    def noted(track: Track) -> Track:
+    def noted(track: FittedColumn) -> FittedColumn:
         if getattr(track.current, "sp", 1) == 1 or _RETIMED in track.current.caveat:
             return track
         # Both, since only the estimated fit is saved.
-        return Track(
+        return FittedColumn(
             track.history, track.estimated.noting(_RETIMED), track.current.noting(_RETIMED)
         )
 
@@ -61,7 +61,7 @@ def warn_once(fits: list[Fit], names: list[str]) -> None:
     message = f"{name}: {fit.caveat}" if name else fit.caveat
     if len(noted) > 1:
         message += f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
-    warn(message)
+    warn("saved", message)
 
 
 def warn_of_new_caveats(before: Panel, after: Panel) -> None:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hurstcast._models.stand_in import stand_in_gaps
-from hurstcast._panel.track import Track
+from hurstcast._models.fallback_imputer import stand_in_gaps
+from hurstcast._panel.column import FittedColumn
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaps import interpolated
 
 
-def imputed(track: Track, wants_errors: bool) -> FloatArray:
+def imputed(track: FittedColumn, wants_errors: bool) -> FloatArray:
     """The values of the whole history with its gaps filled, or else their standard errors."""
     history = track.history
     missing, unusable = np.isnan(history.values), np.isnan(history.usable)

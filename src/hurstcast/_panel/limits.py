@@ -10,8 +10,8 @@ import numpy as np
 
 from hurstcast._checks import check_cells
 from hurstcast._models.fit import POINT_SIZE
-from hurstcast._panel.tables import describe
-from hurstcast._panel.track import Track
+from hurstcast._panel.column import FittedColumn
+from hurstcast._panel.io.tables import describe
 from hurstcast._typing import IntArray
 
 Answer = Literal["points", "quantiles", "distribution", "covariance", "paths"]
@@ -25,7 +25,9 @@ _PASSES = 4  # over a distribution's numbers, to find a quantile
 _PER_CELL = 16  # of the data, in a fit
 
 
-def check_request(work: Sequence[tuple[Track, IntArray]], answer: Answer, width: int = 1) -> None:
+def check_request(
+    work: Sequence[tuple[FittedColumn, IntArray]], answer: Answer, width: int = 1
+) -> None:
     """Refuse an answer at these steps of these tracks. `width` is how many levels or paths."""
     n_rows = sum(len(steps) for _, steps in work)
     horizons = [track.horizon(steps) for track, steps in work]
@@ -80,7 +82,7 @@ def check_skipped(n_skipped: int, n_rows: int, n_series: int, label: object) -> 
         )
 
 
-def _size(track: Track, steps: IntArray, horizon: int, answer: Answer, width: int) -> int:
+def _size(track: FittedColumn, steps: IntArray, horizon: int, answer: Answer, width: int) -> int:
     fit = track.current
     size = 0
     if steps[0] <= 0:  # the regression is solved again at every row

@@ -8,37 +8,37 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._models.fit import Fit
-from hurstcast._panel.encoding import Encoding
-from hurstcast._panel.form import Form
-from hurstcast._panel.labels.timeline import Timeline
-from hurstcast._panel.tables import Key, Table, describe, split
-from hurstcast._panel.track import History, Track
+from hurstcast._panel.column import FittedColumn, Observations
+from hurstcast._panel.io.container_info import ContainerInfo
+from hurstcast._panel.io.encoding import Encoding
+from hurstcast._panel.io.tables import Key, Table, describe, split
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 
-Estimator = Callable[[list[History], list[str]], list[Fit]]
+Estimator = Callable[[list[Observations], list[str]], list[Fit]]
 """Fits many histories. The second argument names each, for messages."""
 
-Pending = dict[Key, tuple[Timeline, list[History]]]
+Pending = dict[Key, tuple[Timeline, list[Observations]]]
 """The new timeline of some series, and a history for each of their columns."""
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class FittedSeries:
     """One series of the panel, with a track for each column."""
 
     timeline: Timeline
-    tracks: tuple[Track, ...]
+    tracks: tuple[FittedColumn, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Fitted series by key. A panel never changes: an update makes a new one."""
 
-    members: dict[Key, Member]
+    members: dict[Key, FittedSeries]
     index_names: tuple[Hashable, ...]
     columns: tuple[Hashable, ...]
     is_series: bool
-    form: Form
+    form: ContainerInfo
     encoding: Encoding
     needs_regressors: bool  # at every observed row and every forecast step
 
@@ -81,7 +81,7 @@ class Panel:
         return len(self.index_names) == 1 and len(self.columns) == 1
 
     @property
-    def tracks(self) -> list[Track]:
+    def tracks(self) -> list[FittedColumn]:
         """All tracks, by series and then by column."""
         return [track for member in self.members.values() for track in member.tracks]
 
@@ -92,7 +92,7 @@ class Panel:
         return max(timelines.values(), key=lambda timeline: timeline.labels[-1]).cutoff
 
     def data(
-        self, values_of: Callable[[Track], Any] = lambda track: track.history.values
+        self, values_of: Callable[[FittedColumn], Any] = lambda track: track.history.values
     ) -> tuple[Table, pd.DataFrame | None]:
         """All of y that was seen, or other values for its rows; and its regressors."""
         members = self.members.values()
@@ -103,7 +103,7 @@ class Panel:
         X = pd.DataFrame(regressors.T, index, self.encoding.names) if len(regressors) else None
         return y.iloc[:, 0] if self.is_series else y, X
 
-    def member(self, key: Key) -> Member:
+    def member(self, key: Key) -> FittedSeries:
         """The series with this key, which must have been fitted."""
         if key not in self.members:
             what = f"the series {describe(key)}" if key else "a lone series"
@@ -133,13 +133,15 @@ class Panel:
 
     def histories(
         self, timeline: Timeline, values: FloatArray, regressors: FloatArray, start: int
-    ) -> list[History]:
+    ) -> list[Observations]:
         """One for each column of a series."""
-        shared = History(values[0], regressors, self.encoding.names, start, self.needs_regressors)
+        shared = Observations(
+            values[0], regressors, self.encoding.names, start, self.needs_regressors
+        )
         shared = timed(shared, timeline)
         return [shared, *(replace(shared, values=row) for row in values[1:])]
 
-    def cut(self, member: Member, timeline: Timeline) -> list[History]:
+    def cut(self, member: FittedSeries, timeline: Timeline) -> list[Observations]:
         """The histories of a series on the first rows of its timeline."""
         first, end = member.tracks[0].history, len(timeline.labels)
         values = np.array([track.history.values[:end] for track in member.tracks])
@@ -154,10 +156,10 @@ class Panel:
             tracks = []
             for column, history in enumerate(histories):
                 if fit := fits.get((key, column)):
-                    tracks.append(Track(history, fit, fit))
+                    tracks.append(FittedColumn(history, fit, fit))
                 else:
                     tracks.append(members[key].tracks[column].given(history))
-            members[key] = Member(timeline, tuple(tracks))
+            members[key] = FittedSeries(timeline, tuple(tracks))
         return replace(self, members=members)
 
     def _new_fits(self, pending: Pending, estimate: Estimator) -> dict[tuple[Key, int], Fit]:
@@ -181,7 +183,7 @@ def with_new_dummies(regressors: FloatArray, count: int) -> FloatArray:
     return np.pad(regressors, ((0, count - len(regressors)), (0, 0)))
 
 
-def timed(history: History, timeline: Timeline) -> History:
+def timed(history: Observations, timeline: Timeline) -> Observations:
     """The history with the times of its rows. They count from the first row of the first fit."""
     clock, labels = timeline.clock, timeline.labels
     if clock.periods is None:

@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
-from hurstcast._linalg.together import solve_together
+from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
+from hurstcast._linalg.batched_posteriors import solve_batched
 from hurstcast._models.fit import Future
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import aggregate
-from hurstcast._panel.containers import Data
-from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.column import FittedColumn
+from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.regressors import Regressors
+from hurstcast._panel.io.tables import Key, Table
 from hurstcast._panel.limits import Answer, check_request, check_table
 from hurstcast._panel.panel import Panel
-from hurstcast._panel.regressors import Regressors
-from hurstcast._panel.tables import Key, Table
-from hurstcast._panel.track import Track
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray, IntArray
 
 Result = TypeVar("Result")
-Task = tuple[Track, IntArray, Future]
+ForecastTask = tuple[FittedColumn, IntArray, Future]
 """A track, the steps to forecast, and what is known of the future."""
 
 _MOST_TO_CACHE = 50_000_000  # numbers
@@ -79,11 +79,11 @@ class Query:
 
     def points(self) -> FloatArray:
         """The point forecasts, in the order of the tasks."""
-        return np.concatenate(self._map(partial(_run, Track.point), "points"))
+        return np.concatenate(self._map(partial(_run, FittedColumn.point), "points"))
 
-    def marginals(self) -> Marginals:
+    def marginals(self) -> ForecastDistribution:
         """The distribution of each row, in the order of the tasks."""
-        return concatenate(self._map(partial(_run, Track.marginals), "distribution"))
+        return concatenate(self._map(partial(_run, FittedColumn.marginals), "distribution"))
 
     def evaluate(self, function: str, arguments: Sequence[float] = ()) -> FloatArray:
         """The "quantile" or "cdf" of each row at these arguments, or else its "variance"."""
@@ -95,7 +95,7 @@ class Query:
         tasks = self._tasks("paths", n_paths)
         return _stacked([track.paths(steps, known, n_paths, rng) for track, steps, known in tasks])
 
-    def aggregates(self, how: str, n_paths: int, rng: np.random.Generator) -> Marginals:
+    def aggregates(self, how: str, n_paths: int, rng: np.random.Generator) -> ForecastDistribution:
         """One distribution for each task."""
         if any(steps[0] < 1 for steps, _ in self.rows.values()):
             raise ValueError("fh must lie in the future; add what was observed to the result")
@@ -105,7 +105,7 @@ class Query:
     def covariances(self) -> pd.DataFrame:
         """Each series' matrix, stacked. With several variables, each has its own columns."""
         form, names = self.panel.form, self._names
-        blocks = (Track.covariance(*task) for task in self._tasks("covariance"))
+        blocks = (FittedColumn.covariance(*task) for task in self._tasks("covariance"))
         labels = [form.labels(labels) for _, labels in self.rows.values()]
         tables = [
             pd.concat([pd.DataFrame(next(blocks), columns=each, copy=False) for each in labels])
@@ -146,11 +146,11 @@ class Query:
         return [0 if name is None else name for name in self.panel.columns]
 
     def _map(
-        self, function: Callable[[list[Task]], list[Result]], answer: Answer, width: int = 1
+        self, function: Callable[[list[ForecastTask]], list[Result]], answer: Answer, width: int = 1
     ) -> list[Result]:
         return self.workers.nearby().map(function, self._tasks(answer, width), "forecast")
 
-    def _tasks(self, answer: Answer, width: int = 1) -> list[Task]:
+    def _tasks(self, answer: Answer, width: int = 1) -> list[ForecastTask]:
         """The work to do, by column and then by series."""
         members = self.panel.members
         columns = range(len(self.panel.columns))
@@ -186,11 +186,13 @@ class Query:
         return self.regressors.ahead(key, member.timeline, history, steps, labels)
 
 
-def _run(method: Callable[[Track, IntArray, Future], Result], tasks: list[Task]) -> list[Result]:
+def _run(
+    method: Callable[[FittedColumn, IntArray, Future], Result], tasks: list[ForecastTask]
+) -> list[Result]:
     return [method(*task) for task in _each(tasks)]
 
 
-def _each(tasks: list[Task]) -> Iterator[Task]:
+def _each(tasks: list[ForecastTask]) -> Iterator[ForecastTask]:
     """The tasks, with the engine's work done for many at a time.
 
     In a large panel a copy of each fit does the work, so that what it caches is not kept.
@@ -204,12 +206,12 @@ def _each(tasks: list[Task]) -> Iterator[Task]:
                 for track, steps, later in batch
             )
         if len(batch) > 1:
-            solve_together([each for track, _, _ in batch for each in track.current.posteriors()])
+            solve_batched([each for track, _, _ in batch for each in track.current.posteriors()])
         while batch:
             yield batch.popleft()
 
 
-def _cache_size(tracks: list[Track]) -> int:
+def _cache_size(tracks: list[FittedColumn]) -> int:
     """About how many numbers the fits would keep after a forecast."""
     n_rows = sum(len(track.history.values) for track in tracks)
     n_gaps = sum(int(np.count_nonzero(np.isnan(track.history.values))) for track in tracks)
@@ -218,10 +220,10 @@ def _cache_size(tracks: list[Track]) -> int:
     return _CACHED_FOR_A_FIT * len(tracks) + n_parts * of_values
 
 
-def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[FloatArray]:
+def _evaluate(function: str, arguments: FloatArray, tasks: list[ForecastTask]) -> list[FloatArray]:
     """Several series at a time, since that is quicker, but never all of a large panel."""
     if function == "variance":
-        return [Track.marginals(*task).variance for task in _each(tasks)]
+        return [FittedColumn.marginals(*task).variance for task in _each(tasks)]
     results: list[FloatArray] = []
     batch, size = [], 0
     for number, (track, steps, later) in enumerate(_each(tasks), start=1):
@@ -234,9 +236,9 @@ def _evaluate(function: str, arguments: FloatArray, tasks: list[Task]) -> list[F
 
 
 def _evaluate_together(
-    function: str, arguments: FloatArray, batch: list[Marginals]
+    function: str, arguments: FloatArray, batch: list[ForecastDistribution]
 ) -> list[FloatArray]:
-    def evaluate(laws: Marginals, _rows: object) -> FloatArray:
+    def evaluate(laws: ForecastDistribution, _rows: object) -> FloatArray:
         return getattr(laws, function)(arguments)
 
     values = in_blocks(concatenate(batch), evaluate, arguments.size)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from hurstcast._panel.containers import Data
+from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.tables import split
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.query import Query
-from hurstcast._panel.tables import split
 from hurstcast._panel.workers import Workers
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
 
+from hurstcast._panel.io.tables import Table
 from hurstcast._panel.panel import Estimator, Panel
-from hurstcast._panel.tables import Table
 
 
 def roll(

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hurstcast._panel.containers import Data
-from hurstcast._panel.form import PANEL_LEVELS
-from hurstcast._panel.labels.calendars import Calendar
-from hurstcast._panel.labels.merging import merge
-from hurstcast._panel.labels.timeline import Timeline
-from hurstcast._panel.panel import Member, Panel
-from hurstcast._panel.regressors import starts_with
-from hurstcast._panel.tables import Table, split
+from hurstcast._panel.io.container_info import PANEL_LEVELS
+from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.regressors import starts_with
+from hurstcast._panel.io.tables import Table, split
+from hurstcast._panel.panel import FittedSeries, Panel
+from hurstcast._panel.time_index.calendars import Calendar
+from hurstcast._panel.time_index.merging import merge
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 
@@ -75,15 +75,16 @@ def check_shape(X: Data, n_series: int) -> None:
 
 
 def _labels(
-    member: Member | None, own: pd.Index, regressors: FloatArray, calendar: Calendar | None
+    member: FittedSeries | None, own: pd.Index, regressors: FloatArray, calendar: Calendar | None
 ) -> pd.Index:
     """Those of one series' regressors, given the labels of its rows of y."""
     count = regressors.shape[1]
     if member is None:
         if own.dtype.kind in "iu" and own[0] >= 0 and len(own) <= own[-1] < count:
             warn(
+                "ambiguous-input",
                 "X has no labels and more rows than y, so its rows are numbered from 0 and matched "
-                f"to the labels of y, from {own[0]}; pass X as a frame with labels to be sure"
+                f"to the labels of y, from {own[0]}; pass X as a frame with labels to be sure",
             )
             return pd.RangeIndex(count)
         timeline = Timeline.of(own, calendar) if count > len(own) else None

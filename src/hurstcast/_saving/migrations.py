@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from hurstcast._models.fit import Sample
-from hurstcast._panel.labels.calendars import stated_rule
-from hurstcast._panel.labels.timeline import Timeline
-from hurstcast._panel.track import History
+from hurstcast._panel.column import Observations
+from hurstcast._panel.time_index.calendars import stated_rule
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.plain import Record, once_each
 from hurstcast._saving.timelines import pack_timeline
@@ -68,7 +68,7 @@ def _fit_from_format_1(track: Record) -> Record:
     if len(profile) == 1:
         return inner
     if fit["sample"] is None:
-        sample = History(**track["history"]).sample
+        sample = Observations(**track["history"]).sample
     else:
         sample = Sample(**fit["sample"])
     adjusted = sample.values - profile[sample.times % len(profile)]

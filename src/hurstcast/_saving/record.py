@@ -8,10 +8,10 @@ no private class, so the code can move while old files still load. To change wha
 from dataclasses import replace
 
 from hurstcast._models.fit import Fit, Sample
-from hurstcast._panel.encoding import Encoding
-from hurstcast._panel.form import Form
-from hurstcast._panel.panel import Member, Panel
-from hurstcast._panel.track import History, Track, same_sample
+from hurstcast._panel.column import FittedColumn, Observations, same_sample
+from hurstcast._panel.io.container_info import ContainerInfo
+from hurstcast._panel.io.encoding import Encoding
+from hurstcast._panel.panel import FittedSeries, Panel
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.migrations import MIGRATIONS
 from hurstcast._saving.plain import Record, fields_of, once_each
@@ -55,29 +55,31 @@ def unpack_panel(record: Record) -> Panel:
     members = {}
     for member, timeline in zip(record["members"], timelines, strict=True):
         tracks = tuple(map(_unpack_track, member["tracks"]))
-        members[unpack(member["key"])] = Member(timeline, tracks)
+        members[unpack(member["key"])] = FittedSeries(timeline, tracks)
     columns, terms, references = unpack(record["encoding"])
     return replace(
         Panel(**record),
         members=members,
         index_names=unpack(record["index_names"]),
         columns=unpack(record["columns"]),
-        form=Form(**record["form"] | {"conversion": dict(unpack(record["form"]["conversion"]))}),
+        form=ContainerInfo(
+            **record["form"] | {"conversion": dict(unpack(record["form"]["conversion"]))}
+        ),
         encoding=Encoding(columns, terms, dict(references)),
     )
 
 
-def _pack_track(track: Track) -> Record:
+def _pack_track(track: FittedColumn) -> Record:
     return {
         "history": fields_of(track.history),
         "fit": _pack_fit(track.estimated, track.history.sample),
     }
 
 
-def _unpack_track(record: Record) -> Track:
-    history = History(**record["history"])
+def _unpack_track(record: Record) -> FittedColumn:
+    history = Observations(**record["history"])
     fit = _unpack_fit(record["fit"], history.sample)
-    return Track(history, fit, fit).given(history)
+    return FittedColumn(history, fit, fit).given(history)
 
 
 def _pack_fit(fit: Fit, outer: Sample) -> Record:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hurstcast._panel.labels.rules import KINDS
-from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.time_index.rules import KINDS
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.plain import Record, fields_of
 

@@ -7,10 +7,10 @@ from hurstcast._checks import check_series
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
-from hurstcast.estimation._family import HURST_BOUNDS, Family
+from hurstcast.estimation._gaussian.reml import fit_gaussian
+from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS, SearchSpace
+from hurstcast.estimation._gaussian.whittle import standard_errors
 from hurstcast.estimation._hurst_estimate import HurstEstimate
-from hurstcast.estimation._likelihood import fit_gaussian
-from hurstcast.estimation._whittle import standard_errors
 from hurstcast.processes import FractionalGaussianNoise
 
 
@@ -43,7 +43,9 @@ def hurst_likelihood(increments: ArrayLike) -> HurstEstimate:
     return _estimate(increments, "ml")
 
 
-def noise_family(trend: Trend, hurst: float | None = None, sigma: float | None = None) -> Family:
+def noise_family(
+    trend: Trend, hurst: float | None = None, sigma: float | None = None
+) -> SearchSpace:
     """Fractional Gaussian noise about a trend. Its one parameter is H, unless that is given."""
 
     def build(point: FloatArray) -> FractionalGaussianNoise:
@@ -52,7 +54,7 @@ def noise_family(trend: Trend, hurst: float | None = None, sigma: float | None =
     n_free = 1 if hurst is None else 0
     lower, upper = np.full(n_free, HURST_BOUNDS[0]), np.full(n_free, HURST_BOUNDS[1])
     starts = np.array([[0.2], [0.5], [0.8]])[:, :n_free]
-    return Family(build, lower, upper, [starts], trend, sigma)
+    return SearchSpace(build, lower, upper, [starts], trend, sigma)
 
 
 def _estimate(increments: ArrayLike, method: str) -> HurstEstimate:
@@ -63,7 +65,10 @@ def _estimate(increments: ArrayLike, method: str) -> HurstEstimate:
     found, _ = fit_gaussian(family, values, np.empty((0, len(values))), method)
     hurst = float(found.parameters[0])
     if hurst in HURST_BOUNDS:
-        warn(f"the estimate of H is at its bound of {hurst}; check that these are increments")
+        warn(
+            "at-bound",
+            f"the estimate of H is at its bound of {hurst}; check that these are increments",
+        )
     count = int(np.sum(~np.isnan(values)))
     errors = standard_errors(family.build, found.parameters, count, True)
     return HurstEstimate(hurst, found.scale, float(errors[0]))

@@ -23,7 +23,7 @@ _BOUNDS = (-1.0, 2.0)
 _LONGEST_SIMULATED = 4096
 
 
-class Estimate(NamedTuple):
+class PointEstimate(NamedTuple):
     """d and its standard error, for one series."""
 
     memory: float
@@ -149,7 +149,7 @@ def power_law(logs: FloatArray, power: FloatArray) -> float:
     return brentq(score, low, high)
 
 
-def local_whittle(values: FloatArray, bandwidth: int | None = None) -> Estimate:
+def local_whittle(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
     """For a prepared series."""
     count = _checked(bandwidth, len(values), 0.65)
     for n_differences in range(3):
@@ -158,23 +158,23 @@ def local_whittle(values: FloatArray, bandwidth: int | None = None) -> Estimate:
         d = power_law(logs, power)
         if d <= DIFFERENCE_ABOVE:
             break
-    return Estimate(d + n_differences, float(0.5 / (logs.std() * len(logs) ** 0.5)))
+    return PointEstimate(d + n_differences, float(0.5 / (logs.std() * len(logs) ** 0.5)))
 
 
-def gph(values: FloatArray, bandwidth: int | None = None) -> Estimate:
+def gph(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
     """For a prepared series."""
     frequencies, power = low_frequencies(values, _checked(bandwidth, len(values), 0.5))
     logs = 2 * np.log(2 * np.sin(frequencies / 2))
     logs -= logs.mean()
     d = float(-logs @ np.log(power) / (logs @ logs))
-    return Estimate(d, math.pi / math.sqrt(6 * logs @ logs))
+    return PointEstimate(d, math.pi / math.sqrt(6 * logs @ logs))
 
 
-def dfa(values: FloatArray) -> Estimate:
+def dfa(values: FloatArray) -> PointEstimate:
     """For a prepared series."""
     d = float(_fluctuation_slopes(values[None])[0])
     simulated = round(min(max(d, -0.4), 1.4), 1)  # within the range of ARFIMA, and easy to cache
-    return Estimate(d, _dfa_error(min(len(values), _LONGEST_SIMULATED), simulated))
+    return PointEstimate(d, _dfa_error(min(len(values), _LONGEST_SIMULATED), simulated))
 
 
 def _fluctuation_slopes(rows: FloatArray) -> FloatArray:
@@ -205,7 +205,7 @@ def _checked(bandwidth: int | None, n: int, exponent: float) -> int:
     return check_count("bandwidth", bandwidth, 3, (n - 1) // 2)
 
 
-def _for_each(y: ArrayLike, estimate: Callable[[FloatArray], Estimate]) -> MemoryEstimate:
+def _for_each(y: ArrayLike, estimate: Callable[[FloatArray], PointEstimate]) -> MemoryEstimate:
     rows = np.asarray(y, dtype=np.float64)
     labels = getattr(y, "index", None)
     if rows.ndim == 2 and rows.shape[1] == 1:

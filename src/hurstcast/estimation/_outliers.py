@@ -19,7 +19,7 @@ def gross_size(sizes: FloatArray) -> float:
     return _GROSS * usual if usual > 1e-9 * sizes.max(initial=0.0) else math.inf
 
 
-def drawn_in(grid: FloatArray, period: float) -> FloatArray:
+def winsorise(grid: FloatArray, period: float) -> FloatArray:
     """Seasonal values, none of them grossly far from Tukey's median polish of cycles × phases."""
     if len(grid) < _FEWEST_CYCLES * period:
         return grid

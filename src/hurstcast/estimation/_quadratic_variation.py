@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hurstcast._checks import check_number, check_series
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
-from hurstcast.estimation._family import HURST_BOUNDS
+from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS
 from hurstcast.estimation._hurst_estimate import HurstEstimate
 
 _DAUBECHIES = np.array([1 + 3**0.5, -3 - 3**0.5, 3 - 3**0.5, 3**0.5 - 1]) / 8
@@ -49,7 +49,10 @@ def hurst_quadratic_variation(
         raise ValueError("the filtered path is zero or missing everywhere, so it has no roughness")
     hurst, sigma = found
     if hurst in HURST_BOUNDS:
-        warn(f"the estimate of H was clipped to {hurst}; check that this is a path, not increments")
+        warn(
+            "at-bound",
+            f"the estimate of H was clipped to {hurst}; check that this is a path, not increments",
+        )
     return HurstEstimate(hurst, sigma, standard_error(taps, hurst, (~np.isnan(values)).sum()))
 
 

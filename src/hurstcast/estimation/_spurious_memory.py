@@ -3,7 +3,7 @@
 import numpy as np
 
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._memory import Estimate, low_frequencies, power_law, prepared
+from hurstcast.estimation._memory import PointEstimate, low_frequencies, power_law, prepared
 
 ONE_SIDED = 1.645  # standard errors, for a one-sided test at 5%
 
@@ -14,7 +14,7 @@ _MOST_FREQUENCIES = 20_000
 _TREND_POWER = 25.0  # five standard errors, since the spectrum that gives them is itself estimated
 
 
-def beside_autoregression(values: FloatArray, is_path: bool) -> Estimate:
+def beside_autoregression(values: FloatArray, is_path: bool) -> PointEstimate:
     """The local Whittle estimate on a wide band, with an AR(1) factor fitted too."""
     count = min(int(len(values) ** 0.8), _MOST_FREQUENCIES)
     frequencies, power = low_frequencies(np.diff(values, int(is_path)), count)
@@ -29,7 +29,7 @@ def beside_autoregression(values: FloatArray, is_path: bool) -> Estimate:
     best = np.argmin(np.where(is_peak, losses + _MIRROR_COST * is_mirror, np.inf))
     slopes = np.array([2 * logs, 2 * (_ROOTS[best] - np.cos(frequencies)) / gains[best]])
     variance = np.linalg.inv(len(power) * np.cov(slopes))[0, 0]
-    return Estimate(float(memories[best] + int(is_path)), float(variance**0.5))
+    return PointEstimate(float(memories[best] + int(is_path)), float(variance**0.5))
 
 
 def qu_test(values: FloatArray) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from hurstcast._checks import check_count, check_number, check_series
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._minimise import refine
+from hurstcast.estimation._gaussian.optimiser import refine
 from hurstcast.processes import double_pareto, generalized_pareto
 
 TAIL_BOUNDS = (1.05, 100.0)  # from a mean that barely exists, to tails that are exponential

@@ -7,7 +7,7 @@ import numpy as np
 from hurstcast._checks import check_choice, check_count, check_optional
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.model import Model
-from hurstcast.estimation._arfima import ARFIMAProblem
+from hurstcast.estimation._parametric.arfima import ARFIMAProblem
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted
 

@@ -7,7 +7,7 @@ from hurstcast._models.auto.model import AutoModel
 from hurstcast._models.fou import FOUModel
 from hurstcast._models.model import Model
 from hurstcast._models.wrappers.regression import RegressedModel
-from hurstcast.estimation._fou import FOUProblem
+from hurstcast.estimation._parametric.fou import FOUProblem
 from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 

@@ -3,7 +3,7 @@
 from hurstcast._checks import check_choice, check_optional, check_window
 from hurstcast._models.fbm.model import FBMModel
 from hurstcast._models.model import Model
-from hurstcast.estimation._fbm import FBMProblem
+from hurstcast.estimation._parametric.fbm import FBMProblem
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted
 

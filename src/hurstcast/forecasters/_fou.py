@@ -9,7 +9,7 @@ from hurstcast._checks import check_choice, check_count, check_number, check_opt
 from hurstcast._models.fou import FOUModel
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._fou import FOUProblem
+from hurstcast.estimation._parametric.fou import FOUProblem
 from hurstcast.estimation._quadratic_variation import check_filter
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted

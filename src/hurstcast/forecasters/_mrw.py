@@ -190,8 +190,9 @@ class MRWVolatilityForecaster(Forecaster):
         signs = is_small, is_wild
         if all(signs) or (any(signs) and self.observed == "auto"):
             warn(
+                "ambiguous-input",
                 "y was read as a volatility, but looks like a variance; say which it is with "
-                'observed="variance" or observed="volatility"'
+                'observed="variance" or observed="volatility"',
             )
 
     def _model(self) -> MRWModel:
@@ -231,6 +232,6 @@ def _mind_units(volatility: float, percent: bool) -> None:
     """`volatility` is that of one step, in decimals if `percent` is right."""
     found = f"the volatility is {100 * volatility:.3g}% a step"
     if volatility > _HIGHEST_VOLATILITY and not percent:
-        warn(f"{found}; if y is in per cent, pass percent=True")
+        warn("ambiguous-input", f"{found}; if y is in per cent, pass percent=True")
     elif volatility < _LOWEST_VOLATILITY and percent:
-        warn(f"{found}; if y is in decimals, pass percent=False")
+        warn("ambiguous-input", f"{found}; if y is in decimals, pass percent=False")

@@ -231,14 +231,16 @@ def _warn_of(result: Comparison, truth: Truth) -> None:
     problems: pd.DataFrame = result.problems
     for name, rows in problems[problems["kind"] == "error"].groupby("model", sort=False):
         warn(
+            "model-failed",
             f"{name!r} failed on {len(rows)} of {len(truth.observed)} series, so its scores cover "
-            f"only the rest; see problems. The first error was {rows['message'].iloc[0]}"
+            f"only the rest; see problems. The first error was {rows['message'].iloc[0]}",
         )
     count = int((np.isnan(truth.absolute_scale) & ~np.isnan(truth.observed)).sum())
     if count:
         warn(
+            "not-scored",
             f"the scaled scores leave out {counted(count, 'case')} for every model, where y did "
-            "not change before the origin, or had no more than sp rows"
+            "not change before the origin, or had no more than sp rows",
         )
 
 
@@ -248,11 +250,13 @@ def _warn_of_few_origins(others: pd.DataFrame, plan: Plan, n_series: int) -> Non
     is_beaten = ~others["tied"] & (others["failed"] == 0)
     if is_beaten.any() and plan.n_origins < needed and n_series < _MANY_SERIES:
         warn(
+            "few-origins",
             f"with so few origins p_value is too small, and a lead may be chance; raise n_origins "
-            f"to {needed} or more"
+            f"to {needed} or more",
         )
     if (others["tied"] & others["p_value"].isna()).any():
         warn(
+            "few-origins",
             "there are too few origins to test the lead, so p_value is NaN and even a far worse "
-            "model counts as tied; raise n_origins above the last step of fh, or raise stride"
+            "model counts as tied; raise n_origins above the last step of fh, or raise stride",
         )

@@ -11,9 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast._panel.containers import plain_labels
-from hurstcast._panel.labels.timeline import Timeline
-from hurstcast._panel.tables import is_time
+from hurstcast._panel.io.containers import plain_labels
+from hurstcast._panel.io.tables import is_time
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 
 _SPLIT_BY_TIME = "split with TimeSeriesSplit, and do not shuffle"

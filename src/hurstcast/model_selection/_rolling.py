@@ -179,7 +179,7 @@ def _all_at_once(forecaster: Forecaster, pieces: list[Piece], plan: Plan) -> lis
     with collecting() as messages:
         model = model.clone().fit(y.to_frame(), past, fh=list(plan.steps))
         numbers = _ask(model, future, plan).reshape(len(cases), len(plan.steps), -1)
-    general = [message for message in messages if not message.startswith("series ")]
+    general = [message for _, message in messages if not message.startswith("series ")]
     caveats = np.array([track.current.caveat for track in model._panel.tracks], dtype=object)
     edges = np.cumsum([len(origins) for _, origins in pieces])[:-1]
     return [
@@ -198,8 +198,9 @@ def _one_series(forecaster: BaseForecaster, one: Series, origins: range, plan: P
     errors: list[Exception] = []
     for model, labels in labellings(forecaster, one.y.index):
         try:
-            with collecting() as messages:
+            with collecting() as caveats:
                 numbers = list(_step_through(model.clone(), one.labelled(labels), origins, plan))
+            messages = [caveat.message for caveat in caveats]
             if errors and isinstance(model, Forecaster):
                 messages.append(f"the rows were numbered, since the labels failed: {errors[0]}")
             return Outcome(np.array(numbers), None, messages)

@@ -140,6 +140,7 @@ def warn_of_unscored(series: list[Series], truth: Truth) -> None:
     empty = np.flatnonzero(np.isnan(truth.observed).all(axis=(1, 2)))
     if len(empty):
         warn(
+            "not-scored",
             f"{len(empty)} of {len(series)} series, such as {series[empty[0]].name!r}, have no "
-            "value after their origins and are not scored; pass a panel without trailing NaN"
+            "value after their origins and are not scored; pass a panel without trailing NaN",
         )

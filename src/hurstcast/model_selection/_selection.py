@@ -108,7 +108,7 @@ def select_T(
     losses = as_losses(scores[criterion].to_numpy(), criterion)
     best = int(np.argmin(np.where(np.isnan(losses), np.inf, losses)))
     if caveat := _caveat(grid, losses, best, criterion):
-        warn(caveat)
+        warn("grid", caveat)
     winner = candidates[best]
     if not winner.is_fitted:
         winner = winner.fit(y, X)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from hurstcast._panel.containers import plain_labels, read, read_y
-from hurstcast._panel.labels.timeline import Timeline
-from hurstcast._panel.long_frames import check_not_long
+from hurstcast._panel.io.containers import plain_labels, read, read_y
+from hurstcast._panel.io.long_frames import check_not_long
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._base.forecaster import Forecaster
 

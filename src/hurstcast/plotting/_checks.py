@@ -10,7 +10,7 @@ from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._models.scores import autocorrelations, normal_scores
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._periodogram import periodogram
+from hurstcast.estimation._gaussian.periodogram import periodogram
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.plotting._shared import labelled, sample_times, titled, track_of
 

@@ -14,7 +14,7 @@ from hurstcast._models.fit import Fit, Future
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.wrappers.logarithmic import LogarithmicFit
 from hurstcast._models.wrappers.transform import TransformedFit
-from hurstcast._panel.containers import plain_labels, read_y
+from hurstcast._panel.io.containers import plain_labels, read_y
 from hurstcast._typing import FloatArray, IntArray, Seed
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.plotting._shared import labelled, times_of, titled, track_of

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hurstcast._axes import Axes
-from hurstcast._panel.track import Track
+from hurstcast._panel.column import FittedColumn
 from hurstcast.forecasters._base.forecaster import Forecaster
 
 
@@ -21,7 +21,7 @@ def labelled(ax: Axes, x: object, y: str, title: str, n_columns: int = 1) -> Axe
     return ax
 
 
-def track_of(forecaster: Forecaster) -> Track:
+def track_of(forecaster: Forecaster) -> FittedColumn:
     """The one series that a forecaster of ours was fitted to."""
     if not isinstance(forecaster, Forecaster):
         raise TypeError(

@@ -44,7 +44,10 @@ class LindleyGrid:
         unit = min(variance**0.5, 1.5 * work)
         spacing = np.clip(extent / _USUAL_NODES, unit / 80, unit / 10)
         if extent > spacing * _MAX_NODES:
-            warn("the waits reach beyond the grid, so their moments are too low; simulate instead")
+            warn(
+                "truncated",
+                "the waits reach beyond the grid, so their moments are too low; simulate instead",
+            )
         size = int(min(extent / spacing + 2, _MAX_NODES))
         down, up = _on_grid(interarrival, spacing), _on_grid(service, spacing)
         masses = np.maximum(convolve(up, down[::-1]), 0.0)

@@ -8,7 +8,7 @@ from sktime.transformations.base import BaseTransformer
 
 from hurstcast._checks import check_number
 from hurstcast._linalg.convolution import convolve_causal
-from hurstcast._panel.labels.timeline import Timeline
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.estimation._memory import FEWEST_VALUES, local_whittle, prepared
@@ -81,7 +81,10 @@ class FractionalDifferencer(BaseTransformer):
         if self.d is not None:
             self.d_ = check_number("d", self.d, -1, 2, "[]")
         elif (ready := prepared(values)) is None:
-            warn(f"X has under {FEWEST_VALUES} values or lies on a line, so d is 0; give d")
+            warn(
+                "degenerate",
+                f"X has under {FEWEST_VALUES} values or lies on a line, so d is 0; give d",
+            )
             self.d_ = 0.0
         else:
             self.d_ = min(local_whittle(ready).memory, 2.0)
@@ -103,7 +106,7 @@ class FractionalDifferencer(BaseTransformer):
         past = _filtered(self._before(X.index) - self.level_, -self.d_)
         places = self._places(X.index)
         if places[-1] >= len(places):
-            warn("the steps between these are guessed; forecast every step from 1 on")
+            warn("calendar", "the steps between these are guessed; forecast every step from 1 on")
         later = np.interp(np.arange(places[-1] + 1), places, _finite(X))
         whole = self.level_ + _filtered(np.concatenate([past, later]), self.d_)
         return pd.Series(whole[len(past) + places], X.index, name=X.name)
@@ -121,7 +124,9 @@ class FractionalDifferencer(BaseTransformer):
             if timeline.rule:
                 steps = timeline.steps_at(labels)
                 if not timeline.regular and 1 < steps[0] <= timeline.longest_gap:
-                    warn("a holiday is taken to come next; forecast every step from 1 on")
+                    warn(
+                        "calendar", "a holiday is taken to come next; forecast every step from 1 on"
+                    )
                 elif steps[-1] <= _FURTHEST_STEP * len(seen):
                     return steps - 1
         return np.arange(len(labels))

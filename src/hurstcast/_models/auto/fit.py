@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtr
 
-from hurstcast._laws.marginals import Marginals, Normal
-from hurstcast._laws.mixtures import NormalMixture
-from hurstcast._laws.tabulated import with_variances
+from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.mixtures import NormalMixture
+from hurstcast._distributions.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import square_root
@@ -19,9 +19,9 @@ from hurstcast._models.fbm.fit import FBMFit
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._combination import HORIZONS, weights_by_step
-from hurstcast.estimation._error_law import relative_variances
 from hurstcast.estimation._gaps import last_seen
+from hurstcast.estimation._parametric.combination import HORIZONS, weights_by_step
+from hurstcast.estimation._volatility.error_distribution import relative_variances
 
 _SCORES = np.linspace(-6, 6, 241)  # normal ones, at which the shape of the errors is tabulated
 _SHOWN_HORIZONS = (0, 2, 4)  # the rows of HORIZONS that a summary has
@@ -102,7 +102,7 @@ class CombinedFit(Fit):
         weights = weights_by_step(self.horizon_weights, future.horizon)
         return means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return self._mixture(*self._components(future))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -140,14 +140,14 @@ class CombinedFit(Fit):
         steps = np.arange(future.horizon)
         return means[steps, chosen] + spreads[steps, chosen] * scores
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         laws = [candidate.in_sample() for candidate in self.candidates]
         means = np.transpose([law.mean for law in laws])
         variances = np.transpose([law.variance for law in laws]) * self._volatility[:-1, None]
         spreads = self.widening * np.sqrt(variances)
         return self._mixture(self.horizon_weights[:1], means, spreads, np.ones(len(means)))
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         """The candidates are weighed as for a forecast from the nearest observed value."""
         distances = _distances_to_observed(sample.values)
         weights = weights_by_step(self.horizon_weights, distances.max())[distances - 1].T
@@ -210,7 +210,7 @@ class CombinedFit(Fit):
 
     def _mixture(
         self, weights: FloatArray, means: FloatArray, spreads: FloatArray, purity: FloatArray
-    ) -> Marginals:
+    ) -> ForecastDistribution:
         """One component for each candidate and each part of the shape."""
         shares, offsets, widths = self.shape
         kept, spreads = purity[:, None, None], spreads[..., None]

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hurstcast._linalg.many import batches, padded
+from hurstcast._batching import similar_batches
+from hurstcast._linalg.batched import padded
+from hurstcast._linalg.batched_posteriors import one_step_errors_batched, solve_batched
 from hurstcast._linalg.posterior import Posterior
-from hurstcast._linalg.together import one_step_errors_together, solve_together
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.auto.fit import CombinedFit
 from hurstcast._models.auto.trends import TrendModel
@@ -17,12 +18,17 @@ from hurstcast._models.fou import FOUModel
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._arfima import ARFIMAProblem
-from hurstcast.estimation._combination import HORIZONS, combination_weights
-from hurstcast.estimation._error_law import NORMAL, fit_shapes, fit_volatilities, relative_variances
-from hurstcast.estimation._fbm import FBMProblem
-from hurstcast.estimation._fou import FOUProblem
 from hurstcast.estimation._gaps import bridge_gaps
+from hurstcast.estimation._parametric.arfima import ARFIMAProblem
+from hurstcast.estimation._parametric.combination import HORIZONS, combination_weights
+from hurstcast.estimation._parametric.fbm import FBMProblem
+from hurstcast.estimation._parametric.fou import FOUProblem
+from hurstcast.estimation._volatility.error_distribution import (
+    NORMAL,
+    fit_shapes,
+    fit_volatilities,
+    relative_variances,
+)
 
 # Each with the fewest observed values that it is tried on.
 _CANDIDATES: dict[str, tuple[int, Model]] = {
@@ -47,7 +53,7 @@ _BATCH_CELLS = 10_000
 class AutoModel(Model):
     """The candidates are fitted to the same sample, and weighed by their record on it."""
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         candidates = _fit_candidates([Sample.of(sample.values) for sample in samples])
         listed = [list(fits.values()) for fits in candidates]
         weights = _weigh(listed)
@@ -74,7 +80,7 @@ def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
     fits: list[dict[str, GaussianFit]] = [{} for _ in samples]
     for name, (fewest, model) in _CANDIDATES.items():
         numbers = [i for i, sample in enumerate(samples) if len(sample.observed) >= fewest]
-        found = model.estimate_many([samples[i] for i in numbers])
+        found = model.estimate_batch([samples[i] for i in numbers])
         for number, fit in zip(numbers, found, strict=True):
             assert isinstance(fit, GaussianFit)
             # The spread between the candidates allows for the error in their parameters.
@@ -86,7 +92,7 @@ def _weigh(candidates: list[list[GaussianFit]]) -> list[FloatArray]:
     """Replay the most recent rows of each series through each of its candidates."""
     replays = list(map(_replays, candidates))
     everything = [posterior for posteriors, _ in replays for posterior in posteriors]
-    errors = iter(one_step_errors_together(everything))
+    errors = iter(one_step_errors_batched(everything))
     weights = []
     for fits, (posteriors, scored) in zip(candidates, replays, strict=True):
         innovations = np.array([next(errors)[scored] for _ in fits])
@@ -115,7 +121,7 @@ def _probes(fits: list[GaussianFit]) -> list[FloatArray]:
         replace(fit, sample=Sample.of(np.zeros(width))).posterior
         for fit, width in zip(fits, widths, strict=True)
     ]
-    solve_together(posteriors)
+    solve_batched(posteriors)
     return [np.append(1.0, -each.weights(1)[0, ::-1]) for each in posteriors]
 
 
@@ -133,7 +139,7 @@ def _with_error_laws(fits: list[CombinedFit]) -> list[Fit]:
             results[number] = replace(fit, probe=fit.probe / spread, probe_offset=offset)
     numbers = list(errors)
     sizes = [len(each) for each in errors.values()]
-    for places in batches([None] * len(numbers), sizes, _BATCH_CELLS):
+    for places in similar_batches([None] * len(numbers), sizes, _BATCH_CELLS):
         batch = [numbers[place] for place in places]
         laws = _error_laws([errors[number] for number in batch])
         for number, fields in zip(batch, laws, strict=True):

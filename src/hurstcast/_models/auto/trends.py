@@ -11,9 +11,9 @@ from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._family import Family, Task
-from hurstcast.estimation._likelihood import fit_gaussians
-from hurstcast.estimation._shapes import VarianceShape
+from hurstcast.estimation._gaussian.batched_spectrum import VarianceComponents
+from hurstcast.estimation._gaussian.reml import fit_gaussians
+from hurstcast.estimation._gaussian.search_space import EstimationProblem, SearchSpace
 from hurstcast.processes._damped_trend import DampedTrendIncrements
 
 _LOG_BOUNDS = (-7.0, 7.0)
@@ -30,16 +30,16 @@ class TrendModel(Model):
     damping: float | None
     method: str = "auto"
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
-        shape = _TrendShape(1 if self.damping is None else 2, self.damping or 0.5)
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
+        shape = _TrendSpectrum(1 if self.damping is None else 2, self.damping or 0.5)
         starts = np.array(list(product([-2.0, 1.0, 4.0], [-4.0, -1.0, 2.0])))[:, : shape.count]
         lower, upper = np.full(shape.count, _LOG_BOUNDS[0]), np.full(shape.count, _LOG_BOUNDS[1])
         drifts = [0.0 if self.damping else _slope(sample) / 2 for sample in samples]
         tasks = []
         for sample, drift in zip(samples, drifts, strict=True):
             trend = Trend(integrated=True, drift=drift)
-            family = Family(shape.build, lower, upper, [starts], trend, shape=shape)
-            tasks.append(Task([family], sample.values, sample.regressors))
+            family = SearchSpace(shape.build, lower, upper, [starts], trend, shape=shape)
+            tasks.append(EstimationProblem([family], sample.values, sample.regressors))
         estimates = [found.estimate for found in fit_gaussians(tasks, self.method)]
         fits: list[Fit] = []
         for sample, drift, estimate in zip(samples, drifts, estimates, strict=True):
@@ -56,7 +56,7 @@ def _slope(sample: Sample) -> float:
 
 
 @dataclass(frozen=True)
-class _TrendShape(VarianceShape):
+class _TrendSpectrum(VarianceComponents):
     """A random walk, noise and, if `count` is 2, a slope."""
 
     damping: float

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.toeplitz import multiplication
 from hurstcast._models.fit import Description, Future
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._fbm import FBMProblem
+from hurstcast.estimation._parametric.fbm import FBMProblem
 from hurstcast.processes import FractionalGaussianNoise
 from hurstcast.processes._fbm import step_weights
 
@@ -80,7 +80,7 @@ class FBMKernelFit(FBMFit):
         """The kernel's forecasts."""
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         exact = super().marginals(future)
         departure = self._departure(future.horizon)
         added = (self._covaried(departure) * departure).sum(axis=1)
@@ -99,7 +99,7 @@ class FBMKernelFit(FBMFit):
             departure = -np.diff(departure, prepend=0.0, append=0.0)
         return super().weights(horizon) + departure
 
-    def _in_first_window(self) -> Marginals:
+    def _in_first_window(self) -> ForecastDistribution:
         """The weights change with each length of the window, so every row is its own forecast."""
         laws = super()._in_first_window()
         for row in np.flatnonzero(np.cumsum(~np.isnan(self.sample.values[:-1])) > 1) + 1:

@@ -10,8 +10,8 @@ from hurstcast._models.fit import Fit, Sample, joined
 from hurstcast._models.model import Model
 from hurstcast._models.wrappers.regression import FixedRegression
 from hurstcast._models.wrappers.selection import independent, only, restored
-from hurstcast.estimation._family import HURST_BOUNDS, least_squares_residuals
-from hurstcast.estimation._fbm import FBMProblem, is_adrift
+from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS, least_squares_residuals
+from hurstcast.estimation._parametric.fbm import FBMProblem, is_adrift
 
 _PATH_LIKE = 0.7  # noise with less memory forecasts like the very rough path that it resembles
 _CLOSE_CALL = (
@@ -39,7 +39,7 @@ class FBMModel(Model):
     def trend(self) -> Trend:
         return self.problem.trend(self.observed == "path")
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         series = [(each.values, each.regressors) for each in samples]
         readings = [(self.observed == "path", False)] * len(samples)
         if self.observed == "auto":

@@ -9,15 +9,15 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from hurstcast._checks import check_cells
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.pareto import ParetoSum, draw_errors
-from hurstcast._laws.shifted import Affine
-from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_variances
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.pareto import ParetoSum, draw_errors
+from hurstcast._distributions.shifted import Affine
+from hurstcast._distributions.tabulated import Tabulated, censored, sample_tables, with_variances
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
+from hurstcast._models.fallback_imputer import stand_in_gaps
 from hurstcast._models.fit import Description, Fit, Future, Sample
-from hurstcast._models.stand_in import stand_in_gaps
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes import FractionalParetoMotion
@@ -63,7 +63,7 @@ class ParetoFit(Fit):
     def has_variance(self) -> bool:
         return self.tail_index > 2
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
         return stand_in_gaps(self.sample, sample, wants_variance)
 
     def describe(self) -> Description:
@@ -125,7 +125,7 @@ class ConditionalFit(ParetoFit):
         """The exact medians."""
         return np.maximum(self._centres(future.horizon), self.sample.floor)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         centres, weights = self._centres(future.horizon), self._error_weights(future.horizon)
         laws = ParetoSum.simulated(centres, weights, self.tail_index, self.n_paths, self.seed)
         return censored(laws, self.sample.floor)
@@ -141,7 +141,7 @@ class ConditionalFit(ParetoFit):
         errors = draw_errors(self._error_weights(future.horizon), self.tail_index, n_paths, rng)
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The law of each value, given those before it. After a gap its scale is approximate."""
         n = len(self._deviations)
         predicted = self._deviations - convolve_causal(self._taps(n), self._deviations)
@@ -205,7 +205,7 @@ class IterationFit(ParetoFit):
     def n_matrices(self) -> int:
         return 4
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         """The laws of the simulated paths, with their medians as the point forecasts."""
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed)).T
         tables = sample_tables(paths)
@@ -230,7 +230,7 @@ class IterationFit(ParetoFit):
             shocks = np.where(is_stale, 0.0, self._drift_of_a_move + shocks) - self.location
         return self.process.iterate(self.sample.values[-1], self.location, shocks.T)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The law of each value, given the last one seen. After a gap it is approximate."""
         values, ahead = self.sample.values, _steps_since_seen(self.sample.values)
         last = values[np.maximum(np.arange(len(values)) - ahead, 0)]
@@ -251,7 +251,7 @@ class IterationFit(ParetoFit):
         noise = double_pareto_variance(self.tail_index) * self.scale**2 if self.scale else 0.0
         return (1 - self.stale) * (noise + self.stale * self._drift_of_a_move**2)
 
-    def _one_change(self) -> Marginals:
+    def _one_change(self) -> ForecastDistribution:
         """The distribution of one relative change, stale or not."""
         n_moves = max(round(self.n_paths * (1 - self.stale)), 1)
         shocks = double_pareto_quantile((np.arange(n_moves) + 0.5) / n_moves, self.tail_index)

@@ -19,7 +19,7 @@ from hurstcast._models.fgpm.sparse import (
 from hurstcast._models.fit import Fit, Sample, joined
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._fractional_memory import ORDER_BOUNDS, fit_memory, memory_errors
+from hurstcast.estimation._parametric.fgpm import ORDER_BOUNDS, fit_memory, memory_errors
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
 

@@ -7,9 +7,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import MAX_CELLS
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.pareto import accumulate
-from hurstcast._laws.tabulated import Tabulated, thinned_tables, with_variances
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.pareto import accumulate
+from hurstcast._distributions.tabulated import Tabulated, thinned_tables, with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.fgpm.fit import ConditionalFit
 from hurstcast._models.fit import Description, Future
@@ -112,7 +112,7 @@ class SparseFit(ConditionalFit):
         medians = np.pad(np.median(errors, axis=1), (0, future.horizon - steps), "edge")
         return np.maximum(self._centres(future.horizon) + medians, self.sample.floor)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         errors = self._errors(future.horizon, self.n_paths, np.random.default_rng(self.seed))
         return self._laws(self._centres(future.horizon), errors, np.arange(future.horizon))
 
@@ -126,7 +126,7 @@ class SparseFit(ConditionalFit):
         errors = self._errors(future.horizon, n_paths, rng)
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """Each value's distribution given those before it. A gap does not widen the next."""
         levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
         errors = np.array([np.subtract(*self._shocks(pool, levels)) for pool in self._pools])
@@ -207,7 +207,9 @@ class SparseFit(ConditionalFit):
             spells = (spells + 1) * self._are_zero(row)
         return np.subtract(accumulate(self._response(horizon), shocks), slacks, out=slacks)
 
-    def _laws(self, centres: FloatArray, errors: FloatArray, source: IntArray) -> Marginals:
+    def _laws(
+        self, centres: FloatArray, errors: FloatArray, source: IntArray
+    ) -> ForecastDistribution:
         floor = self.sample.floor
         medians = np.maximum(centres + np.median(errors, axis=1)[source], floor)
         laws = Tabulated.of(medians, centres, source, thinned_tables(errors), floor)

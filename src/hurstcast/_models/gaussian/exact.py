@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
-from hurstcast._linalg.many import LONGEST_TO_RECURSE
+from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._linalg.batched import LONGEST_TO_RECURSE
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
@@ -89,7 +89,7 @@ class GaussianFit(Fit):
         """The conditional means."""
         return self.posterior.forecast(future.horizon, future.regressors)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         errors = self.posterior.errors(future.horizon, future.regressors)
         variance = errors.variance() * self._allowance(errors.of_noise())
         return Normal(self.point(future), self.model.scale**2 * variance)
@@ -105,14 +105,14 @@ class GaussianFit(Fit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         mean, variance = self._whole.one_step()
         if self.model.variance is not None:  # increments say nothing of the first value
             effect = self.regressor_coefficients @ self.sample.regressors[:, 0]
             mean[0], variance[0] = self.mean + effect, self.model.variance
         return Normal(mean, self.model.scale**2 * self._allowance(np.ones(1)) * variance)
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         mean, variance = self._condition(sample).in_gaps(wants_variance)
         return Normal(mean, self.model.scale**2 * variance)
 

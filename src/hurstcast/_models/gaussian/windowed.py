@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._models.gaussian.exact import GaussianFit
@@ -31,7 +31,7 @@ class WindowedFit(GaussianFit):
             window = len(values) - np.flatnonzero(~np.isnan(values))[-window:][0]
         return Sample.of(values[-window:])
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """Each value's law given the window before it.
 
         Complete windows share one linear filter. A window with a gap needs a solve of its own.
@@ -59,7 +59,7 @@ class WindowedFit(GaussianFit):
         """The weight of each value of a complete window, oldest first, at each future step."""
         return self.posterior.weights(horizon)
 
-    def _in_first_window(self) -> Marginals:
+    def _in_first_window(self) -> ForecastDistribution:
         """`in_sample` while the window still holds the whole sample."""
         return super().in_sample()
 

@@ -8,22 +8,27 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from hurstcast._laws.gamma import (
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.gamma import (
     mean_correction,
     positive_covariance,
-    positive_laws,
+    positive_distribution,
     positive_paths,
 )
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.mixtures import lognormal_covariance
+from hurstcast._distributions.mixtures import lognormal_covariance
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
 from hurstcast._models.wrappers.logarithmic import logarithms, updated_caveat
 from hurstcast._models.wrappers.signals import signal_rows
 from hurstcast._typing import FloatArray
-from hurstcast.estimation import _leverage
-from hurstcast.estimation._signals import LARGEST_NEWS, Signals, spread_over, trailing_means
+from hurstcast.estimation._volatility import leverage as _leverage
+from hurstcast.estimation._volatility.signals import (
+    LARGEST_NEWS,
+    Signals,
+    spread_over,
+    trailing_means,
+)
 
 LEAST_ROOT = 0.02
 """The floor of a forecast square root, as a share of the mean one."""
@@ -227,7 +232,7 @@ class ProxyFit(VolatilityFit):
         subject = found.subject.removesuffix("y") + "log volatility"
         return SecondOrder(found.values, self._unit_variance * found.autocovariance, subject)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         """The law of each future value. Its mean allows for the measurement noise."""
         signal = self.signal.marginals(future.plain)
         centre = signal.mean if self.driver is self.signal else self.driver.point(future.plain)
@@ -241,7 +246,7 @@ class ProxyFit(VolatilityFit):
         logs = self.power**2 * self._log_covariance(future, 0.0)
         return positive_paths(self.marginals(future), logs, n_paths, rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         signal = self.signal.in_sample()
         centre = signal.mean if self.driver is self.signal else self.driver.in_sample().mean
         return self._laws(centre, signal.variance, *self.effects_in_sample())
@@ -269,10 +274,10 @@ class ProxyFit(VolatilityFit):
 
     def _laws(
         self, centre: FloatArray, variance: FloatArray, shift: FloatArray, share_left: FloatArray
-    ) -> Marginals:
+    ) -> ForecastDistribution:
         log_variance = self.power**2 * self._unit_variance * variance
         level = self._log_level(centre, log_variance) + self.power * shift / 2
-        return positive_laws(level, log_variance * share_left, self.cumulant)
+        return positive_distribution(level, log_variance * share_left, self.cumulant)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

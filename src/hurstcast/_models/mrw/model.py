@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hurstcast._laws.gamma import fit_cumulant
-from hurstcast._linalg.together import solve_together
+from hurstcast._distributions.gamma import fit_cumulant
+from hurstcast._linalg.batched_posteriors import solve_batched
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.fit import Fit, Sample
 from hurstcast._models.model import Model
@@ -40,16 +40,16 @@ from hurstcast._models.wrappers.logarithmic import (
     unusable_caveat,
 )
 from hurstcast._typing import FloatArray
-from hurstcast.estimation import _leverage
 from hurstcast.estimation._logvariogram import fit_logvariogram
-from hurstcast.estimation._rough_volatility import (
+from hurstcast.estimation._volatility import leverage as _leverage
+from hurstcast.estimation._volatility.rough import (
     RoughEstimate,
     fit_root_nugget,
     fit_rough,
     root_calibration,
     rough_standard_errors,
 )
-from hurstcast.estimation._signals import STEPS, fit_signals
+from hurstcast.estimation._volatility.signals import STEPS, fit_signals
 from hurstcast.processes._rough_volatility import LOGVARIOGRAM_LAGS
 
 _ROOT_T = 250.0
@@ -98,14 +98,14 @@ class MRWModel(Model):
         takes_x = self.leverage or self.signals
         return is_proxy and self.method == "kernel" and self.lambda2 is not None and not takes_x
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         read = [self._read(sample) for sample in samples]
         readings = [each for each in read if isinstance(each, _Reading)]
         found: Sequence[RoughEstimate | None] = [None] * len(readings)
         if self.method != "kernel":
             found = fit_rough([(each.signal, each.scale, each.T) for each in readings], self.hurst)
         replays = list(map(self._replay, readings, found))
-        solve_together([each for replay in replays for each in replay.short.posteriors()])
+        solve_batched([each for replay in replays for each in replay.short.posteriors()])
         fits = map(self._finish, readings, found, replays)
         return [each if isinstance(each, Fit) else next(fits) for each in read]
 

@@ -8,13 +8,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.mixtures import NormalMixture, random_scales
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.mixtures import NormalMixture, random_scales
 from hurstcast._linalg.simulation import draw_correlated, square_root
 from hurstcast._models.fit import Future, Sample
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._typing import FloatArray
-from hurstcast.estimation import _leverage
+from hurstcast.estimation._volatility import leverage as _leverage
 
 _FLOOR = 0.05  # of the mean squared return
 _MAX_DISPERSION = 1.0
@@ -65,7 +65,7 @@ class ReturnsFit(VolatilityFit):
         """The mean return."""
         return np.full(future.horizon, self.mean)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         """The law of each future return."""
         return self._laws(self.signal.marginals(future.plain), self._ahead(future)[0])
 
@@ -87,7 +87,7 @@ class ReturnsFit(VolatilityFit):
             log_volatility += scores @ loadings.T
         return self.mean + np.sqrt(variance) * np.exp(log_volatility) * _noise(scores, self.lean)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The law of each return of the sample, given those before it."""
         signal = self.signal.in_sample()
         signal.mean[0] = 1.0  # the first square has no forecast but the training mean
@@ -117,7 +117,7 @@ class ReturnsFit(VolatilityFit):
         """The variance of log volatility, from that of the signal's forecast without its noise."""
         return np.clip(self.lambda2 * signal_variance, 0.0, _MAX_DISPERSION)
 
-    def _laws(self, signal: Marginals, shift: FloatArray) -> Marginals:
+    def _laws(self, signal: ForecastDistribution, shift: FloatArray) -> ForecastDistribution:
         variance = self.mean_square * self.variances_from(signal.mean) * np.exp(shift)
         weights, scales = random_scales(self._dispersion(signal.variance - self.nugget))
         volatility = np.sqrt(variance)[:, None] * scales
@@ -129,7 +129,7 @@ class ReturnsFit(VolatilityFit):
         )
 
 
-class Shape(NamedTuple):
+class ReturnTails(NamedTuple):
     """The `lean` of the noise, and the variance of log volatility with its standard error."""
 
     lean: float
@@ -137,7 +137,7 @@ class Shape(NamedTuple):
     dispersion_error: float
 
 
-def fit_shape(standardised: FloatArray) -> Shape:
+def fit_shape(standardised: FloatArray) -> ReturnTails:
     """From low moments of the returns over their forecast volatility.
 
     E z|z| / E z² is the same for the noise as for the returns. If ln volatility has variance s²,
@@ -145,7 +145,7 @@ def fit_shape(standardised: FloatArray) -> Shape:
     """
     z = standardised[~np.isnan(standardised)]
     if not len(z) or not z.any():
-        return Shape(0.0, 0.0, math.nan)
+        return ReturnTails(0.0, 0.0, math.nan)
     z = z / math.sqrt(np.mean(z**2))
     centred = z - z.mean()
     signed = centred * np.abs(centred)
@@ -157,7 +157,7 @@ def fit_shape(standardised: FloatArray) -> Shape:
     size = np.abs(z).mean()
     dispersion = 2 * math.log(np.interp(lean, _LEANS, sizes) / size)
     error = float(np.std(z**2 - 2 * np.abs(z) / size)) / math.sqrt(len(z))
-    return Shape(lean, dispersion, error)
+    return ReturnTails(lean, dispersion, error)
 
 
 def noise_law(lean: float) -> tuple[FloatArray, FloatArray, FloatArray]:

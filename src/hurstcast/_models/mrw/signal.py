@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._checks import check_cells
-from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
@@ -38,7 +38,7 @@ class KrigedSignal(WindowedFit):
             return GaussianModel(levels, Trend(), 1.0)
         return GaussianModel(RoughVolatilityIncrements(levels), Trend(integrated=True), 1.0)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The first value has no forecast; give it the variance of the second."""
         laws = super().in_sample()
         laws.variance[0] = RoughVolatility(self.hurst, self.nugget, self.T).semivariogram(2)[1] * 2
@@ -75,7 +75,7 @@ class KernelSignal(Fit):
             shifts[step] = weights[seen] @ (recent[seen] - level) * _share(weights, seen)
         return level + shifts
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         steps = np.arange(1.0, future.horizon + 1)
         return Normal(self.point(future), self._covariance(steps, steps))
 
@@ -87,7 +87,7 @@ class KernelSignal(Fit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         values = self.sample.values
         seen = ~np.isnan(values)
         origin = values[seen][0]

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import MAX_HORIZON, check_count
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.tabulated import Tabulated, censored, sample_tables, with_variances
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.tabulated import Tabulated, censored, sample_tables, with_variances
 from hurstcast._linalg.autoregression import impulse_response, unfilter
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
@@ -158,7 +158,7 @@ class LinearFit(Fit):
         """The linear forecasts."""
         return np.maximum(self.predictor.point(future), self.sample.floor)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         if self._has_few_errors:
             return censored(self.predictor.marginals(future), self.sample.floor)
         centres, errors = self._scenarios(future)
@@ -180,7 +180,7 @@ class LinearFit(Fit):
         centres, errors = self._scenarios(future)
         return np.maximum(centres + rng.choice(errors, n_paths), self.sample.floor)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         linear = self.predictor.in_sample()
         if self._has_few_errors:
             return censored(linear, self.sample.floor)

@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, concatenate
-from hurstcast._laws.tabulated import Tables, Tabulated, with_variances
+from hurstcast._distributions.base import ForecastDistribution, concatenate
+from hurstcast._distributions.tabulated import Tables, Tabulated, with_variances
 from hurstcast._models.fit import Description, Fit, Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.processes._queue import MarkovQueue
@@ -54,7 +54,7 @@ class MarkovFit(Fit):
         """The conditional means."""
         return self.queue.expected_wait(self.sample.values[-1], future.horizon)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         """The law of each future wait."""
         return self._after(self.sample.values[-1], future.horizon)
 
@@ -73,7 +73,7 @@ class MarkovFit(Fit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.queue.simulate(future.horizon, n_paths, self.sample.values[-1], rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The law of each wait given the last one seen. The first has the long-run law."""
         values = self.sample.values
         seen = np.flatnonzero(~np.isnan(values))
@@ -92,7 +92,7 @@ class MarkovFit(Fit):
         parameters = {"mean": (self.mean, 0.0), "load": (self.queue.load, 0.0)}
         return Description("Markov prediction", parameters, {"queue": type(self.queue).__name__})
 
-    def _one_call_after(self, waits: FloatArray) -> Marginals:
+    def _one_call_after(self, waits: FloatArray) -> ForecastDistribution:
         """One table of the change from call to call serves all the waits."""
         grid = self.queue._grid
         changes = grid.spacing * (np.arange(len(grid.masses) + 1) - grid.zero - 0.5)
@@ -101,7 +101,7 @@ class MarkovFit(Fit):
         laws = Tabulated.of(waits, waits, source, Tables(changes[None], levels[None]), 0.0)
         return replace(laws, points=laws.mean)
 
-    def _after(self, wait: float, horizon: int) -> Marginals:
+    def _after(self, wait: float, horizon: int) -> ForecastDistribution:
         """The grid's laws, with the queue's own atoms and means, which may be exact."""
         offset, _, levels = self.queue._laws(wait, horizon)
         atoms = self.queue.probability_of_no_wait(wait, horizon)
@@ -110,7 +110,7 @@ class MarkovFit(Fit):
         means = self.queue.expected_wait(wait, horizon)
         return replace(self._tabulate(levels, offset), mean=means, points=means)
 
-    def long_run(self) -> Marginals:
+    def long_run(self) -> ForecastDistribution:
         """The distribution of a wait of which nothing is known."""
         law = self.queue._grid.stationary
         levels = np.cumsum(law) - law / 2

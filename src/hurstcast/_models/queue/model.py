@@ -13,7 +13,7 @@ from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._models.queue.waits import WaitsFit
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._burg import burg
+from hurstcast.estimation._parametric.autoregression import burg
 from hurstcast.processes._on_off import OnOffQueue
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, gammaincinv
 
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.tabulated import Tables, Tabulated
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.tabulated import Tables, Tabulated
 from hurstcast._models.fit import Description, Fit, Future
 from hurstcast._models.queue.markov import check_waits
 from hurstcast._typing import BoolArray, FloatArray, IntArray
@@ -37,7 +37,7 @@ class OnOffFit(Fit):
         """The conditional means, φ in the paper."""
         return self.queue.wait_mean * self._chances_ahead(future.horizon)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return self._laws(self._chances_ahead(future.horizon))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -66,7 +66,7 @@ class OnOffFit(Fit):
             waited[step] = rng.random(n_paths) < np.where(waited[step - 1], again, anew)
         return waited.T * self._sizes(rng.random((n_paths, future.horizon)))
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """The distribution of each wait given the last one seen. The first has the long-run one."""
         values = self.sample.values
         last = last_seen(values)[:-1]
@@ -91,7 +91,7 @@ class OnOffFit(Fit):
             return np.full(levels.shape, float(mean))
         return variance / mean * gammaincinv(mean**2 / variance, levels)
 
-    def _laws(self, chances: FloatArray) -> Marginals:
+    def _laws(self, chances: FloatArray) -> ForecastDistribution:
         distinct, source = np.unique(chances, return_inverse=True)
         levels = 1 - distinct[:, None] * (1 - _KNOTS)
         levels[:, 0] = 1 - distinct

@@ -10,9 +10,9 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from hurstcast._laws.marginals import Marginals, concatenate, in_blocks
-from hurstcast._laws.matched import Matched
-from hurstcast._laws.tabulated import Tabulated, tables_above, with_variances
+from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
+from hurstcast._distributions.matched import Matched
+from hurstcast._distributions.tabulated import Tabulated, tables_above, with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.fit import Fit, Future, Sample
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
@@ -20,7 +20,7 @@ from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._models.queue.replay import Replay
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._burg import mean_error, persistence_error
+from hurstcast.estimation._parametric.autoregression import mean_error, persistence_error
 from hurstcast.processes._many_servers import MMcQueue
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
@@ -91,7 +91,7 @@ class WaitsFit(LinearFit):
         is_known = isinstance(self.predictor.queue, MarkovQueue)
         return replace(fit, caveat=_long_wait_caveat(fit.predictor)) if is_known else fit
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         if self._is_normal:
             return self.predictor.marginals(future)
         centres = self.predictor.point(future)
@@ -121,7 +121,7 @@ class WaitsFit(LinearFit):
             row[shuffled[np.argsort(row[shuffled])]] = (np.arange(size) + rng.random(size)) / size
         return in_blocks(laws, lambda part, rows: part.quantile(draws[rows, :n_paths]), n_paths).T
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         """Each value's distribution given those before it. A gap does not widen a replayed one."""
         linear = self.predictor.in_sample()
         if self._is_normal:
@@ -171,7 +171,7 @@ class WaitsFit(LinearFit):
         zeros = np.zeros(_N_PATHS, dtype=bool)
         return Replay(np.full(_N_PATHS, self.mean), errors, zeros, -math.inf, spread)
 
-    def _shapes(self, centres: FloatArray) -> Marginals:
+    def _shapes(self, centres: FloatArray) -> ForecastDistribution:
         """The distributions before their means are matched."""
         steps = min(len(centres), _MOST_STEPS)
         if self._exact:
@@ -206,7 +206,9 @@ class WaitsFit(LinearFit):
         tables.values[:] -= shift[:, None]
         return Tabulated.of(shift, shift, np.arange(len(draws)), tables, floor)
 
-    def _with_means(self, shapes: Marginals, centres: FloatArray) -> Marginals:
+    def _with_means(
+        self, shapes: ForecastDistribution, centres: FloatArray
+    ) -> ForecastDistribution:
         if self.sample.floor == 0:
             return Matched.of(shapes, np.maximum(centres, 0.0))
         assert isinstance(shapes, Tabulated)

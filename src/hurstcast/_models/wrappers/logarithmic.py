@@ -8,14 +8,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import counted
-from hurstcast._laws.gamma import (
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.gamma import (
     fit_cumulant,
     mean_correction,
     positive_covariance,
-    positive_laws,
+    positive_distribution,
     positive_paths,
 )
-from hurstcast._laws.marginals import Marginals
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import degenerate_fit
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder
@@ -42,7 +42,7 @@ class LogarithmicFit(OuterFit):
         caveat = updated_caveat(self, sample, self.tiny)
         return replace(self, sample=sample, inner=inner, caveat=caveat)
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return self._laws(self.inner.marginals(future.plain))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -52,7 +52,7 @@ class LogarithmicFit(OuterFit):
         logs = self.inner.covariance(future.plain)
         return positive_paths(self.marginals(future), logs, n_paths, rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         return self._laws(self.inner.in_sample())
 
     def second_order(self) -> SecondOrder | None:
@@ -64,9 +64,9 @@ class LogarithmicFit(OuterFit):
         inner = self.inner.describe()
         return replace(inner, title=f"{inner.title}, in logarithms")
 
-    def _laws(self, logs: Marginals) -> Marginals:
+    def _laws(self, logs: ForecastDistribution) -> ForecastDistribution:
         level = logs.mean + mean_correction(logs.variance, self.cumulant)
-        return positive_laws(level, logs.variance, self.cumulant)
+        return positive_distribution(level, logs.variance, self.cumulant)
 
 
 def fit_logarithms(sample: Sample, estimate: Callable[[Sample], tuple[Fit, FloatArray]]) -> Fit:

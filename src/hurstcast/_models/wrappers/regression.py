@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.shifted import shifted
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.shifted import shifted
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model, Wrapper
@@ -20,10 +20,10 @@ class RegressedModel(Wrapper):
 
     pilot: Model
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         regressed = [sample for sample in samples if len(sample.regressors)]
         effects = {}
-        for sample, pilot in zip(regressed, self.pilot.estimate_many(regressed), strict=True):
+        for sample, pilot in zip(regressed, self.pilot.estimate_batch(regressed), strict=True):
             assert isinstance(pilot, GaussianFit)
             effects[sample] = pilot.regressor_coefficients
 
@@ -64,7 +64,7 @@ class FixedRegression(OuterFit):
     def point(self, future: Future) -> FloatArray:
         return self.inner.point(future.plain) + self.regressor_coefficients @ future.regressors
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return self._shifted(self.inner.marginals(future.plain), future.regressors)
 
     def covariance(self, future: Future) -> FloatArray:
@@ -74,11 +74,11 @@ class FixedRegression(OuterFit):
         effect = self.regressor_coefficients @ future.regressors
         return self.inner.paths(future.plain, n_paths, rng) + effect
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         known = self.sample.regressors
         return self._shifted(self.inner.in_sample(), np.where(np.isnan(known), known[:, :1], known))
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         laws = self.inner.in_gaps(_residuals(sample, self.regressor_coefficients), wants_variance)
         if laws is None:
             return None
@@ -94,7 +94,7 @@ class FixedRegression(OuterFit):
     def _n_parameters(self) -> float:
         return len(self.regressor_coefficients)
 
-    def _shifted(self, laws: Marginals, regressors: FloatArray) -> Marginals:
+    def _shifted(self, laws: ForecastDistribution, regressors: FloatArray) -> ForecastDistribution:
         return shifted(laws, self.regressor_coefficients @ regressors)
 
 

@@ -7,17 +7,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.shifted import shifted
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.shifted import shifted
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import spike_caveat
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, joined
 from hurstcast._models.model import Wrapper
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._drift import continued
 from hurstcast.estimation._gaps import on_clock
-from hurstcast.estimation._periods import best_period, find_periods, may_be_strong
-from hurstcast.estimation._season import Season, fit_season, fit_spread
+from hurstcast.estimation._seasonal.drift import continued
+from hurstcast.estimation._seasonal.periods import best_period, find_periods, may_be_strong
+from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_spread
 
 _FEWEST_FOR_SPREAD = 6  # cycles
 _STRONG_ODDS = 12.0  # their logarithm
@@ -30,7 +30,7 @@ class SeasonalModel(Wrapper):
 
     periods: tuple[float, ...] | None
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         found = [self._seasons(sample) for sample in samples]
         adjusted = [_adjusted(x, seasons) for x, (seasons, _) in zip(samples, found, strict=True)]
         fits = list(map(self._minding_spikes, self.inner.estimate(adjusted)))
@@ -98,7 +98,7 @@ class SeasonalFit(OuterFit):
     def point(self, future: Future) -> FloatArray:
         return self.inner.point(future) + _total(self._seasons, self._times_of(future))
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return self._laws(self.inner.marginals(future), self._times_of(future))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -109,10 +109,10 @@ class SeasonalFit(OuterFit):
         errors = self.inner.paths(future, n_paths, rng) - self.inner.point(future)
         return self.point(future) + errors * self._stretch(self._times_of(future))
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         return self._laws(self.inner.in_sample(), self._timed(self.sample).times)
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         laws = self.inner.in_gaps(_adjusted(self._timed(sample), self._seasons), wants_variance)
         if laws is None:
             return None
@@ -150,7 +150,7 @@ class SeasonalFit(OuterFit):
         widening = math.prod(season.widening for season in self._seasons)
         return widening * np.exp(_total([Season(**each) for each in self.spreads], times))
 
-    def _laws(self, inner: Marginals, times: IntArray) -> Marginals:
+    def _laws(self, inner: ForecastDistribution, times: IntArray) -> ForecastDistribution:
         return shifted(inner, _total(self._seasons, times), self._stretch(times))
 
 

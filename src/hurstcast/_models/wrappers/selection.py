@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals
+from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, joined
 from hurstcast._typing import FloatArray
@@ -34,7 +34,7 @@ class Selected(OuterFit):
     def point(self, future: Future) -> FloatArray:
         return self.inner.point(self._inner(future))
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return self.inner.marginals(self._inner(future))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -43,10 +43,10 @@ class Selected(OuterFit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.inner.paths(self._inner(future), n_paths, rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         return self.inner.in_sample()
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         return self.inner.in_gaps(only(sample, self.kept), wants_variance)
 
     def describe(self) -> Description:

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hurstcast._laws.marginals import Marginals, Normal
+from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._models.fit import Description, Future, OuterFit, Sample
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._signals import Signals, trailing_means
+from hurstcast.estimation._volatility.signals import Signals, trailing_means
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +30,7 @@ class SignalledFit(OuterFit):
         shift, _ = self._ahead(future)
         return self.inner.point(future.plain) + shift
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return _corrected(self.inner.marginals(future.plain), *self._ahead(future))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -41,7 +41,7 @@ class SignalledFit(OuterFit):
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         return _corrected(self.inner.in_sample(), *self._signals.one_step(self._news))
 
     def describe(self) -> Description:
@@ -71,5 +71,7 @@ def signal_rows(signals: dict[str, Any], sample: Sample) -> dict[str, tuple[floa
     }
 
 
-def _corrected(laws: Marginals, shift: FloatArray, share_left: FloatArray) -> Marginals:
+def _corrected(
+    laws: ForecastDistribution, shift: FloatArray, share_left: FloatArray
+) -> ForecastDistribution:
     return Normal(laws.mean + shift, laws.variance * share_left)

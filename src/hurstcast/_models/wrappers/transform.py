@@ -7,15 +7,15 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import counted
-from hurstcast._laws.marginals import Marginals
-from hurstcast._laws.powers import Rescaled, Scale
-from hurstcast._laws.tabulated import with_variances
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.tabulated import with_variances
+from hurstcast._distributions.transformed import Rescaled, Scale
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.diagnosis import growth_caveat
 from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder, joined
 from hurstcast._models.model import Wrapper
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._power import prefers_square_root
+from hurstcast.estimation._power_transform import prefers_square_root
 
 _MOST_BIAS = 0.15  # of the means, as a share of the total
 _SETTLING = 5  # rows for each coefficient, in which its error swamps the means
@@ -32,7 +32,7 @@ class TransformedModel(Wrapper):
     point: str = "auto"
     minds_skew: bool = True  # whether the inner model has no skewed errors of its own
 
-    def estimate_many(self, samples: list[Sample]) -> list[Fit]:
+    def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         fits = self._estimate(samples, list(map(self._name, samples)))
         if self.transform != "auto":
             return list(fits)
@@ -123,13 +123,13 @@ class TransformedFit(OuterFit):
             return self._scale.inverse(self.inner.point(future), self._floor)
         return self.marginals(future).point
 
-    def marginals(self, future: Future) -> Marginals:
+    def marginals(self, future: Future) -> ForecastDistribution:
         return Rescaled.of(self.inner.marginals(future), self._scale, self._floor, self.centre)
 
-    def in_sample(self) -> Marginals:
+    def in_sample(self) -> ForecastDistribution:
         return Rescaled.of(self.inner.in_sample(), self._scale, self._floor, self.centre)
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> Marginals | None:
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         needs_variance = wants_variance or bool(self.transform and self.centre == "mean")
         laws = self.inner.in_gaps(self.transformed(sample), needs_variance)
         return None if laws is None else Rescaled.of(laws, self._scale, self._floor, self.centre)

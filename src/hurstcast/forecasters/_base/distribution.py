@@ -10,9 +10,9 @@ from skpro import distributions
 from skpro.distributions.base import BaseDistribution
 
 from hurstcast._checks import check_cells
-from hurstcast._laws import marginals
-from hurstcast._laws.marginals import Marginals, in_blocks
-from hurstcast._laws.quadrature import level_rule
+from hurstcast._distributions import base
+from hurstcast._distributions.base import ForecastDistribution, in_blocks
+from hurstcast._distributions.quadrature import level_rule
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
@@ -71,7 +71,7 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
     }
 
     def __init__(
-        self, laws: Marginals, cells: IntArray, index: Any = None, columns: Any = None
+        self, laws: ForecastDistribution, cells: IntArray, index: Any = None, columns: Any = None
     ) -> None:
         self.laws = laws
         self.cells = cells
@@ -115,7 +115,7 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
         return self._integral(lambda quantiles, _: quantiles * 2 * (2 * _LEVELS - 1))
 
     def _for_each(
-        self, function: Callable[[Marginals, slice], FloatArray], width: int
+        self, function: Callable[[ForecastDistribution, slice], FloatArray], width: int
     ) -> FloatArray:
         return in_blocks(self.laws.take(np.ravel(self.cells)), function, width).reshape(self.shape)
 
@@ -123,20 +123,22 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
         """Over the levels, summed across each row."""
         self._check_size(len(_LEVELS))
 
-        def integrals(laws: Marginals, rows: slice) -> FloatArray:
+        def integrals(laws: ForecastDistribution, rows: slice) -> FloatArray:
             return integrand(laws.quantile(_LEVELS[None]), rows) @ _WEIGHTS
 
         values = self._for_each(integrals, len(_LEVELS))
         return values.sum(axis=-1) if self.ndim else values
 
 
-def marginal_distribution(laws: Marginals, index: pd.Index, columns: pd.Index) -> BaseDistribution:
+def marginal_distribution(
+    laws: ForecastDistribution, index: pd.Index, columns: pd.Index
+) -> BaseDistribution:
     """The distribution of laws that are listed column by column."""
 
     def as_table(values: np.ndarray) -> np.ndarray:
         return values.reshape(len(columns), -1).T
 
-    if not isinstance(laws, marginals.Normal):
+    if not isinstance(laws, base.Normal):
         return PredictiveDistribution(laws, as_table(np.arange(len(laws.mean))), index, columns)
     # skpro divides by the spread, and so needs it positive.
     least = np.maximum(1e-17 * np.abs(laws.mean), 1e-100)

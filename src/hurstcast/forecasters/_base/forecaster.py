@@ -12,19 +12,19 @@ from hurstcast._checks import check_choice, check_count, make_generator
 from hurstcast._models.fit import Fit
 from hurstcast._models.model import Model
 from hurstcast._panel import unlabelled
-from hurstcast._panel.absorbing import fitted, updated
 from hurstcast._panel.aggregates import HOWS
 from hurstcast._panel.caveats import minding_lost_rows, warn_of_new_caveats, warn_once
-from hurstcast._panel.containers import Data, check_container, read, read_y
+from hurstcast._panel.column import Observations
 from hurstcast._panel.imputing import imputed
-from hurstcast._panel.labels.calendars import check_calendar
+from hurstcast._panel.io.containers import Data, check_container, read, read_y
+from hurstcast._panel.io.tables import Table
 from hurstcast._panel.limits import check_table
 from hurstcast._panel.panel import Estimator, Panel
 from hurstcast._panel.query import Query
 from hurstcast._panel.residuals import residuals
 from hurstcast._panel.rolling import roll
-from hurstcast._panel.tables import Table
-from hurstcast._panel.track import History
+from hurstcast._panel.time_index.calendars import check_calendar
+from hurstcast._panel.updating import fitted, updated
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
 from hurstcast._warnings import warn
@@ -251,7 +251,7 @@ class Forecaster(PersistentForecaster):
             return y, read(X, "X")
         if not self._has_ignored_X:
             self._has_ignored_X = True
-            warn(f"X is ignored, because {self!r} {reason}")
+            warn("ignored-regressors", f"X is ignored, because {self!r} {reason}")
         return y, None
 
     def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
@@ -334,7 +334,7 @@ class Forecaster(PersistentForecaster):
     def _absorb(self, panel: Panel, y: Table, X: Data | None, estimate: Estimator | None) -> Panel:
         return updated(panel, y, X, estimate, check_calendar(self.calendar), self._allows_ties)
 
-    def _estimate_all(self, histories: list[History], names: list[str]) -> list[Fit]:
+    def _estimate_all(self, histories: list[Observations], names: list[str]) -> list[Fit]:
         samples = [history.sample for history in histories]
         fits = self._workers.map(self._model().estimate, samples, "fit")
         fits = list(map(minding_lost_rows, fits, histories))

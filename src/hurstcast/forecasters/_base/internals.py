@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast._panel.containers import Data
-from hurstcast._panel.horizon import read_horizon
+from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.horizon import read_horizon
+from hurstcast._panel.io.tables import Table
 from hurstcast._panel.panel import Panel
-from hurstcast._panel.tables import Table
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.plain import Record
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hurstcast._panel.labels.ticks import to_ticks
-from hurstcast._panel.labels.timeline import Timeline
 from hurstcast._panel.panel import Panel
+from hurstcast._panel.time_index.ticks import to_ticks
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._warnings import warn
 
 # They undo their work by the distance between labels, taking one unit for one row.
@@ -25,8 +25,9 @@ def warn_if_sktime_counts_otherwise(panel: Panel) -> None:
         name = type(transformer).__name__
         if name in at_risk:
             warn(
+                "pipeline",
                 f"sktime's {name} needs labels that rise by one a row, and those of y do not, so "
-                "this forecast may be far off; number the rows: `y.reset_index(drop=True)`"
+                "this forecast may be far off; number the rows: `y.reset_index(drop=True)`",
             )
             return
 

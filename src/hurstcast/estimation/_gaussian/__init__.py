@@ -1,0 +1,1 @@
+"""Estimating any Gaussian model: Whittle's contrast, REML, and the batched optimiser."""

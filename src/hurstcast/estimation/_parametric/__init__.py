@@ -1,0 +1,1 @@
+"""What each model adds to the general estimators: its search space, or a method of its own."""

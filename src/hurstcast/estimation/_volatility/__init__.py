@@ -1,0 +1,1 @@
+"""Estimating how volatility moves: its roughness, leverage, past signals and clustering."""
