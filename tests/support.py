@@ -1,10 +1,15 @@
-"""Slow, obvious twins of the fast code, and the reference values."""
+"""Slow, obvious twins of the fast code, the reference values, and checks of warnings."""
 
 import json
+import re
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from hurstcast import HurstcastWarning
 
 
 def reference_cases(model, *names):
@@ -78,3 +83,15 @@ def assert_share(hits, expected):
     hits = np.asarray(hits)
     error = np.sqrt(expected * (1 - expected) / len(hits))
     np.testing.assert_allclose(hits.mean(axis=0), expected, rtol=0, atol=3.5 * error)
+
+
+@contextmanager
+def warns_of(**patterns):
+    """Expect just one warning for each code, whose `-` is written `_`, with a matching message."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HurstcastWarning)
+        yield
+    issued = sorted((each.message.code.replace("-", "_"), str(each.message)) for each in caught)
+    assert [code for code, _ in issued] == sorted(patterns), issued
+    for code, message in issued:
+        assert re.search(patterns[code], message), message

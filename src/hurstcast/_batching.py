@@ -48,7 +48,9 @@ def map_where(
     """
     is_chosen = [bool(where(item)) for item in items]
     chosen = [item for item, flag in zip(items, is_chosen, strict=True) if flag]
-    results = iter(function(chosen) if chosen else ())
+    answers = function(chosen) if chosen else ()
+    assert len(answers) == len(chosen)
+    results = iter(answers)
     return [
         next(results) if flag else otherwise(item)
         for item, flag in zip(items, is_chosen, strict=True)

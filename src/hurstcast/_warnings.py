@@ -19,17 +19,17 @@ Code = Literal[
     "few-origins",
     "grid",
     "growth",
-    "heavy-tail",
     "ignored-regressors",
+    "long-wait",
     "lost-rows",
     "model-failed",
     "model-mismatch",
     "new-category",
     "not-scored",
     "pipeline",
-    "saved",
     "season",
     "season-phase",
+    "season-skipped",
     "short",
     "spike",
     "transform",
@@ -71,8 +71,8 @@ class HurstcastWarning(UserWarning):
     >>> from hurstcast import FOUForecaster, HurstcastWarning
     >>> from hurstcast.datasets import load_series_a
     >>> with warnings.catch_warnings():
-    ...     warnings.filterwarnings("ignore", r".*\[saved\]", HurstcastWarning)
-    ...     forecaster = FOUForecaster().fit(load_series_a()[:4])
+    ...     warnings.filterwarnings("ignore", r".*\[short\]", HurstcastWarning)
+    ...     forecaster = FOUForecaster().fit(load_series_a()[:12])
     """
 
     code: str = ""

@@ -9,9 +9,9 @@ import pandas as pd
 
 from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_number
-from hurstcast._models.diagnosis import spike_caveat
-from hurstcast._models.fit import Sample
-from hurstcast._models.wrappers.season import in_steps
+from hurstcast._models.checks import check_spike
+from hurstcast._models.sample import Sample
+from hurstcast._models.seasonality import period_in_steps
 from hurstcast._panel.io.containers import read_y
 from hurstcast._panel.io.tables import split
 from hurstcast._panel.time_index.timeline import Timeline
@@ -157,7 +157,9 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
         raise ValueError("y must be one series; for many, use memory_local_whittle")
     sample = _timed(series[0], table.index.get_level_values(-1))
     values, periods = _without_seasons(sample, sp)
-    if caveat := spike_caveat(values) or _yearly_caveat(values, sample):
+    if caveat := "".join(message for _, message in check_spike(values)) or _yearly_caveat(
+        values, sample
+    ):
         warn("spike", caveat)
     report = _report(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
@@ -238,7 +240,7 @@ def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, 
         given = [period for period in np.ravel(sp).tolist() if period not in (None, 1)]
         name = "sp, of which y must hold two cycles,"
         checked = [check_number(name, period, 2, len(values) / 2, "[]") for period in given]
-        periods = tuple(in_steps(period, sample) for period in checked)
+        periods = tuple(period_in_steps(period, sample) for period in checked)
     for period in sorted(periods):
         values = values - fit_season(values, times, period).at(times)
     return values, periods

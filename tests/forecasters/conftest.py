@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from hurstcast._models.model import Model
+from hurstcast.forecasters._base import forecaster
 
 ESTIMATES = {}
 
@@ -14,12 +14,12 @@ def shared_estimates(monkeypatch):
     Every call gets a fresh copy of the fit, without caches. `test_properties.py` and the tests of
     backends go without this, and show that an estimate depends on nothing else.
     """
-    estimate = Model.estimate
+    estimate = forecaster.fit_samples
 
-    def remembered(model, samples):
-        key = pickle.dumps((model, samples))
+    def remembered(*arguments):
+        key = pickle.dumps(arguments)
         if key not in ESTIMATES:
-            ESTIMATES[key] = pickle.dumps(estimate(model, samples))
+            ESTIMATES[key] = pickle.dumps(estimate(*arguments))
         return pickle.loads(ESTIMATES[key])
 
-    monkeypatch.setattr(Model, "estimate", remembered)
+    monkeypatch.setattr(forecaster, "fit_samples", remembered)

@@ -116,12 +116,13 @@ PATTERNS = {
 
 @each_forecaster
 @pytest.mark.parametrize("pattern", PATTERNS)
-def test_strange_series_get_a_finite_forecast_and_at_most_one_warning(make, pattern):
+def test_strange_series_get_a_finite_forecast_and_no_warning_twice(make, pattern):
     y = pd.Series(PATTERNS[pattern])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", HurstcastWarning)
         forecaster = make().fit(y)
-    assert len(caught) <= 1
+    assert ". Also, ".join(str(warning.message) for warning in caught) == forecaster.caveat_
+    assert len({warning.message.code for warning in caught}) == len(caught) <= 2
     assert np.isfinite(everything(forecaster, len(y))).all()
     assert_allclose(forecaster.predict(3), y.mean(), atol=3 * (y.max() - y.min()))
 

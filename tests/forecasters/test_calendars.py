@@ -9,9 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sktime.forecasting.base import ForecastingHorizon
-from sktime.transformations.compose import OptionalPassthrough
-from sktime.transformations.detrend import Deseasonalizer
-from sktime.transformations.difference import Differencer
 
 from hurstcast import FBMPredictor, HurstcastWarning, WienerHopfQueuePredictor
 from hurstcast.datasets import load_series_a
@@ -259,22 +256,6 @@ class TestCallsInTheSameSecond:
     def test_other_models_refuse_them(self):
         with pytest.raises(ValueError, match="duplicate labels"):
             FBMPredictor().fit(self.waits)
-
-
-@pytest.mark.parametrize(
-    "transformer",
-    [Differencer(), Deseasonalizer(sp=4), OptionalPassthrough(Differencer())],
-    ids=repr,
-)
-@pytest.mark.parametrize(
-    "index", [pd.RangeIndex(0, 394, 2), pd.period_range("2020", periods=394)[::2]]
-)
-@pytest.mark.filterwarnings("ignore:the estimate of hurst")
-def test_a_pipeline_that_sktime_would_miscount_gets_advice_that_works(transformer, index):
-    y, pipeline = Y.set_axis(index), transformer * FBMPredictor()
-    with pytest.warns(HurstcastWarning, match=r"y.reset_index\(drop=True\)"):
-        pipeline.fit(y).predict(1)
-    assert_allclose(pipeline.fit(y.reset_index(drop=True)).predict(1), 17.4, atol=0.2)
 
 
 def rising(labels):

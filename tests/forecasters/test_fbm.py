@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from hurstcast import FBMPredictor, HurstcastWarning
 from hurstcast.estimation import hurst_likelihood, hurst_quadratic_variation, hurst_rescaled_range
 from hurstcast.processes import FractionalBrownianMotion, FractionalGaussianNoise
-from tests.support import assert_share, dense_regression, reference_cases
+from tests.support import assert_share, dense_regression, reference_cases, warns_of
 
 each_reading = pytest.mark.parametrize("observed", ["path", "increments"])
 each_method = pytest.mark.parametrize("method", ["exact", "kernel"])
@@ -173,7 +173,7 @@ def test_likelihood_and_regression_match_dense_algebra(T):
 
 
 def test_a_path_read_as_increments_gets_the_cure():
-    with pytest.warns(HurstcastWarning, match='pass observed="path"'):
+    with warns_of(season="strong season", at_bound='pass observed="path"'):
         predictor = FBMPredictor(observed="increments").fit(np.arange(200) + np.sin(np.arange(200)))
     assert predictor.hurst_ == 0.99
 

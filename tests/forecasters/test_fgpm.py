@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from hurstcast import FGPMForecaster, HurstcastWarning
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._models.fgpm.model import FGPMModel
-from hurstcast._models.fit import Sample
+from hurstcast._models.sample import Sample
 from hurstcast.datasets import load_series_a
 from hurstcast.estimation._parametric.fgpm import _weighted_median
 from hurstcast.processes import FractionalParetoMotion, double_pareto
 from hurstcast.processes._fgpm import fractional_weights
 from tests.forecasters.roster import tolerant
-from tests.support import assert_share, reference_cases
+from tests.support import assert_share, reference_cases, warns_of
 
 Y = load_series_a()
 
@@ -114,7 +114,7 @@ def test_a_seasonal_profile_is_found_under_a_trend_and_keeps_its_phase(sp):
         forecaster = FGPMForecaster(sp=sp).fit(y[5:600].mask(y.index[5:600] < 8))
     forecaster.update(y[:680], update_params=False)
     assert_allclose(forecaster.predict(sp), y[680 : 680 + sp], atol=0.75)
-    with pytest.warns(HurstcastWarning, match="under two periods of sp=500"):
+    with warns_of(season_skipped="under two periods of sp=500", at_bound="very smooth"):
         FGPMForecaster(sp=500).fit(y)
 
 

@@ -192,7 +192,7 @@ def test_zero_returns_are_harmless():
 def test_the_default_forecasts_the_square_of_the_kriged_square_root():
     y = RANGES[:400] ** 2
     forecaster = MRWVolatilityForecaster().fit(y, fh=30)
-    nugget = forecaster._panel.tracks[0].current.root.nugget
+    nugget = forecaster._panel.fitted_columns[0].current.root.nugget
     matrix = toeplitz(RoughVolatility(0.2, nugget, 250).autocovariance(430))
     roots, _ = dense_forecast(matrix, np.sqrt(y.to_numpy()), np.ones((430, 1)))
     spread = np.log1p(forecaster.predict_var().iloc[:, 0] / forecaster.predict() ** 2)

@@ -8,8 +8,8 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.stattools import pacf_burg
 
 from hurstcast import HurstcastWarning, WienerHopfQueuePredictor
-from hurstcast._models.fit import Future, Sample
 from hurstcast._models.queue.model import QueueModel
+from hurstcast._models.sample import Future, Sample
 from hurstcast.estimation._parametric.autoregression import burg
 from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, MMcQueue, OnOffQueue
 from hurstcast.processes._autoregression import Autoregression
@@ -271,7 +271,7 @@ def test_intervals_and_the_standard_error_of_the_mean_cover_on_200_calls(load):
     for y in queue.simulate(200, 200, random_state=0):
         fit = QueueModel(None, None, "linear", None, None).estimate_one(Sample.of(y))
         later = lindley(queue, y[-1], 50, 200, rng)[[0, 9, 49]]
-        below = fit.marginals(Future.of(50)).take(np.array([0, 9, 49])).cdf(later)
+        below = fit.distribution(Future.of(50)).take(np.array([0, 9, 49])).cdf(later)
         levels.append(below * np.where(later > 0, 1, rng.random(later.shape)))
         hits.append(abs(fit.mean - load / (1 - load)) < 1.96 * fit.mean_error)
     assert np.mean(hits) > 0.9

@@ -9,6 +9,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from hurstcast import FBMPredictor, FOUForecaster, HARForecaster, HurstcastWarning
 from tests.forecasters.roster import REGRESSING, sharing
+from tests.support import warns_of
 
 RNG = np.random.default_rng(0)
 DAYS = pd.date_range("2024", periods=200)
@@ -124,7 +125,8 @@ def test_a_new_category_gets_a_warning_until_it_is_estimated():
     forecaster = FOUForecaster().fit(y[:150], events[:150])
     with pytest.warns(HurstcastWarning, match="'strike', which the model has not seen.*'none'"):
         assert_allclose(forecaster.predict(1, events), Y[150:151], atol=0.3)
-    assert len(forecaster.update(y[150:155], events, False).predict(2, events)) == 2
+    with warns_of(spike="the value 4 rows before"):  # the strike, whose effect is not yet known
+        assert len(forecaster.update(y[150:155], events, False).predict(2, events)) == 2
     assert_allclose(forecaster.update(y[155:160], events).predict(1, events), y[160:161], atol=0.3)
 
 
@@ -185,10 +187,12 @@ def test_a_model_that_ignores_X_says_so_once(make, in_fit):
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize(("other", "message"), [(None, "fill or drop"), ("sale", "constant")])
-def test_a_column_with_one_category_is_not_dropped_silently(other, message):
+@pytest.mark.parametrize(
+    ("other", "further"), [(None, {"lost_rows": "event=sale.*fill or drop"}), ("sale", {})]
+)
+def test_a_column_with_one_category_is_not_dropped_silently(other, further):
     rng = np.random.default_rng(0)
     is_sale = rng.random(200) < 0.2
     X = pd.DataFrame({"event": np.where(is_sale, "sale", other)})
-    with pytest.warns(HurstcastWarning, match=f"event=sale.*{message}"):
+    with warns_of(dropped_regressor="event=sale.*constant", **further):
         FBMPredictor().fit(pd.Series(80 * is_sale + rng.standard_normal(200)), X)

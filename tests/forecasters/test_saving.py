@@ -109,7 +109,7 @@ def test_every_class_and_kind_of_fit_has_a_file_in_the_present_format():
     }
     assert set(NAMES) <= set(files)
     lacking = {kind for kind in Fit.kinds if kind.encode() not in b"".join(files.values())}
-    assert lacking == {"queue-linear"}  # only files of format 1 hold it
+    assert lacking == {"queue-linear", "seasonal-by-row"}  # only files of format 1 hold these
 
 
 def test_a_newer_format_is_refused():

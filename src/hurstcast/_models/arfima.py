@@ -1,16 +1,20 @@
 """ARFIMA(p, d, q): its model and its fit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Description, Fit, Sample
+from hurstcast._models.checks import check_stationarity, nonstationarity
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaussian.reml import OptimisationResult
 from hurstcast.estimation._gaussian.whittle import standard_errors
 from hurstcast.estimation._parametric.arfima import INTEGRATED, STATIONARY, ARFIMAProblem
@@ -51,13 +55,9 @@ class ARFIMAModel(Model):
         process = _solvable(process)
         rivals = [family.build(estimate.parameters) for family, estimate in found.rivals]
         distances = [np.abs(_parameters(rival) - _parameters(process)) for rival in rivals]
-        caveat = stationarity_caveat(sample) if process.memory < 0.5 else ""
-        if not caveat and given.d is None and process.memory in _AT_A_BOUND:
-            advice = _AT_A_BOUND[process.memory]
-            caveat = f"the estimate of d is at its bound of {process.memory}; {advice}"
         return ARFIMAFit(
             sample=sample,
-            caveat=caveat,
+            estimate_caveats=tuple(self._check_memory(sample, process.memory)),
             n_learned=len(sample.observed),
             memory=process.memory,
             ar=process.ar,
@@ -68,6 +68,14 @@ class ARFIMAModel(Model):
             has_chosen_terms=(len(process.ar), len(process.ma)) != (given.p or 0, given.q or 0),
             reaches=np.max(distances, axis=0) if rivals else None,
         )
+
+    def _check_memory(self, sample: Sample, memory: float) -> Iterator[Caveat]:
+        """Warn if a stationary d does not suit the sample, or else if d is at a bound."""
+        if memory < 0.5 and nonstationarity(sample):
+            yield from check_stationarity(sample)
+        elif self.problem.d is None and memory in _AT_A_BOUND:
+            message = f"the estimate of d is at its bound of {memory}; {_AT_A_BOUND[memory]}"
+            yield Caveat("at-bound", message)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,8 +128,8 @@ class ARFIMAFit(GaussianFit):
         rows |= {name: (point[k], errors[k]) for k, name in enumerate(names)}
         rows |= {"sigma": (self.sigma, self.sigma * log_sigma)}
         rows |= self._trend_parameters(rows["memory"][1])
-        facts = {"method": self.method, **self._criteria()}
-        return Description(f"ARFIMA({p}, {d:.2g}, {q})", rows, facts)
+        facts = {"method": self.method, **self.likelihood().as_facts()}
+        return Description(f"ARFIMA({p}, {d:.2g}, {q})", rows, facts, shows_likelihood=True)
 
 
 def _parameters(process: object) -> FloatArray:

@@ -9,7 +9,9 @@ import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._distributions.tabulated import censored, with_variances
-from hurstcast._models.fit import Description, Fit, Future, Sample
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaps import interpolated
 
@@ -26,13 +28,13 @@ class Baseline(Fit):
     shape: str = "constant"  # or "line", or "regression"
     keeps_sign: bool = False
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         return censored(self._laws(len(self.sample.values), future.regressors), self._floor)
 
     def covariance(self, future: Future) -> FloatArray:
         shared = self.sigma**2 / max(len(self.sample.observed), 1)
         shape = shared + self.sigma**2 * np.eye(future.horizon)
-        return with_variances(shape, self.marginals(future).variance)
+        return with_variances(shape, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         noise = rng.standard_normal((n_paths, future.horizon))

@@ -1,15 +1,19 @@
 """The iterated fractional Ornstein–Uhlenbeck model, and its fit."""
 
 import math
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from hurstcast._batching import map_batches
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Description, Fit, Sample
+from hurstcast._models.checks import check_stationarity
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS
 from hurstcast.estimation._parametric.fou import FOUEstimate, FOUProblem
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
@@ -34,29 +38,27 @@ class FOUModel(Model):
         return Trend(mean=self.problem.mean)
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
-        groups = defaultdict(list)
-        for sample in samples:
-            step = self.T / len(sample.values) if self.T else self.problem.step
-            groups[step].append(sample)
-        fits: dict[Sample, Fit] = {}
-        for step, group in groups.items():
-            problem = replace(self.problem, step=step)
-            series = [(sample.values, sample.regressors) for sample in group]
-            estimates = problem.solve_batched(series, self.method)
-            for sample, estimate in zip(group, estimates, strict=True):
-                fits[sample] = self._assemble(sample, problem, estimate)
-        return [fits[sample] for sample in samples]
+        return map_batches(self._estimate_at_one_step, samples, key=self._time_step)
 
-    def _assemble(self, sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> Fit:
-        caveat = "" if estimate.method == "fixed" else stationarity_caveat(sample)
-        caveat = caveat or _caveat(problem, estimate, len(sample.values))
-        return FOUFit(
-            sample=sample,
-            caveat=caveat,
-            n_learned=len(sample.observed),
-            problem=dict(vars(problem)),
-            **vars(estimate),
-        )
+    def _time_step(self, sample: Sample) -> float:
+        """Return the time between two rows of the sample, in the model's own unit."""
+        return self.T / len(sample.values) if self.T else self.problem.step
+
+    def _estimate_at_one_step(self, samples: list[Sample]) -> list[Fit]:
+        """Return the fits to samples that share a time step, and so can be searched as a batch."""
+        problem = replace(self.problem, step=self._time_step(samples[0]))
+        series = [(sample.values, sample.regressors) for sample in samples]
+        estimates = problem.solve_batched(series, self.method)
+        return [
+            FOUFit(
+                sample=sample,
+                estimate_caveats=_check_estimate(sample, problem, estimate),
+                n_learned=len(sample.observed),
+                problem=dict(vars(problem)),
+                **vars(estimate),
+            )
+            for sample, estimate in zip(samples, estimates, strict=True)
+        ]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,12 +98,23 @@ class FOUFit(GaussianFit):
         return Description(
             f"FOU({sum(problem.multiplicities)})",
             dict(zip(names, values, strict=False)) | self._trend_parameters(),
-            {"method": self.method, "time per step": problem.step, **self._criteria()},
+            {"method": self.method, "time per step": problem.step, **self.likelihood().as_facts()},
+            shows_likelihood=True,
         )
 
 
-def _caveat(problem: FOUProblem, estimate: FOUEstimate, n: int) -> str:
-    """What an estimate at its bound says about the data.
+def _check_estimate(
+    sample: Sample, problem: FOUProblem, estimate: FOUEstimate
+) -> tuple[Caveat, ...]:
+    """Warn of a trend, or else of an estimate at its bound, which a trend would explain."""
+    if estimate.method == "fixed":
+        return ()
+    trend = tuple(check_stationarity(sample))
+    return trend or tuple(_check_bounds(problem, estimate, len(sample.values)))
+
+
+def _check_bounds(problem: FOUProblem, estimate: FOUEstimate, n: int) -> Iterator[Caveat]:
+    """Say what an estimate at its bound means for the data, which have `n` rows.
 
     The default lower bound of a rate is no cause for a warning. There the model is fractional
     Brownian motion for all purposes, and a lower rate would forecast the same.
@@ -113,15 +126,17 @@ def _caveat(problem: FOUProblem, estimate: FOUEstimate, n: int) -> str:
     reached = [end for end in ends if any(math.isclose(rate, end) for rate in rates)]
     hurst = math.nan if problem.hurst else estimate.hurst
     if hurst >= HURST_BOUNDS[1]:
-        return (
+        yield Caveat(
+            "at-bound",
             f"the estimate of hurst is at its bound of {hurst}: y is very smooth or persistent; "
-            "if it has a trend, difference or detrend it"
+            "if it has a trend, difference or detrend it, or else use AutoLongMemoryForecaster",
         )
-    if reached and (problem.bounds or estimate.method == "two-step"):
-        return f"an estimated rate is at its bound of {reached[0]:g}; widen bounds or change T"
-    if reached or hurst <= HURST_BOUNDS[0]:
-        return (
+    elif reached and (problem.bounds or estimate.method == "two-step"):
+        message = f"an estimated rate is at its bound of {reached[0]:g}; widen bounds or change T"
+        yield Caveat("at-bound", message)
+    elif reached or hurst <= HURST_BOUNDS[0]:
+        yield Caveat(
+            "at-bound",
             f"the estimate of {'a rate' if reached else 'hurst'} is at its bound: neighbouring "
-            "values are too unlike for a continuous path; FBMPredictor may suit y better"
+            "values are too unlike for a continuous path; use AutoLongMemoryForecaster",
         )
-    return ""

@@ -1,7 +1,7 @@
 """Corsi's heterogeneous autoregression, and its fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -9,17 +9,22 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.gamma import fit_cumulant
 from hurstcast._linalg.autoregression import impulse_response, is_stable, to_reflections, unfilter
 from hurstcast._linalg.simulation import square_root
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Description, Fit, Future, Sample
+from hurstcast._models.checks import check_stationarity, nonstationarity
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._models.model import Model
-from hurstcast._models.wrappers.logarithmic import fit_logarithms
+from hurstcast._models.sample import Future, Sample
+from hurstcast._models.tiny_values import baseline_if_too_few_logarithms, tiny_threshold
+from hurstcast._models.wrappers.logarithmic import LogarithmicFit, in_logarithms
 from hurstcast._models.wrappers.signals import SignalledFit
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._volatility.signals import STEPS, fit_signals, trailing_means
 from hurstcast.processes._autoregression import Autoregression
 
@@ -34,15 +39,21 @@ _BISECTIONS = 15
 class HARModel(Model):
     """Least squares on the means of the last few values, or of their logarithms."""
 
-    needs_regressors: ClassVar[bool] = False
-
     lags: tuple[int, ...]
     log: bool
 
+    @property
+    def needs_regressors(self) -> bool:
+        return False
+
     def estimate_one(self, sample: Sample) -> Fit:
-        if self.log:
-            return fit_logarithms(sample, self._with_signals)
-        return self._with_signals(sample)[0]
+        if not self.log:
+            return self._with_signals(sample)[0]
+        tiny = tiny_threshold(sample.values)
+        if baseline := baseline_if_too_few_logarithms(sample, tiny):
+            return baseline
+        inner, errors = self._with_signals(in_logarithms(sample, tiny))
+        return LogarithmicFit(sample=sample, inner=inner, tiny=tiny, cumulant=fit_cumulant(errors))
 
     def _with_signals(self, sample: Sample) -> tuple[Fit, FloatArray]:
         """The fit, corrected by any signals, and the one-step errors of the regression."""
@@ -54,9 +65,7 @@ class HARModel(Model):
         ahead = [np.convolve(padded, response[:step], "valid")[: len(errors)] for step in STEPS]
         own = trailing_means(sample.values, fit.lags)
         signals = vars(fit_signals(sample.regressors, own, np.array(ahead), self.log))
-        signalled = SignalledFit(
-            sample=sample, caveat=fit.caveat, inner=fit, spans=fit.lags, signals=signals
-        )
+        signalled = SignalledFit(sample=sample, inner=fit, spans=fit.lags, signals=signals)
         return signalled, errors
 
     def _regress(self, sample: Sample) -> tuple["HARFit", FloatArray]:
@@ -65,13 +74,10 @@ class HARModel(Model):
         centre, unit = observed.mean(), observed.std()
         found = _least_squares((sample.values - centre) / unit, lags)
 
-        caveat = stationarity_caveat(sample)
         slopes = found.estimates[1:]
-        if len(lags) < len(self.lags):
-            caveat = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
-        if not _is_stationary(lags, slopes):
+        is_explosive = not _is_stationary(lags, slopes)
+        if is_explosive:
             slopes = _damp(lags, slopes)
-            caveat = caveat or "the regression is explosive, so it was damped; difference y"
         # A damped regression keeps its fitted value at the recent level, not its intercept.
         intercept = found.estimates[0] + (found.estimates[1:] - slopes) @ found.last_means
         corrected = _unbiased(lags, slopes, found.covariance[1:, 1:])
@@ -79,7 +85,7 @@ class HARModel(Model):
         units = np.array([unit, *np.ones(len(lags))])
         fit = HARFit(
             sample=sample,
-            caveat=caveat,
+            estimate_caveats=tuple(self._check_estimate(sample, lags, is_explosive)),
             window=None,
             level=float(centre + unit * intercept / (1 - slopes.sum())),
             lags=tuple(lags),
@@ -92,6 +98,18 @@ class HARModel(Model):
             widening=found.widening,
         )
         return fit, unit * found.residuals
+
+    def _check_estimate(
+        self, sample: Sample, lags: list[int], is_explosive: bool
+    ) -> Iterator[Caveat]:
+        """Warn if some lags were left out, and if y or its regression does not revert to a mean."""
+        if len(lags) < len(self.lags):
+            message = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
+            yield Caveat("dropped-lag", message)
+        if nonstationarity(sample):
+            yield from check_stationarity(sample)
+        elif is_explosive:
+            yield Caveat("at-bound", "the regression is explosive, so it was damped; difference y")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -121,18 +139,15 @@ class HARFit(FilteredFit):
         return self.level * (1 - sum(self.coefficients))
 
     @property
-    def step_size(self) -> int:
-        return super().step_size + 4 * (len(self.lags) + 2)
+    def footprint(self) -> Footprint:
+        for_coefficients = 4 * (len(self.lags) + 2)  # the gradient of each forecast
+        return Footprint(super().footprint.per_step + for_coefficients, n_matrices=3)
 
-    @property
-    def n_matrices(self) -> int:
-        return 3
-
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         if self.estimation_error is None:
-            return super().marginals(future)
+            return super().distribution(future)
         point = self.point(future)
-        variance = self._unbiased.marginals(future).variance
+        variance = self._unbiased.distribution(future).variance
         return Normal(point, variance + (self._error_factor(point) ** 2).sum(axis=0))
 
     def covariance(self, future: Future) -> FloatArray:

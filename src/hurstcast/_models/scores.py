@@ -58,7 +58,7 @@ def _on_recent_rows(fit: Fit) -> Fit:
         start=sample.start + first,
         clock=None if sample.clock is None else sample.clock[first:],
     )
-    return fit.given(recent)
+    return fit.condition_on(recent)
 
 
 def _p_value(values: FloatArray, n: int, n_lags: int) -> float:

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._distributions.tabulated import Tabulated, thinned_tables
 from hurstcast._distributions.transformed import Rescaled
-from hurstcast._models.fit import Future
+from hurstcast._models.sample import Future
 from hurstcast._panel.column import FittedColumn
 from hurstcast._typing import IntArray
 from hurstcast._warnings import warn
@@ -20,7 +20,7 @@ _MOST_RAISED = 0.1
 
 
 def aggregate(
-    track: FittedColumn,
+    fitted_column: FittedColumn,
     steps: IntArray,
     later: Future,
     how: str,
@@ -29,10 +29,10 @@ def aggregate(
 ) -> ForecastDistribution:
     """Exact for a sum of normal values, and else from paths."""
     if how in ("sum", "mean"):
-        laws = track.marginals(steps, later)
+        laws = fitted_column.distribution(steps, later)
         if _is_normal(laws):
             share = 1 / len(steps) if how == "mean" else 1.0
-            mean, variance = laws.mean.sum(), track.covariance(steps, later).sum()
+            mean, variance = laws.mean.sum(), fitted_column.covariance(steps, later).sum()
             return Normal(np.array([share * mean]), np.array([share**2 * variance]))
         if _is_raised_by_floor(laws):
             warn(
@@ -40,8 +40,10 @@ def aggregate(
                 f"y is often near zero, and cutting the paths off there raises their {how} by over "
                 f"{_MOST_RAISED:.0%}, so it may be too high; forecast a series of totals instead",
             )
-    n_batches = math.ceil(n_paths * track.horizon(steps) / _BATCH_CELLS) or 1
-    batches = (track.paths(steps, later, -(-n_paths // n_batches), rng) for _ in range(n_batches))
+    n_batches = math.ceil(n_paths * fitted_column.horizon(steps) / _BATCH_CELLS) or 1
+    batches = (
+        fitted_column.paths(steps, later, -(-n_paths // n_batches), rng) for _ in range(n_batches)
+    )
     draws = np.concatenate([getattr(paths, how)(axis=0) for paths in batches])[None]
     centre = np.median(draws, axis=1)
     tables = thinned_tables(draws - centre)

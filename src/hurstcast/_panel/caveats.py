@@ -1,75 +1,115 @@
-"""One warning for the caveats of many fits."""
+"""Working out the caveats of a fitted column, and warning of those of many columns at once.
 
-from dataclasses import replace
+A column's caveats are a pure function of its observations and of its fit as last estimated. Those
+two are all that is saved, so no series of updates can leave a caveat that loading would not give.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from hurstcast._models.baseline import Baseline
+from hurstcast._models.checks import check_length
+from hurstcast._models.degenerate import degenerate_fit
 from hurstcast._models.fit import Fit
-from hurstcast._panel.column import FittedColumn, Observations
-from hurstcast._panel.io.tables import Key
-from hurstcast._panel.panel import Panel
-from hurstcast._warnings import warn
+from hurstcast._models.wrappers.base import layers_of
+from hurstcast._panel.observations import Observations
+from hurstcast._warnings import Caveat, Code, warn
 
-_RETIMED = (
-    "the new labels do not follow the calendar that the season was fitted on, so it may be out of "
-    "phase; fit again"
-)
+_MOST_ROWS_LOST = 0.1  # the share of the rows that missing regressors may cost; a round number
 
+# These caveats describe the data that the parameters were estimated from. Once an update has
+# changed those data the fault may be gone, but its effect on the parameters is not.
+_AFTER_THE_DATA_CHANGED: dict[Code, str] = {
+    "degenerate": "the data allowed no estimate of the model, so the forecast is by least squares",
+    "short": "the parameters were estimated from very few values, so they are unreliable",
+    "spike": "the parameters were estimated from data with a spike, which distorts them",
+}
+_ADVICE_AFTER_THE_DATA_CHANGED = "fit again, or update with update_params=True"
 
-def minding_lost_rows(fit: Fit, history: Observations) -> Fit:
-    """Add a caveat if missing regressors cost over a tenth of the observed rows."""
-    if history.usable is history.values:
-        return fit
-    n_observed = np.count_nonzero(~np.isnan(history.values))
-    lost = n_observed - len(fit.sample.observed)
-    if 10 * lost <= n_observed:
-        return fit
-    worst = history.regressor_names[np.isnan(history.regressors).sum(axis=1).argmax()]
-    caveat = (
-        f"{lost} of {n_observed} observed rows count as gaps because X has NaN there, most in "
-        f"{worst!r}; fill or drop that column"
-    )
-    return fit.noting(caveat)
+# On very few values, an estimate often lands on a bound or between two readings by chance, and a
+# long lag cannot be used. The advice of these caveats would be unfounded there.
+_EXPLAINED_BY_SHORTNESS: set[Code] = {"at-bound", "close-call", "dropped-lag"}
+
+# Each further value of these kinds is a new loss, so an update warns again when their count moves.
+_COUNTED_VALUES: set[Code] = {"unusable-values"}
 
 
-def minding_seasons(panel: Panel, keys: list[Key]) -> Panel:
-    """Add a caveat to the seasonal fits of these series, whose rows an update has timed anew."""
+def present_caveats(observations: Observations, estimated: Fit, current: Fit) -> tuple[Caveat, ...]:
+    """Return the caveats about the present data, and then those about the estimate."""
+    of_data = [*_check_lost_rows(observations), *_data_caveats(current)]
+    of_estimate = [caveat for layer in layers_of(estimated) for caveat in layer.estimate_caveats]
+    if current is not estimated and not current.sample.has_same_rows(estimated.sample):
+        earlier = _codes(of_estimate) | _codes(_data_caveats(estimated))
+        of_data += [one for one in _check_still_too_little(current) if one.code in earlier]
+        of_estimate = [one for one in of_estimate if one.code not in _AFTER_THE_DATA_CHANGED]
+        of_estimate += [
+            Caveat(code, f"{finding}; {_ADVICE_AFTER_THE_DATA_CHANGED}")
+            for code, finding in _AFTER_THE_DATA_CHANGED.items()
+            if code in earlier - _codes(of_data)
+        ]
+    if "short" in _codes(of_data + of_estimate):
+        of_estimate = [one for one in of_estimate if one.code not in _EXPLAINED_BY_SHORTNESS]
+    return tuple(dict.fromkeys(of_data + of_estimate))
 
-    def noted(track: FittedColumn) -> FittedColumn:
-        if getattr(track.current, "sp", 1) == 1 or _RETIMED in track.current.caveat:
-            return track
-        # Both, since only the estimated fit is saved.
-        return FittedColumn(
-            track.history, track.estimated.noting(_RETIMED), track.current.noting(_RETIMED)
+
+def new_caveats(before: Iterable[Caveat], after: Iterable[Caveat]) -> tuple[Caveat, ...]:
+    """Return the caveats that an update has brought, of which the user has not been warned."""
+    known = set(before)
+    known_codes = _codes(known) - _COUNTED_VALUES
+    return tuple(one for one in after if one not in known and one.code not in known_codes)
+
+
+def warn_by_code(columns: Iterable[tuple[str, tuple[Caveat, ...]]], n_columns: int) -> None:
+    """Issue one warning for each code, given the name and the caveats of some columns.
+
+    It has the message of the first column with that code, and says how many others have one.
+    """
+    messages: dict[Code, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name, caveats in columns:
+        for code, message in caveats:
+            messages[code][name].append(message)
+    for code, by_name in messages.items():
+        name, own_messages = next(iter(by_name.items()))
+        for message in own_messages:
+            if len(by_name) > 1:
+                message += (
+                    f" ({len(by_name)} of {n_columns} series have such a warning; see caveat_)"
+                )
+            warn(code, f"{name}: {message}" if name else message)
+
+
+def _check_lost_rows(observations: Observations) -> Iterator[Caveat]:
+    """Warn if missing regressors turn many of the observed rows into gaps."""
+    if observations.usable is observations.values:
+        return
+    n_observed = np.count_nonzero(~np.isnan(observations.values))
+    n_lost = n_observed - np.count_nonzero(~np.isnan(observations.usable))
+    if n_lost > _MOST_ROWS_LOST * n_observed:
+        worst = observations.regressor_names[np.isnan(observations.regressors).sum(axis=1).argmax()]
+        yield Caveat(
+            "lost-rows",
+            f"{n_lost} of {n_observed} observed rows count as gaps because X has NaN there, most "
+            f"in {worst!r}; fill or drop that column",
         )
 
-    changed = {
-        key: replace(panel.members[key], tracks=tuple(map(noted, panel.members[key].tracks)))
-        for key in keys
-    }
-    return replace(panel, members=panel.members | changed) if changed else panel
+
+def _check_still_too_little(current: Fit) -> Iterator[Caveat]:
+    """Warn if the present data are short, or call for the very baseline that is in use."""
+    yield from check_length(current.sample)
+    model = layers_of(current)[-1]
+    if isinstance(model, Baseline):
+        needed = degenerate_fit(model.sample)
+        if needed is not None and needed.shape == model.shape:
+            yield from needed.estimate_caveats
 
 
-def warn_once(fits: list[Fit], names: list[str]) -> None:
-    """Pass on the first caveat, a baseline's if there is one, and say how many series have one."""
-    noted = [(name, fit) for name, fit in zip(names, fits, strict=True) if fit.caveat]
-    if not noted:
-        return
-    baselines = [(name, fit) for name, fit in noted if isinstance(fit, Baseline)]
-    name, fit = (baselines or noted)[0]
-    message = f"{name}: {fit.caveat}" if name else fit.caveat
-    if len(noted) > 1:
-        message += f" ({len(noted)} of {len(fits)} series have a warning; see caveat_)"
-    warn("saved", message)
+def _data_caveats(fit: Fit) -> list[Caveat]:
+    """Return what each layer of the fit finds wrong with its own sample."""
+    return [caveat for layer in layers_of(fit) for caveat in layer.data_caveats]
 
 
-def warn_of_new_caveats(before: Panel, after: Panel) -> None:
-    """Warn if an update brought rows that a fit objects to."""
-    changed = {
-        after.name_of(key, column): track.current
-        for key, member in after.members.items()
-        for column, track in enumerate(member.tracks)
-        if track.current.caveat != before.members[key].tracks[column].current.caveat
-    }
-    warn_once(list(changed.values()), list(changed))
+def _codes(caveats: Iterable[Caveat]) -> set[Code]:
+    """Return the codes of the caveats."""
+    return {caveat.code for caveat in caveats}

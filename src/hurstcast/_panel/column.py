@@ -1,156 +1,155 @@
-"""One column of one series: its history, its fit, and its forecasts at any steps."""
+"""One column of one series: its observations, its fit, and its forecasts at any steps."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
-from hurstcast._models.fit import Fit, Future, Sample
-from hurstcast._models.wrappers.selection import Selected
+from hurstcast._models.fit import Fit
+from hurstcast._models.sample import Future
+from hurstcast._models.wrappers.selection import SelectedRegressors
+from hurstcast._panel.caveats import present_caveats
+from hurstcast._panel.observations import Observations
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast._warnings import Caveat
 
 
-@dataclass(frozen=True, eq=False)
-class Observations:
-    """Every row seen so far, missing ones at either end included."""
+class _Location(NamedTuple):
+    """Where some steps lie, in the terms of a fit.
 
-    values: FloatArray
-    regressors: FloatArray
-    regressor_names: tuple[str, ...]
-    start: int = 0  # negative once earlier rows have been added
-    needs_regressors: bool = False
-    clock: IntArray | None = None  # as for a sample
-    periods: tuple[float, ...] | None = None
+    Attributes
+    ----------
+    rows : (n_past,)
+        The rows of the fit's sample, for the steps that lie within it.
+    offsets : (n_ahead,)
+        The positions in `future`, from 0, for the steps after it.
+    future
+        All the steps from the end of the sample to the last that is wanted.
+    """
 
-    def time_of(self, row: int) -> int:
-        """That which sets the row's phase in a season."""
-        return self.start + row if self.clock is None else int(self.clock[row])
-
-    @cached_property
-    def usable(self) -> FloatArray:
-        """The values, with a gap wherever a needed regressor is NaN."""
-        if not (self.needs_regressors and len(self.regressors)):
-            return self.values
-        return np.where(np.isnan(self.regressors).any(axis=0), np.nan, self.values)
-
-    @cached_property
-    def span(self) -> slice:
-        """The rows from the first observed value to the last."""
-        missing = np.isnan(self.usable)
-        if missing.all():
-            return slice(0, 0)
-        return slice(int(missing.argmin()), len(missing) - int(missing[::-1].argmin()))
-
-    @cached_property
-    def sample(self) -> Sample:
-        """What a model sees."""
-        rows = self.span
-        start = self.start + rows.start
-        clock = None if self.clock is None else self.clock[rows]
-        values, regressors = self.usable[rows], self.regressors[:, rows]
-        return Sample(values, regressors, self.regressor_names, start, clock, self.periods)
+    rows: IntArray
+    offsets: IntArray
+    future: Future
 
 
 @dataclass(frozen=True, eq=False)
 class FittedColumn:
-    """`estimated` is the fit as last estimated, and `current` the same fit given all of `history`.
+    """The fitted state of one column of one series.
 
-    Its methods take increasing `steps`, of which 0 is the last row of the history, and what
-    is known of the steps from 1 on.
+    The forecasting methods take increasing `steps`, where 0 is the last row of the observations,
+    and `later`, which is what is known of the steps from 1 on. A step up to 0 gets its one-step
+    forecast from the rows before it.
+
+    Attributes
+    ----------
+    observations
+        Every row seen so far.
+    estimated
+        The fit as it was when its parameters were last estimated. Only this one is saved.
+    current
+        The same parameters, conditioned on all the observations. Forecasts come from it.
     """
 
-    history: Observations
+    observations: Observations
     estimated: Fit
     current: Fit
 
-    def given(self, history: Observations) -> "FittedColumn":
-        """The same parameters with another history."""
-        current, sample = self.current, history.sample
-        count = len(current.sample.regressors)
-        if count < len(sample.regressors):  # new categories
-            kept = tuple(range(count))
-            current = Selected(
-                sample=current.sample, caveat=current.caveat, inner=current, kept=kept
-            )
-        if not same_sample(sample, current.sample):
-            current = current.given(sample)
-        return replace(self, history=history, current=current)
+    def condition_on(self, observations: Observations) -> "FittedColumn":
+        """Return the column with the same parameters and other observations."""
+        current, sample = self.current, observations.sample
+        n_known = len(current.sample.regressors)
+        has_new_categories = n_known < len(sample.regressors)
+        if has_new_categories:
+            known = tuple(range(n_known))
+            current = SelectedRegressors(sample=current.sample, inner=current, kept=known)
+        if not sample.has_same_rows(current.sample):
+            current = current.condition_on(sample)
+        return replace(self, observations=observations, current=current)
 
-    def is_estimated_from(self, history: Observations) -> bool:
-        """Whether estimating from `history` would only repeat the last estimate."""
-        return same_sample(history.sample, self.estimated.sample)
+    def is_estimated_from(self, observations: Observations) -> bool:
+        """Return whether estimating from these observations would only repeat the last estimate."""
+        return observations.sample.has_same_rows(self.estimated.sample)
+
+    @cached_property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """All that the user should know about this column now."""
+        return present_caveats(self.observations, self.estimated, self.current)
 
     def horizon(self, steps: IntArray) -> int:
-        """How many steps the fit must forecast: missing rows after the sample are forecasts too."""
-        return max(int(steps[-1]) + len(self.history.values) - self.history.span.stop, 0)
+        """Return how many steps the fit must forecast, with any missing rows after its sample."""
+        n_trailing_gaps = len(self.observations.values) - self.observations.span.stop
+        return max(int(steps[-1]) + n_trailing_gaps, 0)
 
     def point(self, steps: IntArray, later: Future) -> FloatArray:
-        """The point forecasts."""
-        past, ahead, future = self._locate(steps, later)
-        parts = [self._in_sample.point[past]] if len(past) else []
-        if len(ahead):
-            parts.append(self.current.point(future)[ahead])
+        """Return the point forecasts, of shape (n_steps,)."""
+        rows, offsets, future = self._locate(steps, later)
+        parts = [self._in_sample.point[rows]] if len(rows) else []
+        if len(offsets):
+            parts.append(self.current.point(future)[offsets])
         return np.concatenate(parts)
 
-    def marginals(self, steps: IntArray, later: Future) -> ForecastDistribution:
-        """The law of each value."""
-        past, ahead, future = self._locate(steps, later)
-        parts = [self._in_sample.take(past)] if len(past) else []
-        if len(ahead):
-            laws = self.current.marginals(future)
-            parts.append(laws if len(ahead) == future.horizon else laws.take(ahead))
+    def distribution(self, steps: IntArray, later: Future) -> ForecastDistribution:
+        """Return the predictive distribution, with a row for each step."""
+        rows, offsets, future = self._locate(steps, later)
+        parts = [self._in_sample.take(rows)] if len(rows) else []
+        if len(offsets):
+            ahead = self.current.distribution(future)
+            parts.append(ahead if len(offsets) == future.horizon else ahead.take(offsets))
         return concatenate(parts)
 
     def covariance(self, steps: IntArray, later: Future) -> FloatArray:
-        """The covariance of the errors. One-step errors in the sample are uncorrelated."""
-        past, ahead, future = self._locate(steps, later)
-        blocks = [np.diag(self._in_sample.variance[past])] if len(past) else []
-        if len(ahead):
-            blocks.append(self.current.covariance(future)[np.ix_(ahead, ahead)])
+        """Return the covariance of the errors, of shape (n_steps, n_steps).
+
+        One-step errors within the sample are uncorrelated with all others.
+        """
+        rows, offsets, future = self._locate(steps, later)
+        blocks = [np.diag(self._in_sample.variance[rows])] if len(rows) else []
+        if len(offsets):
+            blocks.append(self.current.covariance(future)[np.ix_(offsets, offsets)])
         return block_diag(*blocks)
 
     def paths(
         self, steps: IntArray, later: Future, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
-        """Joint draws, one a column. Steps in the sample are drawn from their one-step laws."""
-        past, ahead, future = self._locate(steps, later)
+        """Return joint draws, of shape (n_steps, n_paths).
+
+        Steps within the sample are drawn independently, from their one-step distributions.
+        """
+        rows, offsets, future = self._locate(steps, later)
         parts = []
-        if len(past):
-            levels = rng.random((len(past), n_paths))
-            laws = self._in_sample.take(past)
-            parts.append(in_blocks(laws, lambda some, rows: some.quantile(levels[rows]), n_paths))
-        if len(ahead):
-            parts.append(self.current.paths(future, n_paths, rng).T[ahead])
+        if len(rows):
+            levels = rng.random((len(rows), n_paths))
+            past = self._in_sample.take(rows)
+            parts.append(in_blocks(past, lambda some, block: some.quantile(levels[block]), n_paths))
+        if len(offsets):
+            parts.append(self.current.paths(future, n_paths, rng).T[offsets])
         return np.concatenate(parts)
 
     @cached_property
     def _in_sample(self) -> ForecastDistribution:
+        """The one-step distribution of each row of the sample."""
         return self.current.in_sample()
 
-    def _locate(self, steps: IntArray, later: Future) -> tuple[IntArray, IntArray, Future]:
+    def _locate(self, steps: IntArray, later: Future) -> _Location:
         """Split the steps into rows of the sample and offsets into the future that follows it.
 
-        Missing rows before the sample share the law of its first row. Those after it are forecasts.
+        Missing rows before the sample share the distribution of its first row. Those after it are
+        the first steps of the future.
         """
-        span, known = self.history.span, self.history.regressors
-        rows = steps + len(self.history.values) - 1
+        observations = self.observations
+        span, known = observations.span, observations.regressors
+        rows = steps + len(observations.values) - 1
         n_past = np.searchsorted(rows, span.stop)
-        ahead = rows[n_past:] - span.stop
-        horizon = ahead[-1] + 1 if len(ahead) else 0
+        offsets = rows[n_past:] - span.stop
+        horizon = offsets[-1] + 1 if len(offsets) else 0
         regressors = np.concatenate([known[:, span.stop :], later.regressors], axis=1)[:, :horizon]
         if len(regressors):  # steps that were not asked for may lack them, which does not matter
             regressors = np.where(np.isnan(regressors), known[:, span.stop - 1, None], regressors)
         clock = None
-        if self.history.clock is not None and later.clock is not None:
-            clock = np.concatenate([self.history.clock[span.stop :], later.clock])[:horizon]
-        return np.maximum(rows[:n_past] - span.start, 0), ahead, Future(regressors, clock)
-
-
-def same_sample(first: Sample, second: Sample) -> bool:
-    """Whether they have the same rows."""
-    same_rows = (first.start, len(first.values)) == (second.start, len(second.values))
-    if not (same_rows and first.starts_with(second)):
-        return False
-    return first.clock is second.clock or np.array_equal(first.times, second.times)
+        if observations.clock is not None and later.clock is not None:
+            clock = np.concatenate([observations.clock[span.stop :], later.clock])[:horizon]
+        sample_rows = np.maximum(rows[:n_past] - span.start, 0)
+        return _Location(sample_rows, offsets, Future(regressors, clock))

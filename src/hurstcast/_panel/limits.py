@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hurstcast._checks import check_cells
-from hurstcast._models.fit import POINT_SIZE
+from hurstcast._models.fit import POINT_FORECAST_CELLS
 from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.io.tables import describe
 from hurstcast._typing import IntArray
@@ -30,7 +30,7 @@ def check_request(
 ) -> None:
     """Refuse an answer at these steps of these tracks. `width` is how many levels or paths."""
     n_rows = sum(len(steps) for _, steps in work)
-    horizons = [track.horizon(steps) for track, steps in work]
+    horizons = [fitted_column.horizon(steps) for fitted_column, steps in work]
     if answer == "covariance":
         width = max(len(steps) for _, steps in work)
     check_table(n_rows, width)
@@ -46,12 +46,15 @@ def check_request(
             f"and fh needs {max(horizons):,}; ask for a shorter horizon"
         )
     sizes = [
-        _size(track, steps, horizon, answer, width)
-        for (track, steps), horizon in zip(work, horizons, strict=True)
+        _size(fitted_column, steps, horizon, answer, width)
+        for (fitted_column, steps), horizon in zip(work, horizons, strict=True)
     ]
     check_cells(f"the {answer} up to step {horizons[np.argmax(sizes)]:,}", max(sizes))
     if answer == "distribution":
-        kept = sum(len(steps) * track.current.law_size for track, steps in work)
+        kept = sum(
+            len(steps) * fitted_column.current.footprint.per_distribution
+            for fitted_column, steps in work
+        )
         check_cells("the distributions of all the series", 2 * kept)
 
 
@@ -82,18 +85,22 @@ def check_skipped(n_skipped: int, n_rows: int, n_series: int, label: object) -> 
         )
 
 
-def _size(track: FittedColumn, steps: IntArray, horizon: int, answer: Answer, width: int) -> int:
-    fit = track.current
+def _size(
+    fitted_column: FittedColumn, steps: IntArray, horizon: int, answer: Answer, width: int
+) -> int:
+    fit = fitted_column.current
     size = 0
     if steps[0] <= 0:  # the regression is solved again at every row
         size = 2 * len(fit.sample.values) * len(fit.sample.regressors) ** 2
     if answer == "points":
-        return max(size, horizon * (POINT_SIZE + 6 * len(fit.sample.regressors)))
-    size = max(size, horizon * fit.step_size)
+        return max(size, horizon * (POINT_FORECAST_CELLS + 6 * len(fit.sample.regressors)))
+    size = max(size, horizon * fit.footprint.per_step)
     if answer == "quantiles":
-        return max(size, len(steps) * width * fit.law_size * _PASSES)
+        return max(size, len(steps) * width * fit.footprint.per_distribution * _PASSES)
     if answer == "covariance":
-        return max(size, fit.n_matrices * horizon**2)
+        return max(size, fit.footprint.n_matrices * horizon**2)
     if answer == "paths":
-        return max(size, (fit.n_matrices + 1) * (horizon**2 + width * (len(steps) + horizon)))
+        return max(
+            size, (fit.footprint.n_matrices + 1) * (horizon**2 + width * (len(steps) + horizon))
+        )
     return size

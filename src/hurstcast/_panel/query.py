@@ -12,7 +12,8 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
 from hurstcast._linalg.batched_posteriors import solve_batched
-from hurstcast._models.fit import Future
+from hurstcast._models.fit import without_caches
+from hurstcast._models.sample import Future
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import aggregate
 from hurstcast._panel.column import FittedColumn
@@ -48,10 +49,16 @@ class Query:
     @classmethod
     def of(cls, panel: Panel, fh: ForecastingHorizon, X: Data | None, workers: Workers) -> "Query":
         """The same horizon for every series; if relative, from each one's own last row."""
-        timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
-        check_table(len(fh.to_pandas()) * len(panel.members), len(panel.columns))
+        timelines = {
+            id(fitted_series.timeline): fitted_series.timeline
+            for fitted_series in panel.series_by_key.values()
+        }
+        check_table(len(fh.to_pandas()) * len(panel.series_by_key), len(panel.columns))
         resolved = {number: _resolve(fh, timeline) for number, timeline in timelines.items()}
-        rows = {key: resolved[id(member.timeline)] for key, member in panel.members.items()}
+        rows = {
+            key: resolved[id(fitted_series.timeline)]
+            for key, fitted_series in panel.series_by_key.items()
+        }
         return cls.at(panel, rows, X, workers, are_steps=_holds_steps(fh))
 
     @classmethod
@@ -72,7 +79,10 @@ class Query:
         regressors = Regressors(X, panel.encoding, list(rows))
         if are_steps:
             rows = {
-                key: (steps, regressors.future_labels(key, panel.members[key].timeline, steps, at))
+                key: (
+                    steps,
+                    regressors.future_labels(key, panel.series_by_key[key].timeline, steps, at),
+                )
                 for key, (steps, at) in rows.items()
             }
         return cls(panel, rows, regressors, workers)
@@ -81,9 +91,9 @@ class Query:
         """The point forecasts, in the order of the tasks."""
         return np.concatenate(self._map(partial(_run, FittedColumn.point), "points"))
 
-    def marginals(self) -> ForecastDistribution:
+    def distribution(self) -> ForecastDistribution:
         """The distribution of each row, in the order of the tasks."""
-        return concatenate(self._map(partial(_run, FittedColumn.marginals), "distribution"))
+        return concatenate(self._map(partial(_run, FittedColumn.distribution), "distribution"))
 
     def evaluate(self, function: str, arguments: Sequence[float] = ()) -> FloatArray:
         """The "quantile" or "cdf" of each row at these arguments, or else its "variance"."""
@@ -93,7 +103,12 @@ class Query:
     def paths(self, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """A row of paths for each row of each task."""
         tasks = self._tasks("paths", n_paths)
-        return _stacked([track.paths(steps, known, n_paths, rng) for track, steps, known in tasks])
+        return _stacked(
+            [
+                fitted_column.paths(steps, known, n_paths, rng)
+                for fitted_column, steps, known in tasks
+            ]
+        )
 
     def aggregates(self, how: str, n_paths: int, rng: np.random.Generator) -> ForecastDistribution:
         """One distribution for each task."""
@@ -152,38 +167,47 @@ class Query:
 
     def _tasks(self, answer: Answer, width: int = 1) -> list[ForecastTask]:
         """The work to do, by column and then by series."""
-        members = self.panel.members
+        series_by_key = self.panel.series_by_key
         columns = range(len(self.panel.columns))
-        places = [(key, members[key].tracks[column]) for column in columns for key in self.rows]
-        check_request([(track, self.rows[key][0]) for key, track in places], answer, width)
+        places = [
+            (key, series_by_key[key].fitted_columns[column])
+            for column in columns
+            for key in self.rows
+        ]
+        check_request(
+            [(fitted_column, self.rows[key][0]) for key, fitted_column in places], answer, width
+        )
         futures = {
             key: Future(self._future_regressors(key), self._future_times(key)) for key in self.rows
         }
-        return [(track, self.rows[key][0], futures[key]) for key, track in places]
+        return [(fitted_column, self.rows[key][0], futures[key]) for key, fitted_column in places]
 
     def _future_times(self, key: Key) -> IntArray | None:
         steps, labels = self.rows[key]
-        member = self.panel.members[key]
-        timeline, history = member.timeline, member.tracks[0].history
-        if history.clock is None:
+        fitted_series = self.panel.series_by_key[key]
+        timeline, observations = (
+            fitted_series.timeline,
+            fitted_series.fitted_columns[0].observations,
+        )
+        if observations.clock is None:
             return None
         wanted = steps[steps > 0]
         if not len(wanted):
-            return history.clock[:0]
+            return observations.clock[:0]
         later = timeline.comparable(labels[steps > 0], "fh")
         times = timeline.clock.times(later, timeline.labels[-1:])
         assert times is not None
         # Only a step that was asked for needs its exact time.
         between = np.interp(np.arange(1, wanted[-1] + 1), np.append(0, wanted), np.append(0, times))
-        return history.clock[-1] + np.rint(between).astype(np.intp)
+        return observations.clock[-1] + np.rint(between).astype(np.intp)
 
     def _future_regressors(self, key: Key) -> FloatArray:
         steps, labels = self.rows[key]
-        member = self.panel.members[key]
+        fitted_series = self.panel.series_by_key[key]
         if self.regressors is None:
             return np.zeros((len(self.panel.encoding.terms), max(steps[-1], 0)))
-        history = member.tracks[0].history.regressors
-        return self.regressors.ahead(key, member.timeline, history, steps, labels)
+        observations = fitted_series.fitted_columns[0].observations.regressors
+        return self.regressors.ahead(key, fitted_series.timeline, observations, steps, labels)
 
 
 def _run(
@@ -197,38 +221,62 @@ def _each(tasks: list[ForecastTask]) -> Iterator[ForecastTask]:
 
     In a large panel a copy of each fit does the work, so that what it caches is not kept.
     """
-    is_large = len(tasks) > 1 and _cache_size([track for track, _, _ in tasks]) > _MOST_TO_CACHE
+    is_large = (
+        len(tasks) > 1
+        and _cache_size([fitted_column for fitted_column, _, _ in tasks]) > _MOST_TO_CACHE
+    )
     for start in range(0, len(tasks), _SOLVED_TOGETHER):
         batch = deque(tasks[start : start + _SOLVED_TOGETHER])
         if is_large:
             batch = deque(
-                (replace(track, current=track.current.copy()), steps, later)
-                for track, steps, later in batch
+                (
+                    replace(fitted_column, current=without_caches(fitted_column.current)),
+                    steps,
+                    later,
+                )
+                for fitted_column, steps, later in batch
             )
         if len(batch) > 1:
-            solve_batched([each for track, _, _ in batch for each in track.current.posteriors()])
+            solve_batched(
+                [
+                    each
+                    for fitted_column, _, _ in batch
+                    for each in fitted_column.current.posteriors()
+                ]
+            )
         while batch:
             yield batch.popleft()
 
 
-def _cache_size(tracks: list[FittedColumn]) -> int:
+def _cache_size(fitted_columns: list[FittedColumn]) -> int:
     """About how many numbers the fits would keep after a forecast."""
-    n_rows = sum(len(track.history.values) for track in tracks)
-    n_gaps = sum(int(np.count_nonzero(np.isnan(track.history.values))) for track in tracks)
-    n_parts = max(len(track.current.posteriors()) for track in (tracks[0], tracks[-1])) or 1
+    n_rows = sum(len(fitted_column.observations.values) for fitted_column in fitted_columns)
+    n_gaps = sum(
+        int(np.count_nonzero(np.isnan(fitted_column.observations.values)))
+        for fitted_column in fitted_columns
+    )
+    n_parts = (
+        max(
+            len(fitted_column.current.posteriors())
+            for fitted_column in (fitted_columns[0], fitted_columns[-1])
+        )
+        or 1
+    )
     of_values = _CACHED_FOR_A_ROW * n_rows + _CACHED_FOR_A_GAP * n_gaps
-    return _CACHED_FOR_A_FIT * len(tracks) + n_parts * of_values
+    return _CACHED_FOR_A_FIT * len(fitted_columns) + n_parts * of_values
 
 
 def _evaluate(function: str, arguments: FloatArray, tasks: list[ForecastTask]) -> list[FloatArray]:
     """Several series at a time, since that is quicker, but never all of a large panel."""
     if function == "variance":
-        return [FittedColumn.marginals(*task).variance for task in _each(tasks)]
+        return [FittedColumn.distribution(*task).variance for task in _each(tasks)]
     results: list[FloatArray] = []
     batch, size = [], 0
-    for number, (track, steps, later) in enumerate(_each(tasks), start=1):
-        batch.append(track.marginals(steps, later))
-        size += max(track.horizon(steps), len(steps)) * track.current.step_size
+    for number, (fitted_column, steps, later) in enumerate(_each(tasks), start=1):
+        batch.append(fitted_column.distribution(steps, later))
+        size += (
+            max(fitted_column.horizon(steps), len(steps)) * fitted_column.current.footprint.per_step
+        )
         if size > _BATCH_SIZE or number == len(tasks):
             results += _evaluate_together(function, arguments, batch)
             batch, size = [], 0

@@ -13,19 +13,26 @@ from hurstcast._panel.workers import Workers
 
 def residuals(panel: Panel, y: Data | None, X: Data | None, workers: Workers) -> Any:
     """Those of `y`, or of all the data seen. Rows without labels must be all the rows seen."""
-    members = panel.members
+    series_by_key = panel.series_by_key
     rows = {}
     values = []
-    for key, member in members.items():
-        labels = member.timeline.labels
+    for key, fitted_series in series_by_key.items():
+        labels = fitted_series.timeline.labels
         rows[key] = np.arange(1 - len(labels), 1), labels
-        values.append(np.array([track.history.values for track in member.tracks]))
+        values.append(
+            np.array(
+                [
+                    fitted_column.observations.values
+                    for fitted_column in fitted_series.fitted_columns
+                ]
+            )
+        )
     if y is not None:
         parts = list(split(panel.with_columns(y.table)))
         given = [each for _, _, each in parts]
         if y.is_labelled:
             rows = {
-                key: (panel.member(key).timeline.steps_at(labels, "y"), labels)
+                key: (panel.series(key).timeline.steps_at(labels, "y"), labels)
                 for key, labels, _ in parts
             }
         elif [each.shape for each in given] != [each.shape for each in values]:
@@ -35,7 +42,9 @@ def residuals(panel: Panel, y: Data | None, X: Data | None, workers: Workers) ->
         values = given
     # A row whose regressor is NaN has no forecast.
     for (key, (steps, _)), each in zip(rows.items(), values, strict=True):
-        known = members[key].tracks[0].history.regressors[:, steps[steps <= 0] - 1]
+        known = (
+            series_by_key[key].fitted_columns[0].observations.regressors[:, steps[steps <= 0] - 1]
+        )
         if panel.needs_regressors and np.isnan(known).any():
             each[:, np.flatnonzero(np.isnan(known).any(axis=0))] = np.nan
     query = Query.at(panel, rows, X, workers)

@@ -24,19 +24,25 @@ def continuing(panel: Panel, y: Data) -> Table:
         raise ValueError("y holds durations, but the model was fitted on numbers; convert them")
     if y.is_labelled:
         return y.table
-    if _n_series(y) != len(panel.members):
+    if _n_series(y) != len(panel.series_by_key):
         raise ValueError(
             f"y has no labels and holds {_n_series(y)} series, but the model was fitted on "
-            f"{len(panel.members)}; pass all of them as an array of (series, column, time), or "
-            "some as a labelled frame"
+            f"{len(panel.series_by_key)}; pass all of them as an array of (series, column, time), "
+            "or some as a labelled frame"
         )
-    timelines = {id(member.timeline): member.timeline for member in panel.members.values()}
+    timelines = {
+        id(fitted_series.timeline): fitted_series.timeline
+        for fitted_series in panel.series_by_key.values()
+    }
     following = {identity: each.following(_n_rows(y)) for identity, each in timelines.items()}
-    labels = {key: following[id(member.timeline)] for key, member in panel.members.items()}
+    labels = {
+        key: following[id(fitted_series.timeline)]
+        for key, fitted_series in panel.series_by_key.items()
+    }
     return y.table.set_axis(panel.index_of(labels))
 
 
-def placed(panel: Panel, X: Data | None, y: Table, calendar: Calendar | None) -> Data | None:
+def with_labels(panel: Panel, X: Data | None, y: Table, calendar: Calendar | None) -> Data | None:
     """X with labels. Its rows go with those of `y`, and then with the steps after them.
 
     It may instead start with all the regressors seen so far, or hold only the new rows of `y`.
@@ -50,7 +56,7 @@ def placed(panel: Panel, X: Data | None, y: Table, calendar: Calendar | None) ->
     check_shape(X, len(series))
     parts = split(panel.encoding.extended(X.table).encode(X.table, len(series)))
     labels = {
-        key: _labels(panel.members.get(key), own, regressors, calendar)
+        key: _labels(panel.series_by_key.get(key), own, regressors, calendar)
         for (key, own, _), (_, _, regressors) in zip(series, parts, strict=True)
     }
     return Data(X.table.set_axis(panel.index_of(labels)), X.form)
@@ -75,11 +81,14 @@ def check_shape(X: Data, n_series: int) -> None:
 
 
 def _labels(
-    member: FittedSeries | None, own: pd.Index, regressors: FloatArray, calendar: Calendar | None
+    fitted_series: FittedSeries | None,
+    own: pd.Index,
+    regressors: FloatArray,
+    calendar: Calendar | None,
 ) -> pd.Index:
     """Those of one series' regressors, given the labels of its rows of y."""
     count = regressors.shape[1]
-    if member is None:
+    if fitted_series is None:
         if own.dtype.kind in "iu" and own[0] >= 0 and len(own) <= own[-1] < count:
             warn(
                 "ambiguous-input",
@@ -90,14 +99,16 @@ def _labels(
         timeline = Timeline.of(own, calendar) if count > len(own) else None
         labels = own
     else:
-        own = member.timeline.comparable(own, "y")
-        timeline, _, rows = merge(member.timeline, own, calendar, 1)
-        if count > rows[-1] and starts_with(regressors, member.tracks[0].history.regressors):
+        own = fitted_series.timeline.comparable(own, "y")
+        timeline, _, rows = merge(fitted_series.timeline, own, calendar, 1)
+        if count > rows[-1] and starts_with(
+            regressors, fitted_series.fitted_columns[0].observations.regressors
+        ):
             labels = timeline.labels
         elif count >= len(own):
             labels = own.append(timeline.labels[rows[-1] + 1 :])
         else:
-            labels = timeline.labels[len(member.timeline.labels) :]
+            labels = timeline.labels[len(fitted_series.timeline.labels) :]
     if timeline and count > len(labels):
         return labels.append(timeline.following(count - len(labels)))
     return labels[:count]

@@ -65,6 +65,7 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
     memory_ = Fitted(0.0)
     regressor_coefficients_ = Fitted(np.empty(0))
 
+    _parameter_for_X = "regress=True"
     _test_parameters = ({}, {"sp": 3, "transform": None, "regress": True})
 
     def __init__(

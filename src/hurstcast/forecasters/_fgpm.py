@@ -10,9 +10,11 @@ from hurstcast._checks import (
     check_window,
     make_generator,
 )
-from hurstcast._models.fgpm.model import TAIL_BOUNDS, FGPMModel
+from hurstcast._models.fgpm.model import FGPMModel
+from hurstcast._models.fitting import Check
 from hurstcast._models.model import Model
 from hurstcast._typing import Seed
+from hurstcast.estimation._tail import TAIL_BOUNDS
 from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
@@ -146,3 +148,6 @@ class FGPMForecaster(SeasonalForecaster):
         )
         wrapped = self._wrapped(model)  # which checks the parameters that the iteration ignores
         return model if self.method == "iteration" else wrapped
+
+    def _checks(self) -> tuple[Check, ...]:
+        return () if self.method == "iteration" else super()._checks()

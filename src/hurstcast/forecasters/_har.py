@@ -57,6 +57,7 @@ class HARForecaster(Forecaster):
     lags_ = Fitted(())
     sigma_ = Fitted()
 
+    _parameter_for_X = "signals=True"
     _test_parameters = ({}, {"lags": (1, 3), "log": True})
 
     def __init__(

@@ -90,6 +90,7 @@ class MRWVolatilityForecaster(Forecaster):
     nugget_ = Fitted(0.0)
     observed_ = Fitted("volatility")
 
+    _parameter_for_X = "signals=True"
     _test_parameters = ({}, {"T": 20, "method": "kernel", "observed": "returns", "leverage": True})
 
     def __init__(
@@ -135,12 +136,12 @@ class MRWVolatilityForecaster(Forecaster):
         """
         self.check_is_fitted()
         n_steps = check_count("n_steps", n_steps, 1, MAX_JOINT_HORIZON)
-        track = self._panel.tracks[0]
-        if not (self._panel.is_single and isinstance(track.current, VolatilityFit)):
+        fitted_column = self._panel.fitted_columns[0]
+        if not (self._panel.is_single and isinstance(fitted_column.current, VolatilityFit)):
             raise ValueError("the term structure needs a fit to one series with varying volatility")
-        self._mind_variances(track.current)
-        skipped = len(track.history.values) - track.history.span.stop
-        total, kurtosis = track.current.term_structure(skipped, n_steps)
+        self._check_not_a_variance(fitted_column.current)
+        skipped = len(fitted_column.observations.values) - fitted_column.observations.span.stop
+        total, kurtosis = fitted_column.current.term_structure(skipped, n_steps)
         maturity = pd.RangeIndex(1, n_steps + 1, name="maturity")
         columns = {"volatility": np.sqrt(total / maturity), "excess_kurtosis": kurtosis}
         return pd.DataFrame({"variance": total, **columns}, maturity)
@@ -176,12 +177,12 @@ class MRWVolatilityForecaster(Forecaster):
         unit = 100 if percent else 1
         variance = law["variance"] / unit**2
         kurtosis = max(law["excess_kurtosis"], 0.0)
-        _mind_units(math.sqrt(variance / maturity), percent)
+        _check_units(math.sqrt(variance / maturity), percent)
         prices, spreads = mixture_smile(strikes, spot, variance, kurtosis)
         columns = {"implied_volatility": unit * spreads / maturity**0.5, "call_price": prices}
         return pd.DataFrame(columns, pd.Index(strikes, name="strike"))
 
-    def _mind_variances(self, fit: VolatilityFit) -> None:
+    def _check_not_a_variance(self, fit: VolatilityFit) -> None:
         """A variance read as a volatility is very small, and has four times the usual λ²."""
         if fit.observed != "volatility":
             return
@@ -228,7 +229,7 @@ def _correlation_length(T: object) -> float | None:
     return math.inf if T is None else check_number("T", T, 1, math.inf, "[]")
 
 
-def _mind_units(volatility: float, percent: bool) -> None:
+def _check_units(volatility: float, percent: bool) -> None:
     """`volatility` is that of one step, in decimals if `percent` is right."""
     found = f"the volatility is {100 * volatility:.3g}% a step"
     if volatility > _HIGHEST_VOLATILITY and not percent:

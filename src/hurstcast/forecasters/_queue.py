@@ -130,7 +130,7 @@ class WienerHopfQueuePredictor(Forecaster):
 
     def _predictor(self) -> LinearPredictor:
         self.check_is_fitted()
-        fit = self._panel.tracks[0].current
+        fit = self._panel.fitted_columns[0].current
         if self._panel.is_single and isinstance(fit, MarkovFit | OnOffFit):
             return self._model().predictor(fit.sample)
         if not (self._panel.is_single and isinstance(fit, LinearFit)):

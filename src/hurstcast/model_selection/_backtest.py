@@ -98,7 +98,7 @@ def forecasts_of(
     for message, names in sources.items():
         count = len(set(names))
         where = f"series {names[0]}" + (f" and {count - 1} more" if count > 1 else "")
-        warn("saved", f"{where}: {message}" if count < len(series) else message)
+        warn("trend", f"{where}: {message}" if count < len(series) else message)
     return np.array([[outcome.numbers for outcome in row] for row in table])
 
 

@@ -180,7 +180,10 @@ def _all_at_once(forecaster: Forecaster, pieces: list[Piece], plan: Plan) -> lis
         model = model.clone().fit(y.to_frame(), past, fh=list(plan.steps))
         numbers = _ask(model, future, plan).reshape(len(cases), len(plan.steps), -1)
     general = [message for _, message in messages if not message.startswith("series ")]
-    caveats = np.array([track.current.caveat for track in model._panel.tracks], dtype=object)
+    caveats = np.array(
+        ["".join(c.message for c in track.caveats) for track in model._panel.fitted_columns],
+        dtype=object,
+    )
     edges = np.cumsum([len(origins) for _, origins in pieces])[:-1]
     return [
         Outcome(part, None, [*general, *filter(None, noted)])

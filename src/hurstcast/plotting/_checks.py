@@ -9,10 +9,11 @@ from hurstcast._axes import Axes, axes, pyplot
 from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._models.scores import autocorrelations, normal_scores
+from hurstcast._models.wrappers.base import reported_values
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian.periodogram import periodogram
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.plotting._shared import labelled, sample_times, titled, track_of
+from hurstcast.plotting._shared import fitted_column_of, labelled, sample_times, titled
 
 _MOST_BARS = 80
 _SUBJECTS = {
@@ -25,7 +26,7 @@ _SUBJECTS = {
 
 def plot_diagnostics(forecaster: Forecaster) -> Any:
     """A figure with the four kinds of `plot_residuals`."""
-    track_of(forecaster)
+    fitted_column_of(forecaster)
     grid = pyplot().subplots(2, 2, figsize=(10, 6), layout="constrained")[1]
     for ax, kind in zip(grid.ravel(), _SUBJECTS, strict=True):
         plot_residuals(forecaster, kind, ax).set_title(_SUBJECTS[kind], fontsize="medium")
@@ -41,7 +42,7 @@ def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -
     is "series", "acf", "squared-acf" (for clustered volatility) or "qq".
     """
     check_choice("kind", kind, list(_SUBJECTS))
-    fit = track_of(forecaster).current
+    fit = fitted_column_of(forecaster).current
     ax = axes(ax)
     scores = normal_scores(fit)
     title = titled(forecaster, _SUBJECTS[kind])
@@ -58,7 +59,7 @@ def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -
         ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
         return labelled(ax, "normal quantile", "normal score", title)
     # Far enough to show a season that the model has, or that the calendar suggests.
-    periods = [*np.ravel(getattr(fit, "sp", 1)), *(fit.sample.periods or ())[:1]]
+    periods = [*np.ravel(next(reported_values(fit, "sp"), 1)), *(fit.sample.periods or ())[:1]]
     n_lags = int(min(max(10 * np.log10(n), 2 * max(periods)), max(n // 2, 2)))
     values = autocorrelations(scores**2 if kind == "squared-acf" else scores, n_lags)
     _bars(ax, np.arange(1, n_lags + 1), values, "C0", None)
@@ -108,7 +109,7 @@ def plot_spectrum(forecaster: Forecaster, ax: Axes = None) -> Axes:
 
 def _second_order(forecaster: Forecaster) -> tuple[FloatArray, FloatArray, str]:
     """The centred series that the model takes to be stationary, its fitted covariance, its name."""
-    found = track_of(forecaster).current.second_order()
+    found = fitted_column_of(forecaster).current.second_order()
     if found is None:
         raise ValueError(
             f"this fit of {type(forecaster).__name__} has no covariance to compare; check it with "

@@ -10,14 +10,15 @@ import pandas as pd
 
 from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_count
-from hurstcast._models.fit import Fit, Future
+from hurstcast._models.fit import Fit
 from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._models.sample import Future
 from hurstcast._models.wrappers.logarithmic import LogarithmicFit
 from hurstcast._models.wrappers.transform import TransformedFit
 from hurstcast._panel.io.containers import plain_labels, read_y
 from hurstcast._typing import FloatArray, IntArray, Seed
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.plotting._shared import labelled, times_of, titled, track_of
+from hurstcast.plotting._shared import fitted_column_of, labelled, times_of, titled
 
 _FADING = np.array([0.88, 0.53, 0.29])  # the red, green and blue that a band takes out of white
 _NUDGE = 1e-5  # standard deviations
@@ -38,8 +39,10 @@ def plot_forecast(
 
     `actual` adds what really happened: a series with labels, or an array of the next values.
     """
-    history = track_of(forecaster).history.values[-check_count("n_history", n_history) :]
-    past = times_of(forecaster._panel.members[()].timeline.labels[-len(history) :])
+    history = fitted_column_of(forecaster).observations.values[
+        -check_count("n_history", n_history) :
+    ]
+    past = times_of(forecaster._panel.series_by_key[()].timeline.labels[-len(history) :])
     model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
     shares = sorted(np.ravel(coverage).tolist(), reverse=True)
     bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
@@ -85,7 +88,7 @@ def plot_weights(
     For a volatility model, or under a transform, they are on the scale that the model forecasts,
     which the axis names.
     """
-    fit, scale = _on_its_own_scale(track_of(forecaster).current)
+    fit, scale = _on_its_own_scale(fitted_column_of(forecaster).current)
     ax = axes(ax)
     steps = [check_count("horizons", step) for step in horizons]
     lags = np.arange(1, min(check_count("n_lags", n_lags), len(fit.sample.values)) + 1)
@@ -108,7 +111,7 @@ def _slopes(fit: Fit, lags: IntArray, horizon: int) -> FloatArray:
     for lag in lags:
         nudged = sample.values.copy()
         nudged[-lag] += nudge
-        changes.append(fit.given(replace(sample, values=nudged)).point(future) - base)
+        changes.append(fit.condition_on(replace(sample, values=nudged)).point(future) - base)
     return np.array(changes) / nudge
 
 

@@ -21,7 +21,7 @@ def labelled(ax: Axes, x: object, y: str, title: str, n_columns: int = 1) -> Axe
     return ax
 
 
-def track_of(forecaster: Forecaster) -> FittedColumn:
+def fitted_column_of(forecaster: Forecaster) -> FittedColumn:
     """The one series that a forecaster of ours was fitted to."""
     if not isinstance(forecaster, Forecaster):
         raise TypeError(
@@ -31,7 +31,7 @@ def track_of(forecaster: Forecaster) -> FittedColumn:
     forecaster.check_is_fitted()
     if not forecaster._panel.is_single:
         raise ValueError("this plot needs a forecaster that was fitted to a single series")
-    return forecaster._panel.tracks[0]
+    return forecaster._panel.fitted_columns[0]
 
 
 def times_of(labels: pd.Index) -> pd.Index:
@@ -48,5 +48,5 @@ def titled(forecaster: Forecaster, subject: str) -> str:
 
 def sample_times(forecaster: Forecaster) -> pd.Index:
     """The label of each row that the model sees."""
-    labels = forecaster._panel.members[()].timeline.labels
-    return times_of(labels[track_of(forecaster).history.span])
+    labels = forecaster._panel.series_by_key[()].timeline.labels
+    return times_of(labels[fitted_column_of(forecaster).observations.span])

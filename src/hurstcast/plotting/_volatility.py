@@ -11,7 +11,7 @@ from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast.estimation import logvariogram
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._mrw import MRWVolatilityForecaster
-from hurstcast.plotting._shared import labelled, sample_times, titled, track_of
+from hurstcast.plotting._shared import fitted_column_of, labelled, sample_times, titled
 
 
 def plot_volatility(
@@ -81,7 +81,7 @@ def plot_smile(
 
 
 def _volatility_fit(forecaster: Forecaster) -> VolatilityFit:
-    fit = track_of(forecaster).current
+    fit = fitted_column_of(forecaster).current
     if not isinstance(fit, VolatilityFit):
         raise TypeError(
             "this plot needs an MRWVolatilityForecaster, fitted to data that vary; for other "

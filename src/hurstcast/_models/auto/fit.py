@@ -1,6 +1,7 @@
 """A mixture of Gaussian fits, with errors that may be skewed, heavy-tailed and clustered."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -15,10 +16,14 @@ from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import square_root
 from hurstcast._models.arfima import ARFIMAFit
+from hurstcast._models.checks import check_spike
+from hurstcast._models.description import Description, SecondOrder
 from hurstcast._models.fbm.fit import FBMFit
-from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
+from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.gaussian.exact import GaussianFit
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.estimation._parametric.combination import HORIZONS, weights_by_step
 from hurstcast.estimation._volatility.error_distribution import relative_variances
@@ -73,25 +78,20 @@ class CombinedFit(Fit):
         return np.where(seen & np.roll(seen, 1), errors, np.nan)
 
     @property
-    def step_size(self) -> int:
-        return 3 * self.law_size + self.candidates[0].step_size
+    def footprint(self) -> Footprint:
+        # A weight, a centre and a spread for each candidate and each component of the errors.
+        per_distribution = 3 * len(self.candidates) * self.shape.shape[1]
+        per_step = 3 * per_distribution + self.candidates[0].footprint.per_step
+        return Footprint(per_step, per_distribution, n_matrices=8)
 
-    @property
-    def law_size(self) -> int:
-        return 3 * len(self.candidates) * self.shape.shape[1]
+    def check_data(self) -> Iterator[Caveat]:
+        return check_spike(self.sample.values)
 
-    @property
-    def n_matrices(self) -> int:
-        return 8
-
-    def given(self, sample: Sample) -> Self:
+    def condition_on(self, sample: Sample) -> Self:
         """The same parameters and weights, conditioned on another sample."""
         adjusted = Sample.of(sample.values)
-        candidates = tuple(candidate.given(adjusted) for candidate in self.candidates)
+        candidates = tuple(candidate.condition_on(adjusted) for candidate in self.candidates)
         return replace(self, sample=sample, candidates=candidates)
-
-    def copy(self) -> Self:
-        return replace(self, candidates=tuple(each.copy() for each in self.candidates))
 
     def posteriors(self) -> list[Posterior]:
         return [each for candidate in self.candidates for each in candidate.posteriors()]
@@ -102,7 +102,7 @@ class CombinedFit(Fit):
         weights = weights_by_step(self.horizon_weights, future.horizon)
         return means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         return self._mixture(*self._components(future))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -188,7 +188,7 @@ class CombinedFit(Fit):
         shape is nearer the normal. Purity is the share of its variance that keeps their shape, set
         so that the kurtosis is right.
         """
-        laws = [candidate.marginals(future) for candidate in self.candidates]
+        laws = [candidate.distribution(future) for candidate in self.candidates]
         variances = np.transpose([law.variance for law in laws])
         squares = np.maximum(np.diff(variances @ self.horizon_weights[0], prepend=0.0), 0.0)
         squares /= squares[0]

@@ -13,10 +13,11 @@ from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.auto.fit import CombinedFit
 from hurstcast._models.auto.trends import TrendModel
 from hurstcast._models.fbm.model import FBMModel
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.fit import Fit
 from hurstcast._models.fou import FOUModel
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import bridge_gaps
 from hurstcast.estimation._parametric.arfima import ARFIMAProblem
@@ -84,7 +85,7 @@ def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
         for number, fit in zip(numbers, found, strict=True):
             assert isinstance(fit, GaussianFit)
             # The spread between the candidates allows for the error in their parameters.
-            fits[number][name] = replace(fit, caveat="", n_learned=0)
+            fits[number][name] = replace(fit, estimate_caveats=(), n_learned=0)
     return fits
 
 

@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian.batched_spectrum import VarianceComponents
 from hurstcast.estimation._gaussian.reml import fit_gaussians

@@ -8,9 +8,11 @@ import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.toeplitz import multiplication
-from hurstcast._models.fit import Description, Future
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Footprint
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
+from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._parametric.fbm import FBMProblem
 from hurstcast.processes import FractionalGaussianNoise
@@ -57,9 +59,13 @@ class FBMFit(WindowedFit):
         drift = trend.pop("mean", None) or trend.pop("drift", (self.drift, 0.0))
         rows = {"hurst": (self.hurst, hurst_error), "sigma": (self.sigma, sigma_error)}
         rows |= {"drift": drift, **trend}
-        facts = {"observed": self.observed, "estimator": self.estimator, **self._criteria()}
+        facts = {
+            "observed": self.observed,
+            "estimator": self.estimator,
+            **self.likelihood().as_facts(),
+        }
         name = "Brownian motion" if self.observed == "path" else "Gaussian noise"
-        return Description(f"fractional {name}", rows, facts)
+        return Description(f"fractional {name}", rows, facts, shows_likelihood=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,15 +79,16 @@ class FBMKernelFit(FBMFit):
     kind: ClassVar[str] = "fbm-kernel"
 
     @property
-    def step_size(self) -> int:
-        return super().step_size + 12 * len(self.conditioned.values)
+    def footprint(self) -> Footprint:
+        # The kernel's weights, and their product with the covariance, have a row for each step.
+        return Footprint(super().footprint.per_step + 12 * len(self.conditioned.values))
 
     def point(self, future: Future) -> FloatArray:
         """The kernel's forecasts."""
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()
 
-    def marginals(self, future: Future) -> ForecastDistribution:
-        exact = super().marginals(future)
+    def distribution(self, future: Future) -> ForecastDistribution:
+        exact = super().distribution(future)
         departure = self._departure(future.horizon)
         added = (self._covaried(departure) * departure).sum(axis=1)
         return Normal(exact.mean, exact.variance + added)

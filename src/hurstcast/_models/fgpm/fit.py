@@ -16,8 +16,10 @@ from hurstcast._distributions.tabulated import Tabulated, censored, sample_table
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
-from hurstcast._models.fallback_imputer import stand_in_gaps
-from hurstcast._models.fit import Description, Fit, Future, Sample
+from hurstcast._models.description import Description
+from hurstcast._models.fallback_imputer import impute_by_fallback
+from hurstcast._models.fit import Fit, Footprint
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes import FractionalParetoMotion
@@ -64,7 +66,7 @@ class ParetoFit(Fit):
         return self.tail_index > 2
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
-        return stand_in_gaps(self.sample, sample, wants_variance)
+        return impute_by_fallback(self.sample, sample, wants_variance)
 
     def describe(self) -> Description:
         return Description(
@@ -110,22 +112,14 @@ class ConditionalFit(ParetoFit):
     launch: int | None = None  # the series is at rest before this row of the first fit
 
     @property
-    def step_size(self) -> int:
-        return 4 * self.n_paths
-
-    @property
-    def law_size(self) -> int:
-        return 90
-
-    @property
-    def n_matrices(self) -> int:
-        return 3
+    def footprint(self) -> Footprint:
+        return Footprint(per_step=4 * self.n_paths, per_distribution=90, n_matrices=3)
 
     def point(self, future: Future) -> FloatArray:
         """The exact medians."""
         return np.maximum(self._centres(future.horizon), self.sample.floor)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         centres, weights = self._centres(future.horizon), self._error_weights(future.horizon)
         laws = ParetoSum.simulated(centres, weights, self.tail_index, self.n_paths, self.seed)
         return censored(laws, self.sample.floor)
@@ -135,7 +129,7 @@ class ConditionalFit(ParetoFit):
             return np.full((future.horizon, future.horizon), np.inf)
         weights = self._error_weights(future.horizon)
         shape = ForecastErrors(weights, 0 * weights, np.empty((0, len(weights)))).covariance()
-        return with_variances(shape, self.marginals(future).variance)
+        return with_variances(shape, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         errors = draw_errors(self._error_weights(future.horizon), self.tail_index, n_paths, rng)
@@ -198,14 +192,10 @@ class IterationFit(ParetoFit):
     stale: float = 0.0
 
     @property
-    def step_size(self) -> int:
-        return 8 * self.n_paths
+    def footprint(self) -> Footprint:
+        return Footprint(per_step=8 * self.n_paths, n_matrices=4)
 
-    @property
-    def n_matrices(self) -> int:
-        return 4
-
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         """The laws of the simulated paths, with their medians as the point forecasts."""
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed)).T
         tables = sample_tables(paths)

@@ -1,12 +1,13 @@
 """Estimating fractional generalized Pareto motion."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hurstcast._models.diagnosis import nonstationarity, shortness_caveat
+from hurstcast._models.checks import FEWEST_TO_TRUST, check_length, nonstationarity
 from hurstcast._models.fgpm.fit import ConditionalFit, IterationFit
 from hurstcast._models.fgpm.sparse import (
     MOST_KEPT,
@@ -16,9 +17,11 @@ from hurstcast._models.fgpm.sparse import (
     launch_row,
     negligible_size,
 )
-from hurstcast._models.fit import Fit, Sample, joined
+from hurstcast._models.fit import Fit
 from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._parametric.fgpm import ORDER_BOUNDS, fit_memory, memory_errors
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
@@ -39,9 +42,6 @@ class _Tail(NamedTuple):
 class FGPMModel(Model):
     """None marks a parameter that is free."""
 
-    keeps_sign: ClassVar[bool] = True
-    has_heavy_tails: ClassVar[bool] = True
-
     T: int | None
     method: str
     tail_index: float | None
@@ -50,6 +50,10 @@ class FGPMModel(Model):
     location: float | None
     scale: float | None
     seed: int
+
+    @property
+    def keeps_sign(self) -> bool:
+        return True
 
     @property
     def is_specified(self) -> bool:
@@ -74,7 +78,11 @@ class FGPMModel(Model):
             tail = self._fit_tail(innovations[np.abs(innovations) > negligible_size(innovations)])
         fields: dict[str, Any] = {
             "sample": sample,
-            "caveat": joined(self._caveat(live, innovations, memory), self._tail_caveat(tail)),
+            "estimate_caveats": (
+                *_check_live_length(sample, live),
+                *self._check_memory(live, innovations, memory),
+                *self._check_tail(tail),
+            ),
             "memory": memory,
             "location": location,
             "tail_index": tail.alpha,
@@ -91,18 +99,22 @@ class FGPMModel(Model):
             return SparseFit(innovations=innovations[-MOST_KEPT:], **fields).with_slacks()
         return ConditionalFit(**fields)
 
-    def _caveat(self, sample: Sample, innovations: FloatArray, memory: float) -> str:
-        if not self.is_specified and (caveat := shortness_caveat(sample)):
-            return f"after its constant start, {caveat}"  # or else `Model` puts its own
-        if self.memory is None and min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3:
-            advice = "y may be over-differenced"
-            if memory > 0:
-                advice = "y is very smooth; difference it"
-            return f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
-        one_sided = abs(np.sign(innovations).sum()) > 4 * len(innovations) ** 0.5
-        if one_sided and not self.is_specified and nonstationarity(sample):
-            return "y has a trend, which this model lags behind; difference or detrend y"
-        return ""
+    def _check_memory(
+        self, sample: Sample, innovations: FloatArray, memory: float
+    ) -> Iterator[Caveat]:
+        """Warn if the order of integration is at a bound, or else if the fit lags a trend."""
+        is_at_bound = min(abs(memory - end) for end in ORDER_BOUNDS) < 1e-3
+        # The signs of sound innovations add up to within a few times the root of their number.
+        are_one_sided = abs(np.sign(innovations).sum()) > 4 * len(innovations) ** 0.5
+        if self.memory is None and is_at_bound:
+            advice = (
+                "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"
+            )
+            message = f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
+            yield Caveat("at-bound", message)
+        elif are_one_sided and not self.is_specified and nonstationarity(sample):
+            message = "y has a trend, which this model lags behind; difference or detrend y"
+            yield Caveat("trend", message)
 
     def _errors(self, innovations: FloatArray, memory: float, tail: _Tail) -> dict[str, float]:
         is_free = self.memory is None, self.location is None
@@ -122,16 +134,15 @@ class FGPMModel(Model):
         """Whether the tail index was estimated, and came out as low as it can."""
         return self.tail_index is None and tail.alpha < TAIL_BOUNDS[0] + 1e-3
 
-    def _tail_caveat(self, tail: _Tail) -> str:
-        if not self._is_at_bound(tail):
-            return ""
-        advice = "the given scale may be too small"
-        if self.scale is None:
-            advice = "check y for outliers"
-        return (
-            f"the estimate of tail_index is at its bound of {TAIL_BOUNDS[0]}, so the far tails may "
-            f"be heavier than forecast; {advice}"
-        )
+    def _check_tail(self, tail: _Tail) -> Iterator[Caveat]:
+        """Warn if the tail index is at its lower bound."""
+        if self._is_at_bound(tail):
+            advice = "the given scale may be too small" if self.scale else "check y for outliers"
+            yield Caveat(
+                "at-bound",
+                f"the estimate of tail_index is at its bound of {TAIL_BOUNDS[0]}, so the far tails "
+                f"may be heavier than forecast; {advice}",
+            )
 
     def _iteration(self, sample: Sample) -> Fit:
         smallest = sample.observed.min()
@@ -158,7 +169,7 @@ class FGPMModel(Model):
         memory = 1.0 if slope is None else float(np.clip(0.5 + slope, 0.51, 1.49))
         return IterationFit(
             sample=sample,
-            caveat=self._tail_caveat(tail),
+            estimate_caveats=tuple(self._check_tail(tail)),
             memory=memory,
             location=location,
             tail_index=tail.alpha,
@@ -180,3 +191,10 @@ class FGPMModel(Model):
             "scale": 0.0 if self.scale else scale * math.sqrt(2 + 2 / alpha) / root,
         }
         return _Tail(alpha, scale, errors)
+
+
+def _check_live_length(whole: Sample, live: Sample) -> Iterator[Caveat]:
+    """Warn if a series that looks long enough has too few values after its constant start."""
+    if len(whole.observed) >= FEWEST_TO_TRUST:
+        for code, message in check_length(live):
+            yield Caveat(code, f"after its constant start, {message}")

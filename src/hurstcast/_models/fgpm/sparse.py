@@ -11,8 +11,10 @@ from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.pareto import accumulate
 from hurstcast._distributions.tabulated import Tabulated, thinned_tables, with_variances
 from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._models.description import Description
 from hurstcast._models.fgpm.fit import ConditionalFit
-from hurstcast._models.fit import Description, Future
+from hurstcast._models.fit import Footprint
+from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._tail import fit_sizes
 
@@ -100,19 +102,19 @@ class SparseFit(ConditionalFit):
         return False
 
     @property
-    def law_size(self) -> int:
-        return 600
+    def footprint(self) -> Footprint:
+        return super().footprint._replace(per_distribution=600)  # a table of quantiles
 
     def point(self, future: Future) -> FloatArray:
         """The simulated medians. If not all steps fit in memory, later errors keep their median."""
-        if self.step_size * future.horizon <= MAX_CELLS:
-            return self.marginals(future).point
-        steps = max(min(_SETTLED, MAX_CELLS // self.step_size), 1)
+        if self.footprint.per_step * future.horizon <= MAX_CELLS:
+            return self.distribution(future).point
+        steps = max(min(_SETTLED, MAX_CELLS // self.footprint.per_step), 1)
         errors = self._errors(steps, self.n_paths, np.random.default_rng(self.seed))
         medians = np.pad(np.median(errors, axis=1), (0, future.horizon - steps), "edge")
         return np.maximum(self._centres(future.horizon) + medians, self.sample.floor)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         errors = self._errors(future.horizon, self.n_paths, np.random.default_rng(self.seed))
         return self._laws(self._centres(future.horizon), errors, np.arange(future.horizon))
 
@@ -120,7 +122,7 @@ class SparseFit(ConditionalFit):
         if self._outer_index <= 2:
             return super().covariance(future)
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed))
-        return with_variances(np.atleast_2d(np.cov(paths.T)), self.marginals(future).variance)
+        return with_variances(np.atleast_2d(np.cov(paths.T)), self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         errors = self._errors(future.horizon, n_paths, rng)

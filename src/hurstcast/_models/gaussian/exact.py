@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -13,8 +14,13 @@ from hurstcast._linalg.batched import LONGEST_TO_RECURSE
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.fit import POINT_SIZE, Fit, Future, Sample, SecondOrder
+from hurstcast._models.checks import check_spike
+from hurstcast._models.description import Likelihood, SecondOrder
+from hurstcast._models.fit import POINT_FORECAST_CELLS, Fit, Footprint
+from hurstcast._models.regressor_effects import without_regressor_effects
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.processes._stationary import StationaryProcess
 
 _ALLOWED_UP_TO = (100, 190)  # values; between them the allowance fades, as it stops mattering
@@ -69,13 +75,19 @@ class GaussianFit(Fit):
         return self._condition(self.conditioned)
 
     @property
-    def step_size(self) -> int:
+    def footprint(self) -> Footprint:
+        # Each gap and each regressor adds a row to the factors of the forecast errors.
         n_gaps = len(self.conditioned.values) - len(self.conditioned.observed)
-        return POINT_SIZE + 8 * (n_gaps + len(self.sample.regressors))
+        return Footprint(POINT_FORECAST_CELLS + 8 * (n_gaps + len(self.sample.regressors)))
 
-    def given(self, sample: Sample) -> Self:
+    def check_data(self) -> Iterator[Caveat]:
+        """Warn of a spike, which a Gaussian estimate cannot withstand. Given parameters can."""
+        if self.n_estimated:
+            yield from check_spike(without_regressor_effects(self.sample))
+
+    def condition_on(self, sample: Sample) -> Self:
         """The same parameters on another sample. Appended rows cost O(n) each."""
-        fit = super().given(sample)
+        fit = super().condition_on(sample)
         if "posterior" in vars(self) and fit.model.trend == self.model.trend:
             rows, old = fit.conditioned, self.posterior
             condition = old.extended if rows.starts_with(self.conditioned) else old.replaced
@@ -89,7 +101,7 @@ class GaussianFit(Fit):
         """The conditional means."""
         return self.posterior.forecast(future.horizon, future.regressors)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         errors = self.posterior.errors(future.horizon, future.regressors)
         variance = errors.variance() * self._allowance(errors.of_noise())
         return Normal(self.point(future), self.model.scale**2 * variance)
@@ -120,7 +132,7 @@ class GaussianFit(Fit):
         """The noise, with conditional means in its gaps."""
         noise = self._whole.residuals()
         lags = self.model.scale**2 * self.model.noise.autocovariance(len(noise))
-        return SecondOrder(noise, lags, "changes in y" if self.model.trend.integrated else "y")
+        return SecondOrder(noise, lags, is_differenced=self.model.trend.integrated)
 
     @property
     def mean(self) -> float:
@@ -133,7 +145,7 @@ class GaussianFit(Fit):
         return self.posterior.coefficients[: len(self.sample.regressors)]
 
     @cached_property
-    def log_likelihood(self) -> float:
+    def _log_likelihood(self) -> float:
         """The exact log likelihood; for a path, that of its increments."""
         if self.model.scale == 0:
             return math.inf
@@ -144,15 +156,18 @@ class GaussianFit(Fit):
         unexplained = self._whole.level(self.model.variance, coefficients_known=True)[1]
         return float(value) - math.log(2 * math.pi * self.model.scale**2 * unexplained) / 2
 
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion."""
-        return self._criterion(2.0)
+    def likelihood(self) -> Likelihood:
+        """Return the exact likelihood, with the terms that the information criteria add to it.
 
-    @property
-    def bic(self) -> float:
-        """Schwarz's information criterion."""
-        return self._criterion(math.log(self.n_terms))
+        In the criteria, a path's first value counts as a normal draw with the variance of the
+        series. So every model is judged on all the values, and a change of unit moves all alike.
+        """
+        first_value_deviance = 0.0
+        if self._is_path and (variance := float(self.sample.observed.var())):
+            first_value_deviance = math.log(2 * math.pi * variance) + 1
+        return Likelihood(
+            self._log_likelihood, self._n_parameters, self.n_terms, first_value_deviance
+        )
 
     @property
     def n_terms(self) -> int:
@@ -162,16 +177,6 @@ class GaussianFit(Fit):
     @property
     def _is_path(self) -> bool:
         return self.model.trend.integrated and self.model.variance is None
-
-    def _criterion(self, cost: float) -> float:
-        """A path's first value counts as a normal draw with the variance of the series.
-
-        So every model is judged on all the values, and a change of unit moves all alike.
-        """
-        first = 0.0
-        if self._is_path and (variance := float(self.sample.observed.var())):
-            first = math.log(2 * math.pi * variance) + 1
-        return cost * self._n_parameters - 2 * self.log_likelihood + first
 
     @cached_property
     def _whole(self) -> Posterior:
@@ -218,10 +223,6 @@ class GaussianFit(Fit):
         if math.isnan(mean):
             return rows
         return {"mean": (mean, widening * math.sqrt(variance)), **rows}
-
-    def _criteria(self) -> dict[str, object]:
-        """The likelihood and the information criteria, for `describe`."""
-        return {"log likelihood": self.log_likelihood, "AIC": self.aic, "BIC": self.bic}
 
     @property
     def _n_parameters(self) -> int:

@@ -11,8 +11,8 @@ from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.factorisation import factorise
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.toeplitz import PredictionFilter
-from hurstcast._models.fit import Future, Sample
 from hurstcast._models.gaussian.windowed import WindowedFit
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.processes._autoregression import Autoregression
 
@@ -44,7 +44,7 @@ class FilteredFit(WindowedFit):
         ends = edges[1:][np.diff(edges) > order]
         return Sample.of(values[ends[-1] - order :]) if len(ends) else self.sample
 
-    def given(self, sample: Sample) -> Self:
+    def condition_on(self, sample: Sample) -> Self:
         """The same parameters on another sample, without factorising again."""
         fit = replace(self, sample=sample)
         vars(fit).update(model=self.model, prediction=self.prediction)

@@ -7,8 +7,9 @@ import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.convolution import convolve_valid
-from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 
 
@@ -43,7 +44,7 @@ class WindowedFit(GaussianFit):
         start = observed[: self.window][-1] + 1
         opening = replace(self, sample=Sample.of(values[:start]), window=None)._in_first_window()
         full = replace(self, sample=Sample.of(np.zeros(self.window)))
-        at_zero, weights = full.marginals(Future.of(1)), full.weights(1)
+        at_zero, weights = full.distribution(Future.of(1)), full.weights(1)
         origin = values[observed[0]]
         filtered = convolve_valid(np.nan_to_num(values[:-1] - origin), weights[:, ::-1])[0]
         later = filtered[start - self.window :] + origin * weights.sum() + at_zero.mean
@@ -69,5 +70,5 @@ def forecast_of(fit: Fit, row: int) -> tuple[float, float]:
     values = fit.sample.values[:row]
     skipped = int(np.isnan(values[::-1]).argmin())
     earlier = replace(fit, sample=Sample.of(values[: row - skipped]))
-    law = earlier.marginals(Future.of(skipped + 1))
+    law = earlier.distribution(Future.of(skipped + 1))
     return law.mean[-1], law.variance[-1]

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
@@ -17,11 +18,14 @@ from hurstcast._distributions.gamma import (
 )
 from hurstcast._distributions.mixtures import lognormal_covariance
 from hurstcast._linalg.posterior import Posterior
-from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
+from hurstcast._models.description import Description, SecondOrder
+from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
-from hurstcast._models.wrappers.logarithmic import logarithms, updated_caveat
-from hurstcast._models.wrappers.signals import signal_rows
+from hurstcast._models.sample import Future, Sample
+from hurstcast._models.tiny_values import check_unusable_values, logarithms
+from hurstcast._models.wrappers.signals import signal_parameters
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._volatility import leverage as _leverage
 from hurstcast.estimation._volatility.signals import (
     LARGEST_NEWS,
@@ -35,7 +39,7 @@ LEAST_ROOT = 0.02
 
 SMALLEST_LAMBDA2, LARGEST_LAMBDA2 = 1e-6, 0.25
 
-AnyFit = TypeVar("AnyFit", bound="VolatilityFit")
+AnyVolatilityFit = TypeVar("AnyVolatilityFit", bound="VolatilityFit")
 
 _SPANS = (1, 5, 22)  # of the recent variances that past signals must add to
 
@@ -97,24 +101,20 @@ class VolatilityFit(Fit):
         return self.signal.nugget
 
     @property
-    def step_size(self) -> int:
-        return self.signal.step_size + 3 * self.law_size
+    def footprint(self) -> Footprint:
+        return self._footprint(per_distribution=4, n_matrices=5)
 
-    @property
-    def law_size(self) -> int:
-        return 4
+    def _footprint(self, per_distribution: int, n_matrices: int) -> Footprint:
+        """Return the memory of forecasting the signals, and of distributions of this size."""
+        per_step = self.signal.footprint.per_step + 3 * per_distribution
+        if self.driver is not self.signal:
+            per_step += self.driver.footprint.per_step
+        return Footprint(per_step, per_distribution, n_matrices)
 
-    @property
-    def n_matrices(self) -> int:
-        return 5
-
-    def given(self, sample: Sample) -> Self:
+    def condition_on(self, sample: Sample) -> Self:
         """The same parameters, conditioned on another sample."""
-        signal = self.signal.given(Sample.of(self.signal_of(sample)))
+        signal = self.signal.condition_on(Sample.of(self.signal_of(sample)))
         return replace(self, sample=sample, signal=signal)
-
-    def copy(self) -> Self:
-        return replace(self, signal=self.signal.copy())
 
     def posteriors(self) -> list[Posterior]:
         others = [] if self.driver is self.signal else self.driver.posteriors()
@@ -136,7 +136,7 @@ class VolatilityFit(Fit):
             for name, effect in zip(("day", "week", "month"), self.leverage[0], strict=False):
                 parameters[f"leverage[{name}]"] = effect, math.nan
         if self.signals:
-            parameters |= signal_rows(self.signals, self.sample)
+            parameters |= signal_parameters(self.signals, self.sample)
         facts = {"observed": self.observed, "method": self._method, "T": float(self.signal.T)}
         return Description("multifractal random walk", parameters, facts)
 
@@ -220,31 +220,34 @@ class ProxyFit(VolatilityFit):
         """The variances that values of the signal stand for."""
         return np.exp(2 * signal)
 
-    def given(self, sample: Sample) -> Self:
-        """The same parameters on another sample, with a caveat if it brings unusable values."""
-        return replace(super().given(sample), caveat=updated_caveat(self, sample, self.unusable))
+    def check_data(self) -> Iterator[Caveat]:
+        return check_unusable_values(self.sample, self.unusable)
 
     def second_order(self) -> SecondOrder | None:
         """That of log volatility, under kriging."""
         found = self.signal.second_order()
         if found is None:
             return None
-        subject = found.subject.removesuffix("y") + "log volatility"
-        return SecondOrder(found.values, self._unit_variance * found.autocovariance, subject)
+        autocovariance = self._unit_variance * found.autocovariance
+        return replace(found, autocovariance=autocovariance, variable="log volatility")
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         """The law of each future value. Its mean allows for the measurement noise."""
-        signal = self.signal.marginals(future.plain)
-        centre = signal.mean if self.driver is self.signal else self.driver.point(future.plain)
+        signal = self.signal.distribution(future.without_regressors)
+        centre = (
+            signal.mean
+            if self.driver is self.signal
+            else self.driver.point(future.without_regressors)
+        )
         return self._laws(centre, signal.variance, *self._ahead(future))
 
     def covariance(self, future: Future) -> FloatArray:
         logs = self.power**2 * self._log_covariance(future, 0.0)
-        return positive_covariance(self.marginals(future), logs)
+        return positive_covariance(self.distribution(future), logs)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         logs = self.power**2 * self._log_covariance(future, 0.0)
-        return positive_paths(self.marginals(future), logs, n_paths, rng)
+        return positive_paths(self.distribution(future), logs, n_paths, rng)
 
     def in_sample(self) -> ForecastDistribution:
         signal = self.signal.in_sample()
@@ -253,7 +256,7 @@ class ProxyFit(VolatilityFit):
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """The variance proxy is taken to be unbiased; its noise does not move prices."""
-        laws = self.marginals(future)
+        laws = self.distribution(future)
         variance = laws.mean if self.power == 2 else laws.mean**2 + laws.variance
         return variance, self._log_covariance(future, self.nugget)
 
@@ -264,7 +267,7 @@ class ProxyFit(VolatilityFit):
 
     def _log_covariance(self, future: Future, nugget: float) -> FloatArray:
         """That of the errors in log volatility, less a `nugget`."""
-        logs = self.signal.covariance(future.plain) - nugget * np.eye(future.horizon)
+        logs = self.signal.covariance(future.without_regressors) - nugget * np.eye(future.horizon)
         spreads = np.sqrt(self._unit_variance * self._ahead(future)[1])
         return logs * np.outer(spreads, spreads)
 
@@ -304,20 +307,13 @@ class RootFit(ProxyFit):
         """Values up to this count as missing."""
         return unusable_for_roots(self.tiny, self.keeps_zeros)
 
-    @property
-    def step_size(self) -> int:
-        return super().step_size + self.root.step_size
-
     def variances_from(self, signal: FloatArray) -> FloatArray:
         """The variances, up to a factor, that square roots stand for."""
         return np.maximum(signal, LEAST_ROOT) ** (4 / self.power)
 
-    def given(self, sample: Sample) -> Self:
+    def condition_on(self, sample: Sample) -> Self:
         roots = square_roots(sample.values, self.unusable) / self.unit
-        return replace(super().given(sample), root=self.root.given(Sample.of(roots)))
-
-    def copy(self) -> Self:
-        return replace(super().copy(), root=self.root.copy())
+        return replace(super().condition_on(sample), root=self.root.condition_on(Sample.of(roots)))
 
     @property
     def _method(self) -> str:

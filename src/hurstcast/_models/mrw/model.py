@@ -3,27 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hurstcast._distributions.gamma import fit_cumulant
 from hurstcast._linalg.batched_posteriors import solve_batched
-from hurstcast._models.baseline import Baseline
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.degenerate import baseline
+from hurstcast._models.fit import Fit, with_caveats
 from hurstcast._models.model import Model
 from hurstcast._models.mrw.caveats import (
+    check_proxy,
+    check_returns,
     has_many_negatives,
-    minding_bounds,
-    minding_logarithms,
-    minding_prices,
-    minding_trends,
 )
 from hurstcast._models.mrw.fit import (
     LARGEST_LAMBDA2,
     LEAST_ROOT,
     SMALLEST_LAMBDA2,
-    AnyFit,
+    AnyVolatilityFit,
     ProxyFit,
     RootFit,
     VolatilityFit,
@@ -33,12 +31,8 @@ from hurstcast._models.mrw.fit import (
 from hurstcast._models.mrw.replay import Replay
 from hurstcast._models.mrw.returns import ReturnsFit, fit_shape
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
-from hurstcast._models.wrappers.logarithmic import (
-    logarithms,
-    tiny_threshold,
-    too_few_logarithms,
-    unusable_caveat,
-)
+from hurstcast._models.sample import Sample
+from hurstcast._models.tiny_values import baseline_if_too_few_logarithms, logarithms, tiny_threshold
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._logvariogram import fit_logvariogram
 from hurstcast.estimation._volatility import leverage as _leverage
@@ -79,9 +73,6 @@ class _Reading(NamedTuple):
 class MRWModel(Model):
     """None marks a parameter that is free."""
 
-    needs_regressors: ClassVar[bool] = False
-    keeps_sign: ClassVar[bool] = True
-
     observed: str
     T: float | None  # None leaves it to the method
     method: str
@@ -91,6 +82,14 @@ class MRWModel(Model):
     window: int | None
     leverage: bool
     signals: bool
+
+    @property
+    def needs_regressors(self) -> bool:
+        return False
+
+    @property
+    def keeps_sign(self) -> bool:
+        return True
 
     @property
     def is_specified(self) -> bool:
@@ -121,8 +120,8 @@ class MRWModel(Model):
     def _read_returns(self, sample: Sample) -> _Reading | Fit:
         values = sample.observed
         if np.ptp(np.abs(values - values.mean())) <= 1e-9 * np.ptp(values):
-            caveat = "all returns have one size, so the forecast is their mean and variance"
-            return Baseline(sample=sample, caveat=caveat)
+            reason = "all returns have one size, so the forecast is their mean and variance"
+            return baseline(sample, reason)
         squares = (sample.values - values.mean()) ** 2 / values.var()
         return _Reading(sample, "returns", squares, None, self.T or math.inf)
 
@@ -130,7 +129,7 @@ class MRWModel(Model):
         values = sample.observed
         tiny = 0.0 if self.is_specified else tiny_threshold(values)
         has_enough = self.is_specified and values.max() > 0
-        fallback = None if has_enough else too_few_logarithms(sample, tiny)
+        fallback = None if has_enough else baseline_if_too_few_logarithms(sample, tiny)
         if fallback:
             return fallback
         count = len(sample.regressors)
@@ -152,12 +151,13 @@ class MRWModel(Model):
 
     def _finish(self, reading: _Reading, found: RoughEstimate | None, replay: Replay) -> Fit:
         if reading.observed == "returns":
-            return minding_bounds(minding_logarithms(self._fit_returns(reading, found, replay)))
+            of_returns = self._fit_returns(reading, found, replay)
+            return with_caveats(of_returns, check_returns(of_returns))
         fit = self._fit_proxy(reading, found, replay)
         if self.is_specified:
             return fit
         fit = self._with_root(fit, replay) if self.method == "auto" else self._with_effects(fit)
-        return minding_prices(minding_bounds(minding_trends(fit, fit.signal.sample.values)))
+        return with_caveats(fit, check_proxy(fit))
 
     def _fit_proxy(
         self, reading: _Reading, found: RoughEstimate | None, replay: Replay
@@ -173,7 +173,6 @@ class MRWModel(Model):
         assert lambda2 is not None
         fit = ProxyFit(
             sample=sample,
-            caveat=unusable_caveat(sample, reading.tiny),
             observed=reading.observed,
             lambda2=lambda2,
             signal=signal,
@@ -201,7 +200,6 @@ class MRWModel(Model):
             sample=Sample.of(roots), T=T, window=self.window, hurst=hurst, nugget=nugget
         )
         shared = {field.name: getattr(logs, field.name) for field in fields(logs)}
-        shared["caveat"] = unusable_caveat(logs.sample, unusable)
         fit = RootFit(**shared, root=root, unit=unit, calibration=1.0, keeps_zeros=keeps_zeros)
         fit = self._with_effects(fit)
         variance = replay.variance() + fit.nugget
@@ -263,7 +261,7 @@ class MRWModel(Model):
         }
         return lambda2 or found.scale**2, errors
 
-    def _with_effects(self, fit: AnyFit) -> AnyFit:
+    def _with_effects(self, fit: AnyVolatilityFit) -> AnyVolatilityFit:
         """Leverage, and then what past signals add to it."""
         if self.leverage:
             fit = _with_leverage(fit)
@@ -272,7 +270,7 @@ class MRWModel(Model):
         return fit
 
 
-def _with_leverage(fit: AnyFit) -> AnyFit:
+def _with_leverage(fit: AnyVolatilityFit) -> AnyVolatilityFit:
     falls = _leverage.falls(fit.returns)
     typical = falls.mean(axis=1)
     ratios = _ratios(fit, _leverage.ANCHORS[-1][-1])
@@ -281,7 +279,7 @@ def _with_leverage(fit: AnyFit) -> AnyFit:
     return replace(fit, leverage=np.array(effects), typical_falls=typical)
 
 
-def _with_signals(fit: AnyFit) -> AnyFit:
+def _with_signals(fit: AnyVolatilityFit) -> AnyVolatilityFit:
     rows = np.array(STEPS) - 1
     weights = [_leverage.by_step(unit, STEPS[-1]) for unit in np.eye(len(_leverage.ANCHORS))]
     leverage = np.transpose(weights)[rows] @ fit.leverage_effects

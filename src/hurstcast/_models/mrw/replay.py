@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hurstcast._linalg.convolution import convolve_valid
-from hurstcast._models.fit import Future, Sample
 from hurstcast._models.mrw.signal import KernelSignal, KrigedSignal
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 
 _LAGS = 250
@@ -33,4 +33,4 @@ class Replay:
 
     def variance(self) -> float:
         """That of the error one step ahead, without the signal's noise."""
-        return float(self.short.marginals(Future.of(1)).variance[0] - self.signal.nugget)
+        return float(self.short.distribution(Future.of(1)).variance[0] - self.signal.nugget)

@@ -11,8 +11,9 @@ from scipy.special import ndtr, ndtri
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.mixtures import NormalMixture, random_scales
 from hurstcast._linalg.simulation import draw_correlated, square_root
-from hurstcast._models.fit import Future, Sample
+from hurstcast._models.fit import Footprint
 from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._volatility import leverage as _leverage
 
@@ -46,12 +47,9 @@ class ReturnsFit(VolatilityFit):
         return float(weights @ (centres**3 + 3 * centres * spreads**2))
 
     @property
-    def law_size(self) -> int:
-        return 90 if self.lean else 45
-
-    @property
-    def n_matrices(self) -> int:
-        return 5 if self.leverage is None else 8
+    def footprint(self) -> Footprint:
+        # A mixture over 15 volatilities, each with one or two normal components of three numbers.
+        return self._footprint(90 if self.lean else 45, 5 if self.leverage is None else 8)
 
     def signal_of(self, sample: Sample) -> FloatArray:
         """The squared returns, relative to their training mean."""
@@ -65,13 +63,15 @@ class ReturnsFit(VolatilityFit):
         """The mean return."""
         return np.full(future.horizon, self.mean)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         """The law of each future return."""
-        return self._laws(self.signal.marginals(future.plain), self._ahead(future)[0])
+        return self._laws(
+            self.signal.distribution(future.without_regressors), self._ahead(future)[0]
+        )
 
     def covariance(self, future: Future) -> FloatArray:
         """Returns are uncorrelated."""
-        return np.diag(self.marginals(future).variance)
+        return np.diag(self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Under leverage, earlier noise makes up part of each later log volatility.
@@ -94,9 +94,11 @@ class ReturnsFit(VolatilityFit):
         return self._laws(signal, self.effects_in_sample()[0])
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
-        logs = self.signal.covariance(future.plain) - self.nugget * np.eye(future.horizon)
+        logs = self.signal.covariance(future.without_regressors) - self.nugget * np.eye(
+            future.horizon
+        )
         shrink = np.sqrt(self._dispersion(np.diag(logs)) / np.maximum(np.diag(logs), 1e-300))
-        return self.marginals(future).variance, logs * np.outer(shrink, shrink)
+        return self.distribution(future).variance, logs * np.outer(shrink, shrink)
 
     @property
     def _noise_kurtosis(self) -> float:

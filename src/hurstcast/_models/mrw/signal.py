@@ -14,9 +14,10 @@ from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.fit import Fit, Future
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
+from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
 from hurstcast.processes._mrw import cell_weights, explained
 from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatilityIncrements
@@ -75,7 +76,7 @@ class KernelSignal(Fit):
             shifts[step] = weights[seen] @ (recent[seen] - level) * _share(weights, seen)
         return level + shifts
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         steps = np.arange(1.0, future.horizon + 1)
         return Normal(self.point(future), self._covariance(steps, steps))
 

@@ -14,9 +14,11 @@ from hurstcast._linalg.autoregression import impulse_response, unfilter
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.fit import Description, Fit, Future, Sample, SecondOrder
+from hurstcast._models.description import Description, SecondOrder
+from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.filtered import FilteredFit
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated
 from hurstcast.processes._autoregression import Autoregression
@@ -104,7 +106,7 @@ class LinearFit(Fit):
     mean_error: float
 
     @classmethod
-    def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
+    def of(cls, predictor: LinearPredictor, mean_is_given: bool) -> Self:
         """Collect the most recent innovations."""
         sample = predictor.sample
         taps = predictor.prediction.coefficients
@@ -116,7 +118,6 @@ class LinearFit(Fit):
         long_run = math.sqrt(predictor.prediction.variance / len(sample.observed)) / abs(taps.sum())
         return cls(
             sample=sample,
-            caveat=caveat,
             predictor=predictor,
             innovations=innovations,
             forecasts=values[rows] - innovations,
@@ -140,27 +141,20 @@ class LinearFit(Fit):
         return self.predictor.prediction.variance
 
     @property
-    def step_size(self) -> int:
-        return self.predictor.step_size + 12 * self._groups.shape[1]
+    def footprint(self) -> Footprint:
+        per_step = self.predictor.footprint.per_step + 12 * self._groups.shape[1]
+        return Footprint(per_step, per_distribution=20, n_matrices=3)
 
-    @property
-    def law_size(self) -> int:
-        return 20
-
-    @property
-    def n_matrices(self) -> int:
-        return 3
-
-    def given(self, sample: Sample) -> Self:
-        return replace(self, sample=sample, predictor=self.predictor.given(sample))
+    def condition_on(self, sample: Sample) -> Self:
+        return replace(self, sample=sample, predictor=self.predictor.condition_on(sample))
 
     def point(self, future: Future) -> FloatArray:
         """The linear forecasts."""
         return np.maximum(self.predictor.point(future), self.sample.floor)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         if self._has_few_errors:
-            return censored(self.predictor.marginals(future), self.sample.floor)
+            return censored(self.predictor.distribution(future), self.sample.floor)
         centres, errors = self._scenarios(future)
         points = np.maximum(centres, self.sample.floor)
         steps = np.arange(future.horizon)
@@ -172,7 +166,7 @@ class LinearFit(Fit):
         else:
             centres, errors = self._scenarios(future)
             shape = np.atleast_2d(np.cov(np.maximum(centres + errors, self.sample.floor).T))
-        return with_variances(shape, self.marginals(future).variance)
+        return with_variances(shape, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         if self._has_few_errors:

@@ -8,7 +8,9 @@ import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate
 from hurstcast._distributions.tabulated import Tables, Tabulated, with_variances
-from hurstcast._models.fit import Description, Fit, Future, Sample
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit, Footprint
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.processes._queue import MarkovQueue
 
@@ -39,22 +41,14 @@ class MarkovFit(Fit):
         return self.queue.mean
 
     @property
-    def step_size(self) -> int:
-        return 8 * self.queue._grid.size
-
-    @property
-    def law_size(self) -> int:
-        return 20
-
-    @property
-    def n_matrices(self) -> int:
-        return 5
+    def footprint(self) -> Footprint:
+        return Footprint(per_step=8 * self.queue._grid.size, per_distribution=20, n_matrices=5)
 
     def point(self, future: Future) -> FloatArray:
         """The conditional means."""
         return self.queue.expected_wait(self.sample.values[-1], future.horizon)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         """The law of each future wait."""
         return self._after(self.sample.values[-1], future.horizon)
 
@@ -68,7 +62,7 @@ class MarkovFit(Fit):
         by_lead = (masses * (nodes - (masses @ nodes)[:, None])) @ expected.T
         steps = np.arange(horizon)
         shape = by_lead[np.minimum.outer(steps, steps), np.abs(steps[:, None] - steps)]
-        return with_variances(shape, self.marginals(future).variance)
+        return with_variances(shape, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.queue.simulate(future.horizon, n_paths, self.sample.values[-1], rng)

@@ -1,17 +1,18 @@
 """Where the covariance of the waits comes from: a queue, the user, or the data."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from hurstcast._models.diagnosis import stationarity_caveat
-from hurstcast._models.fit import Fit, Sample
+from hurstcast._models.checks import check_stationarity
+from hurstcast._models.fit import Fit, with_caveats
 from hurstcast._models.model import Model
 from hurstcast._models.queue.linear import LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._models.queue.waits import WaitsFit
+from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._parametric.autoregression import burg
 from hurstcast.processes._on_off import OnOffQueue
@@ -21,13 +22,15 @@ from hurstcast.processes._on_off import OnOffQueue
 class QueueModel(Model):
     """With neither a `queue` nor the `lags` of a covariance, Burg's method estimates it."""
 
-    keeps_sign: ClassVar[bool] = True
-
     window: int | None
     queue: Any
     method: str
     lags: FloatArray | None
     mean: float | None
+
+    @property
+    def keeps_sign(self) -> bool:
+        return True
 
     @property
     def is_specified(self) -> bool:
@@ -38,9 +41,9 @@ class QueueModel(Model):
             return OnOffFit(sample=sample, queue=self.queue)
         if self.method == "markov":
             return MarkovFit(sample=sample, queue=self.queue)
-        caveat = "" if self.is_specified else stationarity_caveat(sample)
         mean_is_given = self.mean is not None or hasattr(self.queue, "mean")
-        return WaitsFit.of(self.predictor(sample), caveat, mean_is_given)
+        fit = WaitsFit.of(self.predictor(sample), mean_is_given)
+        return fit if self.is_specified else with_caveats(fit, check_stationarity(sample))
 
     def predictor(self, sample: Sample) -> LinearPredictor:
         """The best linear predictor, whatever the method."""

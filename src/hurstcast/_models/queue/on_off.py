@@ -8,8 +8,10 @@ from scipy.special import expit, gammaincinv
 
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.tabulated import Tables, Tabulated
-from hurstcast._models.fit import Description, Fit, Future
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit
 from hurstcast._models.queue.markov import check_waits
+from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._gaps import last_seen
 from hurstcast.processes._on_off import OnOffQueue
@@ -37,7 +39,7 @@ class OnOffFit(Fit):
         """The conditional means, φ in the paper."""
         return self.queue.wait_mean * self._chances_ahead(future.horizon)
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         return self._laws(self._chances_ahead(future.horizon))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -48,7 +50,7 @@ class OnOffFit(Fit):
         lags = np.abs(steps[:, None] - steps)
         afresh = self.mean * (1 - self.queue.decay**lags)
         matrix = means[earlier] * (afresh - means[earlier + lags])
-        np.fill_diagonal(matrix, self.marginals(future).variance)
+        np.fill_diagonal(matrix, self.distribution(future).variance)
         return matrix
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:

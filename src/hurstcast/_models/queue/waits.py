@@ -1,7 +1,7 @@
 """The linear forecast of waits, as the mean of a distribution that knows how busy the queue is."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import count
@@ -14,12 +14,14 @@ from hurstcast._distributions.base import ForecastDistribution, concatenate, in_
 from hurstcast._distributions.matched import Matched
 from hurstcast._distributions.tabulated import Tabulated, tables_above, with_variances
 from hurstcast._linalg.convolution import convolve_causal
-from hurstcast._models.fit import Fit, Future, Sample
+from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._models.queue.replay import Replay
+from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._parametric.autoregression import mean_error, persistence_error
 from hurstcast.processes._many_servers import MMcQueue
 from hurstcast.processes._on_off import OnOffQueue
@@ -55,9 +57,9 @@ class WaitsFit(LinearFit):
     slope_error: float = 0.0
 
     @classmethod
-    def of(cls, predictor: LinearPredictor, caveat: str, mean_is_given: bool) -> Self:
+    def of(cls, predictor: LinearPredictor, mean_is_given: bool) -> Self:
         """Collect the most recent innovations, and the errors of what was estimated."""
-        fit = super().of(predictor, caveat or _long_wait_caveat(predictor), mean_is_given)
+        fit = super().of(predictor, mean_is_given)
         n = len(predictor.sample.observed)
         intercept_error = 0.0 if mean_is_given else fit.error_variance**0.5 / math.sqrt(n)
         if predictor.reflections is None:
@@ -83,17 +85,25 @@ class WaitsFit(LinearFit):
         )
 
     @property
-    def step_size(self) -> int:
-        return self.predictor.step_size + (0 if self._is_normal else 3 * _N_PATHS)
+    def footprint(self) -> Footprint:
+        per_step = self.predictor.footprint.per_step + (0 if self._is_normal else 3 * _N_PATHS)
+        return Footprint(per_step, per_distribution=20, n_matrices=3)
 
-    def given(self, sample: Sample) -> Self:
-        fit = super().given(sample)
-        is_known = isinstance(self.predictor.queue, MarkovQueue)
-        return replace(fit, caveat=_long_wait_caveat(fit.predictor)) if is_known else fit
+    def check_data(self) -> Iterator[Caveat]:
+        """Warn of a long last wait. A long line drains steadily, and not in proportion."""
+        queue = self.predictor.queue
+        if not isinstance(queue, MarkovQueue) or self.sample.floor < 0:
+            return
+        if self.sample.values[-1] >= queue.mean + _FAR_OUT * math.sqrt(queue.autocovariance(1)[0]):
+            yield Caveat(
+                "long-wait",
+                "the last wait is far above the mean of the queue, and from there the linear "
+                'forecast falls too fast; method="markov" is exact',
+            )
 
-    def marginals(self, future: Future) -> ForecastDistribution:
+    def distribution(self, future: Future) -> ForecastDistribution:
         if self._is_normal:
-            return self.predictor.marginals(future)
+            return self.predictor.distribution(future)
         centres = self.predictor.point(future)
         return self._with_means(self._shapes(centres), centres)
 
@@ -102,7 +112,7 @@ class WaitsFit(LinearFit):
             return self.predictor.covariance(future)
         n_paths = max(_COVARIANCE_CELLS // max(future.horizon, 10), _N_PATHS)
         paths = self.paths(future, n_paths, np.random.default_rng(0))
-        return with_variances(np.atleast_2d(np.cov(paths.T)), self.marginals(future).variance)
+        return with_variances(np.atleast_2d(np.cov(paths.T)), self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         if self._is_normal:
@@ -112,7 +122,7 @@ class WaitsFit(LinearFit):
             matched = Matched.of(self._shapes(centres), np.maximum(centres, 0.0))
             return matched.bend(self._exact.paths(future, n_paths, rng).T).T
         # The simulation gives the ranks, and the distributions give the values, so the two agree.
-        laws = self.marginals(future)
+        laws = self.distribution(future)
         size = max(n_paths, _FEWEST_RANKED)
         levels = (rng.random(size) for _ in count())
         draws = self._simulate(centres, rng.standard_normal((2, size)), levels)
@@ -175,12 +185,12 @@ class WaitsFit(LinearFit):
         """The distributions before their means are matched."""
         steps = min(len(centres), _MOST_STEPS)
         if self._exact:
-            steps = min(steps, _MOST_EXACT_CELLS // self._exact.step_size)
+            steps = min(steps, _MOST_EXACT_CELLS // self._exact.footprint.per_step)
         rows = np.minimum(np.arange(len(centres)), steps - 1)
         if not self._exact:
             draws = self._simulate(centres[:steps], *_even_draws())
             return self._tabulated(draws).take(rows)
-        shapes = self._exact.marginals(Future.of(steps))
+        shapes = self._exact.distribution(Future.of(steps))
         if len(centres) > steps and isinstance(self._exact, MarkovFit):
             has_settled = np.abs(centres - self.mean) < np.abs(centres - centres[steps - 1])
             rows[steps:] += has_settled[steps:]
@@ -214,19 +224,6 @@ class WaitsFit(LinearFit):
         assert isinstance(shapes, Tabulated)
         shift = shapes.shift + centres - shapes.mean
         return replace(shapes, mean=centres, points=centres, shift=shift)
-
-
-def _long_wait_caveat(predictor: LinearPredictor) -> str:
-    """A long line drains at a steady rate, but a linear forecast falls in proportion."""
-    queue, last = predictor.queue, predictor.sample.values[-1]
-    if not isinstance(queue, MarkovQueue) or predictor.sample.floor < 0:
-        return ""
-    if last < queue.mean + _FAR_OUT * math.sqrt(queue.autocovariance(1)[0]):
-        return ""
-    return (
-        "the last wait is far above the mean of the queue, and from there the linear forecast "
-        'falls too fast; method="markov" is exact'
-    )
 
 
 @lru_cache(maxsize=4)

@@ -1,1 +1,1 @@
-"""What any model can wear: a transform, a season, a regression."""
+"""Steps that any model can be wrapped in: a transform, a season, a regression, past signals."""

@@ -1,102 +1,86 @@
-"""Regressors for fits that cannot take them: their effect is removed first, and then put back."""
+"""Regressors for models that cannot take them: their effect is subtracted, and then added back.
+
+The coefficients are estimated once, and are treated as known from then on.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar
 
-import numpy as np
-
-from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.shifted import shifted
-from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample
+from hurstcast._batching import map_where
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit
-from hurstcast._models.model import Model, Wrapper
+from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
+from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
+from hurstcast._models.wrappers.output_maps import OutputMap, Shift
 from hurstcast._typing import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class RegressedModel(Wrapper):
-    """The coefficients are those of the `pilot`, a Gaussian model that takes regressors."""
+class RegressedModel(WrapperModel):
+    """Fits the inner model to the residuals of a regression.
+
+    The coefficients are the generalised least squares estimates under the `pilot`, a Gaussian
+    model that takes regressors. A sample without regressors goes straight to the inner model.
+    """
 
     pilot: Model
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
-        regressed = [sample for sample in samples if len(sample.regressors)]
-        effects = {}
-        for sample, pilot in zip(regressed, self.pilot.estimate_batch(regressed), strict=True):
-            assert isinstance(pilot, GaussianFit)
-            effects[sample] = pilot.regressor_coefficients
+        coefficients = map_where(
+            self._pilot_coefficients,
+            samples,
+            where=lambda sample: len(sample.regressors),
+            otherwise=lambda sample: None,
+        )
+        residuals = [
+            sample if effects is None else _residuals(sample, effects)
+            for sample, effects in zip(samples, coefficients, strict=True)
+        ]
+        inner_fits = self.estimate_inner(samples, residuals)
+        return [
+            inner
+            if effects is None
+            else FixedRegression(sample=sample, regressor_coefficients=effects, inner=inner)
+            for sample, effects, inner in zip(samples, coefficients, inner_fits, strict=True)
+        ]
 
-        def residuals(sample: Sample) -> Sample:
-            return _residuals(sample, effects[sample]) if sample in effects else sample
-
-        def wrapped(sample: Sample, fit: Fit) -> Fit:
-            if sample not in effects:
-                return fit
-            return FixedRegression(
-                sample=sample, caveat=fit.caveat, regressor_coefficients=effects[sample], inner=fit
-            )
-
-        fits = self.inner.estimate([residuals(sample) for sample in samples])
-        return [wrapped(sample, fit) for sample, fit in zip(samples, fits, strict=True)]
+    def _pilot_coefficients(self, samples: list[Sample]) -> list[FloatArray]:
+        """Return the pilot model's coefficients for each sample, of shape (n_regressors,)."""
+        coefficients = []
+        for fit in self.pilot.estimate_batch(samples):
+            assert isinstance(fit, GaussianFit)
+            coefficients.append(fit.regressor_coefficients)
+        return coefficients
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FixedRegression(OuterFit):
-    """Known coefficients, and a fit to what they leave."""
+class FixedRegression(WrappedFit):
+    """Known `regressor_coefficients`, of shape (n_regressors,), and a fit to their residuals."""
 
     kind: ClassVar[str] = "fixed-regression"
 
     regressor_coefficients: FloatArray
 
-    @classmethod
-    def of(cls, fit: Fit, coefficients: FloatArray, caveat: str) -> Self:
-        """Take over the sample of `fit`, and leave it the residuals."""
-        whole = cls(
-            sample=fit.sample, caveat=caveat, regressor_coefficients=coefficients, inner=fit
-        )
-        return whole.given(fit.sample)
+    def to_inner(self, sample: Sample) -> Sample:
+        return _residuals(sample, self.regressor_coefficients)
 
-    def given(self, sample: Sample) -> Self:
-        inner = self.inner.given(_residuals(sample, self.regressor_coefficients))
-        return replace(self, sample=sample, inner=inner)
-
-    def point(self, future: Future) -> FloatArray:
-        return self.inner.point(future.plain) + self.regressor_coefficients @ future.regressors
-
-    def marginals(self, future: Future) -> ForecastDistribution:
-        return self._shifted(self.inner.marginals(future.plain), future.regressors)
-
-    def covariance(self, future: Future) -> FloatArray:
-        return self.inner.covariance(future.plain)
-
-    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        effect = self.regressor_coefficients @ future.regressors
-        return self.inner.paths(future.plain, n_paths, rng) + effect
-
-    def in_sample(self) -> ForecastDistribution:
-        known = self.sample.regressors
-        return self._shifted(self.inner.in_sample(), np.where(np.isnan(known), known[:, :1], known))
-
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
-        laws = self.inner.in_gaps(_residuals(sample, self.regressor_coefficients), wants_variance)
-        if laws is None:
-            return None
-        return self._shifted(laws, sample.regressors[:, np.isnan(sample.values)])
-
-    def describe(self) -> Description:
-        inner = self._described({})
-        pairs = zip(self.sample.regressor_names, self.regressor_coefficients, strict=True)
-        effects = {f"X[{name}]": (value, math.nan) for name, value in pairs}
-        return replace(inner, parameters=inner.parameters | effects)
+    def from_inner(self, rows: Rows) -> OutputMap:
+        return Shift(self.regressor_coefficients @ rows.regressors)
 
     @property
-    def _n_parameters(self) -> float:
+    def n_own_parameters(self) -> float:
         return len(self.regressor_coefficients)
 
-    def _shifted(self, laws: ForecastDistribution, regressors: FloatArray) -> ForecastDistribution:
-        return shifted(laws, self.regressor_coefficients @ regressors)
+    def describe(self) -> Description:
+        description = super().describe()
+        pairs = zip(self.sample.regressor_names, self.regressor_coefficients, strict=True)
+        effects = {f"X[{name}]": (value, math.nan) for name, value in pairs}
+        return replace(description, parameters=description.parameters | effects)
 
 
 def _residuals(sample: Sample, coefficients: FloatArray) -> Sample:
+    """Return the values less the effect of the regressors, as a sample without any."""
     return replace(Sample.of(sample.values - coefficients @ sample.regressors), is_signed=True)

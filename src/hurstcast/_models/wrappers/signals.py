@@ -1,77 +1,77 @@
-"""A Gaussian fit whose forecasts are corrected by past signals."""
+"""Correcting a Gaussian model's forecasts by past signals, such as the VIX.
+
+Unlike a regressor, a signal is needed only up to the forecast origin. `estimation/_volatility/
+signals.py` estimates what it adds, at each step, to the series' own history.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
-from hurstcast._distributions.base import ForecastDistribution, Normal
-from hurstcast._linalg.simulation import draw_correlated
-from hurstcast._models.fit import Description, Future, OuterFit, Sample
+from hurstcast._models.description import Description
+from hurstcast._models.sample import Sample
+from hurstcast._models.wrappers.base import Rows, WrappedFit
+from hurstcast._models.wrappers.output_maps import Identity, OutputMap, Shift
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._volatility.signals import Signals, trailing_means
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SignalledFit(OuterFit):
-    """`inner` sees the values alone. The signals are the sample's regressors."""
+class SignalledFit(WrappedFit):
+    """A fit whose `inner` fit sees the values alone. The sample's regressors are the signals.
+
+    Attributes
+    ----------
+    spans
+        The lengths of the series' own trailing means, which the signals are orthogonalised against.
+    signals
+        The fields of the estimated `Signals`.
+    """
 
     kind: ClassVar[str] = "past-signals"
 
-    spans: tuple[int, ...]  # of the series' own means
-    signals: dict[str, Any]  # the fields of a `Signals`
+    spans: tuple[int, ...]
+    signals: dict[str, Any]
 
-    def given(self, sample: Sample) -> Self:
-        return replace(self, sample=sample, inner=self.inner.given(Sample.of(sample.values)))
+    def to_inner(self, sample: Sample) -> Sample:
+        return Sample.of(sample.values)
 
-    def point(self, future: Future) -> FloatArray:
-        shift, _ = self._ahead(future)
-        return self.inner.point(future.plain) + shift
-
-    def marginals(self, future: Future) -> ForecastDistribution:
-        return _corrected(self.inner.marginals(future.plain), *self._ahead(future))
-
-    def covariance(self, future: Future) -> FloatArray:
-        _, share_left = self._ahead(future)
-        shrink = np.sqrt(share_left)
-        return self.inner.covariance(future.plain) * np.outer(shrink, shrink)
-
-    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
-
-    def in_sample(self) -> ForecastDistribution:
-        return _corrected(self.inner.in_sample(), *self._signals.one_step(self._news))
+    def from_inner(self, rows: Rows) -> OutputMap:
+        """Shift each forecast by the signals' effect, and narrow it by the share they explain."""
+        if rows.which == "gaps":  # the effects were estimated for forecasts from one side only
+            return Identity()
+        effects = Signals(**self.signals)
+        if rows.future is None:
+            shift, variance_share = effects.one_step(self._orthogonalised)
+        else:
+            latest = self._orthogonalised[:, -1]
+            shift, variance_share = effects.by_step(latest, rows.future.horizon)
+        return Shift(shift, np.sqrt(variance_share))
 
     def describe(self) -> Description:
-        inner = self.inner.describe()
-        return replace(inner, parameters=inner.parameters | signal_rows(self.signals, self.sample))
-
-    @property
-    def _signals(self) -> Signals:
-        return Signals(**self.signals)
+        description = super().describe()
+        effects = signal_parameters(self.signals, self.sample)
+        return replace(description, parameters=description.parameters | effects)
 
     @cached_property
-    def _news(self) -> FloatArray:
-        own = trailing_means(self.sample.values, self.spans)
-        return self._signals.news(self.sample.regressors, own)
-
-    def _ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
-        return self._signals.by_step(self._news[:, -1], future.horizon)
+    def _orthogonalised(self) -> FloatArray:
+        """What the series' own means do not explain of each signal: (n_signals, n_rows)."""
+        own_means = trailing_means(self.sample.values, self.spans)
+        return Signals(**self.signals).news(self.sample.regressors, own_means)
 
 
-def signal_rows(signals: dict[str, Any], sample: Sample) -> dict[str, tuple[float, float]]:
-    """The one-step effects, for `summary()`. The signals are the last of the regressors."""
-    found = Signals(**signals)
-    names = sample.regressor_names[-len(found.is_logged) :]
+def signal_parameters(signals: dict[str, Any], sample: Sample) -> dict[str, tuple[float, float]]:
+    """Return the one-step effect of each signal, as rows of `summary()`.
+
+    `signals` holds the fields of a `Signals`. They belong to the last of the sample's regressors.
+    """
+    effects = Signals(**signals)
+    names = sample.regressor_names[-len(effects.is_logged) :]
+    rows = zip(names, effects.is_logged, effects.coefficients, strict=True)
     return {
         f"log X[{name}]" if is_logged else f"X[{name}]": (float(effect), math.nan)
-        for name, is_logged, effect in zip(names, found.is_logged, found.coefficients, strict=True)
+        for name, is_logged, effect in rows
     }
-
-
-def _corrected(
-    laws: ForecastDistribution, shift: FloatArray, share_left: FloatArray
-) -> ForecastDistribution:
-    return Normal(laws.mean + shift, laws.variance * share_left)

@@ -1,91 +1,144 @@
-"""A square root or logarithm taken before a model is fitted, and undone in its forecasts."""
+"""A square root or logarithm that is taken before a model is fitted, and undone in its forecasts.
 
+The same wrapper, with no transform, puts a floor at zero under a series that was never negative.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from hurstcast._batching import map_where
 from hurstcast._checks import counted
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.tabulated import with_variances
 from hurstcast._distributions.transformed import Rescaled, Scale
-from hurstcast._models.baseline import Baseline
-from hurstcast._models.diagnosis import growth_caveat
-from hurstcast._models.fit import Description, Fit, Future, OuterFit, Sample, SecondOrder, joined
-from hurstcast._models.model import Wrapper
+from hurstcast._models.checks import check_growth
+from hurstcast._models.description import Description, SecondOrder
+from hurstcast._models.fit import Fit, Footprint, with_caveats
+from hurstcast._models.sample import Future, Sample
+from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
+from hurstcast._models.wrappers.output_maps import OutputMap
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._power_transform import prefers_square_root
 
-_MOST_BIAS = 0.15  # of the means, as a share of the total
-_SETTLING = 5  # rows for each coefficient, in which its error swamps the means
+# Mean forecasts are called biased if their total is off by this share, and by more than chance.
+# It is a round number, at which a planner who adds them up would be misled.
+_MOST_BIAS = 0.15
+# The first rows are left out of that total: this many for each coefficient of the mean, since the
+# error of a coefficient that rests on fewer swamps the forecasts.
+_SETTLING_ROWS = 5
+_LARGEST_LOG_COVARIANCE = 300  # its exponential can still be squared in float64
+
+
+class _Transform(NamedTuple):
+    """The transform of one sample. `TransformedFit` explains the fields."""
+
+    transform: str | None
+    offset: float
+    least: float
+
+    def apply(self, sample: Sample) -> Sample:
+        """Return the sample on the transformed scale."""
+        values = sample.values
+        if self.transform == "log":
+            values = np.where(values + self.offset <= 0, self.least - self.offset, values)
+        transformed = Scale(self.transform, self.offset).forward(values)
+        return replace(sample, values=transformed, is_signed=True)
 
 
 @dataclass(frozen=True, eq=False)
-class TransformedModel(Wrapper):
-    """With any `transform`, None too, data that are never negative get a floor at zero.
+class TransformedModel(WrapperModel):
+    """Fits the inner model on the scale of a transform.
 
-    `point` is "mean", "median", or "auto": the median under a transform, and else the inner one's.
+    Attributes
+    ----------
+    transform
+        "sqrt", "log", None for the floor alone, or "auto" to choose between None and "sqrt".
+    point
+        What the point forecast is: "mean", "median", or "auto" for the median under a transform
+        and the inner model's own point forecast otherwise.
+    corrects_skew
+        Whether "auto" may take the square root just to make the errors symmetric. It is False for
+        an inner model that has skewed errors of its own.
     """
 
     transform: str | None
     point: str = "auto"
-    minds_skew: bool = True  # whether the inner model has no skewed errors of its own
+    corrects_skew: bool = True
+
+    @property
+    def keeps_sign(self) -> bool:
+        return True
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
-        fits = self._estimate(samples, list(map(self._name, samples)))
+        fits = self._estimate(samples, list(map(self._choose_transform, samples)))
         if self.transform != "auto":
             return list(fits)
         # The square of a value without a variance has no mean, and its intervals are vast.
-        wild = [fit.sample for fit in fits if fit.transform and not fit.has_variance]
-        plain = dict(zip(wild, self._estimate(wild, [None] * len(wild)), strict=True))
-        return [plain.get(fit.sample, fit) for fit in fits]
+        return map_where(
+            self._estimate_untransformed,
+            fits,
+            where=lambda fit: fit.transform and not fit.has_variance,
+        )
 
-    def _estimate(self, samples: list[Sample], names: list[str | None]) -> list["TransformedFit"]:
-        leasts = [float(x.observed[x.observed > 0].min(initial=np.inf)) / 2 for x in samples]
-        outer = [
-            TransformedFit(
-                sample=sample,
-                inner=Baseline(sample=sample),
-                transform=name,
-                least=least,
-                offset=least if name == "log" and not sample.observed.min() else 0.0,
-                centre="median" if name and self.point == "auto" else self.point,
-            )
-            for sample, name, least in zip(samples, names, leasts, strict=True)
-        ]
-        inner = self.inner.estimate([fit.transformed(fit.sample) for fit in outer])
-        fits = [
-            replace(fit, inner=own, caveat=own.caveat)
-            for fit, own in zip(outer, inner, strict=True)
-        ]
-        return [fit.noting(joined(self._caveat(fit), _bias_caveat(fit))) for fit in fits]
-
-    def _fallback(self, sample: Sample) -> Fit | None:
-        baseline = super()._fallback(sample)
-        return replace(baseline, keeps_sign=True) if isinstance(baseline, Baseline) else None
-
-    def _name(self, sample: Sample) -> str | None:
+    def _choose_transform(self, sample: Sample) -> str | None:
+        """Return the transform for this sample. Negative values, or zeros alone, allow none."""
         if sample.floor < 0 or not sample.observed.max() > 0:
             return None
-        if self.transform == "auto":
-            is_better = prefers_square_root(sample.values, sample.times, self.minds_skew)
-            return "sqrt" if is_better else None
-        return self.transform
+        if self.transform != "auto":
+            return self.transform
+        is_steadier = prefers_square_root(sample.values, sample.times, self.corrects_skew)
+        return "sqrt" if is_steadier else None
 
-    def _caveat(self, fit: "TransformedFit") -> str:
+    def _estimate(self, samples: list[Sample], names: list[str | None]) -> list["TransformedFit"]:
+        """Return the checked fit to each sample under the transform of that name."""
+        transforms = list(map(_transform_of, samples, names))
+        inner_fits = self.estimate_inner(samples, list(map(_Transform.apply, transforms, samples)))
+        fits = []
+        for sample, transform, inner in zip(samples, transforms, inner_fits, strict=True):
+            centre = "median" if transform.transform and self.point == "auto" else self.point
+            fit = TransformedFit(sample=sample, inner=inner, centre=centre, **transform._asdict())
+            fits.append(with_caveats(fit, [*self._check_transform(fit), *_check_mean_bias(fit)]))
+        return fits
+
+    def _estimate_untransformed(self, fits: list["TransformedFit"]) -> list[Fit]:
+        """Return new fits to the samples of these, without a transform."""
+        return list(self._estimate([fit.sample for fit in fits], [None] * len(fits)))
+
+    def _check_transform(self, fit: "TransformedFit") -> Iterator[Caveat]:
+        """Warn if the transform was not applied as asked, or if "auto" should have been "log"."""
         if self.transform in ("sqrt", "log") and fit.sample.floor < 0:
-            return f'y has negative values, so transform="{self.transform}" was not applied'
+            yield Caveat(
+                "transform",
+                f'y has negative values, so transform="{self.transform}" was not applied',
+            )
         if fit.offset:
-            return f'y has zeros, so {fit.offset:.3g} was added before the logarithm; or use "sqrt"'
-        return growth_caveat(fit.sample) if self.transform == "auto" else ""
+            yield Caveat(
+                "transform",
+                f'y has zeros, so {fit.offset:.3g} was added before the logarithm; or use "sqrt"',
+            )
+        if self.transform == "auto":
+            yield from check_growth(fit.sample)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TransformedFit(OuterFit):
-    """`inner` is a fit on the scale of the `transform`. `centre` is as a model's `point`.
+class TransformedFit(WrappedFit):
+    """A fit whose `inner` fit is on the scale of a transform.
 
-    Later values without a logarithm count as `least`, half the least positive one of the fit.
+    Attributes
+    ----------
+    transform
+        "sqrt", "log" or None.
+    centre
+        The point forecast: "mean", "median", or "auto" for that of the inner fit.
+    offset
+        What is added before the logarithm, because the training data had zeros.
+    least
+        Half of the least positive training value. It replaces a later value with no logarithm.
     """
 
     kind: ClassVar[str] = "transformed"
@@ -95,101 +148,127 @@ class TransformedFit(OuterFit):
     offset: float = 0.0
     least: float = 0.0
 
+    def to_inner(self, sample: Sample) -> Sample:
+        return _Transform(self.transform, self.offset, self.least).apply(sample)
+
+    def from_inner(self, rows: Rows) -> OutputMap:
+        floor = 0.0 if self.transform == "log" else self.sample.floor
+        return _InverseTransform(self._scale, floor, self.centre)
+
     @property
-    def step_size(self) -> int:
-        return self.inner.step_size + 8 * self.inner.law_size
+    def log_jacobian(self) -> float:
+        if self.transform is None:
+            return 0.0
+        values = np.maximum(self.sample.observed, self.least - self.offset)
+        return float(self._scale.log_slopes(values).sum())
 
-    def transformed(self, sample: Sample) -> Sample:
-        """The sample on the inner fit's scale."""
-        values = sample.values
-        if self.transform == "log":
-            values = np.where(values + self.offset <= 0, self.least - self.offset, values)
-        return replace(sample, values=self._scale.forward(values), is_signed=True)
+    @property
+    def footprint(self) -> Footprint:
+        # The moments on the user's scale take several passes over each inner distribution.
+        for_moments = 8 * self.inner.footprint.per_distribution
+        footprint = super().footprint
+        return footprint._replace(per_step=footprint.per_step + for_moments)
 
-    def given(self, sample: Sample) -> Self:
-        caveat, count = self.caveat, self._n_without_logarithm(sample)
-        if count > self._n_without_logarithm(self.sample):
-            caveat = (
+    def check_data(self) -> Iterator[Caveat]:
+        """Warn of values that an update has brought, and that have no logarithm."""
+        if self.transform != "log":
+            return
+        if count := int(np.sum(self.sample.values + self.offset <= 0)):
+            yield Caveat(
+                "unusable-values",
                 f"y has {counted(count, 'value')} without a logarithm, taken as "
-                f"{self.least - self.offset:.3g}; fit again, or use another transform"
+                f"{self.least - self.offset:.3g}; fit again, or use another transform",
             )
-        inner = self.inner.given(self.transformed(sample))
-        return replace(self, sample=sample, inner=inner, caveat=caveat)
-
-    def point(self, future: Future) -> FloatArray:
-        if self.centre == "auto":
-            return np.maximum(self.inner.point(future), self._floor)
-        if self.centre == "median" and self.inner.is_symmetric:
-            return self._scale.inverse(self.inner.point(future), self._floor)
-        return self.marginals(future).point
-
-    def marginals(self, future: Future) -> ForecastDistribution:
-        return Rescaled.of(self.inner.marginals(future), self._scale, self._floor, self.centre)
-
-    def in_sample(self) -> ForecastDistribution:
-        return Rescaled.of(self.inner.in_sample(), self._scale, self._floor, self.centre)
-
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
-        needs_variance = wants_variance or bool(self.transform and self.centre == "mean")
-        laws = self.inner.in_gaps(self.transformed(sample), needs_variance)
-        return None if laws is None else Rescaled.of(laws, self._scale, self._floor, self.centre)
-
-    def covariance(self, future: Future) -> FloatArray:
-        """The variances are exact, and the correlations are those of normal errors."""
-        matrix, variances = self.inner.covariance(future), self.marginals(future).variance
-        if not (np.isfinite(matrix).all() and np.isfinite(variances).all()):
-            return np.full_like(matrix, np.inf)
-        if self.transform == "log":
-            matrix = np.expm1(matrix * min(1.0, 300 / (matrix.max() + 1e-300)))
-        elif self.transform:
-            centres = np.abs(self.inner.point(future))
-            matrix *= 2 * np.outer(centres, centres) + matrix
-        return with_variances(matrix, variances)
-
-    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        return self._scale.inverse(self.inner.paths(future, n_paths, rng), self._floor)
 
     def second_order(self) -> SecondOrder | None:
-        found = self.inner.second_order()
-        if found is None or self.transform is None:
-            return found
-        return replace(found, subject=found.subject.replace("y", f"{self.transform}(y)"))
+        inner = self.inner.second_order()
+        if inner is None or self.transform is None:
+            return inner
+        return replace(inner, variable=f"{self.transform}({inner.variable})")
 
     def describe(self) -> Description:
-        if self.transform is None:
-            return self._described({"transform": "none"})
-        return self._described({"transform": self.transform, "point forecast": self.centre})
-
-    @property
-    def _log_slopes(self) -> float:
-        values = np.maximum(self.sample.observed, self.least - self.offset)
-        return float(self._scale.log_slopes(values).sum()) if self.transform else 0.0
+        facts = {"transform": self.transform or "none"}
+        if self.transform:
+            facts["point forecast"] = self.centre
+        description = super().describe()
+        return replace(description, facts=description.facts | facts)
 
     @cached_property
     def _scale(self) -> Scale:
+        """The transform as a function, with its inverse and its derivative."""
         return Scale(self.transform, self.offset)
 
+
+@dataclass(frozen=True)
+class _InverseTransform(OutputMap):
+    """Undoes the transform `scale`, and raises any value below `floor` to it.
+
+    `centre` says what the point forecast is, as in `TransformedFit`.
+    """
+
+    scale: Scale
+    floor: float
+    centre: str
+
+    def distribution(self, inner: ForecastDistribution) -> ForecastDistribution:
+        return Rescaled.of(inner, self.scale, self.floor, self.centre)
+
+    def point(self, inner: Fit, future: Future) -> FloatArray:
+        if self.centre == "auto":  # which occurs only without a transform
+            return np.maximum(inner.point(future), self.floor)
+        if self.centre == "median" and inner.is_symmetric:  # a monotone map keeps the median
+            return self.scale.inverse(inner.point(future), self.floor)
+        return super().point(inner, future)
+
+    def covariance(self, inner: Fit, future: Future) -> FloatArray:
+        """Return the exact variances, with the correlations that normal inner errors would give."""
+        matrix = inner.covariance(future)
+        variances = self.distribution(inner.distribution(future)).variance
+        if not (np.isfinite(matrix).all() and np.isfinite(variances).all()):
+            return np.full_like(matrix, np.inf)
+        if self.scale.name == "log":  # Cov(exp u, exp v) is proportional to exp Cov(u, v) − 1
+            matrix = np.expm1(matrix * min(1.0, _LARGEST_LOG_COVARIANCE / (matrix.max() + 1e-300)))
+        elif self.scale.name == "sqrt":  # Cov(u², v²) = 2 Cov(u, v) (2 E u E v + Cov(u, v))
+            means = np.abs(inner.point(future))
+            matrix *= 2 * np.outer(means, means) + matrix
+        return with_variances(matrix, variances)
+
+    def paths(
+        self, inner: Fit, future: Future, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        return self.scale.inverse(inner.paths(future, n_paths, rng), self.floor)
+
     @property
-    def _floor(self) -> float:
-        return 0.0 if self.transform == "log" else self.sample.floor
-
-    def _n_without_logarithm(self, sample: Sample) -> int:
-        return int(np.sum(sample.values + self.offset <= 0)) if self.transform == "log" else 0
+    def needs_variance(self) -> bool:
+        return self.scale.name is not None and self.centre == "mean"
 
 
-def _bias_caveat(fit: TransformedFit) -> str:
-    """Means are asked for to be added up, but on skewed data a floor or a wrong law biases them."""
+def _transform_of(sample: Sample, name: str | None) -> _Transform:
+    """Return the transform of this name, with the offset that any zeros of the sample need."""
+    observed = sample.observed
+    least = float(observed[observed > 0].min(initial=np.inf)) / 2
+    needs_offset = name == "log" and observed.min() == 0
+    return _Transform(name, least if needs_offset else 0.0, least)
+
+
+def _check_mean_bias(fit: TransformedFit) -> Iterator[Caveat]:
+    """Warn if the one-step mean forecasts of the training rows do not add up to their values.
+
+    Means are asked for in order to be added up. On skewed data the floor at zero, or a wrong shape
+    of the errors, can bias them.
+    """
     values, observed = fit.sample.values, fit.sample.observed
-    if fit.centre != "mean" or fit.sample.floor < 0 or observed.std() < observed.mean() / 2:
-        return ""
+    stays_far_from_zero = observed.std() < observed.mean() / 2
+    if fit.centre != "mean" or fit.sample.floor < 0 or stays_far_from_zero:
+        return
     means = fit.in_sample().mean
-    rows = np.flatnonzero(np.isfinite(means + values))
-    known = rows[_SETTLING * (len(fit.sample.regressors) + 2) :]
-    total = values[known].sum()
-    errors = means[known] - values[known]
-    if not total or abs(errors.sum()) <= max(_MOST_BIAS * total, 2 * np.linalg.norm(errors)):
-        return ""
-    return (
-        f"the mean forecasts of the training rows add up to {means[known].sum() / total:.0%} of "
-        "their values, so later means may be biased too; try another transform or model"
-    )
+    n_coefficients = len(fit.sample.regressors) + 2  # with a mean and a drift
+    rows = np.flatnonzero(np.isfinite(means + values))[_SETTLING_ROWS * n_coefficients :]
+    total, errors = values[rows].sum(), means[rows] - values[rows]
+    two_standard_errors = 2 * np.linalg.norm(errors)
+    if total and abs(errors.sum()) > max(_MOST_BIAS * total, two_standard_errors):
+        yield Caveat(
+            "biased-mean",
+            f"the mean forecasts of the training rows add up to {means[rows].sum() / total:.0%} of "
+            "their values, so later means may be biased too; try another transform or model",
+        )

@@ -10,28 +10,28 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._checks import check_choice, check_count, make_generator
 from hurstcast._models.fit import Fit
+from hurstcast._models.fitting import Check, fit_samples
 from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import HOWS
-from hurstcast._panel.caveats import minding_lost_rows, warn_of_new_caveats, warn_once
-from hurstcast._panel.column import Observations
 from hurstcast._panel.imputing import imputed
 from hurstcast._panel.io.containers import Data, check_container, read, read_y
 from hurstcast._panel.io.tables import Table
 from hurstcast._panel.limits import check_table
-from hurstcast._panel.panel import Estimator, Panel
+from hurstcast._panel.panel import ColumnId, Panel
 from hurstcast._panel.query import Query
+from hurstcast._panel.reading import read_fit, read_update
 from hurstcast._panel.residuals import residuals
-from hurstcast._panel.rolling import roll
+from hurstcast._panel.revision import Revision
+from hurstcast._panel.rolling import forecasts_by_cutoff, rewound, unchanged
 from hurstcast._panel.time_index.calendars import check_calendar
-from hurstcast._panel.updating import fitted, updated
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or_nothing
-from hurstcast.forecasters._base.pipelines import warn_if_sktime_counts_otherwise
-from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.reporting import Fitted, FittedCaveats
 from hurstcast.forecasters._base.summary import Summary, summarise
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -57,16 +57,21 @@ class Forecaster(PersistentForecaster):
     }
     _config: ClassVar[dict[str, object]] = {"progress": False}  # a bar for work on many series
     _allows_ties: ClassVar[bool] = False  # True if rows may share a time stamp
+    _parameter_for_X: ClassVar[str] = ""  # the setting that makes the forecaster use X, if any
     _has_ignored_X = False
     _test_parameters: ClassVar[tuple[dict[str, Any], ...]]
 
     calendar: object
 
-    caveat_ = Fitted("")
+    caveat_ = FittedCaveats()
 
     def _model(self) -> Model:
         """The model that the parameters describe. A ValueError names any invalid one."""
         raise NotImplementedError
+
+    def _checks(self) -> tuple[Check, ...]:
+        """Return the checks of a finished fit that this forecaster adds to its model's own."""
+        return ()
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -159,7 +164,7 @@ class Forecaster(PersistentForecaster):
         """
         self.check_is_fitted()
         form = self._panel.form
-        table = self._panel.data(lambda track: form.values(imputed(track, std)))[0]
+        table = self._panel.data(lambda fitted_column: form.values(imputed(fitted_column, std)))[0]
         labels = table.index if table.index.nlevels > 1 else form.labels(table.index)
         return form.restore(table.set_axis(labels))
 
@@ -172,7 +177,7 @@ class Forecaster(PersistentForecaster):
             Text to print. Its attribute `table` holds the numbers as a DataFrame.
         """
         self.check_is_fitted()
-        return summarise(type(self).__name__, self._panel)
+        return summarise(type(self).__name__, self._panel, "sp" in self.get_param_names())
 
     # sktime's public methods, where they need more than its hooks allow
 
@@ -245,6 +250,8 @@ class Forecaster(PersistentForecaster):
         if not self.get_tag("capability:exogenous"):
             check_container(X, "X")
             reason = "takes no regressors"
+            if self._parameter_for_X:
+                reason += f"; pass {self._parameter_for_X} to use them"
         elif self.is_fitted and not self._panel.encoding.columns:
             reason = "was fitted without regressors"
         else:
@@ -256,16 +263,20 @@ class Forecaster(PersistentForecaster):
 
     def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
         model, calendar = self._model(), check_calendar(self.calendar)
-        self._install(fitted(y, X, self._estimate_all, calendar, model.needs_regressors))
+        revision = read_fit(y, X, calendar, model.needs_regressors)
+        fits = self._estimate(revision.samples_to_estimate())
+        panel = revision.applied(fits)
+        revision.warn_of_caveats(panel, estimated=fits)
+        self._store(panel)
         return self
 
     def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
-        estimate = self._estimate_all if update_params else None
         y, X = self._labelled(y, X)
-        panel = self._absorb(self._panel, y.table, X, estimate)
-        if not update_params:
-            warn_of_new_caveats(self._panel, panel)
-        self._install(panel)
+        revision = self._read_update(self._panel, y.table, X)
+        fits = self._estimate(revision.samples_to_estimate()) if update_params else {}
+        panel = revision.applied(fits)
+        revision.warn_of_caveats(panel, estimated=fits)
+        self._store(panel)
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: Data | None) -> Table:
@@ -300,23 +311,34 @@ class Forecaster(PersistentForecaster):
         query = self._query(fh, X)
         index, columns = query.index, query.columns()
         if marginal:
-            return distribution.marginal_distribution(query.marginals(), index, columns)
+            return distribution.marginal_distribution(query.distribution(), index, columns)
         check_table(_JOINT_PATHS * len(index), 2 * len(columns))
         paths = query.paths(_JOINT_PATHS, make_generator(0)).reshape(len(columns), len(index), -1)
         return distribution.joint_distribution(paths, index, columns)
 
-    def _roll(self, y: Data, cv: Any, X: Data | None, update_params: bool, keep: bool) -> Table:
+    def _update_predict_windows(
+        self, y: Data, cv: Any, X: Data | None, update_params: bool, keep: bool
+    ) -> Table:
         y, X = self._labelled(y, X)
-        forecasts, panel = roll(
-            self._panel,
-            windows=(y.table.iloc[rows] for rows, _ in cv.split(y.table)),
-            absorb=partial(self._absorb, X=X, estimate=None),
-            estimate=self._estimate_all if update_params else None,
-            forecast=partial(self._forecast, cv.get_fh(), X),
-        )
+        panel, fh = self._panel, cv.get_fh()
+        forecasts, cutoffs = [], []
+        for rows, _ in cv.split(y.table):
+            at_origin = panel
+            if len(rows):
+                window = y.table.iloc[rows]
+                panel = self._read_update(panel, window, X).applied({})
+                at_origin = rewound(panel, window)
+                is_newest = at_origin is panel
+                if update_params:
+                    at_origin = self._estimated_again(at_origin)
+                if is_newest:
+                    panel = at_origin
+            forecasts.append(self._forecast(fh, X, at_origin))
+            cutoffs.append(at_origin.cutoff[0])
+        table = forecasts_by_cutoff(forecasts, cutoffs)
         if keep:
-            self._install(panel)
-        return forecasts
+            self._store(panel)
+        return table
 
     def _get_fitted_params(self) -> dict[str, object]:
         owner = type(self)
@@ -329,22 +351,29 @@ class Forecaster(PersistentForecaster):
         """New rows with labels, which they get just once."""
         table = unlabelled.continuing(self._panel, y)
         calendar = check_calendar(self.calendar)
-        return Data(table, y.form), unlabelled.placed(self._panel, X, table, calendar)
+        return Data(table, y.form), unlabelled.with_labels(self._panel, X, table, calendar)
 
-    def _absorb(self, panel: Panel, y: Table, X: Data | None, estimate: Estimator | None) -> Panel:
-        return updated(panel, y, X, estimate, check_calendar(self.calendar), self._allows_ties)
+    def _read_update(self, panel: Panel, y: Table, X: Data | None) -> Revision:
+        """Return the revision that merges labelled rows into the panel."""
+        return read_update(panel, y, X, check_calendar(self.calendar), self._allows_ties)
 
-    def _estimate_all(self, histories: list[Observations], names: list[str]) -> list[Fit]:
-        samples = [history.sample for history in histories]
-        fits = self._workers.map(self._model().estimate, samples, "fit")
-        fits = list(map(minding_lost_rows, fits, histories))
-        warn_once(fits, names)
-        return fits
+    def _estimate(self, samples: dict[ColumnId, Sample]) -> dict[ColumnId, Fit]:
+        """Return a checked fit to each sample, using the workers that the configuration names."""
+        fit_batch = partial(fit_samples, self._model(), self._checks())
+        fits = self._workers.map(fit_batch, list(samples.values()), "fit")
+        return dict(zip(samples, fits, strict=True))
+
+    def _estimated_again(self, panel: Panel) -> Panel:
+        """Return the panel with new parameters wherever the data have changed, and warn of them."""
+        revision = unchanged(panel)
+        fits = self._estimate(revision.samples_to_estimate())
+        panel = revision.applied(fits)
+        revision.warn_of_caveats(panel, estimated=fits)
+        return panel
 
     def _query(self, fh: ForecastingHorizon, X: Data | None, panel: Panel | None = None) -> Query:
-        panel = panel or self._panel
-        warn_if_sktime_counts_otherwise(panel)
-        return Query.of(panel, fh, X, self._workers)
+        """Return the request for these steps of every series, by default of the stored panel."""
+        return Query.of(panel or self._panel, fh, X, self._workers)
 
     def _forecast(self, fh: ForecastingHorizon, X: Data | None, panel: Panel) -> Table:
         query = self._query(fh, X, panel)

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.reporting import Fitted, FittedCriterion
 from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
 
@@ -15,6 +15,6 @@ class GaussianForecaster(SeasonalForecaster):
 
     sigma_ = Fitted()
     regressor_coefficients_ = Fitted(np.empty(0))
-    log_likelihood_ = Fitted()
-    aic_ = Fitted()
-    bic_ = Fitted()
+    log_likelihood_ = FittedCriterion()
+    aic_ = FittedCriterion()
+    bic_ = FittedCriterion()

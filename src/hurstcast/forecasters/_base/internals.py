@@ -17,13 +17,15 @@ from hurstcast._saving.plain import Record
 
 
 class SktimeForecaster(BaseForecaster):
-    """Replaces sktime's checks and conversions of the data with `_read`, and adds `_roll`."""
+    """Replaces sktime's reading of the data, and its loop for `update_predict`, by two hooks."""
 
     def _read(self, y: Any, X: Any) -> tuple[Data | None, Data | None]:
         """The data as the other hooks receive them."""
         raise NotImplementedError
 
-    def _roll(self, y: Data, cv: Any, X: Any, update_params: bool, keep: bool) -> Table:
+    def _update_predict_windows(
+        self, y: Data, cv: Any, X: Any, update_params: bool, keep: bool
+    ) -> Table:
         """The result of `update_predict`. The forecaster is to `keep` the new rows, or not."""
         raise NotImplementedError
 
@@ -40,7 +42,7 @@ class SktimeForecaster(BaseForecaster):
     def _predict_moving_cutoff(
         self, y: Data, cv: Any, X: Any, update_params: bool, reset_forecaster: bool
     ) -> Table:
-        return self._roll(y, cv, X, update_params, keep=not reset_forecaster)
+        return self._update_predict_windows(y, cv, X, update_params, keep=not reset_forecaster)
 
 
 def checked_horizon(forecaster: BaseForecaster, fh: Any) -> ForecastingHorizon:

@@ -51,7 +51,7 @@ class PersistentForecaster(internals.SktimeForecaster):
         type(self).__init__(self, **record["parameters"])
         internals.write_state(self, record)
         if "panel" in record:
-            self._install(unpack_panel(record["panel"]))
+            self._store(unpack_panel(record["panel"]))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A panel never changes, so copies share it, caches and all."""
@@ -61,7 +61,7 @@ class PersistentForecaster(internals.SktimeForecaster):
         twin.__dict__.update(copy.deepcopy(self.__dict__, memo))
         return twin
 
-    def _install(self, panel: Panel) -> None:
+    def _store(self, panel: Panel) -> None:
         self._panel = panel
         internals.set_seen(self, panel)
 

@@ -1,4 +1,8 @@
-"""Fitted attributes."""
+"""The fitted attributes of a forecaster, such as `hurst_`, which are read from its fits on demand.
+
+For one column of a lone series an attribute is a plain value. Otherwise it is a pandas Series, with
+an entry for each series and column.
+"""
 
 import math
 from typing import Any
@@ -7,14 +11,21 @@ import numpy as np
 import pandas as pd
 from sktime.exceptions import NotFittedError
 
+from hurstcast._models.wrappers.base import reported_values
+from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.panel import Panel
+from hurstcast._warnings import as_text
 
 
 class Fitted:
-    """A fitted attribute such as `hurst_`, read on demand from the fit's attribute `hurst`.
+    """A descriptor that gives the fit's field or property `hurst` as the attribute `hurst_`.
 
-    With several series or columns it is a pandas Series. `neutral` stands in for a series too
-    degenerate to estimate from, unless the user fixed the parameter and it `can_be_fixed`.
+    Parameters
+    ----------
+    neutral
+        The value for a fit that has no such field, as when a baseline stood in for the model.
+    can_be_fixed
+        Whether a number that the user gave for the parameter of that name comes before `neutral`.
     """
 
     def __init__(self, neutral: object = math.nan, can_be_fixed: bool = True) -> None:
@@ -28,26 +39,43 @@ class Fitted:
             return self
         if not forecaster.is_fitted:
             raise NotFittedError(f"{self._name}_ is known only after fit; call fit first")
+        fixed = vars(forecaster).get(self._name) if self._can_be_fixed else None
+        default = self._neutral if fixed is None or isinstance(fixed, str) else fixed
         panel = forecaster._panel
-        given = getattr(forecaster, self._name, None) if self._can_be_fixed else None
-        fallback = self._neutral if given is None or isinstance(given, str) else given
-        is_caveat = self._name == "caveat"  # which an update can bring without a new estimate
-        fits = [track.current if is_caveat else track.estimated for track in panel.tracks]
-        values = [_copied(getattr(fit, self._name, fallback)) for fit in fits]
-        return values[0] if panel.is_single else pd.Series(values, track_index(panel))
+        values = [_copied(self._read(column, default)) for column in panel.fitted_columns]
+        return values[0] if panel.is_single else pd.Series(values, column_labels(panel))
+
+    def _read(self, column: FittedColumn, default: object) -> object:
+        """Return the attribute's value for one column, as it was last estimated."""
+        return next(reported_values(column.estimated, self._name), default)
 
 
-def _copied(value: object) -> object:
-    """So that the user cannot change a fit through it."""
-    return value.copy() if isinstance(value, np.ndarray | dict) else value
+class FittedCriterion(Fitted):
+    """`log_likelihood_`, `aic_` or `bic_`, in the units of y."""
+
+    def _read(self, column: FittedColumn, default: object) -> object:
+        likelihood = column.estimated.likelihood()
+        return default if likelihood is None else getattr(likelihood, self._name)
 
 
-def track_index(panel: Panel) -> pd.Index:
-    """A label for each series and column."""
-    keys, names = list(panel.members), list(panel.index_names[:-1])
+class FittedCaveats(Fitted):
+    """`caveat_`: the text of all the present caveats, which an update can change."""
+
+    def _read(self, column: FittedColumn, default: object) -> object:
+        return as_text(column.caveats)
+
+
+def column_labels(panel: Panel) -> pd.Index:
+    """Return a label for each of the panel's fitted columns: its series' key, then its name."""
+    keys, names = list(panel.series_by_key), list(panel.index_names[:-1])
     if len(panel.columns) > 1:
         columns = pd.MultiIndex.from_frame(panel.form.columns(panel.columns).to_frame())
         keys = [(*key, *column) for key in keys for column in columns]
         names += panel.form.column_levels
     index = pd.MultiIndex.from_tuples(keys, names=names)
     return index if index.nlevels > 1 else index.get_level_values(0)
+
+
+def _copied(value: object) -> object:
+    """Return a copy of a mutable value, so that the user cannot change a fit through it."""
+    return value.copy() if isinstance(value, np.ndarray | dict) else value

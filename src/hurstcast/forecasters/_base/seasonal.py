@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from hurstcast._checks import check_choice
+from hurstcast._models.fitting import Check
 from hurstcast._models.model import Model
+from hurstcast._models.seasonality import check_season_left_out
 from hurstcast._models.wrappers.season import SeasonalModel
 from hurstcast._models.wrappers.transform import TransformedModel
 from hurstcast.forecasters._base.forecaster import Forecaster
@@ -27,12 +29,18 @@ class SeasonalForecaster(Forecaster):
     def _wrapped(self, model: Model, is_auto: bool = False) -> Model:
         check_choice("transform", self.transform, (None, "sqrt", "log", "auto"))
         check_choice("point", self.point, ("auto", "mean", "median"))
-        seasonal = SeasonalModel(model, _periods(self.sp))
-        has_season = seasonal.periods != ()
+        periods = _periods(self.sp)
+        has_season = periods != ()
+        # Adding a season back, or taking a mean, would undo the floor that such a model has itself.
         needs_a_floor = model.keeps_sign and (has_season or self.point == "mean")
+        if has_season:
+            model = SeasonalModel(model, periods)
         if self.transform or is_auto or needs_a_floor:
-            return TransformedModel(seasonal, self.transform, self.point, minds_skew=not is_auto)
-        return seasonal
+            model = TransformedModel(model, self.transform, self.point, corrects_skew=not is_auto)
+        return model
+
+    def _checks(self) -> tuple[Check, ...]:
+        return (check_season_left_out,) if _periods(self.sp) == () else ()
 
 
 def _periods(sp: object) -> tuple[float, ...] | None:

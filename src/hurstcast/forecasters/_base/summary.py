@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._models.baseline import Baseline
-from hurstcast._models.fit import Description, Fit
+from hurstcast._models.description import Description
+from hurstcast._models.fit import Fit
 from hurstcast._models.scores import ljung_box
 from hurstcast._panel.panel import Panel
-from hurstcast.forecasters._base.reporting import track_index
+from hurstcast.forecasters._base.reporting import column_labels
 
 _MOST_ROWS_SHOWN = 30
 _NARROWEST_COLUMN = 12
@@ -36,28 +37,28 @@ class Summary(str):
         return self._html
 
 
-def summarise(name: str, panel: Panel) -> Summary:
+def summarise(name: str, panel: Panel, takes_a_season: bool) -> Summary:
     """One fit in full, or a row for each of many."""
-    return _in_full(name, panel) if panel.is_single else _by_row(name, panel)
+    return _in_full(name, panel, takes_a_season) if panel.is_single else _by_row(name, panel)
 
 
-def _in_full(name: str, panel: Panel) -> Summary:
-    fit = panel.tracks[0].estimated
+def _in_full(name: str, panel: Panel, takes_a_season: bool) -> Summary:
+    fit = panel.fitted_columns[0].estimated
     found = fit.describe()
     columns = ["estimate", "standard error"]
     table = pd.DataFrame.from_dict(found.parameters, "index", columns=columns)
-    tests, remarks = _residual_tests(fit)
+    tests, remarks = _residual_tests(fit, takes_a_season)
     facts = [*_span(panel), *_facts(found), *tests]
     blocks = [*_estimates(found), facts]
-    notes = [f"Note: {note}." for note in (fit.caveat, *remarks) if note]
+    notes = [f"Note: {note}." for note in (*panel.fitted_columns[0].caveats, *remarks)]
     text = [_as_text(block) for block in blocks] + [textwrap.fill(note, 80) for note in notes]
     body = [_as_html(block) for block in blocks] + [f"<p>{html.escape(note)}</p>" for note in notes]
     return _summary(f"{name}: {found.title}", table, "\n\n".join(text), "".join(body))
 
 
 def _by_row(name: str, panel: Panel) -> Summary:
-    rows = [_row(track.estimated.describe()) for track in panel.tracks]
-    table = pd.DataFrame(rows, track_index(panel))
+    rows = [_row(fitted_column.estimated.describe()) for fitted_column in panel.fitted_columns]
+    table = pd.DataFrame(rows, column_labels(panel))
     shown = table.dropna(axis="columns", how="all")
     options = {"float_format": "{:.4g}".format, "max_rows": _MOST_ROWS_SHOWN}
     title = f"{name}: {len(table):,} series"
@@ -107,10 +108,10 @@ def _interval_cell(name: str, found: Description) -> str:
 
 
 def _span(panel: Panel) -> Block:
-    (member,), (track,) = panel.members.values(), panel.tracks
-    sample = track.estimated.sample
-    first = sample.start - track.history.start
-    ends = member.timeline.labels[[first, first + len(sample.values) - 1]]
+    (fitted_series,), (fitted_column,) = panel.series_by_key.values(), panel.fitted_columns
+    sample = fitted_column.estimated.sample
+    first = sample.start - fitted_column.observations.start
+    ends = fitted_series.timeline.labels[[first, first + len(sample.values) - 1]]
     return [["observations", str(len(sample.observed))], ["sample", " to ".join(ends.astype(str))]]
 
 
@@ -122,7 +123,7 @@ def _facts(found: Description) -> Block:
     ]
 
 
-def _residual_tests(fit: Fit) -> tuple[Block, list[str]]:
+def _residual_tests(fit: Fit, takes_a_season: bool) -> tuple[Block, list[str]]:
     found = None
     with suppress(np.linalg.LinAlgError):  # data without noise can leave no in-sample errors
         found = None if isinstance(fit, Baseline) else ljung_box(fit)
@@ -132,8 +133,9 @@ def _residual_tests(fit: Fit) -> tuple[Block, list[str]]:
     rows = [[f"Ljung–Box p, {lags} lags", f"{plain:.3f}"], ["the same, squared", f"{squared:.3f}"]]
     remarks = []
     if plain < _LEVEL:
+        example = ", such as a season" if takes_a_season else ""
         remarks.append(
-            "the errors are autocorrelated, so the model misses some pattern, such as a season; "
+            f"the errors are autocorrelated, so the model misses some pattern{example}; "
             "see plot_diagnostics"
         )
     if squared < _LEVEL:

@@ -1,13 +1,12 @@
-"""The steps from each saved format to the next."""
+"""The step from saved format 1 to format 2."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from hurstcast._models.fit import Sample
-from hurstcast._panel.column import Observations
+from hurstcast._models.sample import Sample
+from hurstcast._panel.observations import Observations
 from hurstcast._panel.time_index.calendars import stated_rule
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._saving.labels import pack, unpack
@@ -15,7 +14,7 @@ from hurstcast._saving.plain import Record, once_each
 from hurstcast._saving.timelines import pack_timeline
 
 
-def _from_format_1(record: Record) -> Record:
+def from_format_1(record: Record) -> Record:
     """Format 2 has rules for the labels, categories, seasons as wrappers, and the data's form."""
     attributes = {
         name: value for name, value in record["attributes"].items() if name not in ("_y", "_X")
@@ -90,6 +89,3 @@ def _timeline_from_format_1(old: Record) -> Record:
     if old["regular"] and not old["is_given"] and isinstance(step, pd.offsets.BaseOffset):
         timeline = replace(timeline, rule=stated_rule(step, labels), regular=True, frequency=step)
     return pack_timeline(timeline)
-
-
-MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1}

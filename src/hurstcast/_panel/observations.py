@@ -1,0 +1,67 @@
+"""All the rows that one column of one series has had, and the sample that a model gets of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hurstcast._models.sample import Sample
+from hurstcast._typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Every row seen so far, missing ones at either end included. The field names are saved.
+
+    Attributes
+    ----------
+    values : (n_rows,)
+        The column of y, with NaN where it is missing.
+    regressors : (n_regressors, n_rows)
+        The encoded columns of X, with NaN where they are missing.
+    regressor_names
+        A name for each regressor.
+    start
+        The number of the first row, counted from the first row of the first fit. It is negative
+        once an update has added earlier rows.
+    needs_regressors
+        Whether a row without its regressors counts as a gap.
+    clock, periods
+        The time of each row in steps, and the calendar's seasonal periods, as in `Sample`.
+    """
+
+    values: FloatArray
+    regressors: FloatArray
+    regressor_names: tuple[str, ...]
+    start: int = 0
+    needs_regressors: bool = False
+    clock: IntArray | None = None
+    periods: tuple[float, ...] | None = None
+
+    def time_of(self, row: int) -> int:
+        """Return the time of a row in steps, which sets its phase in a season."""
+        return self.start + row if self.clock is None else int(self.clock[row])
+
+    @cached_property
+    def usable(self) -> FloatArray:
+        """The values, with a gap wherever a needed regressor is missing."""
+        if not (self.needs_regressors and len(self.regressors)):
+            return self.values
+        return np.where(np.isnan(self.regressors).any(axis=0), np.nan, self.values)
+
+    @cached_property
+    def span(self) -> slice:
+        """The rows from the first usable value to the last. It is empty if there is none."""
+        missing = np.isnan(self.usable)
+        if missing.all():
+            return slice(0, 0)
+        return slice(int(missing.argmin()), len(missing) - int(missing[::-1].argmin()))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The rows of the `span`, which are what a model sees."""
+        rows = self.span
+        start = self.start + rows.start
+        clock = None if self.clock is None else self.clock[rows]
+        values, regressors = self.usable[rows], self.regressors[:, rows]
+        return Sample(values, regressors, self.regressor_names, start, clock, self.periods)

@@ -1,0 +1,168 @@
+"""Reading the tables of a fit or an update into a `Revision` of the panel."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hurstcast._panel import unlabelled
+from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.encoding import Encoding
+from hurstcast._panel.io.regressors import Regressors
+from hurstcast._panel.io.tables import Key, Table, describe, split
+from hurstcast._panel.panel import FittedSeries, Panel
+from hurstcast._panel.revision import (
+    RevisedSeries,
+    Revision,
+    first_rows,
+    revised_series,
+    with_new_dummies,
+)
+from hurstcast._panel.time_index.calendars import Calendar
+from hurstcast._panel.time_index.merging import Merge, merge, merge_tied
+from hurstcast._panel.time_index.timeline import Timeline
+from hurstcast._typing import FloatArray, IntArray
+
+
+def read_fit(
+    y: Data, X: Data | None, calendar: Calendar | None, needs_regressors: bool
+) -> Revision:
+    """Return the revision that gives an empty panel every series of `y`."""
+    table = y.table
+    panel = Panel(
+        series_by_key={},
+        index_names=tuple(table.index.names),
+        columns=(table.name,) if table.ndim == 1 else tuple(table.columns),
+        is_series=table.ndim == 1,
+        form=y.form,
+        encoding=Encoding() if X is None else Encoding.of(X.table),
+        needs_regressors=needs_regressors,
+    )
+    all_series = list(split(table))
+    X = unlabelled.with_labels(panel, X, table, calendar)
+    regressors = Regressors(X, panel.encoding, [key for key, _, _ in all_series])
+    timelines: dict[int, Timeline] = {}  # series with the same labels share one object
+    revised = {}
+    for key, labels, values in all_series:
+        if id(labels) not in timelines:
+            timelines[id(labels)] = Timeline.of(labels, calendar)
+        timeline = timelines[id(labels)]
+        known, has_row_in_X = regressors.along(key, labels, timeline)
+        if needs_regressors and len(known):
+            is_lacking = ~has_row_in_X & ~np.isnan(values).all(axis=0)
+            regressors.check_present(is_lacking[None], key, labels)
+        revised[key] = revised_series(panel, timeline, values, known, start=0)
+    revision = Revision(panel, revised)
+    _check_observed(revision)
+    return revision
+
+
+def read_update(
+    panel: Panel, y: Table, X: Data | None, calendar: Calendar | None, allows_ties: bool
+) -> Revision:
+    """Return the revision that merges the rows of `y` into the panel, by their labels.
+
+    A new value replaces an old one with the same label, but NaN erases nothing. If the model
+    `allows_ties`, rows may instead share a time stamp.
+    """
+    old_encoding = panel.encoding
+    if X is not None:
+        panel = replace(panel, encoding=panel.encoding.extended(X.table))
+    all_series = list(split(panel.with_columns(y)))
+    regressors = Regressors(X, panel.encoding, [key for key, _, _ in all_series])
+    merges: dict[tuple[int, int], Merge] = {}  # shared where the old and the new labels both are
+    revised = {}
+    for key, given_labels, values in all_series:
+        series = panel.series(key)
+        pair = id(series.timeline), id(given_labels)
+        labels = series.timeline.comparable(given_labels, "y")
+        if allows_ties and _may_be_tied(series.timeline, labels):
+            merges[pair] = merge_tied(series.timeline, _values_of(series), labels, values, calendar)
+        elif pair not in merges:
+            merges[pair] = merge(series.timeline, labels, calendar, len(all_series) * len(values))
+        revised[key] = _merged_series(panel, key, merges[pair], labels, values, regressors)
+    if panel.encoding is not old_encoding:  # a new category gives every series one more dummy
+        for key in panel.series_by_key.keys() - revised.keys():
+            series = panel.series_by_key[key]
+            revised[key] = first_rows(panel, series, series.timeline)
+    return Revision(panel, revised)
+
+
+def _merged_series(
+    panel: Panel,
+    key: Key,
+    merged: Merge,
+    labels: pd.Index,
+    values: FloatArray,
+    regressors: Regressors,
+) -> RevisedSeries:
+    """Return one series with its new `values`, of shape (n_columns, n_new), among its old ones."""
+    series = panel.series_by_key[key]
+    timeline, old_rows, new_rows = merged
+    old_values, old = _values_of(series), series.fitted_columns[0].observations
+    known, has_row_in_X = regressors.along(key, labels, series.timeline)
+    if panel.needs_regressors and len(known):
+        was_observed = np.isin(new_rows, old_rows[~np.isnan(old_values).all(axis=0)])
+        is_lacking = ~(has_row_in_X | was_observed | np.isnan(values).all(axis=0))
+        regressors.check_present(is_lacking[None], key, labels)
+    n_rows = len(timeline.labels)
+    old_regressors = with_new_dummies(old.regressors, len(known))
+    revised = revised_series(
+        panel,
+        timeline,
+        values=_overlaid(n_rows, old_values, old_rows, values, new_rows),
+        regressors=_overlaid(n_rows, old_regressors, old_rows, known, new_rows),
+        start=old.start - int(old_rows[0]),
+    )
+    is_retimed = revised.columns[0].time_of(old_rows[-1]) != old.time_of(len(old_rows) - 1)
+    return revised._replace(is_retimed=is_retimed)
+
+
+def _values_of(series: FittedSeries) -> FloatArray:
+    """Return the values seen so far, of shape (n_columns, n_rows)."""
+    return np.array([column.observations.values for column in series.fitted_columns])
+
+
+def _check_observed(revision: Revision) -> None:
+    """Refuse data with nothing to fit. An empty series among others gets NaN forecasts instead."""
+    columns = revision.observations
+    empty = [column_id for column_id, observations in columns.items() if not observations.span.stop]
+    others_can_be_fitted = len(revision.series_by_key) > 1 and len(empty) < len(columns)
+    if not empty or others_can_be_fitted:
+        return
+    (key, _), observations = empty[0], columns[empty[0]]
+    if np.isnan(observations.values).all():
+        first = describe(revision.series_by_key[key].timeline.labels[0])
+        fault = f"y has no observed value, only NaN from {first} on; pass at least one number"
+    else:
+        n_missing = np.isnan(observations.regressors).sum(axis=1)
+        worst, _ = revision.panel.encoding.terms[n_missing.argmax()]
+        fault = f"X has a NaN at every observed row of y, most in {worst!r}; fill or drop it"
+    name = revision.panel.name_of(empty[0])
+    raise ValueError(f"{name}: {fault}" if name else fault)
+
+
+def _may_be_tied(timeline: Timeline, new: pd.Index) -> bool:
+    """Return whether the labels are times of arrival, of which some are equal."""
+    if new.dtype.kind not in "mM":
+        return False
+    if not new.is_unique:
+        return True
+    if timeline.regular:
+        return False
+    return not timeline.labels.is_unique or new[0] == timeline.labels[-1]
+
+
+def _overlaid(
+    n_rows: int, old: FloatArray, old_rows: IntArray, new: FloatArray, new_rows: IntArray
+) -> FloatArray:
+    """Place old and new values at their rows, in one array of shape (len(old), n_rows).
+
+    Where both have a row, the new value wins unless it is NaN. A row that neither has is NaN.
+    """
+    merged = np.full((len(old), n_rows), np.nan)
+    if len(old):
+        old_rows_are_first = old_rows[-1] == len(old_rows) - 1  # a slice is then much quicker
+        merged[:, slice(len(old_rows)) if old_rows_are_first else old_rows] = old
+        merged[:, new_rows] = np.where(np.isnan(new), merged[:, new_rows], new)
+    return merged
