@@ -1,13 +1,17 @@
-"""matplotlib, which is optional."""
+"""Access to matplotlib, an optional dependency that is imported only when a plot is drawn."""
 
 import importlib
 from typing import Any, TypeAlias
 
 Axes: TypeAlias = Any
+"""A `matplotlib.axes.Axes`, which annotations cannot name without importing matplotlib."""
+
+_FIGURE_SIZE = (7, 3.6)
+"""The width and height of a new figure in inches: wide, by judgement, to suit a time series."""
 
 
 def pyplot() -> Any:
-    """Matplotlib's module of that name."""
+    """Import and return `matplotlib.pyplot`, or raise an error that says how to install it."""
     try:
         return importlib.import_module("matplotlib.pyplot")
     except ImportError as error:
@@ -17,5 +21,7 @@ def pyplot() -> Any:
 
 
 def axes(ax: Axes) -> Axes:
-    """`ax`, or if that is None, those of a new figure."""
-    return pyplot().subplots(figsize=(7, 3.6), layout="constrained")[1] if ax is None else ax
+    """Return the axes to draw on: `ax`, or those of a new figure if `ax` is None."""
+    if ax is None:
+        _, ax = pyplot().subplots(figsize=_FIGURE_SIZE, layout="constrained")
+    return ax
