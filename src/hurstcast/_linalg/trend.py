@@ -9,10 +9,17 @@ from hurstcast._typing import FloatArray
 
 @dataclass(frozen=True)
 class Trend:
-    """y[t] = mean + drift · t + regressors · coefficients + noise[t].
+    """The model y[t] = mean + drift · t + regressors · coefficients + noise[t], with t from 0.
 
-    A `mean` or `drift` of None is unknown. If `integrated`, it is the increments of the noise that
-    are stationary, and the mean drops out.
+    Attributes
+    ----------
+    integrated : bool
+        Whether it is the increments of the noise that are stationary, rather than the noise itself.
+        The mean then drops out.
+    mean : float or None
+        The known mean, or None if it is to be estimated.
+    drift : float or None
+        The known change in each step, or None if it is to be estimated.
     """
 
     integrated: bool = False
@@ -25,7 +32,12 @@ class Trend:
         return self.mean is None and not self.integrated
 
     def stack(self, values: FloatArray, regressors: FloatArray, start: int = 0) -> FloatArray:
-        """The values less their known drift, then one row for each unknown coefficient."""
+        """Return the rows of the regression, of shape (1 + n_coefficients, n_values).
+
+        The first row is the `values` less their known drift. Then come the `regressors`, of shape
+        (n_regressors, n_values), the time if the drift is unknown, and ones if `has_constant`.
+        `start` is the time of the first value.
+        """
         time = np.arange(start, start + len(values), dtype=np.float64)
         rows = [values - self.drift * time if self.drift else values, *regressors]
         if self.drift is None:
@@ -35,18 +47,21 @@ class Trend:
         return np.array(rows)
 
     def origin(self, rows: FloatArray) -> FloatArray:
-        """A column to subtract from the rows: the known mean, or else their first observation.
+        """Return the column, of shape (n_rows, 1), to subtract from the rows that `stack` gives.
 
-        An unknown mean absorbs the shift, which keeps a large offset out of the arithmetic.
+        A known mean is taken off the series. Otherwise every row but the constant is measured from
+        its entry at the first observed value. The unknown mean, or the differencing, cancels that
+        shift, which keeps a large offset out of the arithmetic.
         """
         origin = np.zeros((len(rows), 1))
         if self.mean is None or self.integrated:
-            shifted = len(rows) - self.has_constant
-            origin[:shifted, 0] = rows[:shifted, np.isnan(rows[0]).argmin()]
+            n_shifted = len(rows) - self.has_constant
+            first_observed = np.isnan(rows[0]).argmin()
+            origin[:n_shifted, 0] = rows[:n_shifted, first_observed]
         else:
             origin[0] = self.mean
         return origin
 
     def stationary(self, rows: FloatArray) -> FloatArray:
-        """The rows on the scale where the noise is stationary."""
+        """Return the rows' increments if the noise is integrated, and else the rows themselves."""
         return np.diff(rows) if self.integrated else rows
