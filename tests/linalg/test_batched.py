@@ -18,7 +18,7 @@ def panel(count):
     return sizes, memories, rows * (np.arange(60) < sizes[:, None, None])
 
 
-def lags(memories):
+def autocovariances(memories):
     return np.array([fractional(d)(61) for d in memories])
 
 
@@ -30,27 +30,34 @@ def dense_loss(memory, scale, rows):
 @each_count
 def test_likelihoods_and_gradients_match_dense_algebra(count):
     sizes, memories, rows = panel(count)
-    found = restricted_likelihoods(lags(memories), sizes, rows, np.full(count, 1.5))
-    slopes = ((lags(memories + 1e-4) - lags(memories - 1e-4))[:, :60] * found.gradients).sum(axis=1)
+    likelihoods = restricted_likelihoods(
+        autocovariances(memories), sizes, rows, np.full(count, 1.5)
+    )
+    step = autocovariances(memories + 1e-4) - autocovariances(memories - 1e-4)
+    changes = (step[:, :60] * likelihoods.gradients).sum(axis=1)
     for i, (size, d) in enumerate(zip(sizes, memories, strict=True)):
         below, at, above = (dense_loss(d + x, 1.5, rows[i, :, :size]) for x in (-1e-4, 0, 1e-4))
-        assert_allclose(found.losses[i], at, rtol=1e-10)
-        assert_allclose(slopes[i], above - below, rtol=1e-4)
+        assert_allclose(likelihoods.losses[i], at, rtol=1e-10)
+        assert_allclose(changes[i], above - below, rtol=1e-4)
 
 
 @each_count
 def test_an_estimated_scale_is_the_best_one(count):
     sizes, memories, rows = panel(count)
-    found = restricted_likelihoods(lags(memories), sizes, rows, np.full(count, np.nan))
-    losses = [dense_loss(memories[0], x * found.scales[0], rows[0]) for x in (1, 0.999, 1.001)]
-    assert_allclose(found.losses[0], losses[0], rtol=1e-10)
+    likelihoods = restricted_likelihoods(
+        autocovariances(memories), sizes, rows, np.full(count, np.nan)
+    )
+    losses = [
+        dense_loss(memories[0], x * likelihoods.scales[0], rows[0]) for x in (1, 0.999, 1.001)
+    ]
+    assert_allclose(likelihoods.losses[0], losses[0], rtol=1e-10)
     assert losses[0] < min(losses[1:])
 
 
 @each_count
 def test_an_impossible_covariance_spoils_only_its_own_series(count):
     sizes, memories, rows = panel(count)
-    covariances, scales = lags(memories), np.ones(count)
+    covariances, scales = autocovariances(memories), np.ones(count)
     expected = restricted_likelihoods(covariances, sizes, rows, scales).losses
     covariances[1, 1] = 2 * covariances[1, 0]
     expected[1] = np.inf
@@ -59,7 +66,7 @@ def test_an_impossible_covariance_spoils_only_its_own_series(count):
 
 def test_prediction_errors_match_cholesky():
     sizes, memories, rows = panel(4)
-    _, errors, variances = levinson(lags(memories), sizes, rows)
+    _, errors, variances = levinson(autocovariances(memories), sizes, rows)
     for i, size in enumerate(sizes):
         root = cholesky(toeplitz(fractional(memories[i])(size)), lower=True)
         whitened = solve_triangular(root, rows[i, :, :size].T, lower=True).T

@@ -11,7 +11,7 @@ TRENDS = [Trend(), Trend(mean=0.5), Trend(drift=None), Trend(True), Trend(True, 
 
 
 def posteriors():
-    """Of unequal lengths, memories and trends. The lone route is tested against dense algebra."""
+    """Return unsolved posteriors of unequal lengths, memories and trends."""
     rng = np.random.default_rng(0)
     return [
         Posterior(fractional(memory), TRENDS[number % 5], rng.standard_normal(40 + number))
@@ -20,25 +20,26 @@ def posteriors():
 
 
 def assert_as_alone(batch):
-    assert not any(each.is_pending for each in batch)
-    for found, alone in zip(batch, posteriors(), strict=True):
-        assert_allclose(found.forecast(5), alone.forecast(5), atol=1e-11)
-        assert_allclose(found.errors(5).covariance(), alone.errors(5).covariance(), atol=1e-11)
-        assert_allclose(found.log_likelihood(), alone.log_likelihood(), rtol=1e-11)
+    """Compare with posteriors solved alone, which test_posterior.py holds to dense algebra."""
+    assert not any(posterior.is_pending for posterior in batch)
+    for batched, alone in zip(batch, posteriors(), strict=True):
+        assert_allclose(batched.forecast(5), alone.forecast(5), atol=1e-11)
+        assert_allclose(batched.errors(5).covariance(), alone.errors(5).covariance(), atol=1e-11)
+        assert_allclose(batched.log_likelihood(), alone.log_likelihood(), rtol=1e-11)
 
 
-def test_posteriors_solved_together_are_those_solved_alone():
+def test_posteriors_solved_in_a_batch_are_those_solved_alone():
     batch = posteriors()
     solve_batched(batch)
     assert_as_alone(batch)
 
 
-def test_one_step_errors_together_are_those_found_alone():
+def test_batched_one_step_errors_are_those_of_each_series_alone():
     batch = posteriors()
-    found = one_step_errors_batched(batch)
+    batched_errors = one_step_errors_batched(batch)
     assert_as_alone(batch)
     rng = np.random.default_rng(0)
-    for number, (errors, alone) in enumerate(zip(found, posteriors(), strict=True)):
+    for number, (errors, alone) in enumerate(zip(batched_errors, posteriors(), strict=True)):
         assert_allclose(errors, rng.standard_normal(40 + number) - alone.one_step()[0], atol=1e-9)
 
 

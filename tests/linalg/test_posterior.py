@@ -130,8 +130,8 @@ def test_the_mean_is_the_same_from_levels_and_from_increments(gaps, differenced)
     values += 100
 
     def increments(n):
-        lags = covariance(n + 1)
-        return -np.diff(np.r_[lags[1], lags], 2)
+        levels = covariance(n + 1)
+        return -np.diff(np.r_[levels[1], levels], 2)
 
     trend = Trend(integrated=differenced)
     posterior = Posterior(

@@ -1,10 +1,19 @@
-"""The engine with a leading axis for many series, each with its own covariance and length.
+"""Prediction filters, regressions and likelihoods for a batch of series, as one array.
 
-Arrays are padded to the longest series, and the `sizes` come in falling order.
+For a short series, NumPy's cost for each call outweighs the arithmetic. So these functions have a
+leading axis for the series, each of which has its own covariance and length. They share these
+arguments:
+
+- `sizes`, of shape (n_series,): the length of each series, in falling order.
+- `autocovariances`, of shape (n_series, longest + 1): lags 0 to at least each series' size.
+- `rows`, of shape (n_series, n_rows, longest): each series' values, followed by one row for each
+  unknown regression coefficient, all padded with zeros at the end.
+
+A series whose covariance is not positive definite raises no error, which would lose the whole
+batch. It is marked in the result instead.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,34 +22,78 @@ from hurstcast._linalg.convolution import Transform
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
-_FEWEST_TO_RECURSE = 8  # series; for fewer, the loop over the steps costs more than it saves
+# The next three are round numbers, chosen by judgement, at which one method overtakes another in
+# speed. They affect results only by rounding, or within the tolerance of the log determinant.
+
 LONGEST_TO_RECURSE = 700
-_MANY = 24
+"""The longest series for `levinson`, which takes O(n²) time.
+
+It equals the order at which `PredictionFilter.solve` gives up Levinson's recursion for one series.
+"""
+
+_MIN_SERIES_FOR_LEVINSON = 8
+"""With fewer series, the Python loop over time in `levinson` costs more than batching saves."""
+
+_MIN_SERIES_FOR_COLUMN_ORDER = 24
+"""From this many series on, NumPy's inner loops run across the series rather than along time."""
+
+_MIN_VARIANCE = 1e-300
+"""The floor on an estimated variance, near the smallest float, so that its logarithm is finite."""
 
 
 class Filters(NamedTuple):
-    """Each series' prediction filter, of the order of its size. A failed one's variance is NaN."""
+    """The prediction filter of each series in a batch, of order equal to that series' size.
 
-    taps: FloatArray
+    Attributes
+    ----------
+    coefficients : array of shape (n_series, longest + 1)
+        The prediction-error filters, which start with 1 and are padded with zeros.
+    variances : array of shape (n_series,)
+        The variance of each filter's error; NaN if the covariance is not positive definite.
+    log_determinants : array of shape (n_series,)
+        The log determinant of each series' covariance matrix.
+    """
+
+    coefficients: FloatArray
     variances: FloatArray
     log_determinants: FloatArray
 
 
 class Regressions(NamedTuple):
-    """Generalised least squares of each series' first row on its others.
+    """The generalised least squares regression of each series' first row y on its other rows X.
 
-    A whitener is the inverse Cholesky factor of the other rows' Gram matrix. A contrast turns the
-    rows into residuals.
+    Below, Σ is the series' covariance matrix and β the estimated coefficients.
+
+    Attributes
+    ----------
+    whiteners : array of shape (n_series, n_rows − 1, n_rows − 1)
+        The inverse W of the Cholesky factor of XΣ⁻¹Xᵀ, so that WᵀW is the covariance of β.
+    contrasts : array of shape (n_series, n_rows)
+        The vector (1, −β), whose product with the rows is the residuals r.
+    sums_of_squares : array of shape (n_series,)
+        The generalised residual sum of squares, rΣ⁻¹rᵀ.
+    is_full_rank : array of shape (n_series,)
+        Whether the data determine β. Where they do not, the other fields mean nothing.
     """
 
     whiteners: FloatArray
     contrasts: FloatArray
     sums_of_squares: FloatArray
-    is_sound: BoolArray
+    is_full_rank: BoolArray
 
 
 class Likelihoods(NamedTuple):
-    """Negative restricted log likelihoods, at these scales, and their gradients by each lag."""
+    """The restricted (REML) likelihood of each series in a batch, as a loss to minimise.
+
+    Attributes
+    ----------
+    losses : array of shape (n_series,)
+        The negative restricted log likelihoods.
+    scales : array of shape (n_series,)
+        The scales, given or estimated, whose squares multiply the autocovariances.
+    gradients : array of shape (n_series, longest)
+        The derivative of each loss with respect to the autocovariance at each lag, from 0.
+    """
 
     losses: FloatArray
     scales: FloatArray
@@ -48,142 +101,203 @@ class Likelihoods(NamedTuple):
 
 
 def padded(arrays: Sequence[FloatArray], filler: float = 0.0) -> FloatArray:
-    """The arrays stacked, filled up to the largest along each axis."""
-    shapes = {each.shape for each in arrays}
+    """Stack arrays of unequal shapes, filling each at its end up to the largest along each axis."""
+    shapes = {array.shape for array in arrays}
     if len(shapes) == 1:
         return np.array(arrays)
     stack = np.full((len(arrays), *np.max(list(shapes), axis=0)), filler)
-    for place, each in zip(stack, arrays, strict=True):
-        place[tuple(map(slice, each.shape))] = each
+    for layer, array in zip(stack, arrays, strict=True):
+        layer[tuple(map(slice, array.shape))] = array
     return stack
 
 
-def recursion_pays(sizes: Sequence[int] | IntArray) -> bool:
-    """Whether `levinson` beats solving for each series alone."""
-    return len(sizes) >= _FEWEST_TO_RECURSE and sizes[0] <= LONGEST_TO_RECURSE
+def levinson_is_faster(sizes: Sequence[int] | IntArray) -> bool:
+    """Return whether `levinson` on a batch of these falling sizes beats a loop over its series."""
+    return len(sizes) >= _MIN_SERIES_FOR_LEVINSON and sizes[0] <= LONGEST_TO_RECURSE
 
 
-def prediction_filters(lags: FloatArray, sizes: IntArray) -> Filters:
-    """From autocovariances that reach the lag of each size."""
-    if recursion_pays(sizes):
-        return levinson(lags, sizes, np.empty((len(lags), 0, sizes[0])))[0]
-    found = Filters(np.eye(1, lags.shape[1]).repeat(len(lags), 0), *np.full((2, len(lags)), np.nan))
-    for row, size in enumerate(sizes.tolist()):
-        with suppress(np.linalg.LinAlgError):
-            one = PredictionFilter.solve(lags[row, : size + 1])
-            found.log_determinants[row] = one.log_determinant(lags[row, :size], for_search=True)
-            found.taps[row, : size + 1], found.variances[row] = one.coefficients, one.variance
-    return found
+def prediction_filters(autocovariances: FloatArray, sizes: IntArray) -> Filters:
+    """Return each series' prediction filter, by `levinson` or one by one, whichever is faster.
+
+    The log determinants may have only the accuracy that an optimiser needs.
+    """
+    n_series, n_lags = autocovariances.shape
+    if levinson_is_faster(sizes):
+        no_rows = np.empty((n_series, 0, sizes[0]))
+        return levinson(autocovariances, sizes, no_rows)[0]
+    coefficients = np.eye(1, n_lags).repeat(n_series, axis=0)
+    variances, log_determinants = np.full((2, n_series), np.nan)
+    for series, size in enumerate(sizes.tolist()):
+        autocovariance = autocovariances[series, : size + 1]
+        try:
+            prediction = PredictionFilter.solve(autocovariance)
+            log_determinants[series] = prediction.log_determinant(autocovariance[:size], rough=True)
+        except np.linalg.LinAlgError:
+            continue  # the variance stays NaN, which marks the failure
+        coefficients[series, : size + 1] = prediction.coefficients
+        variances[series] = prediction.variance
+    return Filters(coefficients, variances, log_determinants)
 
 
 def levinson(
-    lags: FloatArray, sizes: IntArray, rows: FloatArray
+    autocovariances: FloatArray, sizes: IntArray, rows: FloatArray
 ) -> tuple[Filters, FloatArray, FloatArray]:
-    """Durbin and Levinson's recursion, across the series at each step.
+    """Run the Durbin–Levinson recursion, raising the order of all the series' filters in step.
 
-    It also gives the error of predicting each entry of a series' `rows` from those before it, and
-    the variance of that error.
+    Returns
+    -------
+    filters : Filters
+        The final filter of each series.
+    innovations : array of shape (n_series, n_rows, longest)
+        The error of predicting each entry of `rows` from the entries before it.
+    variances : array of shape (n_series, longest)
+        The variances of the innovations. Entries beyond a series' size mean nothing.
     """
-    longest = int(sizes[0])
-    # NumPy's inner loops should run along the longer axis: the series if they are many.
-    order: Literal["C", "F"] = "F" if len(lags) >= _MANY else "C"
-    # The lags run as one more row, whose errors give the reflection coefficients.
-    signals = np.concatenate([lags[:, None, 1 : longest + 1], rows], axis=1)
-    backward = signals[..., ::-1].copy(order)
+    n_series, longest = len(autocovariances), int(sizes[0])
+    layout: Literal["C", "F"] = "F" if n_series >= _MIN_SERIES_FOR_COLUMN_ORDER else "C"
+    # The autocovariance from lag 1 is filtered as an extra first row. Its "error" at each step is
+    # the numerator of the next reflection coefficient.
+    signals = np.concatenate([autocovariances[:, None, 1 : longest + 1], rows], axis=1)
+    newest_first = signals[..., ::-1].copy(layout)
     errors = np.zeros(signals.shape, order="F")
-    taps = np.zeros((len(lags), longest + 1), order=order)
-    variances = np.ones((longest + 1, len(lags)))
-    taps[:, 0], variances[0] = 1.0, lags[:, 0]
-    counts = np.searchsorted(-sizes, -np.arange(longest)).tolist()
-    with np.errstate(all="ignore"):
-        for step, count in enumerate(counts):
-            known, variance = taps[:count, : step + 1], variances[step, :count]
-            past = backward[:count, :, -1 - step :]
-            error = np.einsum("st,srt->sr", known, past, out=errors[:count, :, step])[:, 0]
-            reflections = error / variance
-            taps[:count, 1 : step + 2] -= reflections[:, None] * known[:, ::-1]
-            variances[step + 1, :count] = variance - reflections * error
-        is_sound = (variances > 0).all(axis=0)
-        is_inside = np.arange(longest + 1)[:, None] < sizes
-        logs = np.log(np.where(is_inside, variances, 1.0)).sum(axis=0)
-    last = np.where(is_sound, variances[sizes, np.arange(len(sizes))], np.nan)
-    taps[~is_sound, 1:] = 0.0
-    return Filters(np.ascontiguousarray(taps), last, logs), errors[:, 1:], variances[:-1].T
+    coefficients = np.zeros((n_series, longest + 1), order=layout)
+    variances = np.ones((longest + 1, n_series))
+    coefficients[:, 0], variances[0] = 1.0, autocovariances[:, 0]
+    # The sizes fall, so the series that are longer than a given step are the first so many.
+    n_active_by_step = np.searchsorted(-sizes, -np.arange(longest)).tolist()
+    with np.errstate(all="ignore"):  # a series that fails is recognised by its variances
+        for step, n_active in enumerate(n_active_by_step):
+            current, variance = coefficients[:n_active, : step + 1], variances[step, :n_active]
+            past = newest_first[:n_active, :, -1 - step :]
+            # The axes are series, row and time.
+            step_errors = np.einsum("st,srt->sr", current, past, out=errors[:n_active, :, step])
+            numerators = step_errors[:, 0]
+            reflections = numerators / variance
+            coefficients[:n_active, 1 : step + 2] -= reflections[:, None] * current[:, ::-1]
+            variances[step + 1, :n_active] = variance - reflections * numerators
+        is_positive_definite = (variances > 0).all(axis=0)
+        is_in_series = np.arange(longest + 1)[:, None] < sizes
+        log_determinants = np.log(np.where(is_in_series, variances, 1.0)).sum(axis=0)
+    final_variances = np.where(is_positive_definite, variances[sizes, np.arange(n_series)], np.nan)
+    coefficients[~is_positive_definite, 1:] = 0.0
+    filters = Filters(np.ascontiguousarray(coefficients), final_variances, log_determinants)
+    return filters, errors[:, 1:], variances[:-1].T
 
 
-def solve(filters: Filters, sizes: IntArray, rows: FloatArray) -> FloatArray:
-    """Each series' rows times the inverse of its covariance, by Gohberg and Semencul."""
-    n = rows.shape[-1]
-    transform, places = Transform(2 * n), sizes[:, None] - np.arange(n)
-    is_inside = places > 0
-    mirrored = np.take_along_axis(filters.taps, places.clip(0), axis=1)
-    columns = np.stack([filters.taps[:, :n], mirrored]) * is_inside
+def solve_covariances(filters: Filters, sizes: IntArray, rows: FloatArray) -> FloatArray:
+    """Return each series' rows times the inverse of its covariance matrix, shaped like `rows`.
+
+    This is the batched form of `PredictionFilter.inverse`, which states the Gohberg–Semencul
+    formula (AAᵀ − BBᵀ) / variance.
+    """
+    longest = rows.shape[-1]
+    transform = Transform(2 * longest)
+    reversed_lags = sizes[:, None] - np.arange(longest)
+    is_in_series = reversed_lags > 0
+    reversed_coefficients = np.take_along_axis(filters.coefficients, reversed_lags.clip(0), axis=1)
+    # The leading axis of these three arrays holds A and B.
+    columns = np.stack([filters.coefficients[:, :longest], reversed_coefficients]) * is_in_series
     factors = transform.forward(columns[:, :, None])
-    halves = transform.inverse(factors.conj() * transform.forward(rows))[..., :n]
-    first, second = factors * transform.forward(halves)
-    precisions = is_inside / np.where(filters.variances > 0, filters.variances, 1.0)[:, None]
-    return transform.inverse(first - second)[..., :n] * precisions[:, None]
+    times_transposes = transform.inverse(factors.conj() * transform.forward(rows))[..., :longest]
+    term_a, term_b = factors * transform.forward(times_transposes)
+    precisions = is_in_series / np.where(filters.variances > 0, filters.variances, 1.0)[:, None]
+    return transform.inverse(term_a - term_b)[..., :longest] * precisions[:, None]
 
 
 def regress(rows: FloatArray, solved: FloatArray) -> Regressions:
-    """From each series' rows, and those times the inverse of its covariance."""
-    grams = rows[:, 1:] @ solved.swapaxes(1, 2)
-    whiteners, is_sound = _whiteners(grams[:, :, 1:])
+    """Regress each series' first row on its other rows, by generalised least squares.
+
+    `solved` is `rows` times the inverse of the covariance matrix, as from `solve_covariances`.
+    """
+    products = rows[:, 1:] @ solved.swapaxes(1, 2)
+    with_values, grams = products[:, :, :1], products[:, :, 1:]  # XΣ⁻¹yᵀ and XΣ⁻¹Xᵀ
+    whiteners, is_full_rank = _inverse_cholesky_factors(grams)
     contrasts = np.ones((len(rows), 1, rows.shape[1]))
-    contrasts[:, :, 1:] = -(whiteners @ grams[:, :, :1]).swapaxes(1, 2) @ whiteners
-    squares = ((contrasts @ rows) * (contrasts @ solved)).sum(axis=(1, 2))
-    return Regressions(whiteners, contrasts[:, 0], np.maximum(squares, 0.0), is_sound)
+    contrasts[:, :, 1:] = -(whiteners @ with_values).swapaxes(1, 2) @ whiteners
+    sums_of_squares = ((contrasts @ rows) * (contrasts @ solved)).sum(axis=(1, 2))
+    return Regressions(whiteners, contrasts[:, 0], np.maximum(sums_of_squares, 0.0), is_full_rank)
 
 
 def restricted_likelihoods(
-    lags: FloatArray, sizes: IntArray, rows: FloatArray, scales: FloatArray
+    autocovariances: FloatArray, sizes: IntArray, rows: FloatArray, scales: FloatArray
 ) -> Likelihoods:
-    """Of each series' first row, with a coefficient integrated out for each of its other rows.
+    """Return the negative restricted log likelihood of each series, and its gradient.
 
-    A scale of NaN is estimated. A covariance that is not positive definite has an infinite loss.
+    The regression coefficients are integrated out under a flat prior. In the notation of
+    `Regressions`, with m degrees of freedom and the scale s, twice the loss is
+
+        m ln(2πs²) + ln det Σ + ln det(XΣ⁻¹Xᵀ) + rΣ⁻¹rᵀ / s².
+
+    `scales` has shape (n_series,), and NaN in it asks for the best s. A series whose Σ or XΣ⁻¹Xᵀ is
+    not positive definite gets an infinite loss and a gradient of zero.
     """
-    filters = prediction_filters(lags, sizes)
-    solved = solve(filters, sizes, rows)
-    whiteners, contrasts, squares, is_sound = regress(rows, solved)
-    is_sound &= ~np.isnan(filters.variances)
-    counts = sizes - whiteners.shape[1]
-    variances = np.where(np.isnan(scales), np.maximum(squares / counts.clip(1), 1e-300), scales**2)
-    of_design = -2 * np.log(np.diagonal(whiteners, 0, 1, 2)).sum(axis=1)
-    log_determinants = counts * np.log(2 * np.pi * variances) + filters.log_determinants + of_design
-    losses = (log_determinants + squares / variances) / 2
+    filters = prediction_filters(autocovariances, sizes)
+    solved = solve_covariances(filters, sizes, rows)
+    whiteners, contrasts, sums_of_squares, is_full_rank = regress(rows, solved)
+    has_failed = ~is_full_rank | np.isnan(filters.variances)
 
-    residuals = (contrasts / np.sqrt(variances)[:, None])[:, None] @ solved
-    explained = np.concatenate([residuals, whiteners @ solved[:, 1:]], axis=1)
-    gradients = _gradients(filters, sizes, explained)
-    gradients[~is_sound], losses[~is_sound] = 0.0, np.inf
+    degrees_of_freedom = sizes - whiteners.shape[1]
+    best_variances = np.maximum(sums_of_squares / degrees_of_freedom.clip(1), _MIN_VARIANCE)
+    variances = np.where(np.isnan(scales), best_variances, scales**2)
+    gram_log_determinants = -2 * np.log(np.diagonal(whiteners, axis1=1, axis2=2)).sum(axis=1)
+    log_determinants = (
+        degrees_of_freedom * np.log(2 * np.pi * variances)
+        + filters.log_determinants
+        + gram_log_determinants
+    )
+    losses = (log_determinants + sums_of_squares / variances) / 2
+
+    solved_residuals = (contrasts / np.sqrt(variances)[:, None])[:, None] @ solved
+    data_rows = np.concatenate([solved_residuals, whiteners @ solved[:, 1:]], axis=1)
+    gradients = _loss_gradients(filters, sizes, data_rows)
+    gradients[has_failed], losses[has_failed] = 0.0, np.inf
     return Likelihoods(losses, np.sqrt(variances), gradients)
 
 
-def _gradients(filters: Filters, sizes: IntArray, explained: FloatArray) -> FloatArray:
-    """By a lag's covariance: that diagonal's sum in the inverse, less what the data put there."""
-    n = explained.shape[-1]
-    transform, lag = Transform(2 * n + 1), np.arange(n + 1)
-    plain, weighted = transform.forward(np.stack([filters.taps, lag * filters.taps]))
-    of_data = transform.forward(explained)
+def _loss_gradients(filters: Filters, sizes: IntArray, data_rows: FloatArray) -> FloatArray:
+    """Return the derivatives of the restricted losses with respect to each autocovariance.
+
+    The derivative with respect to the matrix Σ is (Σ⁻¹ − DᵀD) / 2. Here D is `data_rows`, of shape
+    (n_series, n_rows, longest): rΣ⁻¹ / s on top of WXΣ⁻¹. The autocovariance at lag k fills the two
+    diagonals ±k of Σ, so its derivative is the sum of one such diagonal of Σ⁻¹ − DᵀD.
+
+    For a filter a of order n, that diagonal of Σ⁻¹ sums to Σⱼ (n − k − 2j) a[j] a[j + k] over the
+    error variance. All these sums are correlations, which FFTs give for every k at once. The
+    result has shape (n_series, longest).
+    """
+    longest = data_rows.shape[-1]
+    transform, lag = Transform(2 * longest + 1), np.arange(longest + 1)
+    filter_spectra, lag_weighted_spectra = transform.forward(
+        np.stack([filters.coefficients, lag * filters.coefficients])
+    )
+    data_spectra = transform.forward(data_rows)
     precisions = 1 / filters.variances[:, None]
-    of_filter = precisions * plain
-    others = 2 * of_filter * weighted.conj() + (of_data * of_data.conj()).sum(axis=1)
-    alone, rest = transform.inverse(np.stack([of_filter * plain.conj(), others]))[..., :n]
-    left = sizes[:, None] - lag[:n]
-    gradients = (left * alone - rest) * (left > 0)
-    gradients[:, 0] /= 2
+    scaled_spectra = precisions * filter_spectra
+    data_power = (data_spectra * data_spectra.conj()).sum(axis=1)
+    # The terms in 2j and those of the data are both subtracted, so they share one inverse FFT.
+    subtracted_spectra = 2 * scaled_spectra * lag_weighted_spectra.conj() + data_power
+    filter_products, subtracted = transform.inverse(
+        np.stack([scaled_spectra * filter_spectra.conj(), subtracted_spectra])
+    )[..., :longest]
+    diagonal_lengths = sizes[:, None] - lag[:longest]
+    gradients = (diagonal_lengths * filter_products - subtracted) * (diagonal_lengths > 0)
+    gradients[:, 0] /= 2  # lag 0 fills only one diagonal
     return gradients
 
 
-def _whiteners(grams: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """The inverse of each Cholesky factor, and whether there is one."""
+def _inverse_cholesky_factors(grams: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Return the inverse Cholesky factor of each matrix, and whether it is positive definite.
+
+    `grams` has shape (n_series, k, k). A matrix that has no factor gets the identity.
+    """
     if grams.shape[1] == 1:
-        is_sound = grams > 0
-        return np.where(is_sound, grams, 1.0) ** -0.5, is_sound[:, 0, 0]
+        is_positive = grams > 0
+        return np.where(is_positive, grams, 1.0) ** -0.5, is_positive[:, 0, 0]
     try:
         return np.tril(np.linalg.inv(np.linalg.cholesky(grams))), np.ones(len(grams), dtype=bool)
     except np.linalg.LinAlgError:
         if len(grams) == 1:
             return np.eye(grams.shape[1])[None], np.zeros(1, dtype=bool)
-    parts = [_whiteners(gram[None]) for gram in grams]
-    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    # NumPy does not say which matrix of a stack failed, so each is tried alone.
+    factors, flags = zip(*(_inverse_cholesky_factors(gram[None]) for gram in grams), strict=True)
+    return np.concatenate(factors), np.concatenate(flags)
