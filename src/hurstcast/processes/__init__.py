@@ -1,4 +1,8 @@
-"""The models as mathematics: covariances, spectra, kernels and simulation, on NumPy arrays."""
+"""The models as mathematics: covariances, spectra, kernels and simulation, on NumPy arrays.
+
+Each process is an immutable set of known parameters, and estimates nothing. Use one to simulate
+data or to evaluate a formula. To fit a model to data, use a forecaster or `hurstcast.estimation`.
+"""
 
 from hurstcast.processes._arfima import ARFIMA
 from hurstcast.processes._fbm import FractionalBrownianMotion

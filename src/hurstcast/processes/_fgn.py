@@ -1,4 +1,8 @@
-"""Fractional Gaussian noise."""
+"""Fractional Gaussian noise: the increments of fractional Brownian motion over unit steps.
+
+The textbook formulas are awkward numerically. The autocovariance cancels at long lags, and the
+spectral density is a slowly converging sum over aliases. Both are computed here from power series.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,23 +21,36 @@ from hurstcast._checks import (
 from hurstcast._linalg.simulation import draw_stationary
 from hurstcast._typing import FloatArray, Seed
 
+# From this lag on the autocovariance comes from its series in 1/k, with these powers, highest
+# first. Ten terms are accurate to 2e-15 there.
+_FIRST_SERIES_LAG = 8.0
+_COVARIANCE_POWERS = np.arange(20, 0, -2)
+# The powers of ω/2π in the series for the aliases. As ω/2π ≤ ½, the first one left out is 1e-17.
 _ALIAS_POWERS = np.arange(0, 56, 2)
 
 
 @dataclass(frozen=True)
 class FractionalGaussianNoise:
-    """Unit-step increments of a fractional Brownian motion.
+    """The stationary series of the increments of a fractional Brownian motion over unit steps.
 
     Parameters
     ----------
     hurst : float in (0, 1)
-        H. Above ½ the noise has long memory; below, it is antipersistent.
-    sigma : positive float
+        H, the Hurst exponent. Above ½ the noise has long memory, at ½ it is white, and below ½ it
+        is antipersistent.
+    sigma : float, positive, default 1
         σ, the standard deviation.
 
     Notes
     -----
-    The covariance at lag k is σ² (|k + 1|^2H − 2|k|^2H + |k − 1|^2H) / 2.
+    The mean is zero, and the autocovariance at lag k is
+
+        γ(k) = σ² (|k + 1|^2H − 2|k|^2H + |k − 1|^2H) / 2.
+
+    References
+    ----------
+    Gripenberg & Norros (1996), On the prediction of fractional Brownian motion. *Journal of Applied
+    Probability* 33, 400–410.
 
     Examples
     --------
@@ -45,59 +62,130 @@ class FractionalGaussianNoise:
     sigma: float = 1.0
 
     def __post_init__(self) -> None:
+        """Check the parameters."""
         check_number("hurst", self.hurst, 0, 1)
         check_number("sigma", self.sigma, 0)
 
     def autocovariance(self, n_lags: int) -> FloatArray:
-        """The covariance at lags 0 to `n_lags` − 1."""
+        """Return the autocovariance at lags 0 to `n_lags` − 1.
+
+        Parameters
+        ----------
+        n_lags : int, at least 0
+            The number of lags, counting lag 0.
+
+        Returns
+        -------
+        ndarray of shape (n_lags,)
+            The autocovariance. Its first entry is the variance.
+        """
         return self.covariance(np.arange(check_count("n_lags", n_lags, 0)))
 
     def covariance(self, lags: ArrayLike) -> FloatArray:
-        """The covariance at any lags."""
+        """Return the covariance of two increments that lie any time apart.
+
+        Parameters
+        ----------
+        lags : array-like of floats
+            The differences in time. They need not be whole, and their sign does not matter.
+
+        Returns
+        -------
+        ndarray of the same shape as `lags`
+            The covariance at each lag.
+
+        Notes
+        -----
+        The second difference that defines γ cancels at long lags. There it is replaced by the
+        series σ² k^2H Σ binom(2H, 2j) k^(−2j), over j ≥ 1.
+        """
         k, power = np.abs(np.asarray(lags, dtype=np.float64)), 2 * self.hurst
-        # The second difference cancels at long lags, so there it is expanded in 1/k².
-        far = np.maximum(k, 8.0)
-        inverse_square, series = far**-2, np.zeros_like(far)
-        for coefficient in binom(power, np.arange(20, 0, -2)):
-            series += coefficient
-            series *= inverse_square
-        series *= far**power
-        near = k[k < 8]
-        series[k < 8] = ((near + 1) ** power + np.abs(near - 1) ** power) / 2 - near**power
-        return self.sigma**2 * series
+        long_lags = np.maximum(k, _FIRST_SERIES_LAG)
+        inverse_square, correlation = long_lags**-2, np.zeros_like(long_lags)
+        for coefficient in binom(power, _COVARIANCE_POWERS):  # Horner's scheme
+            correlation += coefficient
+            correlation *= inverse_square
+        correlation *= long_lags**power
+
+        is_short = k < _FIRST_SERIES_LAG
+        short = k[is_short]
+        mean_of_neighbours = ((short + 1) ** power + np.abs(short - 1) ** power) / 2
+        correlation[is_short] = mean_of_neighbours - short**power
+        return self.sigma**2 * correlation
 
     def spectral_density(self, frequencies: ArrayLike) -> FloatArray:
-        """The density at frequencies in (0, π]. Its integral over (−π, π] is σ²."""
+        """Return the spectral density.
+
+        Parameters
+        ----------
+        frequencies : array-like of floats in (0, π]
+            Angular frequencies, in radians per step.
+
+        Returns
+        -------
+        ndarray of the same shape as `frequencies`
+            The density, scaled so that its integral over (−π, π] is the variance.
+
+        Notes
+        -----
+        With the sum taken over all whole k,
+
+            f(ω) = σ² Γ(2H + 1) sin(πH) / 2π · 4 sin²(ω/2) · Σ |ω + 2πk|^(−2H − 1).
+        """
         omega = check_frequencies(frequencies)
         density = noise_spectra(np.array([self.hurst]), omega.ravel())
         return self.sigma**2 * density.reshape(omega.shape)
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:
-        """Draw `n` values exactly. With `n_paths`, one path a row."""
-        n, count = check_paths(n, n_paths)
-        paths = draw_stationary(self.autocovariance, n, count, make_generator(random_state))
+        """Draw paths of the noise exactly, by circulant embedding.
+
+        Parameters
+        ----------
+        n : int, at least 1
+            The number of values in a path.
+        n_paths : int, at least 1, optional
+            The number of independent paths. By default one path is drawn.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n_paths, n) if `n_paths` is given
+            The values of the noise.
+        """
+        n, n_rows = check_paths(n, n_paths)
+        paths = draw_stationary(self.autocovariance, n, n_rows, make_generator(random_state))
         return paths[0] if n_paths is None else paths
 
 
 def noise_spectra(hursts: FloatArray, frequencies: FloatArray) -> FloatArray:
-    """The density of standard noise, with a row for each H."""
-    level = gamma(2 * hursts + 1) * np.sin(np.pi * hursts) / (2 * np.pi)
-    chord = 4 * np.sin(frequencies / 2) ** 2
-    return level[:, None] * chord * sum_of_aliases(2 * hursts + 1, frequencies)
+    """Return the spectral density of fractional Gaussian noise with σ = 1, for each H of `hursts`.
+
+    The frequencies lie in (0, π], and the result has shape `(n_hursts, n_frequencies)`.
+    """
+    constant = gamma(2 * hursts + 1) * np.sin(np.pi * hursts) / (2 * np.pi)
+    difference_gain = 4 * np.sin(frequencies / 2) ** 2  # |1 − exp(iω)|²
+    return constant[:, None] * difference_gain * sum_of_aliases(2 * hursts + 1, frequencies)
 
 
 def sum_of_aliases(exponents: FloatArray, frequencies: FloatArray) -> FloatArray:
-    """Σ |ω + 2πk|^(−s) over all k, with a row for each exponent s > 1.
+    """Return Σ |ω + 2πk|^(−s) over all whole k, for each exponent s > 1 and each ω in (0, π].
 
-    The terms other than k = 0 are a power series in ω, which one matrix product sums.
+    The terms other than k = 0 add up to a power series in ω, which one matrix product evaluates.
+    The result has shape `(n_exponents, n_frequencies)`.
     """
-    s, series = exponents[:, None], _alias_series(exponents.astype(float).tobytes())
+    coefficients = _alias_coefficients(exponents.astype(float).tobytes())
     powers = np.vander((frequencies / (2 * np.pi)) ** 2, len(_ALIAS_POWERS), increasing=True)
-    return frequencies**-s + series @ powers.T
+    return frequencies ** -exponents[:, None] + coefficients @ powers.T
 
 
 @lru_cache(maxsize=4)  # series of many lengths ask for one grid of exponents
-def _alias_series(exponents: bytes) -> FloatArray:
-    s = np.frombuffer(exponents)[:, None]
-    terms = binom(s + _ALIAS_POWERS - 1, _ALIAS_POWERS) * zeta(s + _ALIAS_POWERS)
-    return 2 * (2 * np.pi) ** -s * terms
+def _alias_coefficients(exponent_bytes: bytes) -> FloatArray:
+    """Return the coefficients of the aliases' series in ω/2π, as `(n_exponents, n_powers)`.
+
+    They come from expanding each |ω + 2πk|^(−s) by the binomial theorem, and summing over k ≠ 0.
+    The exponents s come as the bytes of a float array, so that they can be a key of the cache.
+    """
+    s = np.frombuffer(exponent_bytes)[:, None]
+    one_sided = binom(s + _ALIAS_POWERS - 1, _ALIAS_POWERS) * zeta(s + _ALIAS_POWERS)
+    return 2 * (2 * np.pi) ** -s * one_sided

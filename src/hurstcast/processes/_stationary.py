@@ -1,4 +1,4 @@
-"""The contract that stationary processes meet."""
+"""The two methods through which the prediction engine and the estimators see a process."""
 
 from typing import Protocol
 
@@ -6,10 +6,13 @@ from hurstcast._typing import FloatArray
 
 
 class StationaryProcess(Protocol):
-    """A centred stationary series in discrete time: all that the engine and estimators need."""
+    """A stationary series in discrete time with mean zero, described by its second moments."""
 
     def autocovariance(self, n_lags: int) -> FloatArray:
-        """The covariance at lags 0 to `n_lags` − 1."""
+        """Return the autocovariance at lags 0 to `n_lags` − 1, with shape `(n_lags,)`."""
 
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
-        """The density at frequencies in (0, π]. Its integral over (−π, π] is the variance."""
+        """Return the spectral density at angular frequencies in (0, π].
+
+        The density is scaled so that its integral over (−π, π] is the variance.
+        """

@@ -1,4 +1,8 @@
-"""The fractional Brownian traffic model of Gripenberg & Norros (1996)."""
+"""The fractional Brownian traffic model of Gripenberg & Norros (1996).
+
+Counts of arrivals are a constant rate plus fractional Gaussian noise. The model forecasts their
+total, and sizes a link or its buffer by Norros's (1994) formula for the probability of overflow.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,18 +19,31 @@ from hurstcast.processes._fgn import FractionalGaussianNoise
 
 @dataclass(frozen=True)
 class FractionalTraffic:
-    """Arrivals in (s, t] of m (t − s) + √(mα) (Z(t) − Z(s)), for a standard motion Z.
-
-    The model is Gaussian, so a count can be negative unless m is large against α.
+    """Gaussian traffic with long memory, such as the packets that reach a link in each time slot.
 
     Parameters
     ----------
     hurst : float in (0, 1)
-        H.
-    rate : positive float
+        H, the Hurst exponent. Above ½ the traffic is bursty at every time scale.
+    rate : float, positive
         m, the mean number of arrivals in a slot.
-    peakedness : positive float
-        α, the variance of a slot's count over its mean.
+    peakedness : float, positive, default 1
+        α, the variance of a slot's count over its mean. The paper calls it a.
+
+    Notes
+    -----
+    For a standard fractional Brownian motion Z, the number of arrivals in (s, t] is
+
+        m (t − s) + √(mα) (Z(t) − Z(s)).
+
+    The model is Gaussian, so a count can be negative unless m is large against α.
+
+    References
+    ----------
+    Gripenberg & Norros (1996), On the prediction of fractional Brownian motion. *Journal of Applied
+    Probability* 33, 400–410.
+
+    Norros (1994), for the overflow of a buffer.
 
     Examples
     --------
@@ -41,18 +58,46 @@ class FractionalTraffic:
     peakedness: float = 1.0
 
     def __post_init__(self) -> None:
+        """Check the parameters."""
         check_number("hurst", self.hurst, 0, 1)
         check_number("rate", self.rate, 0)
         check_number("peakedness", self.peakedness, 0)
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:
-        """Draw the counts of `n` slots. With `n_paths`, one path a row."""
+        """Draw the counts of consecutive slots.
+
+        Parameters
+        ----------
+        n : int, at least 1
+            The number of slots in a path.
+        n_paths : int, at least 1, optional
+            The number of independent paths. By default one path is drawn.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n_paths, n) if `n_paths` is given
+            The counts, which are neither rounded nor clipped at zero.
+        """
         return self.rate + self._noise.simulate(n, n_paths, random_state)
 
     def forecast_total(self, counts: ArrayLike, horizon: int) -> tuple[float, float]:
-        """The mean and variance of all arrivals in the next `horizon` slots.
+        """Forecast the total of all arrivals in the next slots, by exact Gaussian conditioning.
 
-        It conditions exactly on `counts`, oldest first, in which NaN marks a slot not seen.
+        Parameters
+        ----------
+        counts : array-like of shape (n_slots,)
+            The past counts, oldest first. NaN marks a slot that was not seen.
+        horizon : int, at least 1
+            The number of future slots.
+
+        Returns
+        -------
+        mean : float
+            The expected total.
+        variance : float
+            The variance of the total, given the counts.
         """
         horizon = check_count("horizon", horizon)
         values = check_series("counts", counts, 1)
@@ -61,41 +106,90 @@ class FractionalTraffic:
         return float(posterior.forecast(horizon).sum()), float(variance)
 
     def overflow_probability(self, bandwidth: float, buffer: float) -> float:
-        """Norros's (1994) formula for the share of time that the backlog exceeds `buffer`.
+        """Return Norros's (1994) formula for the share of time that the backlog exceeds a buffer.
 
-        `bandwidth` is how many arrivals are served in a slot. The formula, exp(−z²/2), is exact
-        for H = ½ in continuous time. Otherwise it has only the right logarithm for large buffers:
-        the true probability is at least the normal tail beyond z.
+        Parameters
+        ----------
+        bandwidth : float, above `rate`
+            C, the number of arrivals that can be served in a slot.
+        buffer : float, at least 0
+            x, the number of arrivals that can be held waiting.
+
+        Returns
+        -------
+        float
+            The approximate probability of overflow.
+
+        Notes
+        -----
+        The formula is exp(−z²/2), with
+
+            z = (C − m)^H x^(1 − H) / (√(mα) H^H (1 − H)^(1 − H)).
+
+        It is exact for H = ½ in continuous time. Otherwise it has only the right logarithm for
+        large buffers: the true probability is at least the normal tail beyond z.
         """
-        spare = self._spare(bandwidth) ** self.hurst
-        room = check_number("buffer", buffer, 0, ends="[)") ** (1 - self.hurst)
-        return math.exp(-((spare * room / self._scale) ** 2) / 2)
+        bandwidth_factor = self._spare_bandwidth(bandwidth) ** self.hurst
+        buffer_factor = check_number("buffer", buffer, 0, ends="[)") ** (1 - self.hurst)
+        z = bandwidth_factor * buffer_factor / self._overflow_scale
+        return math.exp(-(z**2) / 2)
 
     def buffer(self, bandwidth: float, probability: float) -> float:
-        """The buffer at which `overflow_probability` is `probability`."""
-        room = self._needed(probability) / self._spare(bandwidth) ** self.hurst
-        with np.errstate(over="ignore"):  # to infinity
-            return float(np.power(room, 1 / (1 - self.hurst)))
+        """Return the buffer at which `overflow_probability` takes a given value.
+
+        Parameters
+        ----------
+        bandwidth : float, above `rate`
+            The number of arrivals that can be served in a slot.
+        probability : float in (0, 1)
+            The acceptable probability of overflow.
+
+        Returns
+        -------
+        float
+            The size of the buffer, in arrivals. It is infinite if no float is large enough.
+        """
+        product = self._required_product(probability)
+        buffer_factor = product / self._spare_bandwidth(bandwidth) ** self.hurst
+        with np.errstate(over="ignore"):
+            return float(np.power(buffer_factor, 1 / (1 - self.hurst)))
 
     def bandwidth(self, buffer: float, probability: float) -> float:
-        """The bandwidth at which `overflow_probability` is `probability`."""
-        spare = self._needed(probability) / check_number("buffer", buffer, 0) ** (1 - self.hurst)
-        return float(self.rate + spare ** (1 / self.hurst))
+        """Return the bandwidth at which `overflow_probability` takes a given value.
 
-    def _spare(self, bandwidth: float) -> float:
+        Parameters
+        ----------
+        buffer : float, positive
+            The number of arrivals that can be held waiting.
+        probability : float in (0, 1)
+            The acceptable probability of overflow.
+
+        Returns
+        -------
+        float
+            The number of arrivals that must be served in a slot.
+        """
+        product = self._required_product(probability)
+        bandwidth_factor = product / check_number("buffer", buffer, 0) ** (1 - self.hurst)
+        return float(self.rate + bandwidth_factor ** (1 / self.hurst))
+
+    def _spare_bandwidth(self, bandwidth: float) -> float:
+        """Return C − m, the bandwidth beyond the mean rate, and check that there is some."""
         bandwidth = check_number("bandwidth, which must exceed the rate,", bandwidth, self.rate)
         return bandwidth - self.rate
 
-    def _needed(self, probability: float) -> float:
+    def _required_product(self, probability: float) -> float:
+        """Return the (C − m)^H x^(1 − H) that gives this probability of overflow."""
         probability = check_number("probability", probability, 0, 1)
-        return self._scale * math.sqrt(-2 * math.log(probability))
+        return self._overflow_scale * math.sqrt(-2 * math.log(probability))
 
     @property
-    def _scale(self) -> float:
-        """Z is the spare bandwidth to the power H, times the buffer to 1 − H, over this."""
+    def _overflow_scale(self) -> float:
+        """√(mα) H^H (1 − H)^(1 − H), the denominator of z in `overflow_probability`."""
         hurst = self.hurst
         return float(self._noise.sigma * hurst**hurst * (1 - hurst) ** (1 - hurst))
 
     @property
     def _noise(self) -> FractionalGaussianNoise:
+        """The process of the counts' deviations from the mean rate."""
         return FractionalGaussianNoise(self.hurst, math.sqrt(self.rate * self.peakedness))
