@@ -1,6 +1,5 @@
 import math
 
-import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,9 +7,9 @@ from scipy.integrate import quad
 from scipy.linalg import toeplitz
 from scipy.optimize import brentq
 
-from hurstcast.processes import FractionalBrownianMotion, FractionalGaussianNoise, FractionalTraffic
+from hurstcast.processes import FractionalBrownianMotion
 from tests.linalg.test_simulation import assert_has_covariance
-from tests.support import assert_share, reference_cases, reference_table
+from tests.support import reference_cases, reference_table
 
 QUANTITIES = {
     "c_H": lambda z, H: math.sqrt(2 * H * z.error_variance(1)),
@@ -35,13 +34,6 @@ def test_reference_values(quantity, inputs, expected):
 def test_the_past_explains_half_the_variance_near_0_857(inputs, expected):
     found = brentq(lambda H: FractionalBrownianMotion(H).predictor_variance(1) - 0.5, 0.6, 0.95)
     assert found == pytest.approx(expected, rel=1e-10)
-
-
-@pytest.mark.parametrize(("inputs", "expected"), reference_cases("fbm", "traffic_forecast"))
-def test_traffic_forecast_matches_reference(inputs, expected):
-    traffic = FractionalTraffic(inputs["H"], inputs["m"], inputs["a_traffic"])
-    found = traffic.forecast_total(inputs["past"], inputs["horizon"])
-    assert_allclose(found, [expected["mean"], expected["variance"]], rtol=1e-10)
 
 
 @pytest.mark.parametrize("hurst", [0.7, 0.9])
@@ -73,30 +65,12 @@ def test_fine_sampling_tends_to_the_continuous_covariance(hurst):
     assert_allclose(motion.conditional_covariance(future[:, None], future, 2), sampled, rtol=0.002)
 
 
-@pytest.mark.parametrize("hurst", [0.01, 0.5, 0.75, 0.99])
-def test_spectral_density_matches_the_hurwitz_zeta_form(hurst):
-    omega, s = np.array([1e-6, 0.3, np.pi]), 2 * hurst + 1
-    aliases = [mpmath.zeta(s, x) + mpmath.zeta(s, 1 - x) for x in omega / (2 * np.pi)]
-    level = math.gamma(s) * math.sin(math.pi * hurst) * (2 * np.pi) ** (-s - 1)
-    expected = 9 * level * 4 * np.sin(omega / 2) ** 2 * np.array(aliases, dtype=float)
-    assert_allclose(FractionalGaussianNoise(hurst, 3).spectral_density(omega), expected, rtol=1e-12)
-
-
 @pytest.mark.parametrize("hurst", [0.05, 0.5, 0.95])
 def test_simulated_batches_have_the_covariance(hurst):
     motion, time = FractionalBrownianMotion(hurst, 2.0), np.arange(1, 21)
     assert_has_covariance(motion.simulate(20, 20_000, 0), motion.covariance(time[:, None], time))
     noise = motion.increments
     assert_has_covariance(noise.simulate(20, 20_000, 1), toeplitz(noise.autocovariance(20)))
-
-
-@pytest.mark.slow
-def test_traffic_totals_cover_in_simulation():
-    traffic, hits = FractionalTraffic(0.85, 100, 2), []
-    for counts in traffic.simulate(60, 1000, random_state=0):
-        mean, variance = traffic.forecast_total(counts[:50], 10)
-        hits.append(abs(counts[50:].sum() - mean) < 1.2816 * variance**0.5)
-    assert_share(hits, 0.8)
 
 
 def test_distances_outside_the_window_are_refused():

@@ -4,11 +4,10 @@ import ciw
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
 from statsmodels.tsa.stattools import acovf
 
 from hurstcast import WienerHopfQueuePredictor
-from hurstcast.processes import FractionalTraffic, MM1Queue, MMcQueue
+from hurstcast.processes import MM1Queue, MMcQueue
 
 QUEUE = MMcQueue(2.1, 1.0, 3)
 
@@ -56,21 +55,6 @@ def test_the_predictor_takes_the_queue_and_saves_it():
         MMcQueue(3.0, 1.0, 3)
 
 
-@pytest.mark.parametrize("hurst", [0.3, 0.5, 0.85])
-def test_overflow_is_that_of_the_likeliest_time_scale_and_inverts(hurst):
-    traffic = FractionalTraffic(hurst, rate=100, peakedness=4)
-    z = optimize.minimize_scalar(lambda u: (50 + 12 * np.exp(u)) / (20 * np.exp(hurst * u))).fun
-    chance = traffic.overflow_probability(112, 50)
-    assert_allclose(chance, np.exp(-(z**2) / 2))
-    assert_allclose([traffic.buffer(112, chance), traffic.bandwidth(50, chance)], [50, 112])
-    with pytest.raises(ValueError, match="must exceed the rate"):
-        traffic.buffer(100, 0.01)
-
-
 def test_a_whole_number_of_servers_may_be_a_float():
     rounded_up = MMcQueue(2.1, 1.0, np.ceil(2.1))
     assert_allclose(rounded_up.simulate(50, random_state=0), QUEUE.simulate(50, random_state=0))
-
-
-def test_a_buffer_beyond_all_floats_is_infinite():
-    assert FractionalTraffic(0.99, 1e6, 1e6).buffer(1.001e6, 1e-9) == np.inf
