@@ -1,45 +1,68 @@
-"""Bridges over the gaps of a series, for estimators that need it complete."""
+"""Filling the gaps of a series, for estimators that need it complete and evenly spaced.
+
+A gap is either a NaN among the values, or a time that has no row at all. A series' `clock` gives
+the time of each row in whole steps, so it shows gaps of the second kind.
+"""
 
 import numpy as np
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
-_MOST_SPREAD = 10  # steps of the clock for each row
+# The most time steps that `on_clock` lays out for each row, so that one remote date cannot fill the
+# memory with NaN. A round number, chosen by judgement.
+_MAX_STEPS_PER_ROW = 10
 
 
 def interpolated(values: FloatArray) -> FloatArray:
-    """The series with straight lines across its gaps."""
-    seen = np.flatnonzero(~np.isnan(values))
-    if len(seen) == len(values):
+    """Return the series with straight lines across its NaNs, and constants beyond its ends.
+
+    A series without NaNs is returned itself, and not copied.
+
+    >>> interpolated(np.array([1.0, np.nan, 3.0, np.nan]))
+    array([1., 2., 3., 3.])
+    """
+    observed_rows = np.flatnonzero(~np.isnan(values))
+    if len(observed_rows) == len(values):
         return values
-    return np.interp(np.arange(len(values)), seen, values[seen])
+    return np.interp(np.arange(len(values)), observed_rows, values[observed_rows])
 
 
 def last_seen(values: FloatArray) -> IntArray:
-    """For each row, the latest observed row up to it; 0 where there is none yet."""
+    """Return, for each row, the position of the latest value up to it that is not NaN.
+
+    Rows before the first such value get 0. Indexing with the result fills gaps forwards.
+
+    >>> last_seen(np.array([5.0, np.nan, np.nan, 7.0])).tolist()
+    [0, 0, 0, 3]
+    """
     return np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
 
 
 def bridge_gaps(values: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """A complete series, and the rows whose one-step errors can be trusted.
+    """Return a series without NaNs, and a mask of its rows whose one-step errors can be trusted.
 
     Gaps are bridged by straight lines, and the rows in and right after them are not trusted. If
-    that leaves under half, the lines would pass for memory, so the gaps are closed up instead.
+    that leaves under half, the lines would pass for memory, so the missing rows are dropped
+    instead. Both results are then shorter than `values`.
     """
-    seen = ~np.isnan(values)
-    trusted = seen & np.roll(seen, 1)
-    if 2 * trusted.sum() >= len(values):
-        return interpolated(values), trusted
-    return values[seen], np.ones(seen.sum(), dtype=bool)
+    is_observed = ~np.isnan(values)
+    is_trusted = is_observed & np.roll(is_observed, 1)
+    if 2 * is_trusted.sum() >= len(values):
+        return interpolated(values), is_trusted
+    return values[is_observed], np.ones(is_observed.sum(), dtype=bool)
 
 
 def on_clock(values: FloatArray, clock: IntArray) -> tuple[FloatArray, int]:
-    """The values laid out by their time, with NaN where there is no row; and the first time.
+    """Return the values on an evenly spaced grid of times, and the time of its first cell.
 
-    Rows before a vast hole are left out.
+    `clock` has the time of each value, and a time without a value gets NaN. Values that lie more
+    than `_MAX_STEPS_PER_ROW * len(values)` steps before the last are left out.
+
+    >>> on_clock(np.array([1.0, 2.0, 3.0]), np.array([4, 5, 7]))
+    (array([ 1.,  2., nan,  3.]), 4)
     """
-    recent = clock >= clock[-1] - _MOST_SPREAD * len(clock)
-    first = int(clock[recent].min())
-    grid = np.full(int(clock.max()) - first + 1, np.nan)
-    grid[clock[recent] - first] = values[recent]
-    return grid, first
+    is_recent = clock >= clock[-1] - _MAX_STEPS_PER_ROW * len(clock)
+    first_time = int(clock[is_recent].min())
+    grid = np.full(int(clock.max()) - first_time + 1, np.nan)
+    grid[clock[is_recent] - first_time] = values[is_recent]
+    return grid, first_time

@@ -1,4 +1,10 @@
-"""Whether a series' changes grow with its level, so that its square root is steadier."""
+"""Deciding whether a series that is never negative should be modelled by its square root.
+
+The square root steadies the variance when the changes grow with the level. The choice is made as
+in the Box–Cox method, by the likelihood on either scale, but with Laplace errors so that a few
+large changes do not decide it. Logarithms are not considered. They often fit better still, but they
+extrapolate growth and widen the intervals, and so forecast worse.
+"""
 
 import numpy as np
 
@@ -6,44 +12,69 @@ from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import on_clock
 
-_LEAST_GAIN = 0.01  # in log likelihood, for each value
-_FEWEST_VALUES = 24
-_LEAST_SHARE = 0.05
-_REGULAR = 0.7  # a correlation
+# These are round numbers, chosen by judgement. Raising any of them leaves more series as they are.
+_MIN_GAIN = 0.01  # in log likelihood for each value, that the square root must bring
+_MIN_VALUES = 24  # to tell whether zeros recur
+_MIN_SHARE = 0.05  # of zeros, and also of positive values, for the zeros to form a pattern
+_MIN_AUTOCORRELATION = 0.7  # of being zero, at the lag at which the zeros recur
 
 
-def prefers_square_root(values: FloatArray, clock: IntArray, minds_skew: bool) -> bool:
-    """By the likelihood of Laplace changes on either scale.
+def prefers_square_root(values: FloatArray, clock: IntArray, counts_skew: bool) -> bool:
+    """Return whether the square root of a series has steadier changes than the series itself.
 
-    Skewed changes count in its favour only for a model that `minds_skew`. Logarithms often fit
-    better still, but they extrapolate growth and widen the intervals, and so forecast worse.
+    `values` are not negative and may hold NaN, and `clock` has their times. With `counts_skew`,
+    rises that are larger than falls also count in favour of the square root.
 
-    Beside a zero both stretch the smallest steps the most, so stray zeros rule them out. Zeros that
-    recur, as in a dry season or at night, are the extreme of a spread that falls with the level.
+    Beside a zero the square root stretches the smallest steps the most, so stray zeros rule it out.
+    Zeros that recur, as in a dry season or at night, call for it: they are the extreme of a spread
+    that falls with the level.
     """
     if not np.nanmin(values) > 0:
-        return _are_regular(on_clock(np.sign(values), clock)[0])
+        is_positive, _ = on_clock(np.sign(values), clock)
+        return _zeros_recur(is_positive)
     values = values[~np.isnan(values)]
     if not np.ptp(values):
         return False
-    changes, levels = np.diff(values), (values[1:] + values[:-1]) / 2
-    if not minds_skew:  # compare each error with the level that was expected
-        pull = min(np.mean(changes**2) / (2 * values.var()), 1.0)
-        levels = values[:-1] + pull * (values.mean() - values[:-1])
-        changes = values[1:] - levels
-    sizes = np.abs(changes).mean() / (np.mean(np.abs(changes) / np.sqrt(levels)) + 1e-300)
-    return bool(np.log(sizes) - np.log(levels).mean() / 2 > _LEAST_GAIN)
+    errors, levels = _errors_and_levels(values, counts_skew)
+    # To first order, the square root divides an error by a multiple of √level. A Laplace log
+    # likelihood is −ln(mean absolute error) for each value, plus the log Jacobian of the transform.
+    scale_ratio = np.abs(errors).mean() / (np.mean(np.abs(errors) / np.sqrt(levels)) + 1e-300)
+    gain = np.log(scale_ratio) - np.log(levels).mean() / 2
+    return bool(gain > _MIN_GAIN)
 
 
-def _are_regular(signs: FloatArray) -> bool:
-    """Whether the zeros are many, and recur at some lag after leaving off. NaN marks a gap."""
-    seen = ~np.isnan(signs)
-    count = np.count_nonzero(seen)
-    if count < _FEWEST_VALUES or not _LEAST_SHARE <= np.nanmean(signs) <= 1 - _LEAST_SHARE:
+def _errors_and_levels(values: FloatArray, counts_skew: bool) -> tuple[FloatArray, FloatArray]:
+    """Return one-step errors, and the level with which to compare each; both `(n_values - 1,)`.
+
+    With `counts_skew` they are the changes and their midpoints, so a large rise has a high level of
+    its own making. Otherwise they are the errors and forecasts of a first-order autoregression, so
+    a level depends on the value before alone.
+    """
+    changes = np.diff(values)
+    if counts_skew:
+        return changes, (values[1:] + values[:-1]) / 2
+    mean_reversion = min(np.mean(changes**2) / (2 * values.var()), 1.0)  # 1 − autocorrelation
+    forecasts = values[:-1] + mean_reversion * (values.mean() - values[:-1])
+    return values[1:] - forecasts, forecasts
+
+
+def _zeros_recur(is_positive: FloatArray) -> bool:
+    """Return whether a series has many zeros, which stop and then come back at a regular lag.
+
+    `is_positive` is evenly spaced, with 1 for a positive value, 0 for a zero and NaN for a gap.
+    """
+    is_observed = ~np.isnan(is_positive)
+    n_observed = np.count_nonzero(is_observed)
+    if n_observed < _MIN_VALUES:
         return False
-    n_lags = len(signs) // 2 + 1
-    pairs = np.maximum(lagged_products(seen.astype(np.float64), n_lags), count / 3)
-    products = lagged_products(np.nan_to_num(signs - np.nanmean(signs)), n_lags) / pairs
-    correlations = products / products[0]
-    has_left_off = np.minimum.accumulate(correlations) < 0
-    return bool((correlations * has_left_off).max() > _REGULAR)
+    positive_share = np.nanmean(is_positive)
+    if not _MIN_SHARE <= positive_share <= 1 - _MIN_SHARE:
+        return False
+    n_lags = len(is_positive) // 2 + 1
+    # The floor shrinks the estimate at any lag where gaps leave few pairs of values.
+    n_pairs = np.maximum(lagged_products(is_observed.astype(np.float64), n_lags), n_observed / 3)
+    autocovariance = lagged_products(np.nan_to_num(is_positive - positive_share), n_lags) / n_pairs
+    autocorrelation = autocovariance / autocovariance[0]
+    # One long run of zeros is correlated at short lags too, so those lags must not count.
+    has_been_negative = np.minimum.accumulate(autocorrelation) < 0
+    return bool((autocorrelation * has_been_negative).max() > _MIN_AUTOCORRELATION)
