@@ -1,4 +1,9 @@
-"""A drifting season goes on drifting after the rows that it was fitted to."""
+"""Carrying a drifting season on through the values that arrive after its fit.
+
+Each new complete cycle shows how far the series departs from the last fitted profile. Those
+departures are smoothed exponentially, phase by phase, and added to that profile to give the next
+cycle's. A cycle's profile so depends on earlier cycles only, and no setting is estimated again.
+"""
 
 from dataclasses import replace
 
@@ -9,58 +14,83 @@ from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._seasonal.profile import Season
 
-_MOST_SPREAD = 100  # times for each row; beyond that the profile stays as it is
+# If the time since the fit is more than this many steps for each row, the profile stays as it is,
+# so that one remote date cannot fill the memory with cycles. A round number, chosen by judgement.
+_MAX_STEPS_PER_ROW = 100
 
 
 def continued(season: Season, values: FloatArray, clock: IntArray) -> Season:
-    """The season with a profile for each later cycle, from the complete cycles before it.
+    """Return the season with a profile added for each cycle since its fit, and for the next.
 
-    Each is the last one moved towards the cycle just seen, at the season's own rate and with its
-    own shrinking. Earlier profiles stay as they are.
+    `values` is the whole series, old rows and new, and `clock` has their times. The fitted profiles
+    stay as they are. The season is returned unchanged if it does not drift, or if no new cycle is
+    complete.
     """
-    end = round(season.start + len(season.profiles) * season.period)
-    span = int(clock[-1]) + 1 - end
-    if season.kept is None or not season.period <= span <= _MOST_SPREAD * len(clock):
+    fit_end = round(season.start + len(season.profiles) * season.period)
+    n_new_steps = int(clock[-1]) + 1 - fit_end
+    has_new_cycle = n_new_steps >= season.period
+    is_too_sparse = n_new_steps > _MAX_STEPS_PER_ROW * len(clock)
+    if season.kept is None or not has_new_cycle or is_too_sparse:
         return season
-    latest = season.profiles[-1]
-    table = _by_cycle(values - season.at(clock), clock - end, season.period, len(latest))
-    levels = _means(table)
-    moves = _followed(_detrended(table, levels), season.decay)
-    if np.isnan(table).any():  # the mean of part of a cycle holds some of the season's own move
-        levels[2:] = _means(table[2:] - moves[:-1])
-        moves = _followed(_detrended(table, levels), season.decay)
-    # The fitted profile is shrunk already, so only what departs from it is shrunk now.
-    moves = fft.irfft(fft.rfft(moves) * season.kept, len(latest))
-    return replace(season, profiles=np.vstack([season.profiles, latest, latest + moves]))
+    last_profile = season.profiles[-1]
+    n_phases = len(last_profile)
+    adjusted = _cycle_table(values - season.at(clock), clock - fit_end, season.period, n_phases)
+    levels = _cycle_means(adjusted)
+    drift = _exponential_means(_detrended(adjusted, levels), season.decay)
+    if np.isnan(adjusted).any():
+        # The mean of part of a cycle holds some of the drift, so take that out and start again.
+        # Row 2 is the first cycle whose profile has drifted.
+        levels[2:] = _cycle_means(adjusted[2:] - drift[:-1])
+        drift = _exponential_means(_detrended(adjusted, levels), season.decay)
+    # The fitted profile is shrunk already, so only the drift from it is shrunk here.
+    drift = fft.irfft(fft.rfft(drift) * season.kept, n_phases)
+    # The first new cycle has no new cycle before it, so it keeps the last fitted profile.
+    profiles = np.vstack([season.profiles, last_profile, last_profile + drift])
+    return replace(season, profiles=profiles)
 
 
-def _by_cycle(values: FloatArray, times: IntArray, period: float, n_phases: int) -> FloatArray:
-    """The cycle before time 0 and each complete one since. None reads a row after its own end."""
-    first, n_cycles = -int(np.ceil(period)), int((times[-1] + 1) // period)
-    grid = np.full(int(times.max()) + 1 - first, np.nan)
-    grid[times[times >= first] - first] = values[times >= first]
-    starts = np.arange(-1, n_cycles)[:, None] * period
-    phases = starts + np.arange(n_phases) * period / n_phases
-    phases = np.minimum(phases, np.ceil(starts + period) - 1)
-    return np.interp(phases, first + np.arange(len(grid)), grid)
+def _cycle_table(values: FloatArray, times: IntArray, period: float, n_phases: int) -> FloatArray:
+    """Lay out the cycle before time 0 and each complete one since, as `(1 + n_cycles, n_phases)`.
+
+    Phases that fall between two times are interpolated linearly, but never from a value after the
+    end of their own cycle. Gaps are NaN.
+    """
+    first_time = -int(np.ceil(period))
+    n_cycles = int((times[-1] + 1) // period)
+    is_used = times >= first_time
+    grid = np.full(int(times.max()) + 1 - first_time, np.nan)
+    grid[times[is_used] - first_time] = values[is_used]
+    cycle_starts = np.arange(-1, n_cycles)[:, None] * period
+    cycle_ends = np.ceil(cycle_starts + period) - 1
+    cell_times = np.minimum(cycle_starts + np.arange(n_phases) * period / n_phases, cycle_ends)
+    return np.interp(cell_times, first_time + np.arange(len(grid)), grid)
 
 
-def _means(table: FloatArray) -> FloatArray:
-    """A column with each cycle's mean; NaN for an empty one."""
+def _cycle_means(table: FloatArray) -> FloatArray:
+    """Return the mean of each row of a table, as a column `(n_cycles, 1)`; NaN for an empty row."""
     counts = np.count_nonzero(~np.isnan(table), axis=1, keepdims=True)
     return np.nansum(table, axis=1, keepdims=True) / np.where(counts, counts, np.nan)
 
 
 def _detrended(table: FloatArray, levels: FloatArray) -> FloatArray:
-    """Each cycle but the first, less the line through its level and the one before."""
+    """Return each cycle but the first, less the line through its level and the one before.
+
+    `table` is `(n_cycles, n_phases)`, and `levels`, `(n_cycles, 1)`, are placed at mid-cycle.
+    """
     n_phases = table.shape[1]
-    slopes = np.nan_to_num(np.diff(levels, axis=0)) / n_phases
-    return table[1:] - levels[1:] - slopes * (np.arange(n_phases) - (n_phases - 1) / 2)
+    trend_per_phase = np.nan_to_num(np.diff(levels, axis=0)) / n_phases
+    phases_from_middle = np.arange(n_phases) - (n_phases - 1) / 2
+    return table[1:] - levels[1:] - trend_per_phase * phases_from_middle
 
 
-def _followed(departures: FloatArray, decay: float) -> FloatArray:
-    """Each phase's exponential mean so far, from zero. It stands still in a gap."""
-    missing = np.isnan(departures)
-    seen_first = np.take_along_axis(departures, np.argsort(missing, axis=0, kind="stable"), axis=0)
-    means = unfilter(np.array([1.0, -decay]), (1 - decay) * np.nan_to_num(seen_first).T).T
-    return np.take_along_axis(np.pad(means, ((1, 0), (0, 0))), np.cumsum(~missing, axis=0), axis=0)
+def _exponential_means(table: FloatArray, decay: float) -> FloatArray:
+    """Smooth each column of a table `(n_cycles, n_phases)` exponentially, starting from zero.
+
+    The recursion is mean ← decay × mean + (1 − decay) × value. A NaN leaves the mean as it is.
+    """
+    is_missing = np.isnan(table)
+    # With each column's NaNs moved to its end, one linear filter serves all the columns.
+    packed = np.take_along_axis(table, np.argsort(is_missing, axis=0, kind="stable"), axis=0)
+    means = unfilter(np.array([1.0, -decay]), (1 - decay) * np.nan_to_num(packed).T).T
+    means_by_count = np.pad(means, ((1, 0), (0, 0)))  # row k is the mean after k values
+    return np.take_along_axis(means_by_count, np.cumsum(~is_missing, axis=0), axis=0)
