@@ -1,8 +1,9 @@
 """Finding the periods of a series' seasons, or that it has none.
 
-A season is a set of lines in the spectrum, at the harmonics of its period. Over whole cycles they
-fall on Fourier frequencies, and the other frequencies give the background, which takes in memory
-of any kind. Each period gets a Bayes factor for lines above that background, and prior odds.
+The series is prewhitened, and `period_priors` gives a few periods with their prior odds. For each,
+`spectral_lines` gives a Bayes factor for lines in the spectrum at its harmonics. The period with
+the highest posterior odds is accepted if they are high enough. Its season is then subtracted, and
+the search is repeated for another.
 """
 
 import math
@@ -14,197 +15,180 @@ from scipy import fft
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated, on_clock
-from hurstcast.estimation._seasonal.profile import fit_season
-from hurstcast.estimation._seasonal.spectral_lines import (
-    FEWEST_VALUES,
-    log_bayes_factor,
-    smooth_background,
+from hurstcast.estimation._seasonal.period_priors import (
+    DAILY_PERIODS,
+    MIN_PERIOD_RATIO,
+    off_calendar_shortlist,
+    prior_odds,
+    shortlist,
+    whole_multiple,
 )
+from hurstcast.estimation._seasonal.profile import fit_season
+from hurstcast.estimation._seasonal.spectral_lines import MIN_VALUES_FOR_SEASON, log_bayes_factor
 
-# The prior odds of the periods that calendars make.
-_COMMON = {4: 1.0, 12: 1.0, 7: 0.5, 24: 0.5, 365.25 / 7: 0.3, 52: 0.2, 365.25: 0.3, 5: 0.1}
-_COMMON |= dict.fromkeys((48, 96, 144, 168, 288, 336), 0.1)
-_DAYS = (24, 48, 96, 144, 288)  # periods that are likely to have a week too
-_ODDS = 12.0  # the posterior odds that a first season needs
-_ODDS_OF_ANOTHER = 100.0
-_OTHER = 0.002  # divided by the period if it is whole, and else by the length of the series
-_OFF_THE_CALENDAR = 0.001  # a further factor, for dated series
-_LONGEST = 2000
-_MOST_PERIODS = 3
-_RECENT = 6000
-_OVERSAMPLING = 4
-_N_PROPOSED = 3  # of the common periods, and again of the others
-_LEAST_EVIDENCE = -3  # the rough log odds that a period needs to be proposed
-_NESTED = 5  # a period this many times as long as another is a season of its own
-_TALL = 12.0  # how far a strong season's line stands above the median of its neighbours
+# The numbers in this file are round ones, chosen by judgement. Lower thresholds find more weak
+# seasons, but also more false ones. The tests hold the false ones to 5% of series without a season.
+
+_MIN_ODDS = 12.0  # the posterior odds that a first season needs
+_MIN_ODDS_OF_FURTHER = 100.0  # those that a later one needs, since it may be a remnant of the first
+_MAX_SEASONS = 3  # enough for a day, a week and a year
+
+# Only the latest values are searched, which bounds the work.
+_N_RECENT_VALUES = 6000
+_N_RECENT_CYCLES = 4  # of the calendar's longest period, if that makes more values
+
+# A multiple of a period is preferred to it only if the log odds of its further harmonics are at
+# least the period's own log odds over this.
+_MULTIPLE_EVIDENCE_DIVISOR = 5
+
+# What makes a line tall, in the quick screen for a strong season.
+_TALL_LINE_SHARE = 0.08  # its least share of all the power
+_TALL_LINE_RATIO = 12.0  # its least ratio to the median power of its neighbours
+_TALL_LINE_NEIGHBOURS = 6  # the ordinates on either side that count as neighbours
 
 
 def find_periods(
-    values: FloatArray, clock: IntArray, candidates: Sequence[float] | None
+    values: FloatArray, clock: IntArray, calendar_periods: Sequence[float] | None
 ) -> tuple[float, ...]:
-    """The periods in increasing order. With no `candidates`, any period may be found."""
-    found: list[float] = []
-    while len(found) < _MOST_PERIODS:
-        if found:
-            if not _priors(len(values), candidates, found):
-                break
-            values = values - fit_season(values, clock, found[-1]).at(clock)
-        period, _ = best_period(on_clock(values, clock)[0], candidates, found)
+    """Return the periods of a series' seasons in increasing order, or () if it has none.
+
+    `values` may hold NaN, and `clock` has their times. `calendar_periods` are those that the
+    series' dates suggest, and any other then needs far stronger evidence. If they are None, as for
+    a series without dates, any period may be found. If they are empty, none is.
+    """
+    periods: list[float] = []
+    while len(periods) < _MAX_SEASONS:
+        if periods:
+            if not prior_odds(len(values), calendar_periods, periods):
+                break  # no period is left to test, so the season need not be fitted
+            values = values - fit_season(values, clock, periods[-1]).at(clock)
+        grid, _ = on_clock(values, clock)
+        period, _ = best_period(grid, calendar_periods, periods)
         if period is None:
             break
-        found.append(period)
-    return tuple(sorted(found))
+        periods.append(period)
+    return tuple(sorted(periods))
 
 
 def best_period(
-    grid: FloatArray, candidates: Sequence[float] | None, found: Sequence[float] = ()
+    grid: FloatArray, calendar_periods: Sequence[float] | None, known_periods: Sequence[float] = ()
 ) -> tuple[float | None, float]:
-    """The likeliest further period of evenly spaced values with gaps, and its log odds."""
-    grid = grid[-max(_RECENT, 4 * int(max(candidates or [0]))) :]
-    has_enough = np.count_nonzero(~np.isnan(grid)) >= FEWEST_VALUES
-    flat = _flattened(grid) if has_enough else None
-    if flat is None:
+    """Return the likeliest period and its log posterior odds, or (None, −∞) if none is likely.
+
+    `grid` is evenly spaced, with NaN in its gaps, and the seasons of the `known_periods` have been
+    subtracted from it. `calendar_periods` are as in `find_periods`.
+    """
+    longest_period = int(max(calendar_periods or [0]))
+    grid = grid[-max(_N_RECENT_VALUES, _N_RECENT_CYCLES * longest_period) :]
+    has_enough_values = np.count_nonzero(~np.isnan(grid)) >= MIN_VALUES_FOR_SEASON
+    whitened = _prewhitened(grid) if has_enough_values else None
+    if whitened is None:
         return None, -math.inf
-    priors = _priors(len(flat), candidates, found)
-    if candidates is None:
-        priors = _proposed(flat, priors, is_first=not found)
-    elif candidates and not found:
-        priors = _beside_the_calendar(flat) | priors
-    odds = {each: log_bayes_factor(flat, each, found) + math.log(priors[each]) for each in priors}
-    best = max(odds, key=odds.__getitem__, default=None)
-    if best is None or odds[best] < math.log(_ODDS_OF_ANOTHER if found else _ODDS):
+
+    is_first = not known_periods
+    priors = prior_odds(len(whitened), calendar_periods, known_periods)
+    if calendar_periods is None:
+        priors = shortlist(whitened, priors, allow_uncommon=is_first)
+    elif calendar_periods and is_first:
+        priors = off_calendar_shortlist(whitened) | priors
+    log_odds = {
+        period: log_bayes_factor(whitened, period, known_periods) + math.log(prior)
+        for period, prior in priors.items()
+    }
+    best = max(log_odds, key=log_odds.__getitem__, default=None)
+    if best is None or log_odds[best] < math.log(_MIN_ODDS if is_first else _MIN_ODDS_OF_FURTHER):
         return None, -math.inf
-    # A multiple of a period must earn its place by its other lines. A day within a week comes first
-    # in any case, since it has more cycles to drift with.
-    for each in sorted(odds, key=odds.__getitem__, reverse=True):
-        count = _multiple(best, each, len(flat))
-        if count > 1 and odds[each] > math.log(_ODDS):
-            is_day = best >= _NESTED * each and each in (candidates or _DAYS)
-            log_prior = math.log(priors[best] / priors[each])
-            further = log_bayes_factor(flat, best, [*found, best / count]) + log_prior
-            if is_day or further < odds[each] / 5:
-                best = each
-    return best, odds[best]
+
+    # A multiple of the true period has all of its harmonics, and so scores well too. It must earn
+    # its place by its further harmonics. A day within a week comes first in any case, since it has
+    # more cycles from which to follow its drift.
+    for period in sorted(log_odds, key=log_odds.__getitem__, reverse=True):
+        multiple = whole_multiple(best, period, len(whitened))
+        if multiple > 1 and log_odds[period] > math.log(_MIN_ODDS):
+            is_separate = best >= MIN_PERIOD_RATIO * period
+            is_season_within = is_separate and period in (calendar_periods or DAILY_PERIODS)
+            further_log_odds = log_bayes_factor(whitened, best, [*known_periods, best / multiple])
+            further_log_odds += math.log(priors[best] / priors[period])
+            adds_little = further_log_odds < log_odds[period] / _MULTIPLE_EVIDENCE_DIVISOR
+            if is_season_within or adds_little:
+                best = period
+    return best, log_odds[best]
+
+
+def _prewhitened(grid: FloatArray) -> FloatArray | None:
+    """Return a series with a flatter spectrum, mean 0 and variance 1; None if it hardly varies.
+
+    The linear trend and a first-order autoregression are taken out, outliers are winsorised, and
+    gaps are set to 0. Taking out the autoregression costs the first value.
+    """
+    is_observed = ~np.isnan(grid)
+    time = np.arange(len(grid)) - np.flatnonzero(is_observed).mean()
+    observed_time = time[is_observed]
+    residuals = grid - grid[is_observed].mean()
+    residuals -= time * (observed_time @ residuals[is_observed]) / (observed_time @ observed_time)
+
+    changes = np.diff(residuals)
+    changes = changes[~np.isnan(changes)]
+    most_values_are_adjacent = 2 * len(changes) > is_observed.sum()
+    if most_values_are_adjacent:
+        variance = np.mean(residuals[is_observed] ** 2)
+        autocorrelation = 1 - np.mean(changes**2) / (2 * variance + 1e-300)
+        residuals = residuals[1:] - max(autocorrelation, 0.0) * residuals[:-1]
+        is_observed = ~np.isnan(residuals)
+
+    # Clip at twice the distance from the median to the quantiles at 2% and 98%.
+    ordered = np.sort(residuals[is_observed])
+    n_in_tail = len(ordered) // 50
+    low, median, high = ordered[[n_in_tail, len(ordered) // 2, -1 - n_in_tail]]
+    if high > low:
+        residuals = residuals.clip(2 * low - median, 2 * high - median)
+
+    spread = residuals[is_observed].std()
+    exceeds_rounding_error = spread > 1e-12 * np.nanmax(np.abs(grid))
+    if not exceeds_rounding_error:
+        return None
+    return np.where(is_observed, residuals - residuals[is_observed].mean(), 0.0) / spread
 
 
 def may_be_strong(grid: FloatArray) -> bool:
-    """A quick look for a strong season: a tall line, or changes that come back after a while."""
-    recent = interpolated(grid[-_RECENT:])
+    """Return whether a series may have a strong season, by a screen far cheaper than the search.
+
+    `grid` is evenly spaced, with NaN in its gaps. A smooth season shows as one tall line in the
+    spectrum, and a jagged one as changes that repeat.
+    """
+    recent = interpolated(grid[-_N_RECENT_VALUES:])
     centred = recent - recent.mean()
-    n = len(centred)
-    if n < FEWEST_VALUES:
+    if len(centred) < MIN_VALUES_FOR_SEASON:
         return False
-    power = np.abs(fft.rfft(centred)[1:]) ** 2
-    peak = 2 + int(power[2:].argmax())
-    if power[peak] > max(power.sum() * max(0.08, 10 / n), power[:2].max()):
-        around = np.sort(power[max(peak - 6, 0) : peak + 7])
-        if power[peak] > _TALL * around[len(around) // 2]:
-            return True
-    lags = lagged_products(np.diff(centred) - (centred[-1] - centred[0]) / (n - 1), n // 2)
-    rebounds = lags[2:] - np.maximum(np.minimum.accumulate(lags[1:-1]), 0)
-    chance = max(0.15, 3.3 / n**0.5, min(4.2 / n**0.5, 0.3))
-    return bool(rebounds.max() > lags[0] * chance)
+    return _has_tall_line(centred) or _has_repeating_changes(centred)
 
 
-def _multiple(longer: float, period: float, n: int) -> int:
-    """How many periods make the longer one, as far as `n` values can tell; 0 if no whole number."""
-    count = round(longer / period)
-    return count if abs(longer / period - count) * n / longer < 0.3 else 0
+def _has_tall_line(centred: FloatArray) -> bool:
+    """Return whether one frequency, of three cycles or more, dominates the periodogram."""
+    periodogram = np.abs(fft.rfft(centred)[1:]) ** 2
+    peak = 2 + int(periodogram[2:].argmax())
+    trend_power = periodogram[:2].max()  # at one and two cycles in the whole series
+    # An ordinate's mean share is 2/n, so in a short series a line needs five times that.
+    min_power = periodogram.sum() * max(_TALL_LINE_SHARE, 10 / len(centred))
+    if not periodogram[peak] > max(min_power, trend_power):
+        return False
+    first, last = max(peak - _TALL_LINE_NEIGHBOURS, 0), peak + _TALL_LINE_NEIGHBOURS
+    neighbours = np.sort(periodogram[first : last + 1])
+    return bool(periodogram[peak] > _TALL_LINE_RATIO * neighbours[len(neighbours) // 2])
 
 
-def _priors(
-    n: int, candidates: Sequence[float] | None, found: Sequence[float]
-) -> dict[float, float]:
-    """Those of the given or the common periods that fit often enough into the series."""
-    if candidates is None:
-        weeks = {7 * each: 0.5 for each in found if each in _DAYS}
-        priors = _COMMON | weeks
-    else:
-        priors = dict.fromkeys(candidates, 1.0)
+def _has_repeating_changes(centred: FloatArray) -> bool:
+    """Return whether the autocorrelation of a series' changes rebounds by more than chance would.
 
-    def is_possible(period: float) -> bool:
-        n_cycles = 2 if candidates or period <= 24 or period > 365 else 3
-        if n_cycles * period > n + 1:
-            return False
-        return all(max(period, each) >= _NESTED * min(period, each) for each in found)
-
-    return {period: odds for period, odds in priors.items() if is_possible(period)}
-
-
-def _flattened(grid: FloatArray) -> FloatArray | None:
-    """Less its trend and its first-order autoregression, with outliers drawn in and gaps at 0."""
-    seen = ~np.isnan(grid)
-    time = np.arange(len(grid)) - np.flatnonzero(seen).mean()
-    centred = grid - grid[seen].mean()
-    centred -= time * (time[seen] @ centred[seen]) / (time[seen] @ time[seen])
-    steps = np.diff(centred)
-    steps = steps[~np.isnan(steps)]
-    if 2 * len(steps) > seen.sum():
-        rho = 1 - np.mean(steps**2) / (2 * np.mean(centred[seen] ** 2) + 1e-300)
-        centred = centred[1:] - max(rho, 0.0) * centred[:-1]
-        seen = ~np.isnan(centred)
-    ordered = np.sort(centred[seen])
-    low, middle, high = ordered[[len(ordered) // 50, len(ordered) // 2, -1 - len(ordered) // 50]]
-    if high > low:
-        centred = centred.clip(2 * low - middle, 2 * high - middle)
-    spread = centred[seen].std()
-    if not spread > 1e-12 * np.nanmax(np.abs(grid)):
-        return None
-    return np.where(seen, centred - centred[seen].mean(), 0.0) / spread
-
-
-def _proposed(flat: FloatArray, priors: dict[float, float], is_first: bool) -> dict[float, float]:
-    """The few periods, common or not, whose harmonics stand out most in one periodogram."""
-    n = len(flat)
-    power = np.abs(fft.rfft(flat, _OVERSAMPLING * n)) ** 2
-    ordinates = power[_OVERSAMPLING::_OVERSAMPLING]
-    background = smooth_background(ordinates, np.ones(len(ordinates), dtype=bool), n)
-    ratios = power / background[(np.arange(len(power)) // _OVERSAMPLING - 1).clip(0)]
-    others: dict[float, float] = {}
-    if is_first:
-        others = {whole: _OTHER / whole for whole in range(2, min(n // 3, _LONGEST) + 1)}
-    everything = others | priors
-    periods = list(everything)
-    evidence = _evidence(ratios, periods, n) + np.log(list(everything.values()))
-    is_common = np.isin(periods, list(priors))
-    chosen: dict[float, float] = {}
-    for group in (is_common, ~is_common):
-        for place in np.argsort(-np.where(group, evidence, -np.inf))[:_N_PROPOSED]:
-            if group[place] and evidence[place] > _LEAST_EVIDENCE:
-                chosen[periods[place]] = everything[periods[place]]
-    chosen |= {day: priors[day] for day in _DAYS if 7 * day in chosen and day in priors}
-    period = _period_of_tallest_line(power, ratios, n) if is_first else None
-    if period is not None:
-        # It may be a harmonic of a common period, or a whole period that drifts a little.
-        multiples = {each: _multiple(each, period, n) for each in chosen}
-        if not any(count == 1 or (count and each in priors) for each, count in multiples.items()):
-            chosen[round(period, 3)] = _OTHER / n
-    return chosen
-
-
-def _beside_the_calendar(flat: FloatArray) -> dict[float, float]:
-    """Whole periods with six cycles or more, as of a rota, that only strong evidence will admit."""
-    return {
-        period: odds * _OFF_THE_CALENDAR
-        for period, odds in _proposed(flat, {}, is_first=True).items()
-        if isinstance(period, int) and 6 * period <= len(flat)
-    }
-
-
-def _evidence(ratios: FloatArray, periods: list[float], n: int) -> FloatArray:
-    """A rough log Bayes factor for each period, from the best run of its first harmonics."""
-    cycles = np.arange(1, 9) / np.array(periods, dtype=np.float64)[:, None]
-    places = np.rint(cycles * (_OVERSAMPLING * n)).astype(np.intp)
-    gains = 10 * np.log1p(ratios[places.clip(max=len(ratios) - 1)] / 10) - 1.5
-    return np.where(cycles <= 0.5, gains, 0.0).cumsum(axis=1).max(axis=1)
-
-
-def _period_of_tallest_line(power: FloatArray, ratios: FloatArray, n: int) -> float | None:
-    """From a parabola through its peak, if it has four cycles and is ten times the background."""
-    first = 4 * _OVERSAMPLING
-    if not (len(ratios) > first + 1 and ratios[first:-1].max() > 10):
-        return None
-    peak = first + int(ratios[first:-1].argmax())
-    below, top, above = np.log(power[peak - 1 : peak + 2] + 1e-300)
-    shift = np.clip((below - above) / (2 * min(below - 2 * top + above, -1e-12)), -0.5, 0.5)
-    return float(_OVERSAMPLING * n / (peak + shift))
+    A rebound is measured from the lowest value at any shorter lag, or from zero if that is
+    negative. Memory alone gives none, since its autocorrelation only falls.
+    """
+    n = len(centred)
+    mean_change = (centred[-1] - centred[0]) / (n - 1)
+    autocovariance = lagged_products(np.diff(centred) - mean_change, n // 2)
+    lowest_before = np.maximum(np.minimum.accumulate(autocovariance[1:-1]), 0)
+    rebounds = autocovariance[2:] - lowest_before
+    # An autocorrelation's standard error is about 1/√n. The threshold is 4.2 of those, which eases
+    # to 3.3 where it would pass 0.3. Below 0.15 a season is not strong, however sure it is.
+    threshold = max(0.15, 3.3 / n**0.5, min(4.2 / n**0.5, 0.3))
+    return bool(rebounds.max() > autocovariance[0] * threshold)
