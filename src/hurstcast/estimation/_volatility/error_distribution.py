@@ -1,6 +1,11 @@
-"""How real one-step errors depart from independent normal ones: in volatility, and in shape.
+"""Modelling how a forecaster's one-step errors depart from independent normal ones.
 
-Each departure is kept only if it pays its way by the BIC, so Gaussian data get normal intervals.
+There are two departures. The variance may cluster in time, which a GARCH(1,1) model describes. The
+distribution may be skewed or have heavy tails, which a mixture of three normals describes. Each is
+kept only if it raises the log likelihood of n errors by ln n, the BIC's price for two parameters,
+so Gaussian data get normal intervals.
+
+The estimators take many series at once, as the rows of an array that is padded with NaN.
 """
 
 from itertools import product
@@ -11,72 +16,124 @@ from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray
 
 NORMAL = np.array([[1.0], [0.0], [1.0]])
-"""The shape of normal errors."""
+"""The standard normal as a mixture of one component: its weight, mean and standard deviation."""
 
+# The constants in this file are round numbers, chosen by judgement.
+
+# The GARCH parameters that are tried. A finer grid would fit a little better, and take longer.
 _REACTIONS = (0.02, 0.05, 0.1, 0.2)
 _PERSISTENCES = (0.8, 0.9, 0.95, 0.99)  # any higher, and a quiet spell leaves no variance
-_LARGEST_SQUARE = 25.0  # an outlier says no more about volatility than five standard deviations
-_DEGREES = 6.0  # of the Student law that scores a volatility model
-_PRIOR = 3.0  # values of a standard normal, added to each component
-_ITERATIONS = 40
-# The weights, means and variances that the components start from.
-_START = np.array([[0.45, 0.45, 0.1], [-0.3, 0.3, 0.0], [0.49, 0.49, 4.0]])
-_LEAST_EXPONENT = -600.0
+_MAX_SQUARED_ERROR = 25.0  # an outlier says no more about volatility than five standard deviations
+# A GARCH model is scored by a Student distribution with these degrees of freedom, so that heavy
+# tails alone do not pass for changing volatility.
+_STUDENT_DEGREES = 6.0
+
+# The mixture starts from two narrow components on either side of zero, and a rare wide one.
+_START_WEIGHTS = (0.45, 0.45, 0.1)
+_START_MEANS = (-0.3, 0.3, 0.0)
+_START_VARIANCES = (0.49, 0.49, 4.0)
+# Each component is given this many imaginary standard normal values, so that it cannot collapse.
+_N_PRIOR_VALUES = 3.0
+# The number of iterations is fixed, so that a series' result does not depend on its batch.
+_N_EM_ITERATIONS = 40
+_MIN_LOG_DENSITY = -600.0  # keeps the densities of a far outlier from all underflowing to zero
 
 
 def relative_variances(errors: FloatArray, reaction: float, persistence: float) -> FloatArray:
-    """GARCH(1,1) for errors with mean square 1: the variance of each, and then of the next.
+    """Return the GARCH(1,1) variance of each error, and then of the next: `(..., n_errors + 1)`.
 
-    An error of NaN counts as a typical one.
+    The errors e must have mean square 1. The variance starts at 1, and follows
+    v[t + 1] = (1 − α − β) + α e[t]² + β v[t], where α is the `reaction` and α + β is the
+    `persistence`. An error of NaN counts as one of size 1, and a very large one is capped.
     """
-    return _variances(_surprises(errors), reaction, persistence)
+    return _garch_variances(_excess_squares(errors), reaction, persistence)
 
 
 def fit_volatilities(errors: FloatArray) -> list[tuple[float, float]]:
-    """For each row, the reaction and persistence of `relative_variances`; zeros if it has none."""
-    seen, surprises = ~np.isnan(errors), _surprises(errors)
-    squares = np.where(seen, errors, 0.0) ** 2 / (_DEGREES - 2)
-    costs = np.log(np.maximum(seen.sum(axis=1), 2))
-    pairs, losses = [(0.0, 0.0), *product(_REACTIONS, _PERSISTENCES)], []
-    for reaction, persistence in pairs:
-        variances = _variances(surprises, reaction, persistence)[:, :-1]
-        terms = np.log(variances) + (_DEGREES + 1) * np.log1p(squares / variances)
-        losses.append((terms * seen).sum(axis=1) / 2 + costs * (reaction > 0))
-    return [pairs[best] for best in np.argmin(losses, axis=0)]
+    """Return each series' GARCH(1,1) reaction and persistence, or zeros for a constant variance.
+
+    `errors` is `(n_series, n_errors)`, with mean square 1 in each row. The parameters, which are
+    those of `relative_variances`, are chosen from a grid by the BIC.
+    """
+    is_observed, excess_squares = ~np.isnan(errors), _excess_squares(errors)
+    # A Student density with ν degrees of freedom and variance v is in proportion to
+    # v^(−1/2) (1 + e² / ((ν − 2) v))^(−(ν + 1)/2).
+    scaled_squares = np.where(is_observed, errors, 0.0) ** 2 / (_STUDENT_DEGREES - 2)
+    penalties = np.log(np.maximum(is_observed.sum(axis=1), 2))
+    grid = [(0.0, 0.0), *product(_REACTIONS, _PERSISTENCES)]
+    losses = []
+    for reaction, persistence in grid:
+        variances = _garch_variances(excess_squares, reaction, persistence)[:, :-1]
+        tail_terms = (_STUDENT_DEGREES + 1) * np.log1p(scaled_squares / variances)
+        negative_log_likelihoods = ((np.log(variances) + tail_terms) * is_observed).sum(axis=1) / 2
+        losses.append(negative_log_likelihoods + penalties * (reaction > 0))
+    return [grid[best] for best in np.argmin(losses, axis=0)]
 
 
 def fit_shapes(errors: FloatArray) -> list[FloatArray]:
-    """For each row, the weights, means and spreads of a normal mixture with mean 0, a row each.
+    """Return a normal mixture with mean 0 for each row of `errors`, `(n_series, n_errors)`.
 
-    Three components allow skew and heavy tails. They are fitted by expectation–maximisation.
+    A mixture is an array `(3, n_components)` of weights, means and standard deviations, scaled to
+    the errors' root mean square. A series that gains too little from three components gets
+    `NORMAL`.
     """
-    seen = ~np.isnan(errors)
-    counts = seen.sum(axis=1)
-    units = np.sqrt(np.nanmean(errors**2, axis=1))
-    centred = np.where(seen, errors - np.nanmean(errors, axis=1, keepdims=True), 0.0)
-    z = centred / np.sqrt((centred**2).sum(axis=1) / counts)[:, None]
-    powers = np.stack([seen, z, z**2], axis=1)
-    weights, means, variances = np.repeat(_START[:, None], len(z), axis=1)
-    for _ in range(_ITERATIONS):
-        constants = np.log(weights / np.sqrt(variances)) - means**2 / (2 * variances)
-        exponents = np.stack([constants, means / variances, -0.5 / variances], axis=2)
-        densities = np.exp(np.maximum(exponents @ powers, _LEAST_EXPONENT))
-        totals = densities.sum(axis=1, keepdims=True)
-        sizes, sums, squares = (powers @ (densities / totals).swapaxes(1, 2)).swapaxes(0, 1)
-        widened = sizes + _PRIOR
-        weights, means = widened / widened.sum(axis=1, keepdims=True), sums / widened
-        variances = (squares - 2 * means * sums + means**2 * sizes + _PRIOR) / widened
-    pays = (np.log(totals[:, 0]) * seen).sum(axis=1) + counts / 2 >= np.log(counts)
+    is_observed = ~np.isnan(errors)
+    counts = is_observed.sum(axis=1)
+    centred = np.where(is_observed, errors - np.nanmean(errors, axis=1, keepdims=True), 0.0)
+    standardised = centred / np.sqrt((centred**2).sum(axis=1) / counts)[:, None]
+    powers = np.stack([is_observed, standardised, standardised**2], axis=1)
+    weights, means, variances, densities = _expectation_maximisation(powers)
+
+    # Without the constant that the densities omit, a standard normal's log likelihood is −n/2.
+    log_likelihood_gains = (np.log(densities) * is_observed).sum(axis=1) + counts / 2
+    beats_normal = log_likelihood_gains >= np.log(counts)
     means -= (weights * means).sum(axis=1, keepdims=True)
-    shapes = np.stack([weights, units[:, None] * means, units[:, None] * variances**0.5], axis=1)
-    return [shape if is_kept else NORMAL for shape, is_kept in zip(shapes, pays, strict=True)]
+    scales = np.sqrt(np.nanmean(errors**2, axis=1))[:, None]
+    mixtures = np.stack([weights, scales * means, scales * variances**0.5], axis=1)
+    return [
+        mixture if is_better else NORMAL
+        for mixture, is_better in zip(mixtures, beats_normal, strict=True)
+    ]
 
 
-def _surprises(errors: FloatArray) -> FloatArray:
-    return np.where(np.isnan(errors), 0.0, np.minimum(errors**2, _LARGEST_SQUARE) - 1)
+def _expectation_maximisation(
+    powers: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Fit a normal mixture to each series; return its weights, means, variances and densities.
+
+    `powers`, `(n_series, 3, n_errors)`, holds 1, z and z² for each standardised error z, and zeros
+    for a missing one. The parameters are `(n_series, n_components)` each. The densities,
+    `(n_series, n_errors)`, are the mixture's before the last step, without the factor 1/√(2π).
+    """
+    start = np.array([_START_WEIGHTS, _START_MEANS, _START_VARIANCES])
+    weights, means, variances = np.repeat(start[:, None], len(powers), axis=1)
+    for _ in range(_N_EM_ITERATIONS):
+        # Expectation. A component's log density is a quadratic in z, so one product gives them all.
+        constants = np.log(weights / np.sqrt(variances)) - means**2 / (2 * variances)
+        quadratics = np.stack([constants, means / variances, -0.5 / variances], axis=2)
+        component_densities = np.exp(np.maximum(quadratics @ powers, _MIN_LOG_DENSITY))
+        densities = component_densities.sum(axis=1, keepdims=True)
+        responsibilities = component_densities / densities
+        # Maximisation, from each component's share of the count, the sum and the sum of squares.
+        counts, sums, squares = (powers @ responsibilities.swapaxes(1, 2)).swapaxes(0, 1)
+        with_prior = counts + _N_PRIOR_VALUES
+        weights = with_prior / with_prior.sum(axis=1, keepdims=True)
+        means = sums / with_prior
+        variances = (squares - 2 * means * sums + means**2 * counts + _N_PRIOR_VALUES) / with_prior
+    return weights, means, variances, densities[:, 0]
 
 
-def _variances(surprises: FloatArray, reaction: float, persistence: float) -> FloatArray:
-    variances = np.ones((*surprises.shape[:-1], surprises.shape[-1] + 1))
-    variances[..., 1:] += unfilter(np.array([1.0, reaction - persistence]), reaction * surprises)
+def _excess_squares(errors: FloatArray) -> FloatArray:
+    """Return each squared error, capped, less its expected value of 1; 0 for a missing error."""
+    return np.where(np.isnan(errors), 0.0, np.minimum(errors**2, _MAX_SQUARED_ERROR) - 1)
+
+
+def _garch_variances(excess_squares: FloatArray, reaction: float, persistence: float) -> FloatArray:
+    """Run the recursion of `relative_variances` along the last axis, as a linear filter.
+
+    In terms of the excess squares it is v[t + 1] − 1 = α (e[t]² − 1) + β (v[t] − 1).
+    """
+    variances = np.ones((*excess_squares.shape[:-1], excess_squares.shape[-1] + 1))
+    recursion = np.array([1.0, reaction - persistence])
+    variances[..., 1:] += unfilter(recursion, reaction * excess_squares)
     return variances

@@ -1,4 +1,9 @@
-"""The leverage effect: falling prices raise volatility more than its own past foretells."""
+"""The leverage effect: falling prices raise volatility by more than its own past foretells.
+
+A variance forecast is multiplied by exp(b · x), where x holds the recent falls in price, less their
+means. The coefficients b minimise the QLIKE loss, r − ln r − 1, of the ratios r of past outcomes to
+their forecasts. They are fitted for two ranges of forecast steps, and interpolated to the others.
+"""
 
 import numpy as np
 
@@ -6,56 +11,75 @@ from hurstcast._linalg.autoregression import unfilter
 from hurstcast._typing import FloatArray
 
 ANCHORS = ((1, 1), (2, 10))
-"""The ranges of steps that get coefficients of their own."""
+"""The first and last forecast step of each range that gets coefficients of its own."""
 
-_DECAY = 0.97  # a step, of the mean square that standardises a return
-_SPANS = (1, 5, 22)
-_FADED_BY = 40  # steps
-_RIDGE = 10.0  # as much as this many observations of no effect
+# These two settings were used in out-of-sample trials on daily market data. There the effect
+# lowered QLIKE at 1 and 5 days, and had mixed results at 20.
+_VARIANCE_DECAY = 0.97  # for each step, of the weights in the mean square that scales a return
+_SPANS = (1, 5, 22)  # trading days in a day, a week and a month, as in the HAR model
+
+# The ranges above and the next two are round numbers, chosen by judgement.
+_ZERO_EFFECT_STEP = 40  # the forecast step at which the effect has faded to nothing
+_RIDGE = 10.0  # shrinks the coefficients about as much as this many observations of no effect
+
+_TOLERANCE = 1e-9  # Fisher scoring stops when no coefficient moves by this much
+_MAX_ITERATIONS = 100  # a safeguard, in case it never does
 
 
 def falls(returns: FloatArray) -> FloatArray:
-    """The negative parts of recent standardised returns over a day, a week and a month; a row each.
+    """Return the recent falls in price over a day, a week and a month, as `(3, n_returns)`.
 
-    Column t uses returns up to t only. A missing return counts as no move.
+    Each return is divided by an exponentially weighted root mean square. A fall is the sum of those
+    over the span, divided by √span, if that is negative, and is otherwise 0. Column t uses returns
+    up to t only. A missing return counts as no move.
     """
-    seen = ~np.isnan(returns)
-    moves = np.where(seen, returns, 0.0)
-    squares, counts = unfilter(np.array([1.0, -_DECAY]), np.stack([moves**2, seen]))
-    scores = moves * np.sqrt(counts / np.where(squares > 0, squares, 1.0))
-    sums = [np.convolve(scores, np.ones(span))[: len(scores)] / span**0.5 for span in _SPANS]
+    is_observed = ~np.isnan(returns)
+    filled = np.where(is_observed, returns, 0.0)
+    recursion = np.array([1.0, -_VARIANCE_DECAY])
+    square_sums, weights = unfilter(recursion, np.stack([filled**2, is_observed]))
+    standardised = filled * np.sqrt(weights / np.where(square_sums > 0, square_sums, 1.0))
+    sums = [np.convolve(standardised, np.ones(span))[: len(returns)] / span**0.5 for span in _SPANS]
     return np.minimum(sums, 0.0)
 
 
 def fit_effect(features: FloatArray, ratios: FloatArray) -> FloatArray:
-    """The b that minimises the QLIKE of forecasts multiplied by exp(a + b · features).
+    """Return the b that minimises the QLIKE of forecasts multiplied by exp(a + b · features).
 
-    `ratios` are outcomes over the plain forecasts. The intercept a is dropped: the forecasts are
+    `features` is `(n_features, n_origins)`. `ratios`, `(n_origins,)`, are outcomes over the plain
+    forecasts, or NaN where there is no outcome. The intercept a is dropped, since the forecasts are
     unbiased without it.
+
+    QLIKE is the deviance of a gamma distribution, so this is a gamma regression with a log link. It
+    has a ridge penalty, and is fitted by Fisher scoring.
     """
-    usable = ~np.isnan(ratios)
-    design = np.vstack([np.ones(usable.sum()), features[:, usable]])
-    ratios = ratios[usable]
-    curvature = design @ design.T + _RIDGE * np.eye(len(design))
-    effect = np.zeros(len(design))
-    for _ in range(100):  # Fisher scoring for a gamma regression with a log link
-        slope = design @ (ratios * np.exp(-effect @ design) - 1) - _RIDGE * effect
-        step = np.linalg.solve(curvature, slope)
-        effect += step / max(1.0, 2 * np.abs(step @ design).max(initial=0.0))
-        if np.abs(step).max() < 1e-9:
+    has_outcome = ~np.isnan(ratios)
+    design = np.vstack([np.ones(has_outcome.sum()), features[:, has_outcome]])
+    ratios = ratios[has_outcome]
+    information = design @ design.T + _RIDGE * np.eye(len(design))
+    coefficients = np.zeros(len(design))
+    for _ in range(_MAX_ITERATIONS):
+        score = design @ (ratios * np.exp(-coefficients @ design) - 1) - _RIDGE * coefficients
+        step = np.linalg.solve(information, score)
+        # The step is shortened so that no log forecast moves by more than 1/2.
+        coefficients += step / max(1.0, 2 * np.abs(step @ design).max(initial=0.0))
+        if np.abs(step).max() < _TOLERANCE:
             break
-    return effect[1:]
+    return coefficients[1:]
 
 
-def response(effects: FloatArray, horizon: int) -> FloatArray:
-    """The slope of the log variance on one standardised return, 1 to `horizon` steps after it.
+def response(coefficients: FloatArray, horizon: int) -> FloatArray:
+    """Return the slope of the log variance on one standardised return, 1 to `horizon` steps later.
 
-    `effects` has a row for each anchor. Half of a return's moves fall in a negative part.
+    `coefficients`, `(n_anchors, 3)`, are those of the falls over a day, a week and a month. A
+    return enters a sum with the weight 1/√span, and the sum is negative half of the time.
     """
-    return by_step(effects @ (0.5 / np.sqrt(_SPANS)), horizon)
+    return by_step(coefficients @ (0.5 / np.sqrt(_SPANS)), horizon)
 
 
 def by_step(at_anchors: FloatArray, horizon: int) -> FloatArray:
-    """Spread an effect that is known at the `ANCHORS` over steps 1 to `horizon`."""
-    knots = np.log([*np.mean(ANCHORS, axis=1), _FADED_BY])
+    """Interpolate an effect, given for each of the `ANCHORS`, to forecast steps 1 to `horizon`.
+
+    It is linear in the log of the step, through the middle of each range and then down to zero.
+    """
+    knots = np.log([*np.mean(ANCHORS, axis=1), _ZERO_EFFECT_STEP])
     return np.interp(np.log(np.arange(1, horizon + 1)), knots, [*at_anchors, 0.0])
