@@ -1,53 +1,110 @@
-"""Weights for combining forecasts, from each model's record at each horizon."""
+"""Weights for combining the forecasts of several models, from their errors at each horizon.
+
+A wrong model can be best one step ahead and poor at ten, so each horizon is scored on its own. The
+score is an AIC of the model's in-sample errors at that horizon. The weights are Akaike weights, but
+tempered: they are in proportion to exp(−AIC / temperature), with a temperature above the usual 2.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hurstcast._linalg.autoregression import unfilter
-from hurstcast._typing import FloatArray
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._outliers import gross_size, medians
 
 HORIZONS = np.array([1, 2, 4, 8, 16, 32])
+"""The forecast steps at which the models are scored. The weights between them are interpolated."""
 
-_TEMPERATURE = 10.0  # AIC's own 2 would all but pick one model, which forecasts worse
-_DECAY = 0.94
-_CALM = 0.3  # of the mean square: it keeps a quiet spell from dominating
+# The AIC's own 2 would all but pick one model, which forecasts worse. Equal weights forecast worse
+# too, in trials on competition series. The value between them is a round one, chosen by judgement.
+_TEMPERATURE = 10.0
+
+# These are round numbers, chosen by judgement.
+_VARIANCE_DECAY = 0.94  # for each step, of the weights in the local variance of the errors
+_VARIANCE_FLOOR = 0.3  # of the overall variance, added so that a quiet spell does not dominate
+_MIN_ERRORS_PER_STEP = 10  # a short series is scored no further ahead than its length over this
 
 
 def combination_weights(
     innovations: FloatArray, responses: FloatArray, n_parameters: FloatArray
 ) -> FloatArray:
-    """A row for each of `HORIZONS`, and a column for each model.
+    """Return the weight of each model at each of `HORIZONS`, as `(n_horizons, n_models)`.
 
-    Each model gives a row of one-step errors, and a row of its responses to one, from which its
-    errors at longer horizons follow. A wrong model can be best one step ahead and poor at ten, so
-    each horizon is scored on its own, by a tempered AIC. Errors are scaled by the volatility at
-    their origin, as in weighted least squares. Those at horizon h overlap, and count as n/√h.
+    Each squared error is divided by the local variance at its origin, as in weighted least squares.
+    The n errors at horizon h overlap, and so count as n/√h in the AIC.
+
+    Parameters
+    ----------
+    innovations : ndarray of shape (n_models, n_rows)
+        Each model's one-step errors on the same rows, without NaNs.
+    responses : ndarray of shape (n_models, HORIZONS[-1])
+        Each model's impulse response, which starts at 1. Its errors further ahead follow from it.
+    n_parameters : ndarray of shape (n_models,)
+        The number of parameters that each model estimated.
     """
-    n = innovations.shape[-1]
-    squares = medians(innovations**2)
-    # A break surprises all models alike, and would drown how well each does after it.
-    shrinks = 1 / np.maximum(np.sqrt(squares) / gross_size(np.sqrt(squares)), 1.0)
-    innovations, squares = innovations * shrinks, squares * shrinks**2
-    sums, counts = unfilter(np.array([1.0, -_DECAY]), np.stack([squares, np.ones(n)]))
-    scales = np.concatenate([[squares.mean()], (sums / counts)[:-1]]) + _CALM * squares.mean()
-    horizons = np.minimum(HORIZONS, max(n // 10, 1))
-    # An error h steps ahead is the last h innovations, weighed by the response.
-    reach = np.arange(horizons[-1])[::-1]
-    kernels = responses[:, None, reach] * (reach < horizons[:, None])
-    padded = np.hstack([np.zeros((len(innovations), len(reach) - 1)), innovations])
-    errors = kernels @ sliding_window_view(padded, n, axis=1).copy()
-    origins = np.arange(n) - horizons[:, None] + 1
-    precisions = (origins >= 0) / (scales[origins] + 1e-300)
-    n_scored = (n + 1 - horizons)[:, None]
-    losses = np.einsum("mht,ht->hm", errors**2, precisions) / n_scored + 1e-300
-    criteria = n_scored / horizons[:, None] ** 0.5 * np.log(losses) + 2 * n_parameters
-    weights = np.exp((criteria.min(axis=1, keepdims=True) - criteria) / _TEMPERATURE)
+    n_rows = innovations.shape[-1]
+    horizons = np.minimum(HORIZONS, max(n_rows // _MIN_ERRORS_PER_STEP, 1))
+    innovations, median_squares = _winsorised_together(innovations)
+    errors = _multistep_errors(innovations, responses, horizons)
+
+    # An error counts only if all the rows from the first step of its forecast on are in the sample.
+    first_steps = np.arange(n_rows) - horizons[:, None] + 1
+    precisions = (first_steps >= 0) / (_local_variances(median_squares)[first_steps] + 1e-300)
+    n_scored = (n_rows + 1 - horizons)[:, None]
+    # The subscripts are model, horizon and time.
+    mean_squares = np.einsum("mht,ht->hm", errors**2, precisions) / n_scored + 1e-300
+
+    n_effective = n_scored / horizons[:, None] ** 0.5
+    aics = n_effective * np.log(mean_squares) + 2 * n_parameters
+    weights = np.exp((aics.min(axis=1, keepdims=True) - aics) / _TEMPERATURE)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
 def weights_by_step(weights: FloatArray, horizon: int) -> FloatArray:
-    """Interpolate to steps 1 to `horizon`. Beyond the last of `HORIZONS` they stay as they are."""
+    """Interpolate weights at `HORIZONS` to steps 1 to `horizon`, as `(horizon, n_models)`.
+
+    They are linear in the log of the step, and constant beyond the last of `HORIZONS`.
+    """
     rows = np.arange(len(HORIZONS))
-    places = np.interp(np.log(np.arange(1, horizon + 1)), np.log(HORIZONS), rows)
-    return np.maximum(1 - np.abs(places[:, None] - rows), 0) @ weights
+    fractional_rows = np.interp(np.log(np.arange(1, horizon + 1)), np.log(HORIZONS), rows)
+    interpolation = np.maximum(1 - np.abs(fractional_rows[:, None] - rows), 0)
+    return interpolation @ weights
+
+
+def _winsorised_together(innovations: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Scale down the rows at which most models err grossly, by the same factor for every model.
+
+    A break surprises all models alike, and would drown how well each does after it. The results are
+    the scaled innovations, `(n_models, n_rows)`, and their median square at each row, `(n_rows,)`.
+    """
+    median_squares = medians(innovations**2)
+    sizes = np.sqrt(median_squares)
+    factors = 1 / np.maximum(sizes / gross_size(sizes), 1.0)
+    return innovations * factors, median_squares * factors**2
+
+
+def _local_variances(squares: FloatArray) -> FloatArray:
+    """Return, for each row, an exponentially weighted mean of the squares before it, plus a floor.
+
+    The first row has none before it, and takes the mean of them all.
+    """
+    recursion = np.array([1.0, -_VARIANCE_DECAY])
+    sums, weights = unfilter(recursion, np.stack([squares, np.ones(len(squares))]))
+    overall = squares.mean()
+    return np.concatenate([[overall], (sums / weights)[:-1]]) + _VARIANCE_FLOOR * overall
+
+
+def _multistep_errors(
+    innovations: FloatArray, responses: FloatArray, horizons: IntArray
+) -> FloatArray:
+    """Return the errors of forecasting each row, as `(n_models, n_horizons, n_rows)`.
+
+    With innovations ε and impulse response ψ, the error at row t from h steps before is the sum of
+    ψ[k] ε[t − k] over k < h. Innovations before the first row count as zero.
+    """
+    n_models, n_rows = innovations.shape
+    lags = np.arange(horizons[-1])[::-1]
+    kernels = responses[:, None, lags] * (lags < horizons[:, None])
+    padded = np.hstack([np.zeros((n_models, len(lags) - 1)), innovations])
+    lagged_innovations = sliding_window_view(padded, n_rows, axis=1).copy()  # a row for each lag
+    return kernels @ lagged_innovations
