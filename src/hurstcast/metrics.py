@@ -1,4 +1,9 @@
-"""Forecast metrics and measures of risk that sktime lacks."""
+"""Forecast metrics and measures of risk that sktime lacks.
+
+`WillmottIndex` and `QLIKE` are sktime metrics: call one with the observed values and the forecasts,
+or pass it as `scoring` to a search or to `evaluate`. `expected_shortfall` takes a predictive
+distribution.
+"""
 
 from typing import Any, ClassVar
 
@@ -12,7 +17,13 @@ from hurstcast.forecasters._base.internals import across_columns, error_metric_b
 
 __all__ = ["QLIKE", "WillmottIndex", "expected_shortfall"]
 
-_ErrorMetric: Any = error_metric_base()
+_ErrorMetric: Any = error_metric_base()  # sktime's base class for metrics of point forecasts
+
+# The expected shortfall averages quantiles at these logits of the share of the tail. They run from
+# 1e-13 of the tail, since heavy tails carry weight far out, to within 2e-7 of all of it. The ends
+# and the step are round numbers, chosen by judgement: each point costs one call for quantiles.
+_TAIL_LOGITS = np.arange(-30, 16, 0.25)
+_HIGHEST_LEVEL = 1 - 1e-16  # the largest float below 1, at which a quantile is still finite
 
 
 class WillmottIndex(_ErrorMetric):
@@ -27,8 +38,12 @@ class WillmottIndex(_ErrorMetric):
     ----------
     order : {2, 1}
         The power h. W2 is Willmott's original index, and W1 its absolute-error form.
-    multioutput, multilevel, by_index
-        As for every sktime metric.
+    multioutput : "uniform_average", "raw_values" or array-like of shape (n_columns,)
+        Whether to average over the columns, keep them apart, or weigh them.
+    multilevel : {"uniform_average", "uniform_average_time", "raw_values"}
+        Whether to average over the series of a panel, pool their rows, or keep them apart.
+    by_index : bool
+        Whether to give a value for each row instead of one for all.
 
     Notes
     -----
@@ -57,10 +72,11 @@ class WillmottIndex(_ErrorMetric):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
+        """Return parameters for sktime's conformance checks."""
         return [{}, {"order": 1}]
 
     def _evaluate(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
+        """Return the index of frames of the shape `(n_rows, n_columns)`, as `multioutput` asks."""
         check_choice("order", self.order, (1, 2))
         if len(y_true) == 1:
             warn(
@@ -71,9 +87,12 @@ class WillmottIndex(_ErrorMetric):
         weights = weighted_rows(self, y_true.notna() * 1.0, kwargs)
         centre = (weights * y_true).sum() / weights.sum()
         errors = (y_true - y_pred).abs() ** self.order
-        potential = ((y_pred - centre).abs() + (y_true - centre).abs()) ** self.order
-        total = (weights * errors).mask(y_true.isna(), 0.0).sum(skipna=False)
-        index = 1 - total / np.maximum((weights * potential).sum(), np.finfo(float).tiny)
+        potential_errors = ((y_pred - centre).abs() + (y_true - centre).abs()) ** self.order
+        # A missing observation is left out, but a missing forecast makes the index NaN.
+        total_error = (weights * errors).mask(y_true.isna(), 0.0).sum(skipna=False)
+        total_potential = (weights * potential_errors).sum()
+        # A perfect forecast of a constant has 0 for both, and scores 1.
+        index = 1 - total_error / np.maximum(total_potential, np.finfo(float).tiny)
         return across_columns(self, index)
 
 
@@ -84,9 +103,18 @@ class QLIKE(_ErrorMetric):
     proxy (Patton, 2011). Pass variances, not volatilities. Observed values that are missing, zero
     or negative are left out. A forecast that is not positive has an infinite loss.
 
+    Parameters
+    ----------
+    multioutput : "uniform_average", "raw_values" or array-like of shape (n_columns,)
+        Whether to average over the columns, keep them apart, or weigh them.
+    multilevel : {"uniform_average", "uniform_average_time", "raw_values"}
+        Whether to average over the series of a panel, pool their rows, or keep them apart.
+    by_index : bool
+        Whether to give a value for each row instead of one for all.
+
     Notes
     -----
-    The mean of y/ŷ − ln(y/ŷ) − 1. It takes the parameters that every sktime metric does.
+    QLIKE is the mean of y/ŷ − ln(y/ŷ) − 1, for observed variances y and their forecasts ŷ.
 
     Examples
     --------
@@ -97,41 +125,56 @@ class QLIKE(_ErrorMetric):
     """
 
     def _evaluate(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
+        """Return the mean loss of `(n_rows, n_columns)` frames, as `multioutput` asks."""
         losses = weighted_rows(self, self._losses(y_true, y_pred), kwargs)
         return across_columns(self, losses.mean())
 
     def _evaluate_by_index(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
+        """Return the loss of each row, with the columns combined as `multioutput` asks."""
         losses = weighted_rows(self, self._losses(y_true, y_pred), kwargs)
         return across_columns(self, losses)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
+        """Return parameters for sktime's conformance checks."""
         return [{}, {"multilevel": "uniform_average_time"}]
 
     def _losses(self, y_true: pd.DataFrame, y_pred: pd.DataFrame) -> pd.DataFrame:
-        left_out = int((y_true <= 0).sum().sum())
-        if left_out:
+        """Return the loss of each cell, with NaN where the observed variance is not positive."""
+        n_left_out = int((y_true <= 0).sum().sum())
+        if n_left_out:
             warn(
                 "not-scored",
-                f"QLIKE leaves out {left_out} observed variances that are zero or negative",
+                f"QLIKE leaves out {n_left_out} observed variances that are zero or negative",
             )
-        valid = (y_pred > 0) & (y_pred < np.inf)
-        ratio = y_true.where(y_true > 0) / y_pred.where(valid)
+        is_valid = (y_pred > 0) & (y_pred < np.inf)
+        ratio = y_true.where(y_true > 0) / y_pred.where(is_valid)
         # A forecast of no variance, or of an infinite one, is infinitely wrong.
-        return (ratio - np.log(ratio) - 1).mask(~valid & (y_true > 0), np.inf)
+        return (ratio - np.log(ratio) - 1).mask(~is_valid & (y_true > 0), np.inf)
 
 
 def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
-    """The mean outcome beyond a quantile, in the units and with the sign of the outcome.
+    """Return the mean outcome beyond a quantile, in the units and with the sign of the outcome.
 
     Parameters
     ----------
     distribution : skpro distribution
         From `predict_proba` or `predict_aggregate`.
     level : float in (0, 1)
-        That of the quantile. Up to ½ the mean is of the outcomes below it, such as the worst
+        The level of the quantile. Up to ½ the mean is of the outcomes below it, such as the worst
         returns. Above ½ it is of those above, such as the highest loads.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A value for each row and column of the distribution. It is infinite for an upper tail that
+        has no mean.
+
+    Notes
+    -----
+    With the quantile function Q and α for `level`, the lower tail has the mean ∫ Q(αs) ds and the
+    upper tail ∫ Q(1 − (1 − α)s) ds, for shares s from 0 to 1. The integral is taken by the
+    trapezoid rule in the logit of s, which reaches far into the tail.
 
     Examples
     --------
@@ -140,11 +183,13 @@ def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
     -2.338
     """
     level = check_number("level", level, 0, 1)
-    # The trapezoid rule on the logit of the share of the tail, which reaches far into it.
-    shares = expit(np.arange(-30, 16, 0.25))
-    levels = level * shares if level <= 0.5 else np.minimum(1 - (1 - level) * shares, 1 - 1e-16)
-    weights = shares * (1 - shares) / (shares @ (1 - shares))
+    is_upper_tail = level > 0.5
+    shares = expit(_TAIL_LOGITS)
+    levels = (
+        np.minimum(1 - (1 - level) * shares, _HIGHEST_LEVEL) if is_upper_tail else level * shares
+    )
+    weights = shares * (1 - shares) / (shares @ (1 - shares))  # ds/d(logit), scaled to sum to 1
     quantiles = map(distribution.ppf, levels.tolist())
-    mean: Any = sum(weight * each for weight, each in zip(weights, quantiles, strict=True))
+    mean: Any = sum(weight * quantile for weight, quantile in zip(weights, quantiles, strict=True))
     # No grid of quantiles can show that the upper tail has no mean.
-    return mean.mask(np.isposinf(distribution.mean()), np.inf) if level > 0.5 else mean
+    return mean.mask(np.isposinf(distribution.mean()), np.inf) if is_upper_tail else mean

@@ -1,4 +1,4 @@
-"""Box and Jenkins' Series A."""
+"""Box and Jenkins' Series A, the example series of the documentation."""
 
 from importlib.resources import files
 
@@ -6,7 +6,9 @@ import pandas as pd
 
 
 def load_series_a() -> pd.Series:
-    """Series A of Box & Jenkins (1970): a chemical process' concentration, read every two hours.
+    """Return Series A of Box & Jenkins (1970), the concentration in a chemical process.
+
+    It was read every two hours. The data ship with the package, so nothing is downloaded.
 
     Returns
     -------

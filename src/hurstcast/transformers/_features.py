@@ -1,4 +1,8 @@
-"""Features that describe a series' memory, roughness and tails."""
+"""Features that describe a series' memory, roughness and tails, for scikit-learn.
+
+Each comes from one of the estimators in `hurstcast.estimation`, and none depends on the unit of the
+series. They suit classifying or clustering many series.
+"""
 
 import math
 from typing import Any, Self
@@ -13,8 +17,14 @@ from hurstcast.estimation._memory import local_whittle, prepared
 from hurstcast.estimation._quadratic_variation import check_filter, fit_quadratic_variation
 from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
 
-_NAMES = ("memory", "roughness", "tail_index")
-_FEWEST_IN_A_TAIL = 25
+_FEATURE_NAMES = ("memory", "roughness", "tail_index")
+
+# A longer tail gives a steadier index, but one that describes the body too. Both limits on its
+# length are round numbers, chosen by judgement.
+_CHANGES_PER_TAIL_VALUE = 10  # the tail is the largest tenth of the changes
+_MIN_TAIL_LENGTH = 25  # in a short series, this many changes are taken instead
+
+_ROUNDING_ERROR = 1e-12  # in standard deviations of the series; sizes this close count as equal
 
 
 class MemoryFeatures(TransformerMixin, BaseEstimator):
@@ -29,6 +39,11 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
     A series that lies on a line, or has under 32 observed values, gets NaN. Nothing is learned
     in `fit`.
 
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns of `X` in `fit`, which is the padded length of a series.
+
     Examples
     --------
     >>> from hurstcast.processes import FractionalBrownianMotion
@@ -38,20 +53,42 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
     """
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Note the width of `X`."""
+        """Record the width of `X`, which `transform` then requires.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_times)
+            One series a row, with NaN for missing values.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
         validate_data(self, X, ensure_all_finite="allow-nan")
         return self
 
     def transform(self, X: Any) -> FloatArray:
-        """A row of features for each row of `X`."""
+        """Return the features of each series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_series, n_times)
+            One series a row, with NaN for missing values.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_series, 3)
+            The memory, the roughness and the tail index.
+        """
         check_is_fitted(self)
         rows = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
         return np.array(list(map(_features, rows)))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """The names of the three columns."""
+        """Return the names of the three columns of `transform`, whatever `input_features` is."""
         check_is_fitted(self)
-        return np.array(_NAMES, dtype=object)
+        return np.array(_FEATURE_NAMES, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -59,17 +96,27 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
         return tags
 
 
-def _features(row: FloatArray) -> tuple[float, float, float]:
-    values = prepared(row)
-    if values is None:
+def _features(series: FloatArray) -> tuple[float, float, float]:
+    """Return the memory, roughness and tail index of a series, `(n_times,)`, with any gaps."""
+    without_gaps = prepared(series)
+    if without_gaps is None:
         return math.nan, math.nan, math.nan
-    scaled = (row - np.nanmean(row)) / np.nanstd(row)
-    variation = fit_quadratic_variation(scaled, 1.0, check_filter(None))
+    standardised = (series - np.nanmean(series)) / np.nanstd(series)
+    variation = fit_quadratic_variation(standardised, 1.0, check_filter(None))
     roughness = variation[0] if variation else math.nan
-    changes = np.diff(scaled[~np.isnan(scaled)])
+    return local_whittle(without_gaps).memory, roughness, _tail_index(standardised)
+
+
+def _tail_index(standardised: FloatArray) -> float:
+    """Return α of a generalised Pareto fit to the largest changes of a series of unit variance.
+
+    The fit is to their excesses over the smallest of them. If they are all equal there is no tail,
+    and α is at its upper bound.
+    """
+    changes = np.diff(standardised[~np.isnan(standardised)])
     sizes = np.abs(changes - np.median(changes))
-    sizes = np.sort(sizes[sizes > 1e-12])
-    largest = sizes[-max(len(sizes) // 10, _FEWEST_IN_A_TAIL) :]
-    excesses = largest[largest > largest[0] + 1e-12] - largest[0]
-    tail_index = fit_sizes(excesses, *TAIL_BOUNDS, None)[0] if len(excesses) else TAIL_BOUNDS[1]
-    return local_whittle(values).memory, roughness, tail_index
+    sizes = np.sort(sizes[sizes > _ROUNDING_ERROR])
+    tail = sizes[-max(len(sizes) // _CHANGES_PER_TAIL_VALUE, _MIN_TAIL_LENGTH) :]
+    threshold = tail[0]
+    excesses = tail[tail > threshold + _ROUNDING_ERROR] - threshold
+    return fit_sizes(excesses, *TAIL_BOUNDS, None)[0] if len(excesses) else TAIL_BOUNDS[1]

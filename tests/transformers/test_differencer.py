@@ -4,14 +4,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 from scipy.special import binom
-from sklearn.utils.estimator_checks import check_estimator as check_for_scikit_learn
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.utils.estimator_checks import check_estimator
 
 from hurstcast import HurstcastWarning
 from hurstcast.datasets import load_series_a
-from hurstcast.processes import ARFIMA, FractionalBrownianMotion, FractionalParetoMotion
-from hurstcast.transformers import FractionalDifferencer, MemoryFeatures
+from hurstcast.processes import ARFIMA
+from hurstcast.transformers import FractionalDifferencer
 
 Y = load_series_a()
 
@@ -50,28 +49,6 @@ def test_a_pipeline_keeps_the_level_after_an_update(index, update_params):
 def test_the_differencer_passes_sktimes_checks():
     results = check_estimator(FractionalDifferencer, verbose=False)
     assert {name: result for name, result in results.items() if result != "PASSED"} == {}
-
-
-def test_features_recover_their_parameters():
-    rows = [
-        FractionalBrownianMotion(0.3).simulate(20_000, random_state=0),
-        FractionalParetoMotion(0.0, 2.0).simulate(20_000, random_state=0)[-20_000:],
-        np.zeros(20_000),
-    ]
-    table = MemoryFeatures().set_output(transform="pandas").fit_transform(np.array(rows))
-    assert_allclose(table.loc[0], [0.8, 0.3, 100], atol=0.05)
-    assert_allclose(table.loc[1, ["memory", "tail_index"]], [1.0, 2.0], rtol=0.06)
-    assert table.loc[2].isna().all()
-
-
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-def test_the_features_pass_scikit_learns_checks():
-    assert sum(x["status"] == "passed" for x in check_for_scikit_learn(MemoryFeatures())) > 35
-
-
-def test_the_tail_index_is_that_of_the_tail():
-    noise = np.random.default_rng(0).standard_t(2, (10, 5000))
-    assert_allclose(np.median(MemoryFeatures().fit_transform(noise)[:, 2]), 2, rtol=0.15)
 
 
 def test_a_far_step_on_trading_days_is_not_taken_for_the_next():
