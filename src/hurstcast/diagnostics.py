@@ -1,4 +1,11 @@
-"""Whether a series has long memory."""
+"""Whether a series has long memory.
+
+Long memory of the order d makes the spectrum rise as λ^(−2d) towards the frequency λ = 0. A season,
+a trend, shifts of level and strong short-term dependence can all raise it too. `memory_report`
+takes out the first two, and tells the others apart by how the estimate of d changes with its
+bandwidth, the number of low frequencies that it uses. Under long memory it stays level. Under
+shifts of level it falls as the band widens, and under short-term dependence it rises.
+"""
 
 import textwrap
 from dataclasses import dataclass, replace
@@ -37,10 +44,26 @@ from hurstcast.estimation._spurious_memory import (
 
 __all__ = ["MemoryReport", "memory_report"]
 
-_PLAINLY = 2.33  # standard errors, for a one-sided test at 1%
-_WANDERING = 0.6  # estimates of d from here on are "nonstationary", even if ½ is within their error
-_NEGLIGIBLE = 0.25  # "short" needs evidence that d is below this
-_YEARLY_SHARE = 0.25  # of the variance
+# Bandwidths, as powers of the length n. A wider band has a smaller standard error, but more bias
+# from short-term dependence. The usual one is the default of `memory_local_whittle`, and the narrow
+# one that of `memory_gph`. The others are round numbers, chosen by judgement.
+_NARROW_BAND, _USUAL_BAND, _WIDE_BAND = 0.5, 0.65, 0.75
+_NARROWEST_PLOTTED_BAND, _WIDEST_PLOTTED_BAND = 0.4, 0.8
+_MIN_PLOTTED_FREQUENCIES = 4  # the floor of the narrowest plotted band, for short series
+_N_PLOTTED_BANDWIDTHS = 15  # at most this many points make the curve of d by bandwidth
+
+_STATIONARY_BELOW = 0.5  # a series with a higher d has no mean to return to
+_ONE_SIDED_AT_1_PERCENT = 2.33  # standard errors: the 99% quantile of the normal distribution
+
+# These two limits trade one wrong verdict against another, and are round numbers chosen by
+# judgement. `docs/benchmarks.md` has how often the resulting verdicts are right.
+_NONSTATIONARY_ESTIMATE = 0.6  # estimates from here on are "nonstationary", even if ½ is in reach
+_NEGLIGIBLE_MEMORY = 0.25  # "short" needs evidence that d is below this
+
+# A yearly wave is warned of if it explains this share of the variance. Long memory alone puts some
+# variance into so slow a wave, so a lower share would warn in vain. A round number, by judgement.
+_MIN_YEARLY_SHARE = 0.25
+
 _ADVICE = {
     "long": "The series has long memory: distant values stay correlated, and averages settle "
     "slowly. Try AutoLongMemoryForecaster or ARFIMAForecaster.",
@@ -67,15 +90,15 @@ class MemoryReport:
     memory : float
         The local Whittle estimate of d; with an AR(1) term if short-term dependence shows.
     interval : (float, float)
-        Its 95% confidence interval.
+        The 95% confidence interval of `memory`.
     table : pandas.DataFrame
         Each estimator's "memory", with the "lower" and "upper" end of its interval.
     by_bandwidth : pandas.DataFrame
-        The same for the local Whittle estimate, by the number of frequencies that it uses.
+        The same three columns for the local Whittle estimate, by its number of frequencies.
     qu_statistic, qu_critical : float
         Qu's test against level shifts, and the value that it exceeds by chance one time in twenty.
     periods : tuple
-        Those of the seasons that were taken out first.
+        The periods, in steps, of the seasons that were taken out first.
     has_trend : bool
         Whether a straight line stood out, and was taken out too.
     """
@@ -91,7 +114,7 @@ class MemoryReport:
     has_trend: bool
 
     def __repr__(self) -> str:
-        steps = self.by_bandwidth["memory"].iloc[[0, len(self.by_bandwidth) // 2, -1]]
+        examples = self.by_bandwidth["memory"].iloc[[0, len(self.by_bandwidth) // 2, -1]]
         lines = [
             f"Verdict: {self.verdict}",
             textwrap.fill(_ADVICE[self.verdict], 80),
@@ -100,7 +123,7 @@ class MemoryReport:
             f"{self.interval[1]:.2f}. Without long memory d is 0.",
             self.table.to_string(float_format="%.2f", index_names=False),
             "",
-            "d by bandwidth: " + ", ".join(f"{d:.2f} at {m}" for m, d in steps.items()),
+            "d by bandwidth: " + ", ".join(f"{d:.2f} at {m}" for m, d in examples.items()),
             f"Qu's test against level shifts: {self.qu_statistic:.2f}; the 5% critical value is "
             f"{self.qu_critical:.2f}",
             "Seasons taken out: " + (", ".join(f"{sp:g}" for sp in self.periods) or "none"),
@@ -110,7 +133,17 @@ class MemoryReport:
         return "\n".join(lines)
 
     def plot(self, ax: Axes = None) -> Axes:
-        """The estimate by bandwidth: level for long memory, falling for shifts of level."""
+        """Draw the estimate of d by bandwidth: level for long memory, falling for shifts of level.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         ax, table = axes(ax), self.by_bandwidth
         lower, upper = table["lower"], table["upper"]
         ax.fill_between(table.index, lower, upper, alpha=0.2, label="95% interval")
@@ -139,11 +172,20 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     Returns
     -------
     MemoryReport
+        The verdict, the estimates of d, and what was taken out of `y` first.
 
     Notes
     -----
     "long" needs d to be significantly positive twice: on the lowest √n frequencies, and on a wide
     band with an AR(1) term. It also needs d not to fall as the band widens.
+
+    There is a warning if one value dominates the series, and one if it seems to have a yearly cycle
+    but is too short for that to be taken out.
+
+    References
+    ----------
+    Robinson (1995), Geweke & Porter-Hudak (1983) and Peng et al. (1994), for the estimates. Qu
+    (2011), for the test against level shifts.
 
     Examples
     --------
@@ -155,71 +197,28 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     series = [row for _, _, rows in split(table) for row in rows]
     if len(series) != 1:
         raise ValueError("y must be one series; for many, use memory_local_whittle")
-    sample = _timed(series[0], table.index.get_level_values(-1))
+    sample = _sample_with_clock(series[0], table.index.get_level_values(-1))
     values, periods = _without_seasons(sample, sp)
-    if caveat := spike_caveat(values) or _yearly_caveat(values, sample):
-        warn("spike", caveat)
-    report = _report(values, periods)
+    if message := spike_caveat(values):
+        warn("spike", message)
+    if _has_unremovable_yearly_cycle(values, sample):
+        warn(
+            "season",
+            "y may have a yearly cycle, which passes for memory, but it spans under two years",
+        )
+    report = _estimate_and_judge(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
     detrended = None if report.verdict == "level shifts" else without_trend(values)
     if detrended is None:
         return report
-    report = _report(detrended, periods)
+    report = _estimate_and_judge(detrended, periods)
+    # The level does move, even if the memory around the line is short.
     verdict = "level shifts" if report.verdict == "short" else report.verdict
     return replace(report, verdict=verdict, has_trend=True)
 
 
-def _yearly_caveat(values: FloatArray, sample: Sample) -> str:
-    """A warning if a wave of one year explains much, though y is too short to take it out."""
-    year, seen = max(sample.periods or [0]), ~np.isnan(values)
-    if not year < np.ptp(sample.times) + 1 < 2 * year - 1:
-        return ""
-    angles = 2 * np.pi * sample.times[seen] / year
-    wave = np.transpose([np.ones(len(angles)), np.sin(angles), np.cos(angles)])
-    fitted = wave @ np.linalg.lstsq(wave, values[seen])[0]
-    if fitted.var() < _YEARLY_SHARE * values[seen].var():
-        return ""
-    return "y may have a yearly cycle, which passes for memory, but it spans under two years"
-
-
-def _report(adjusted_values: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
-    values = prepared(adjusted_values)
-    if values is None:
-        raise ValueError("y repeats its season exactly, so nothing is left to have a memory")
-    n = len(values)
-    usual = local_whittle(values, int(n**0.65))
-    narrow = local_whittle(values, int(n**0.5))
-    wide = local_whittle(values, int(n**0.75) - 1)
-    adjusted = beside_autoregression(values, is_path=usual.memory > DIFFERENCE_ABOVE)
-    statistic, critical = qu_test(values)
-    # The narrow band is part of the wide one, which makes this the error of their difference.
-    rise = (wide.memory - narrow.memory) / (narrow.error**2 - wide.error**2) ** 0.5
-    has_shifts = rise < -_PLAINLY or (statistic > critical and rise < 0)
-    estimates = {
-        "local Whittle": usual,
-        "local Whittle, narrow band": narrow,
-        "local Whittle with AR(1)": adjusted,
-        "GPH": gph(values),
-        "DFA": dfa(values),
-    }
-    chosen = adjusted if rise > ONE_SIDED else usual
-    counts = np.unique(np.geomspace(max(n**0.4, 4), min(n**0.8, (n - 1) // 2), 15).astype(int))
-    by_bandwidth = {int(count): local_whittle(values, count) for count in counts}
-    return MemoryReport(
-        verdict=_verdict(narrow, adjusted, has_shifts),
-        memory=chosen.memory,
-        interval=chosen.interval,
-        table=_table(estimates, "estimator"),
-        by_bandwidth=_table(by_bandwidth, "bandwidth"),
-        qu_statistic=statistic,
-        qu_critical=critical,
-        periods=periods,
-        has_trend=False,
-    )
-
-
-def _timed(values: FloatArray, labels: pd.Index) -> Sample:
-    """The values with the clock that their labels follow."""
+def _sample_with_clock(values: FloatArray, labels: pd.Index) -> Sample:
+    """Return the values as a sample whose labels, unless they repeat, set the phase of seasons."""
     sample = Sample.of(values)
     if not labels.is_unique:
         return sample
@@ -228,11 +227,14 @@ def _timed(values: FloatArray, labels: pd.Index) -> Sample:
 
 
 def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:
+    """Return the values, `(n,)`, less the seasons that `sp` names or finds, and their periods."""
     values, times = sample.values, sample.times
-    checked_and_prepared(values)
+    checked_and_prepared(values)  # raises an error if the series is too short, or a line
     if isinstance(sp, str) and sp == "auto":
         periods = find_periods(values, times, sample.periods)
-        if not periods and sample.periods is not None:  # a cycle that is not the calendar's
+        if (
+            not periods and sample.periods is not None
+        ):  # look for a cycle that is not the calendar's
             periods = find_periods(values, times, None)
     else:
         given = [period for period in np.ravel(sp).tolist() if period not in (None, 1)]
@@ -244,21 +246,101 @@ def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, 
     return values, periods
 
 
-def _verdict(narrow: PointEstimate, adjusted: PointEstimate, has_shifts: bool) -> str:
-    lowest = [d - ONE_SIDED * error for d, error in (narrow, adjusted)]
-    highest = [d + ONE_SIDED * error for d, error in (narrow, adjusted)]
-    if min(lowest) > 0.5:
+def _has_unremovable_yearly_cycle(values: FloatArray, sample: Sample) -> bool:
+    """Return whether a sine wave of one year explains much of values that span one to two years.
+
+    A season is taken out only if the series holds two cycles of it. The year is the longest period
+    of the sample's calendar; without dates there is none.
+    """
+    year, span = max(sample.periods or [0]), np.ptp(sample.times) + 1
+    if not year < span < 2 * year - 1:
+        return False
+    is_observed = ~np.isnan(values)
+    angles = 2 * np.pi * sample.times[is_observed] / year
+    design = np.transpose([np.ones(len(angles)), np.sin(angles), np.cos(angles)])
+    wave = design @ np.linalg.lstsq(design, values[is_observed])[0]
+    return bool(wave.var() >= _MIN_YEARLY_SHARE * values[is_observed].var())
+
+
+def _estimate_and_judge(adjusted: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
+    """Return the report on values, `(n,)`, from which the seasons of `periods` were taken out."""
+    values = prepared(adjusted)
+    if values is None:
+        raise ValueError("y repeats its season exactly, so nothing is left to have a memory")
+    n = len(values)
+    usual = local_whittle(values, int(n**_USUAL_BAND))
+    narrow = local_whittle(values, int(n**_NARROW_BAND))
+    wide = local_whittle(values, int(n**_WIDE_BAND) - 1)
+    with_ar = beside_autoregression(values, is_path=usual.memory > DIFFERENCE_ABOVE)
+    qu_statistic, qu_critical = qu_test(values)
+    # How far d rises as the band widens, in standard errors. The narrow band is part of the wide
+    # one, so the variance of their difference is the difference of their variances.
+    rise = (wide.memory - narrow.memory) / (narrow.error**2 - wide.error**2) ** 0.5
+    falls_significantly = rise < -_ONE_SIDED_AT_1_PERCENT
+    falls_and_qu_rejects = rise < 0 and qu_statistic > qu_critical
+    has_short_term_dependence = rise > ONE_SIDED
+    headline = with_ar if has_short_term_dependence else usual
+    estimates = {
+        "local Whittle": usual,
+        "local Whittle, narrow band": narrow,
+        "local Whittle with AR(1)": with_ar,
+        "GPH": gph(values),
+        "DFA": dfa(values),
+    }
+    by_bandwidth = {count: local_whittle(values, count) for count in _plotted_bandwidths(n)}
+    return MemoryReport(
+        verdict=_verdict(narrow, with_ar, has_shifts=falls_significantly or falls_and_qu_rejects),
+        memory=headline.memory,
+        interval=headline.interval,
+        table=_estimates_table(estimates, "estimator"),
+        by_bandwidth=_estimates_table(by_bandwidth, "bandwidth"),
+        qu_statistic=qu_statistic,
+        qu_critical=qu_critical,
+        periods=periods,
+        has_trend=False,
+    )
+
+
+def _plotted_bandwidths(n: int) -> list[int]:
+    """Return distinct numbers of frequencies for a series of `n` values, even on a log scale."""
+    n_fourier_frequencies = (n - 1) // 2
+    narrowest = max(n**_NARROWEST_PLOTTED_BAND, _MIN_PLOTTED_FREQUENCIES)
+    widest = min(n**_WIDEST_PLOTTED_BAND, n_fourier_frequencies)
+    return np.unique(np.geomspace(narrowest, widest, _N_PLOTTED_BANDWIDTHS).astype(int)).tolist()
+
+
+def _verdict(narrow: PointEstimate, with_ar: PointEstimate, has_shifts: bool) -> str:
+    """Return the verdict from the two estimates of d that short-term dependence biases least.
+
+    One is on the narrow band, and the other on a wide band with an AR(1) term. `has_shifts` says
+    whether d falls with the bandwidth as it does under shifts of level.
+    """
+    narrow_low, narrow_high = _one_sided_bounds(narrow)
+    ar_low, ar_high = _one_sided_bounds(with_ar)
+    if min(narrow_low, ar_low) > _STATIONARY_BELOW:
         return "nonstationary"
-    if has_shifts and lowest[0] > 0:
+    if has_shifts and narrow_low > 0:
         return "level shifts"
-    if min(lowest) > 0:
-        return "long" if min(narrow.memory, adjusted.memory) < _WANDERING else "nonstationary"
-    is_short = lowest[1] <= 0 and min(highest) < _NEGLIGIBLE and lowest[0] <= 0.5
-    if highest[1] < 0 < lowest[0]:  # the two contradict each other
+    are_both_positive = min(narrow_low, ar_low) > 0
+    if are_both_positive:
+        may_be_stationary = min(narrow.memory, with_ar.memory) < _NONSTATIONARY_ESTIMATE
+        return "long" if may_be_stationary else "nonstationary"
+    have_opposite_signs = ar_high < 0 < narrow_low
+    if have_opposite_signs:
         return "unclear"
+    is_negligible = min(narrow_high, ar_high) < _NEGLIGIBLE_MEMORY
+    is_short = is_negligible and ar_low <= 0 and narrow_low <= _STATIONARY_BELOW
     return "short" if is_short else "unclear"
 
 
-def _table(estimates: dict[Any, PointEstimate], name: str) -> pd.DataFrame:
-    rows = [(each.memory, *each.interval) for each in estimates.values()]
-    return pd.DataFrame(rows, pd.Index(list(estimates), name=name), ["memory", "lower", "upper"])
+def _one_sided_bounds(estimate: PointEstimate) -> tuple[float, float]:
+    """Return a lower and an upper bound on d, each of which holds with 95% confidence."""
+    margin = ONE_SIDED * estimate.error
+    return estimate.memory - margin, estimate.memory + margin
+
+
+def _estimates_table(estimates: dict[Any, PointEstimate], index_name: str) -> pd.DataFrame:
+    """Return a row for each estimate, with d and the two ends of its 95% interval."""
+    rows = [(estimate.memory, *estimate.interval) for estimate in estimates.values()]
+    index = pd.Index(list(estimates), name=index_name)
+    return pd.DataFrame(rows, index, ["memory", "lower", "upper"])
