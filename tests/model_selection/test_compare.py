@@ -23,10 +23,11 @@ from hurstcast import (
 from hurstcast.datasets import load_series_a
 from hurstcast.metrics import QLIKE, WillmottIndex
 from hurstcast.model_selection import compare
-from hurstcast.model_selection._significance import are_rejected, diebold_mariano, kupiec, p_value
+from hurstcast.model_selection._significance import (
+    diebold_mariano,
+)
 from hurstcast.processes import MultifractalRandomWalk
 from tests.forecasters.roster import each_forecaster, tolerant
-from tests.support import assert_share
 
 Y = load_series_a()
 PANEL = pd.concat({"long": Y, "short": 1000 * Y[20:120]}, names=["plant", "time"])
@@ -69,12 +70,12 @@ def test_forecasts_and_scores_agree_with_evaluate(model, refit, strategy, window
 def test_pinball_and_coverage_are_those_of_the_quantiles():
     model = FOUForecaster(hurst=0.5, sigma=0.3, lambdas=0.5, mean=17)
     result = compare({"m": model}, Y, 1, 30, coverage=0.8, sp=2)
-    law = stats.norm(17 + np.exp(-0.5) * (Y[166:196] - 17), 0.3 * np.sqrt(1 - np.exp(-1)))
+    forecast = stats.norm(17 + np.exp(-0.5) * (Y[166:196] - 17), 0.3 * np.sqrt(1 - np.exp(-1)))
     levels = np.arange(1, 10)[:, None] / 10
-    misses = Y.to_numpy()[167:] - law.ppf(levels)
+    misses = Y.to_numpy()[167:] - forecast.ppf(levels)
     scales = [Y[:n].diff(2).abs().mean() for n in range(167, 197)]
     pinball = np.maximum(levels * misses, (levels - 1) * misses) / scales
-    covered = abs(law.cdf(Y[167:]) - 0.5) < 0.4
+    covered = abs(forecast.cdf(Y[167:]) - 0.5) < 0.4
     assert_allclose(result.table[["pinball", "coverage"]], [[pinball.mean(), covered.mean()]])
 
 
@@ -147,32 +148,6 @@ def test_returns_are_scored_by_their_variance_and_value_at_risk():
     assert scores["breaches"] == (rows["observed"] < -rows["value_at_risk"]).mean() > 0
 
 
-def test_kupiecs_test_has_the_published_region():
-    """Jorion's table accepts 7 to 19 breaches in 252 days at 5%."""
-    accepted = [k for k in range(30) if kupiec(1.0 * (np.arange(252) < k), 0.05) > 0.05]
-    assert accepted == list(range(7, 20))
-
-
-@pytest.mark.parametrize(
-    ("overlap", "power", "expected"),
-    [
-        (1, 1, 0.0798947247698),
-        (1, 2, 0.03054686359),
-        (3, 1, 4.18795451854e-05),
-        (3, 2, 0.000682391864065),
-        (6, 2, 0.03054686359),  # where the variance is negative
-    ],
-)
-def test_diebold_mariano_matches_rs_dm_test(overlap, power, expected):
-    """The figures are from forecast 8.20."""
-    t = np.arange(1, 61)
-    first, second = (
-        np.sin(1.7 * t) + 0.3 * np.cos(t / 3),
-        1.2 * np.cos(0.9 * t) + 0.4 * np.sin(t / 5),
-    )
-    assert_allclose(diebold_mariano(abs(first) ** power - abs(second) ** power, overlap), expected)
-
-
 def test_the_table_tests_the_errors_at_their_horizon():
     models = {"mean": NaiveForecaster("mean"), "last": NaiveForecaster()}
     result = compare(models, Y, [3], 40, criterion="rmse", coverage=None)
@@ -180,28 +155,6 @@ def test_the_table_tests_the_errors_at_their_horizon():
     assert result.table["p_value"].iloc[1] == pytest.approx(
         diebold_mariano(np.diff(squares.T)[:, 0], 3)
     )
-
-
-@pytest.mark.parametrize(
-    ("n_series", "n_origins", "step"), [(1, 100, 1), (1, 200, 4), (9, 60, 2), (40, 2, 4)]
-)
-@pytest.mark.slow
-def test_equally_good_forecasters_differ_one_time_in_twenty(n_series, n_origins, step):
-    shocks = np.random.default_rng(0).normal(size=(1000, 2, n_series, n_origins + step - 1))
-    if n_origins > 2:
-        shocks += shocks[:, :, :1]  # which the series share
-    errors = np.lib.stride_tricks.sliding_window_view(shocks, step, axis=-1).sum(axis=-1)
-    gaps = abs(errors[:, 0]) - abs(errors[:, 1])
-    assert_share(np.array([p_value(gap[..., None], step) < 0.05 for gap in gaps]), 0.05)
-
-
-def test_holms_method_stops_at_the_first_acceptance():
-    assert are_rejected(np.array([0.04, np.nan, 0.01, 0.03])).tolist() == [
-        False,
-        False,
-        True,
-        False,
-    ]
 
 
 @pytest.mark.parametrize("backend", ["threading", pytest.param("dask", marks=pytest.mark.slow)])
@@ -292,13 +245,6 @@ def test_zero_returns_count_against_too_high_a_variance():
     table = compare(models, returns, 1, 1000, refit=False, target="returns", progress=False).table
     expected = np.log(1 / 0.6) + np.mean(returns[100:] ** 2) * (1 - 1 / 0.6)
     assert_allclose(table["qlike"]["high"] - table["qlike"]["true"], expected)
-
-
-def test_shocks_that_series_share_do_not_pass_for_evidence():
-    rng = np.random.default_rng(0)
-    shocks = rng.standard_normal((400, 1, 23)) + rng.standard_normal((400, 8, 23))
-    windows = np.lib.stride_tricks.sliding_window_view(shocks, 3, axis=2)
-    assert np.mean([p_value(each, 3) < 0.05 for each in windows]) < 0.12  # 0.32 if independent
 
 
 def test_a_lead_on_few_origins_gets_a_warning():

@@ -1,4 +1,8 @@
-"""One call for a fair comparison."""
+"""`compare`: a rolling backtest of several forecasters, with a ranking and a test of the lead.
+
+This file checks the request and gives the warnings. `_jobs.py` makes the forecasts, `_scores.py`
+scores them, and `_tables.py` draws up the result.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,16 +14,27 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._checks import check_choice, check_count, check_number, check_window, counted
+from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
-from hurstcast.model_selection._comparison import Comparison, Scorer
-from hurstcast.model_selection._rolling import Outcome, Plan, roll
-from hurstcast.model_selection._scores import DECILES, Record, Truth, warn_of_unscored
-from hurstcast.model_selection._series import Series, split_series
-from hurstcast.model_selection._targets import target_of
+from hurstcast.model_selection._comparison import Comparison
+from hurstcast.model_selection._jobs import forecast_from_origins
+from hurstcast.model_selection._plan import POINT, BacktestPlan, Outcome
+from hurstcast.model_selection._scores import DECILES, Actuals, Evaluation, warn_of_unscored_series
+from hurstcast.model_selection._series import BacktestSeries, split_series
+from hurstcast.model_selection._tables import ComparisonBuilder
+from hurstcast.model_selection._targets import infer_target
 
-_FEWEST_FOR_A_BAR = 500  # forecasts
-_ORIGINS_PER_OVERLAP = 5
-_MANY_SERIES = 10
+# From this many forecasts on, the wait is worth a progress bar. A round number, by judgement.
+_MIN_FORECASTS_FOR_A_BAR = 500
+
+# The test of a lead rejects too often with few origins, so there is a warning below these limits.
+# Higher ones would also warn of sound results. Both are round numbers, chosen by judgement.
+_MIN_ORIGINS_PER_OVERLAP = 5  # origins needed for each one that a forecast overlaps
+_ENOUGH_SERIES = 10  # with this many, the test across the series makes up for few origins
+
+# Levels are rounded to this many decimals. That removes only the error of floating point, so that
+# an end of the interval that is also a decile is asked for once.
+_LEVEL_DECIMALS = 12
 
 
 def compare(
@@ -73,9 +88,9 @@ def compare(
         If that model's `observed` is "auto" too, QLIKE ranks only data that look like returns.
     sp : int
         The lag of the naive forecast whose errors, before each origin, scale the scores.
-    coverage : float or None
-        That of the interval. None asks for no quantiles, which can be much quicker.
-    risk : float
+    coverage : float in (0, 1) or None
+        The nominal coverage of the interval. None asks for no quantiles, which can be much quicker.
+    risk : float in (0, 1)
         The chance of breaching the value at risk.
     progress : bool, optional
         Whether to show a bar. By default there is one for 500 forecasts or more.
@@ -85,6 +100,17 @@ def compare(
     Returns
     -------
     Comparison
+        The ranking, the scores by series and by step, every forecast, and any problems.
+
+    Notes
+    -----
+    A model that fails on a series is scored on the rest, ranked last, and named in a warning. The
+    warnings of the forecasters are not issued, but listed in `problems`.
+
+    References
+    ----------
+    Diebold & Mariano (1995) and Harvey et al. (1997), for the test of the lead. Kupiec (1995), for
+    the test of the breaches. Patton (2011), for QLIKE.
 
     Examples
     --------
@@ -98,43 +124,50 @@ def compare(
     """
     models = _checked_forecasters(forecasters)
     check_choice("target", target, ("auto", "level", "variance", "volatility", "returns"))
-    series = split_series(y, X, models)
-    plan = Plan(
+    panel = split_series(y, X, models)
+    plan = BacktestPlan(
         steps=_checked_steps(fh),
         n_origins=check_count("n_origins", n_origins),
         stride=check_count("stride", stride),
         window=check_window("window", window),
-        refit=int(refit) if isinstance(refit, bool | np.bool_) else check_count("refit", refit, 0),
+        refit_every=_checked_refit(refit),
     )
-    _check_lengths(series, plan)
+    _check_lengths(panel, plan)
     if target == "auto":
-        target = target_of(models, series, plan)
-    bounds = _interval_levels(coverage)
+        target = infer_target(models, panel, plan)
+    interval_levels = _interval_levels(coverage)
     risk = check_number("risk", risk, 0, 1)
     breach_level = risk if target == "returns" else None
-    plan = replace(plan, levels=_levels(bounds, breach_level), wants_variance=target == "returns")
-    criteria = _criteria(criterion, target, bool(bounds))
-    _check_values(series)
-    truth = Truth.of(series, plan, check_count("sp", sp))
-    if np.isnan(truth.observed).all():
+    levels = _quantile_levels(interval_levels, breach_level)
+    plan = replace(plan, levels=levels, wants_variance=target == "returns")
+    criteria = _criteria(criterion, target, has_quantiles=bool(interval_levels))
+    _check_values(panel)
+    actuals = Actuals.of(panel, plan, check_count("sp", sp))
+    if np.isnan(actuals.observed).all():
         raise ValueError("y has no observed value after the origins; drop the NaN at its end")
-    warn_of_unscored(series, truth)
+    warn_of_unscored_series(panel, actuals)
+
     if progress is None:
-        progress = len(models) * len(series) * n_origins >= _FEWEST_FOR_A_BAR
-    rolled = roll(models, series, plan, progress, backend, backend_params)
+        progress = len(models) * len(panel) * n_origins >= _MIN_FORECASTS_FOR_A_BAR
+    by_model = forecast_from_origins(models, panel, plan, progress, backend, backend_params)
     names = [name if isinstance(name, str | Real) else str(name) for name in forecasters]
-    outcomes = dict(zip(names, rolled, strict=True))
-    records = {
-        name: Record(truth, _usable(each, truth), plan.levels, target)
-        for name, each in outcomes.items()
-    }
-    result = Scorer(series, plan, criteria, bounds, breach_level).comparison(records, outcomes)
-    _warn_of(result, truth)
-    _warn_of_few_origins(result.table.iloc[1:], plan, len(series))
+    outcomes, evaluations = {}, {}
+    for name, model_outcomes in zip(names, by_model, strict=True):
+        outcomes[name] = list(map(_void_if_incomplete, model_outcomes, actuals.observed))
+        forecasts = np.array([outcome.forecasts for outcome in outcomes[name]])
+        evaluations[name] = Evaluation(actuals, forecasts, levels, target)
+
+    result = ComparisonBuilder(
+        panel, plan, evaluations, outcomes, criteria, interval_levels, breach_level
+    ).build()
+    _warn_of_failures(result.problems, len(panel))
+    _warn_of_unscaled_cases(actuals)
+    _warn_of_few_origins(result.table, plan, len(panel))
     return result
 
 
 def _checked_forecasters(forecasters: Any) -> list[BaseForecaster]:
+    """Return the values of `forecasters`, which must be a dict of sktime forecasters."""
     if not isinstance(forecasters, Mapping) or not forecasters:
         raise ValueError('forecasters must be a dict by name, such as {"FOU": FOUForecaster()}')
     for name, forecaster in forecasters.items():
@@ -144,6 +177,7 @@ def _checked_forecasters(forecasters: Any) -> list[BaseForecaster]:
 
 
 def _checked_steps(fh: Any) -> tuple[int, ...]:
+    """Return the distinct steps of `fh` in increasing order. An integer h means 1 to h."""
     if isinstance(fh, ForecastingHorizon):
         if not fh.is_relative:
             raise ValueError("fh must be steps from each origin, not fixed labels")
@@ -154,88 +188,107 @@ def _checked_steps(fh: Any) -> tuple[int, ...]:
     return tuple(sorted({check_count("a step of fh", step) for step in fh}))
 
 
+def _checked_refit(refit: Any) -> int:
+    """Return `refit` as the number of origins from one fit to the next; 0 means a single fit."""
+    return int(refit) if isinstance(refit, bool | np.bool_) else check_count("refit", refit, 0)
+
+
 def _interval_levels(coverage: float | None) -> tuple[float, ...]:
-    """Rounded, so that a level that is also a decile is asked for only once."""
+    """Return the levels of the two ends of the central interval, or none without a coverage."""
     if coverage is None:
         return ()
     half = check_number("coverage", coverage, 0, 1) / 2
-    return round(0.5 - half, 12), round(0.5 + half, 12)
+    return round(0.5 - half, _LEVEL_DECIMALS), round(0.5 + half, _LEVEL_DECIMALS)
 
 
-def _levels(bounds: tuple[float, ...], breach_level: float | None) -> tuple[float, ...]:
-    """Those of all the quantiles that the scores need."""
-    levels = {*bounds, *DECILES} if bounds else set()
+def _quantile_levels(
+    interval_levels: tuple[float, ...], breach_level: float | None
+) -> tuple[float, ...]:
+    """Return the levels that the interval, the pinball loss and the value at risk need, sorted."""
+    levels = {*interval_levels, *DECILES} if interval_levels else set()
     if breach_level is not None:
         levels.add(breach_level)
     return tuple(sorted(levels))
 
 
-def _subject(one: Series) -> str:
-    return f"the series {one.name!r}" if one.key else "y"
+def _subject(series: BacktestSeries) -> str:
+    """Return the words by which an error message refers to a series."""
+    return f"the series {series.name!r}" if series.key else "y"
 
 
-def _check_lengths(series: list[Series], plan: Plan) -> None:
-    shortest = min(series, key=lambda one: len(one.y))
+def _check_lengths(panel: list[BacktestSeries], plan: BacktestPlan) -> None:
+    """Raise an error unless every series has a row before its first origin."""
+    shortest = min(panel, key=lambda series: len(series.y))
     n_rows = len(shortest.y)
-    first = plan.origins(n_rows)[0]
-    if first < 1:
+    first_origin = plan.origins(n_rows)[0]
+    if first_origin < 1:
         raise ValueError(
             f"{_subject(shortest)} has {counted(n_rows, 'row')}, but these origins and steps need "
-            f"{n_rows - first + 1}; lower n_origins, stride or fh"
+            f"{n_rows - first_origin + 1}; lower n_origins, stride or fh"
         )
 
 
-def _check_values(series: list[Series]) -> None:
-    tables = [one.X for one in series if one.X is not None and one.X.size]
-    if tables and all(table.isna().all(axis=None) for table in tables):
+def _check_values(panel: list[BacktestSeries]) -> None:
+    """Raise an error if `X` matches none of the labels of `y`, or if `y` has an infinite value."""
+    regressors = [series.X for series in panel if series.X is not None and series.X.size]
+    if regressors and all(X.isna().all(axis=None) for X in regressors):
         raise ValueError("X has no value at any label of y; give it the same index as y")
-    for one in series:
-        is_infinite = np.isinf(one.values)
+    for series in panel:
+        is_infinite = np.isinf(series.values)
         if is_infinite.any():
             count = counted(int(is_infinite.sum()), "infinite value")
             raise ValueError(
-                f"{_subject(one)} has {count} (first at "
-                f"{one.y.index[is_infinite][0]}); replace them with NaN to treat them as missing"
+                f"{_subject(series)} has {count} (first at {series.y.index[is_infinite][0]}); "
+                "replace them with NaN to treat them as missing"
             )
 
 
 def _criteria(criterion: str | None, target: str, has_quantiles: bool) -> list[str]:
-    """Those that apply, with the one that ranks first."""
+    """Return the scores that apply to this target, with the one that ranks first."""
     names = ["mase", "rmsse", "pinball", "rmse", "mae", "w1", "w2"]
-    if target != "level":
-        names.insert(1 if target == "positive" else 0, "qlike")
+    if target == "positive":  # these data may be no variance, so QLIKE does not rank by default
+        names.insert(1, "qlike")
+    elif target != "level":
+        names.insert(0, "qlike")
     if not has_quantiles:
         names.remove("pinball")
-    first = criterion.lower() if isinstance(criterion, str) else criterion or names[0]
-    if first in ("qlike", "pinball") and first not in names:
-        advice = "say what y is with target" if first == "qlike" else "give a coverage"
-        raise ValueError(f"to rank by {first}, {advice}")
-    check_choice("criterion", first, names)
-    return list(dict.fromkeys([first, *names]))
+    ranking = criterion.lower() if isinstance(criterion, str) else criterion or names[0]
+    if ranking in ("qlike", "pinball") and ranking not in names:
+        advice = "say what y is with target" if ranking == "qlike" else "give a coverage"
+        raise ValueError(f"to rank by {ranking}, {advice}")
+    check_choice("criterion", ranking, names)
+    return list(dict.fromkeys([ranking, *names]))
 
 
-def _usable(outcomes: list[Outcome], truth: Truth) -> np.ndarray:
-    """The numbers, with none for a series on which any forecast failed or is missing."""
-    numbers = np.array([outcome.numbers for outcome in outcomes])
-    for outcome, own, observed in zip(outcomes, numbers, truth.observed, strict=True):
-        is_asked = ~np.isnan(own).all(axis=(0, 1))
-        is_asked[0] = True
-        if not outcome.error and np.isnan(own[~np.isnan(observed)][:, is_asked]).any():
-            outcome.error = ValueError("a forecast is NaN")
-        if outcome.error:
-            own[:] = np.nan
-    return numbers
+def _void_if_incomplete(outcome: Outcome, observed: FloatArray) -> Outcome:
+    """Return the outcome, but with an error and no forecasts if any forecast failed or is NaN.
+
+    A model could otherwise gain by skipping the hard cases of a series. `observed` has the shape
+    `(n_origins, n_steps)`, and a case without a value needs no forecast. A variance or quantile
+    that is NaN in every case is one that the model does not offer, which is no failure.
+    """
+    is_offered = np.array(~np.isnan(outcome.forecasts).all(axis=(0, 1)))
+    is_offered[POINT] = True
+    needed = outcome.forecasts[~np.isnan(observed)][:, is_offered]
+    if not outcome.error and not np.isnan(needed).any():
+        return outcome
+    error = outcome.error or ValueError("a forecast is NaN")
+    return replace(outcome, forecasts=np.full_like(outcome.forecasts, np.nan), error=error)
 
 
-def _warn_of(result: Comparison, truth: Truth) -> None:
-    problems: pd.DataFrame = result.problems
+def _warn_of_failures(problems: pd.DataFrame, n_series: int) -> None:
+    """Warn once for each model that has an error in the table of problems."""
     for name, rows in problems[problems["kind"] == "error"].groupby("model", sort=False):
         warn(
             "model-failed",
-            f"{name!r} failed on {len(rows)} of {len(truth.observed)} series, so its scores cover "
+            f"{name!r} failed on {len(rows)} of {n_series} series, so its scores cover "
             f"only the rest; see problems. The first error was {rows['message'].iloc[0]}",
         )
-    count = int((np.isnan(truth.absolute_scale) & ~np.isnan(truth.observed)).sum())
+
+
+def _warn_of_unscaled_cases(actuals: Actuals) -> None:
+    """Warn of cases that have an observed value, but no naive error to scale their losses by."""
+    count = int((np.isnan(actuals.absolute_scale) & ~np.isnan(actuals.observed)).sum())
     if count:
         warn(
             "not-scored",
@@ -244,17 +297,19 @@ def _warn_of(result: Comparison, truth: Truth) -> None:
         )
 
 
-def _warn_of_few_origins(others: pd.DataFrame, plan: Plan, n_series: int) -> None:
-    """`others` are the rows of the table after the best."""
-    needed = _ORIGINS_PER_OVERLAP * plan.overlap
-    is_beaten = ~others["tied"] & (others["failed"] == 0)
-    if is_beaten.any() and plan.n_origins < needed and n_series < _MANY_SERIES:
+def _warn_of_few_origins(table: pd.DataFrame, plan: BacktestPlan, n_series: int) -> None:
+    """Warn if the ranking in `table` claims a lead on too few origins, or could not test one."""
+    rivals = table.iloc[1:]
+    n_needed = _MIN_ORIGINS_PER_OVERLAP * plan.overlap
+    is_beaten = ~rivals["tied"] & (rivals["failed"] == 0)
+    if is_beaten.any() and plan.n_origins < n_needed and n_series < _ENOUGH_SERIES:
         warn(
             "few-origins",
             f"with so few origins p_value is too small, and a lead may be chance; raise n_origins "
-            f"to {needed} or more",
+            f"to {n_needed} or more",
         )
-    if (others["tied"] & others["p_value"].isna()).any():
+    is_untested = rivals["tied"] & rivals["p_value"].isna()
+    if is_untested.any():
         warn(
             "few-origins",
             "there are too few origins to test the lead, so p_value is NaN and even a far worse "

@@ -1,4 +1,9 @@
-"""A forecaster in scikit-learn's clothes."""
+"""`ForecastRegressor`: an sktime forecaster behind scikit-learn's interface for regressors.
+
+scikit-learn asks for a prediction for each row of `X`, and a forecaster needs a horizon. The work
+here is to find the one from the other: by the labels of `X` if they say which rows are meant, and
+else by taking its rows as the next ones.
+"""
 
 import copy
 from contextlib import suppress
@@ -16,7 +21,7 @@ from hurstcast._panel.io.tables import is_time
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 
-_SPLIT_BY_TIME = "split with TimeSeriesSplit, and do not shuffle"
+_SPLIT_BY_TIME = "split with TimeSeriesSplit, and do not shuffle"  # advice in error messages
 
 
 class ForecastRegressor(RegressorMixin, BaseEstimator):
@@ -52,17 +57,32 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         self.forecaster = forecaster
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to `y`, with the regressors in `X`. A failed call changes nothing."""
+        """Fit a clone of the forecaster. A failed call changes nothing.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_regressors), or None
+            The regressors, in order of time. There may be no columns.
+        y : array-like of shape (n_rows,)
+            The series.
+
+        Returns
+        -------
+        self
+        """
         if not isinstance(self.forecaster, BaseForecaster):
             raise TypeError(f"forecaster must be an sktime forecaster, got {self.forecaster!r}")
         if y is None:
             raise ValueError("ForecastRegressor requires y to be passed, but the target y is None")
         values = column_or_1d(y, dtype=np.float64, warn=True)
-        fitted = copy.copy(self)
-        table = pd.DataFrame(index=range(len(values))) if X is None else fitted._table(X, True)
+        fitted = copy.copy(self)  # takes the new state, until it is known that the fit succeeds
+        if X is None:
+            table = pd.DataFrame(index=range(len(values)))
+        else:
+            table = fitted._validated_frame(X, reset=True)
         if len(table) != len(values):
             raise ValueError(f"X has {len(table)} rows, but y has {len(values)}")
-        given = [labels for labels in map(_labels, (X, y)) if labels is not None]
+        given = [labels for labels in map(_time_labels, (X, y)) if labels is not None]
         if not all(labels.is_monotonic_increasing for labels in given):
             raise ValueError(f"the rows must be in order of time; {_SPLIT_BY_TIME}")
         labels = given[0] if given and given[0].is_unique else pd.RangeIndex(len(values))
@@ -73,10 +93,21 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> FloatArray:
-        """A forecast for each row of `X`."""
+        """Return a forecast for each row of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_regressors)
+            The regressors of the rows to forecast. Without pandas labels, those are the rows that
+            follow the fitted ones.
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_rows,)
+        """
         check_is_fitted(self)
-        table, labels = self._table(X, False), _labels(X)
-        if labels is None or self._are_fresh_numbers(labels, table):
+        table, labels = self._validated_frame(X, reset=False), _time_labels(X)
+        if labels is None or self._are_default_labels(labels, table):
             following = Timeline.of(self._fitted_rows.index).following(len(table))
             return self._forecast(np.arange(1, len(table) + 1), table.set_axis(following))
         return self._forecast_at(labels, table)
@@ -88,61 +119,71 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         return tags
 
     def _forecast_at(self, labels: pd.Index, table: pd.DataFrame) -> FloatArray:
-        """For rows with these labels, which may repeat and be in any order."""
-        seen = self._fitted_rows.index
+        """Return forecasts for the rows of `table`, whose `labels` may repeat or be unsorted."""
+        fitted_labels = self._fitted_rows.index
         try:
-            is_later = labels > seen[-1]
+            is_later = labels > fitted_labels[-1]
         except TypeError:
             raise ValueError(
-                f"X has labels of type {labels.dtype}, but the fitted rows had {seen.dtype}; "
-                "label both alike and without repeats, or pass an array"
+                f"X has labels of type {labels.dtype}, but the fitted rows had "
+                f"{fitted_labels.dtype}; label both alike and without repeats, or pass an array"
             ) from None
-        if not (is_later | labels.isin(seen)).all():
+        if not (is_later | labels.isin(fitted_labels)).all():
             raise ValueError(f"X has rows from before the end of the fitted ones; {_SPLIT_BY_TIME}")
         table = table.set_axis(labels)[~labels.duplicated()].sort_index()
         if labels.dtype.kind == "m":  # sktime takes durations only as distances from the last row
-            horizon = ForecastingHorizon(table.index - seen[-1], is_relative=True)
+            horizon = ForecastingHorizon(table.index - fitted_labels[-1], is_relative=True)
         else:
             horizon = ForecastingHorizon(table.index, is_relative=False)
         return self._forecast(horizon, table)[table.index.get_indexer(labels)]
 
     def _forecast(self, fh: Any, table: pd.DataFrame) -> FloatArray:
+        """Return the point forecasts at the horizon `fh`, whose regressors are in `table`."""
         model = copy.copy(self.forecaster_)  # a forecaster remembers its last horizon
         return np.ravel(model.predict(fh, self._regressors(table)))
 
-    def _table(self, X: Any, reset: bool) -> pd.DataFrame:
+    def _validated_frame(self, X: Any, reset: bool) -> pd.DataFrame:
+        """Return `X` as a frame, after recording its columns if `reset`, or else checking them."""
         if isinstance(X, pd.Series | pd.DataFrame):
             return validate_data(self, pd.DataFrame(X), reset=reset, skip_check_array=True)
-        loose = {"ensure_all_finite": "allow-nan", "ensure_min_features": 0}
-        return pd.DataFrame(validate_data(self, X, reset=reset, **loose))
+        lenient = {"ensure_all_finite": "allow-nan", "ensure_min_features": 0}
+        return pd.DataFrame(validate_data(self, X, reset=reset, **lenient))
 
     def _regressors(self, table: pd.DataFrame) -> pd.DataFrame | None:
+        """Return `table` with the fitted column names, or None if it gives the model nothing."""
         if not (table.shape[1] and self.forecaster.get_tag("capability:exogenous")):
             return None
         return table.set_axis(self._fitted_rows.columns, axis=1)
 
-    def _are_fresh_numbers(self, labels: pd.Index, table: pd.DataFrame) -> bool:
-        """Whether the labels are just those of a new frame, 0, 1, 2, …, and not of fitted rows."""
+    def _are_default_labels(self, labels: pd.Index, table: pd.DataFrame) -> bool:
+        """Return whether `labels` are just the 0, 1, 2, … of a new frame, and name no fitted rows.
+
+        If the fitted rows were numbered from 0 too, the values decide. `table` is taken for fitted
+        rows if it repeats all of them, or repeats the first ones in a column that varies.
+        """
         if not labels.equals(pd.RangeIndex(len(labels))):
             return False
-        seen = self._fitted_rows
-        if seen.index.dtype.kind not in "iu":
+        fitted_rows = self._fitted_rows
+        if fitted_rows.index.dtype.kind not in "iu":
             return True
-        if seen.index[0] != 0:
-            return False
-        is_repeated = seen.iloc[: len(table)].equals(table)
-        return not (is_repeated and (len(table) == len(seen) or (table.nunique() > 1).any()))
+        if fitted_rows.index[0] != 0:
+            return False  # then they are earlier rows, which `_forecast_at` refuses
+        if not fitted_rows.iloc[: len(table)].equals(table):
+            return True
+        repeats_all_rows = len(table) == len(fitted_rows)
+        has_varying_column = (table.nunique() > 1).any()
+        return not (repeats_all_rows or has_varying_column)
 
 
-def _labels(data: Any) -> pd.Index | None:
-    """The labels of pandas data, if they can be times."""
-    index = getattr(data, "index", None)
+def _time_labels(data: Any) -> pd.Index | None:
+    """Return the index of pandas data if it can stand for time, and else None."""
+    index = getattr(data, "index", None)  # arrays have none
     if isinstance(index, pd.MultiIndex):
         raise ValueError("ForecastRegressor takes one series; for a panel, use compare")
     if not isinstance(index, pd.Index):
         return None
-    if index.inferred_type == "string":  # dates, as `read_csv` leaves them
-        with suppress(ValueError):
+    if index.inferred_type == "string":  # perhaps dates, as `read_csv` leaves them
+        with suppress(ValueError):  # any other text is no time
             index = pd.to_datetime(index, format="ISO8601")
     index = plain_labels(index)[0]
     return index if is_time(index) else None

@@ -1,239 +1,205 @@
-"""Forecasts from a row of origins, by any sktime forecaster."""
+"""Forecasts from runs of consecutive origins, by any sktime forecaster.
+
+The general way is to step through the origins of a series, fitting or updating at each. When one
+of hurstcast's forecasters is to be fitted at every origin, there is a faster way to the same
+numbers: the past of each origin becomes one series of a panel, and a single batched fit estimates
+them all, apart from each other.
+"""
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
-from tqdm import tqdm
 
-from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray
-from hurstcast._warnings import collecting
+from hurstcast._warnings import Caveat, collecting
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.model_selection._series import Series, labellings
+from hurstcast.model_selection._labelling import labellings
+from hurstcast.model_selection._pipelines import check_pipeline_labels
+from hurstcast.model_selection._plan import FIRST_QUANTILE, POINT, VARIANCE, BacktestPlan, Outcome
+from hurstcast.model_selection._series import BacktestSeries
 
-POINT, VARIANCE, FIRST_QUANTILE = 0, 1, 2
-"""The places along the last axis of an outcome's numbers."""
-
-_JOB_CELLS = 500_000  # training rows, over all the origins of a job
-_JOB_FITS = 250
-_WATCHED_JOBS = 8  # so that workers can share them, and a bar moves
-_FEWEST_JOB_FITS = 10
+_DATA_ERRORS = (ValueError, ArithmeticError)
+"""What hurstcast's forecasters raise on data that they cannot fit. `LinAlgError` is among them."""
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Where the origins are, and what is asked at each. An origin is the number of rows seen."""
+class OriginRun(NamedTuple):
+    """A series, and some consecutive origins in it. The forecaster is fitted at the first."""
 
-    steps: tuple[int, ...]
-    n_origins: int
-    stride: int = 1
-    window: int | None = None
-    refit: int = 1  # at every so many origins; 0 means only at the first
-    levels: tuple[float, ...] = ()
-    wants_variance: bool = False
-
-    @property
-    def n_numbers(self) -> int:
-        """How many make up one forecast."""
-        return FIRST_QUANTILE + len(self.levels)
-
-    @property
-    def overlap(self) -> int:
-        """How many neighbouring origins forecast across the same row."""
-        return -(-self.steps[-1] // self.stride)
-
-    def origins(self, n: int) -> range:
-        """For a series of `n` rows. The last step from the last origin is its last row."""
-        last = n - self.steps[-1]
-        return range(last - (self.n_origins - 1) * self.stride, last + 1, self.stride)
-
-    def start(self, origin: Any) -> Any:
-        """The first row that a fit at this origin sees."""
-        return np.maximum(origin - (self.window or origin), 0)
+    series: BacktestSeries
+    origins: range
 
 
-@dataclass(eq=False)
-class Outcome:
-    """One forecaster on one series.
-
-    `numbers` are by origin and step: the point, the variance, and the quantile at each level.
-    Those that were not asked for, or that the forecaster does not give, are NaN.
-    """
-
-    numbers: FloatArray
-    error: Exception | None = None
-    warnings: list[str] = field(default_factory=list)
-    seconds: float = 0.0
-
-
-Piece = tuple[Series, range]
-"""A series, and some of its origins."""
-
-
-def roll(
-    forecasters: list[BaseForecaster],
-    series: list[Series],
-    plan: Plan,
-    progress: bool,
-    backend: str | None = None,
-    backend_params: dict[str, Any] | None = None,
-) -> list[list[Outcome]]:
-    """An outcome for each forecaster and series, by jobs on one of sktime's backends."""
-    config = {
-        "backend:parallel": backend,
-        "backend:parallel:params": backend_params,
-        "progress": progress,
-    }
-    groups = list(_groups(series, plan, is_watched=bool(backend or progress)))
-    jobs = [partial(_job, each.clone(), group, plan) for each in forecasters for group in groups]
-    sizes = [_n_origins(group) for group in groups] * len(forecasters)
-    with tqdm(total=sum(sizes), unit="origin", disable=not progress, leave=False) as bar:
-        results = []
-        for result, size in zip(Workers(lambda: config).run(jobs), sizes, strict=True):
-            results.append(result)
-            bar.update(size)
-    answers = iter(results)
-    table = []
-    for _ in forecasters:
-        parts = defaultdict(list)
-        for group in groups:
-            for (one, _), outcome in zip(group, next(answers), strict=True):
-                parts[one].append(outcome)
-        table.append([_joined(parts[one]) for one in series])
-    return table
-
-
-def _groups(series: list[Series], plan: Plan, is_watched: bool) -> Iterator[list[Piece]]:
-    """Jobs of a bounded size. A series is cut only at an origin that refits."""
-    most = _JOB_FITS
-    if is_watched:
-        most = min(most, max(len(series) * plan.n_origins // _WATCHED_JOBS, _FEWEST_JOB_FITS))
-    group: list[Piece] = []
-    for one in series:
-        origins = plan.origins(len(one.y))
-        n_rows = min(len(one.y), plan.window or len(one.y))
-        room = max(min(most, _JOB_CELLS // n_rows), 1)
-        size = max(room // plan.refit, 1) * plan.refit if plan.refit else len(origins)
-        for start in range(0, len(origins), size):
-            piece = origins[start : start + size]
-            if group and _n_origins(group) + len(piece) > room:
-                yield group
-                group = []
-            group.append((one, piece))
-    yield group
-
-
-def _n_origins(group: list[Piece]) -> int:
-    return sum(len(origins) for _, origins in group)
-
-
-def _joined(parts: list[Outcome]) -> Outcome:
-    return Outcome(
-        np.concatenate([part.numbers for part in parts]),
-        next((part.error for part in parts if part.error), None),
-        list(dict.fromkeys(message for part in parts for message in part.warnings)),
-        sum(part.seconds for part in parts),
-    )
-
-
-def _job(forecaster: BaseForecaster, pieces: list[Piece], plan: Plan) -> list[Outcome]:
+def forecast_runs(
+    forecaster: BaseForecaster, runs: list[OriginRun], plan: BacktestPlan
+) -> list[Outcome]:
+    """Return the outcome of each run, from one batched fit if that is possible."""
     began = time.perf_counter()
     outcomes = None
-    if isinstance(forecaster, Forecaster) and plan.refit == 1:
-        with suppress(Exception):  # one by one, it shows which series is at fault
-            outcomes = _all_at_once(forecaster, pieces, plan)
-    outcomes = outcomes or [_one_series(forecaster, *piece, plan) for piece in pieces]
+    if isinstance(forecaster, Forecaster) and plan.refit_every == 1:
+        outcomes = _forecast_batched(forecaster, runs, plan)
+    if outcomes is None:
+        outcomes = [_forecast_stepwise(forecaster, run, plan) for run in runs]
     for outcome in outcomes:
-        outcome.seconds = (time.perf_counter() - began) / len(pieces)
+        outcome.seconds = (time.perf_counter() - began) / len(runs)
     return outcomes
 
 
-def _all_at_once(forecaster: Forecaster, pieces: list[Piece], plan: Plan) -> list[Outcome] | None:
-    """Each origin's past is a series of a panel, and those are estimated apart from each other."""
-    choices = [labellings(forecaster, one.y.index)[0] for one, _ in pieces]
-    model, labels = choices[0]
-    is_alike = all(other is model and each.dtype == labels.dtype for other, each in choices)
-    tables = [one.X for one, _ in pieces if one.X is not None]
+def _forecast_batched(
+    forecaster: Forecaster, runs: list[OriginRun], plan: BacktestPlan
+) -> list[Outcome] | None:
+    """Return the outcome of each run, from one fit to a panel with a series for each origin.
+
+    The result is None if the runs cannot share a panel, or if the forecaster refuses their data.
+    The caller then takes them one by one, which shows the series that is at fault.
+    """
+    preferred = [labellings(forecaster, run.series.y.index)[0] for run in runs]
+    model, first_labels = preferred[0]
+    are_labelled_alike = all(
+        other is model and labels.dtype == first_labels.dtype for other, labels in preferred
+    )
     # A panel shares its list of categories, which would then include those of the future.
-    has_categories = any(dtype.kind not in "fiu" for table in tables for dtype in table.dtypes)
-    if not is_alike or has_categories:
+    if not are_labelled_alike or any(_has_categories(run.series.X) for run in runs):
         return None
-    cases = [
-        (one.labelled(each), origin)
-        for (one, origins), (_, each) in zip(pieces, choices, strict=True)
-        for origin in origins
+    labelled = [
+        OriginRun(run.series.with_labels(labelling.labels), run.origins)
+        for run, labelling in zip(runs, preferred, strict=True)
     ]
-    y = _stacked([one.y.iloc[plan.start(seen) : seen] for one, seen in cases])
-    past = future = None
-    if tables:
-        past = _stacked([_rows(one.X, plan.start(seen), seen) for one, seen in cases])
-        future = _stacked([_rows(one.X, seen, seen + plan.steps[-1]) for one, seen in cases])
-    with collecting() as messages:
-        model = model.clone().fit(y.to_frame(), past, fh=list(plan.steps))
-        numbers = _ask(model, future, plan).reshape(len(cases), len(plan.steps), -1)
-    general = [message for _, message in messages if not message.startswith("series ")]
-    caveats = np.array([track.current.caveat for track in model._panel.tracks], dtype=object)
-    edges = np.cumsum([len(origins) for _, origins in pieces])[:-1]
+    y, X_past, X_future = _panel_of_origins(labelled, plan)
+    try:
+        with collecting() as issued:
+            model = model.clone().fit(y, X_past, fh=list(plan.steps))
+            forecasts = _predict_statistics(model, X_future, plan)
+    except _DATA_ERRORS:
+        return None
+    forecasts = forecasts.reshape(-1, len(plan.steps), plan.n_statistics)
+    run_starts = np.cumsum([len(run.origins) for run in runs])[:-1]
+    run_warnings = _warnings_by_run(issued, _caveats_by_column(model), runs)
     return [
-        Outcome(part, None, [*general, *filter(None, noted)])
-        for part, noted in zip(np.split(numbers, edges), np.split(caveats, edges), strict=True)
+        Outcome(run_forecasts, warnings=caveats)
+        for run_forecasts, caveats in zip(
+            np.split(forecasts, run_starts), run_warnings, strict=True
+        )
     ]
 
 
-def _stacked(tables: list[Any]) -> Any:
+def _has_categories(X: pd.DataFrame | None) -> bool:
+    """Return whether any regressor is something other than floats or integers."""
+    return X is not None and any(dtype.kind not in "fiu" for dtype in X.dtypes)
+
+
+def _panel_of_origins(
+    runs: list[OriginRun], plan: BacktestPlan
+) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
+    """Return the past `y`, the past `X` and the future `X`, as panels with a series an origin."""
+    y, X_past, X_future = [], [], []
+    for series, origins in runs:
+        for origin in origins:
+            start = plan.window_start(origin)
+            y.append(series.y.iloc[start:origin])
+            if series.X is not None:
+                X_past.append(series.regressors(start, origin))
+                X_future.append(series.regressors(origin, origin + plan.steps[-1]))
+    if not X_past:
+        return _stack(y).to_frame(), None, None
+    return _stack(y).to_frame(), _stack(X_past), _stack(X_future)
+
+
+def _stack(tables: list[Any]) -> Any:
+    """Join pandas series or frames into one panel, in which they have the keys 0, 1, 2, …."""
     keys = np.arange(len(tables)).repeat([len(table) for table in tables])
     joined = pd.concat(tables)
     return joined.set_axis(pd.MultiIndex.from_arrays([keys, joined.index]))
 
 
-def _one_series(forecaster: BaseForecaster, one: Series, origins: range, plan: Plan) -> Outcome:
+def _caveats_by_column(fitted: Forecaster) -> list[tuple[Caveat, ...]]:
+    """Return the caveats of each column of each series that a forecaster was fitted on."""
+    texts = [column.current.caveat for column in fitted._panel.tracks]
+    return [(Caveat("saved", text),) if text else () for text in texts]
+
+
+def _warnings_by_run(
+    issued: list[Caveat], by_origin: list[tuple[Caveat, ...]], runs: list[OriginRun]
+) -> Iterator[list[Caveat]]:
+    """Yield the warnings of each run of a batched fit.
+
+    The fit has `issued` one summary for each code among the caveats of its origins. Each run gets
+    the caveats of its own origins instead. Any other warning is general, and goes to every run.
+    """
+    summarised_codes = {caveat.code for caveats in by_origin for caveat in caveats}
+    general = [caveat for caveat in issued if caveat.code not in summarised_codes]
+    remaining = iter(by_origin)
+    for run in runs:
+        run_caveats = islice(remaining, len(run.origins))
+        yield general + [caveat for caveats in run_caveats for caveat in caveats]
+
+
+def _forecast_stepwise(forecaster: BaseForecaster, run: OriginRun, plan: BacktestPlan) -> Outcome:
+    """Return the outcome of one run, under the first labelling that the forecaster accepts.
+
+    If it accepts none, the forecasts are NaN and the outcome holds the first error.
+    """
     errors: list[Exception] = []
-    for model, labels in labellings(forecaster, one.y.index):
+    for model, labels in labellings(forecaster, run.series.y.index):
+        labelled = OriginRun(run.series.with_labels(labels), run.origins)
         try:
             with collecting() as caveats:
-                numbers = list(_step_through(model.clone(), one.labelled(labels), origins, plan))
-            messages = [caveat.message for caveat in caveats]
-            if errors and isinstance(model, Forecaster):
-                messages.append(f"the rows were numbered, since the labels failed: {errors[0]}")
-            return Outcome(np.array(numbers), None, messages)
-        except Exception as error:  # sktime's estimators refuse labels in many ways
+                forecasts = np.array(list(_step_through(model.clone(), labelled, plan)))
+        except Exception as error:
+            # The forecaster can be anyone's, so its error can be of any type, and one failure must
+            # not end a comparison. If no labelling works, the outcome carries it to the user.
             errors.append(error)
-    blank = np.full((len(origins), len(plan.steps), plan.n_numbers), np.nan)
-    return Outcome(blank, errors[0])
+            continue
+        if errors and isinstance(model, Forecaster):
+            message = f"the rows were numbered, since the labels failed: {errors[0]}"
+            caveats.append(Caveat("calendar", message))
+        caveats += _check_pipeline(model, labelled, plan)
+        return Outcome(forecasts, warnings=caveats)
+    missing = np.full((len(run.origins), len(plan.steps), plan.n_statistics), np.nan)
+    return Outcome(missing, error=errors[0])
+
+
+def _check_pipeline(model: BaseForecaster, run: OriginRun, plan: BacktestPlan) -> list[Caveat]:
+    """Return a caveat if a pipeline miscounts the rows that this run fits on and forecasts."""
+    labels, first, last = run.series.y.index, run.origins[0], run.origins[-1]
+    past, future = labels[plan.window_start(first) : first], labels[first : last + plan.steps[-1]]
+    return check_pipeline_labels(model, past, future)
 
 
 def _step_through(
-    model: BaseForecaster, one: Series, origins: range, plan: Plan
+    model: BaseForecaster, run: OriginRun, plan: BacktestPlan
 ) -> Iterator[FloatArray]:
-    for number, seen in enumerate(origins):
-        if number % (plan.refit or len(origins)) == 0:
-            start = plan.start(seen)
-            model.fit(one.y.iloc[start:seen], _rows(one.X, start, seen), fh=list(plan.steps))
+    """Fit or update `model` at each origin, and yield its forecast, `(n_steps, n_statistics)`."""
+    series, origins = run
+    origins_per_fit = plan.refit_every or len(origins)
+    for number, origin in enumerate(origins):
+        is_refit = number % origins_per_fit == 0
+        start = plan.window_start(origin) if is_refit else origin - plan.stride
+        y, X = series.y.iloc[start:origin], series.regressors(start, origin)
+        if is_refit:
+            model.fit(y, X, fh=list(plan.steps))
         else:
-            start = seen - plan.stride
-            model.update(one.y.iloc[start:seen], _rows(one.X, start, seen), update_params=False)
-        yield _ask(model, _rows(one.X, seen, seen + plan.steps[-1]), plan)
+            model.update(y, X, update_params=False)
+        yield _predict_statistics(model, series.regressors(origin, origin + plan.steps[-1]), plan)
 
 
-def _rows(X: pd.DataFrame | None, start: int, stop: int) -> pd.DataFrame | None:
-    return None if X is None else X.iloc[start:stop]
+def _predict_statistics(
+    model: BaseForecaster, X: pd.DataFrame | None, plan: BacktestPlan
+) -> FloatArray:
+    """Return a fitted model's point forecasts, with the variances and quantiles of the plan.
 
-
-def _ask(model: BaseForecaster, X: pd.DataFrame | None, plan: Plan) -> FloatArray:
+    The shape is `(n_series * n_steps, n_statistics)`. A model without intervals gives only points.
+    """
     points = np.ravel(model.predict(X=X)).astype(np.float64)
-    numbers = np.full((len(points), plan.n_numbers), np.nan)
-    numbers[:, POINT] = points
+    statistics = np.full((len(points), plan.n_statistics), np.nan)
+    statistics[:, POINT] = points
     if model.get_tag("capability:pred_int"):
         if plan.wants_variance:
-            numbers[:, VARIANCE] = np.ravel(model.predict_var(X=X))
+            statistics[:, VARIANCE] = np.ravel(model.predict_var(X=X))
         if plan.levels:
-            numbers[:, FIRST_QUANTILE:] = model.predict_quantiles(X=X, alpha=list(plan.levels))
-    return numbers
+            statistics[:, FIRST_QUANTILE:] = model.predict_quantiles(X=X, alpha=list(plan.levels))
+    return statistics

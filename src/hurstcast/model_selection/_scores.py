@@ -1,4 +1,10 @@
-"""From forecasts to losses, and from losses to scores that are fair across series."""
+"""From forecasts to losses, and from losses to scores that are fair across series.
+
+A case is one step from one origin of one series, so most arrays here have the shape
+`(n_series, n_origins, n_steps)`. Each case has a loss, and a score pools the losses of a series.
+The scaled scores divide each loss by the error of the naive forecast before its origin, which lets
+series in different units count alike. A case whose loss is NaN is left out of every mean.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,40 +13,58 @@ import numpy as np
 
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import warn
-from hurstcast.model_selection._rolling import FIRST_QUANTILE, POINT, VARIANCE, Plan
-from hurstcast.model_selection._series import Series
+from hurstcast.model_selection._plan import FIRST_QUANTILE, POINT, VARIANCE, BacktestPlan
+from hurstcast.model_selection._series import BacktestSeries
 
-DECILES = tuple(k / 10 for k in range(1, 10))
+SERIES_AXIS, ORIGIN_AXIS, STEP_AXIS = 0, 1, 2
+WITHIN_SERIES = (ORIGIN_AXIS, STEP_AXIS)  # the axes to pool for one score a series
+
+DECILES = tuple(k / 10 for k in range(1, 10))  # the levels over which the pinball loss is averaged
 CRITERIA = ("mase", "rmsse", "pinball", "qlike", "rmse", "mae", "w1", "w2")
-GAINS = ("w1", "w2")  # where higher is better
-_ROOTS = ("rmsse", "rmse")
+WILLMOTT_INDEXES = ("w1", "w2")  # the only criteria on which higher is better
+_ROOT_MEAN_SQUARES = ("rmsse", "rmse")
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
-    """What happened, by series, origin and step; and the naive errors before each origin."""
+class Actuals:
+    """The values that the forecasts are scored against, and the scales of their errors.
+
+    Attributes
+    ----------
+    observed : array of shape (n_series, n_origins, n_steps)
+        The value of each case, or NaN if it is missing.
+    absolute_scale, squared_scale : arrays of shape (n_series, n_origins, 1)
+        The mean absolute and mean squared error of the naive forecast, over the rows that a fit at
+        the origin sees. A scale of zero is stored as NaN, so that its cases go unscored.
+    """
 
     observed: FloatArray
     absolute_scale: FloatArray
     squared_scale: FloatArray
 
     @classmethod
-    def of(cls, series: list[Series], plan: Plan, sp: int = 1, power: int = 1) -> "Truth":
-        """For the values to this `power`. A scale of zero is NaN, so its cases go unscored."""
+    def of(
+        cls, panel: list[BacktestSeries], plan: BacktestPlan, sp: int = 1, power: int = 1
+    ) -> "Actuals":
+        """Collect the values to this `power`. The naive forecast is the value `sp` rows before."""
         observed, scales = [], []
-        for one in series:
-            values = one.values**power
+        for series in panel:
+            values = series.values**power
             origins = np.array(plan.origins(len(values)))
             observed.append(values[origins[:, None] + plan.steps - 1])
-            scales.append(_naive_errors(values, plan.start(origins), origins, sp))
+            scales.append(_naive_errors(values, plan.window_start(origins), origins, sp))
         absolute, squared = np.array(scales).swapaxes(0, 1)[..., None]
         return cls(np.array(observed), absolute, squared)
 
 
 def _naive_errors(values: FloatArray, starts: IntArray, origins: IntArray, sp: int) -> FloatArray:
-    """The mean absolute and mean squared change over `sp` rows, from each start to its origin."""
+    """Return the mean absolute and mean squared change over `sp` rows, `(2, n_origins)`.
+
+    Each mean covers the rows from a start up to its origin, and is NaN if they have no change.
+    """
     changes = np.abs(values[sp:] - values[: max(len(values) - sp, 0)])
     terms = np.nan_to_num([~np.isnan(changes), changes, changes**2])
+    # Column k has the totals of the first k changes, so a window's total is a difference of two.
     running = np.pad(terms, ((0, 0), (1, sp))).cumsum(axis=1)
     totals = running[:, np.maximum(origins - sp, starts)] - running[:, starts]
     counts, sums = totals[0], totals[1:]
@@ -48,99 +72,133 @@ def _naive_errors(values: FloatArray, starts: IntArray, origins: IntArray, sp: i
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """One forecaster's `numbers` beside the truth, by series, origin and step."""
+class Evaluation:
+    """One forecaster's forecasts beside the actual values, from which its scores follow.
 
-    truth: Truth
-    numbers: FloatArray
+    Attributes
+    ----------
+    actuals : Actuals
+        What the forecasts are scored against.
+    forecasts : array of shape (n_series, n_origins, n_steps, n_statistics)
+        The forecasts of each series, laid out as in `Outcome.forecasts`.
+    levels : tuple of float
+        The levels of the quantiles among those statistics.
+    target : str
+        What the data are taken for; `_targets.py` lists the names. Only QLIKE depends on it.
+    """
+
+    actuals: Actuals
+    forecasts: FloatArray
     levels: tuple[float, ...] = ()
     target: str = "level"
 
     @property
     def points(self) -> FloatArray:
-        """The point forecasts."""
-        return self.numbers[..., POINT]
+        """The point forecast of each case."""
+        return self.forecasts[..., POINT]
 
     @property
     def variances(self) -> FloatArray:
-        """Those of the forecasts."""
-        return self.numbers[..., VARIANCE]
+        """The predictive variance of each case."""
+        return self.forecasts[..., VARIANCE]
 
     def quantile(self, level: float) -> FloatArray:
-        """At one of the `levels`."""
-        return self.numbers[..., FIRST_QUANTILE + self.levels.index(level)]
+        """Return each case's predictive quantile at `level`, which must be one of `levels`."""
+        return self.forecasts[..., FIRST_QUANTILE + self.levels.index(level)]
 
     @cached_property
     def errors(self) -> FloatArray:
-        """Observed less forecast."""
-        return self.truth.observed - self.points
+        """The observed value less the point forecast, for each case."""
+        return self.actuals.observed - self.points
 
     def losses(self, criterion: str) -> FloatArray:
-        """Of each case. Willmott's indexes are tested by the errors that they are made of."""
+        """Return the loss of each case under one of the `CRITERIA`.
+
+        Willmott's indexes are no means of losses. They get the absolute or squared errors that
+        their numerators are made of.
+        """
         if criterion == "qlike":
-            return self._qlike()
+            return self._qlike_losses()
         if criterion == "pinball":
-            misses = self.truth.observed - np.array(list(map(self.quantile, DECILES)))
-            levels = np.reshape(DECILES, (-1, 1, 1, 1))
-            return (misses * (levels - (misses < 0))).mean(axis=0) / self.truth.absolute_scale
-        scale = {"mase": self.truth.absolute_scale, "rmsse": self.truth.squared_scale}
-        return np.abs(self.errors) ** _power(criterion) / scale.get(criterion, 1.0)
+            return self._pinball_losses()
+        scales = {"mase": self.actuals.absolute_scale, "rmsse": self.actuals.squared_scale}
+        return np.abs(self.errors) ** _error_power(criterion) / scales.get(criterion, 1.0)
 
     def score(self, criterion: str, axis: tuple[int, ...]) -> FloatArray:
-        """Pooled over these axes, which leave the series apart."""
-        loss = mean(self.losses(criterion), axis)
-        if criterion not in GAINS:
-            return np.sqrt(loss) if criterion in _ROOTS else loss
-        observed = self.truth.observed
-        centre = np.expand_dims(mean(observed, axis), axis)
-        reach = np.abs(self.points - centre) + np.abs(observed - centre)
-        potential = mean(reach ** _power(criterion), axis)
-        return 1 - loss / np.maximum(potential, np.finfo(float).tiny)
+        """Return the score of the cases, pooled over `axis`, which must keep the series apart."""
+        mean_loss = mean_of_present(self.losses(criterion), axis)
+        if criterion in _ROOT_MEAN_SQUARES:
+            return np.sqrt(mean_loss)
+        if criterion not in WILLMOTT_INDEXES:
+            return mean_loss
+        # `hurstcast.metrics.WillmottIndex` gives the formula.
+        observed = self.actuals.observed
+        centre = np.expand_dims(mean_of_present(observed, axis), axis)
+        potential_errors = np.abs(self.points - centre) + np.abs(observed - centre)
+        potential_loss = mean_of_present(potential_errors ** _error_power(criterion), axis)
+        return 1 - mean_loss / np.maximum(potential_loss, np.finfo(float).tiny)
 
-    def below(self, level: float, or_at: bool = False) -> FloatArray:
-        """1 where the outcome is under the quantile, 0 where not, and NaN where either is."""
-        gap = self.truth.observed - self.quantile(level)
-        return np.where(np.isnan(gap), np.nan, gap <= 0 if or_at else gap < 0)
+    def is_below(self, level: float, inclusive: bool = False) -> FloatArray:
+        """Return 1 for each case whose value is under its quantile at `level`, and 0 otherwise.
 
-    def _qlike(self) -> FloatArray:
-        """As in `hurstcast.metrics.QLIKE`, but a return of zero counts too."""
-        observed, forecast = self.truth.observed, self.points
+        A case that lacks the value or the quantile gets NaN.
+        """
+        excess = self.actuals.observed - self.quantile(level)
+        return np.where(np.isnan(excess), np.nan, excess <= 0 if inclusive else excess < 0)
+
+    def _pinball_losses(self) -> FloatArray:
+        """Return each case's mean pinball loss over the deciles, scaled as for the MASE."""
+        excesses = self.actuals.observed - np.array([self.quantile(level) for level in DECILES])
+        levels = np.reshape(DECILES, (-1, 1, 1, 1))
+        losses = excesses * (levels - (excesses < 0))
+        return losses.mean(axis=0) / self.actuals.absolute_scale
+
+    def _qlike_losses(self) -> FloatArray:
+        """Return each case's QLIKE loss, v/f − ln(v/f) − 1, for a variance v and its forecast f.
+
+        This is the loss of `hurstcast.metrics.QLIKE`, except that a return of zero counts too.
+        """
+        observed, forecast = self.actuals.observed, self.points
         if self.target == "returns":
             observed, forecast = observed**2, forecast**2 + self.variances
-        elif self.target == "volatility":
+        elif self.target == "volatility":  # a negative forecast stays negative
             observed, forecast = observed**2, forecast * np.abs(forecast)
-        positive = np.where(forecast > 0, forecast, np.nan)
-        ratio = np.where(observed > 0, observed, np.nan) / positive
-        losses = np.where((forecast <= 0) & (observed > 0), np.inf, ratio - np.log(ratio) - 1)
+        positive_forecast = np.where(forecast > 0, forecast, np.nan)
+        ratio = np.where(observed > 0, observed, np.nan) / positive_forecast
+        is_impossible = (forecast <= 0) & (observed > 0)
+        losses = np.where(is_impossible, np.inf, ratio - np.log(ratio) - 1)
         if self.target not in ("returns", "squared returns"):
             return losses
-        # Without them too high a variance would win. Only the term that no model changes is lost.
-        usual = np.expand_dims(mean(observed, (1, 2)), (1, 2))
-        return np.where(observed == 0, np.log(positive / np.where(usual, usual, np.nan)), losses)
+        # Leaving out the zero returns would favour too high a variance. Their loss is ln f plus an
+        # infinite term that is the same for all models. That term is dropped, and f is taken
+        # relative to the series' mean square, to keep the loss free of units.
+        mean_square = np.expand_dims(mean_of_present(observed, WITHIN_SERIES), WITHIN_SERIES)
+        loss_at_zero = np.log(positive_forecast / np.where(mean_square, mean_square, np.nan))
+        return np.where(observed == 0, loss_at_zero, losses)
 
 
-def _power(criterion: str) -> int:
-    """That to which a criterion raises the size of each error."""
-    return 2 if criterion in (*_ROOTS, "w2") else 1
+def _error_power(criterion: str) -> int:
+    """Return the power, 1 or 2, to which a criterion raises the size of each error."""
+    return 2 if criterion in (*_ROOT_MEAN_SQUARES, "w2") else 1
 
 
 def as_losses(scores: FloatArray, criterion: str) -> FloatArray:
-    """The scores, with the sign that makes lower better."""
-    return -scores if criterion in GAINS else scores
+    """Return the scores with the sign that makes lower better."""
+    return -scores if criterion in WILLMOTT_INDEXES else scores
 
 
-def mean(values: FloatArray, axis: int | tuple[int, ...] | None = None) -> FloatArray:
-    """Of those that are not NaN; NaN if there is none."""
+def mean_of_present(values: FloatArray, axis: int | tuple[int, ...] | None = None) -> FloatArray:
+    """Return the mean of the values that are not NaN, or NaN, with no warning, if there is none."""
     count = (~np.isnan(values)).sum(axis)
     return np.nansum(values, axis) / np.where(count > 0, count, np.nan)
 
 
-def warn_of_unscored(series: list[Series], truth: Truth) -> None:
-    """Name a series that has only NaN after its origins, as a short column of a wide frame may."""
-    empty = np.flatnonzero(np.isnan(truth.observed).all(axis=(1, 2)))
+def warn_of_unscored_series(panel: list[BacktestSeries], actuals: Actuals) -> None:
+    """Warn of series that have only NaN after their origins, as short columns of a frame may."""
+    empty = np.flatnonzero(np.isnan(actuals.observed).all(axis=WITHIN_SERIES))
     if len(empty):
         warn(
             "not-scored",
-            f"{len(empty)} of {len(series)} series, such as {series[empty[0]].name!r}, have no "
+            f"{len(empty)} of {len(panel)} series, such as {panel[empty[0]].name!r}, have no "
             "value after their origins and are not scored; pass a panel without trailing NaN",
         )

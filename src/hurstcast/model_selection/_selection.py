@@ -1,4 +1,8 @@
-"""The choice of `T`."""
+"""`select_T`: choosing a forecaster's parameter `T` from a grid.
+
+`T` has its own meaning in each model, such as the length of a window or of the correlation. Each
+value gets a clone of the forecaster, which is scored by a pooled backtest or by AIC or BIC.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,22 +16,29 @@ from sktime.forecasting.base import BaseForecaster
 from tqdm import tqdm
 
 from hurstcast._checks import check_choice
-from hurstcast._warnings import warn
-from hurstcast.model_selection._backtest import forecasts_of, plan_for
-from hurstcast.model_selection._rolling import POINT, VARIANCE, Plan
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat, warn
+from hurstcast.model_selection._backtest import run_backtests, single_step_plan
+from hurstcast.model_selection._pipelines import check_fitted_pipeline
+from hurstcast.model_selection._plan import POINT, VARIANCE, BacktestPlan
 from hurstcast.model_selection._scores import (
     CRITERIA,
     DECILES,
-    Record,
-    Truth,
+    WITHIN_SERIES,
+    Actuals,
+    Evaluation,
     as_losses,
-    mean,
-    warn_of_unscored,
+    mean_of_present,
+    warn_of_unscored_series,
 )
-from hurstcast.model_selection._series import Series, split_series
-from hurstcast.model_selection._targets import target_of
+from hurstcast.model_selection._series import BacktestSeries, split_series
+from hurstcast.model_selection._targets import infer_target
 
 _INFORMATION_CRITERIA = ("aic", "bic")
+
+# Scores tie if they agree to this relative tolerance. It is a round number, chosen by judgement to
+# lie above rounding error and below any difference that matters.
+_TIE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +94,11 @@ def select_T(
     n_test, horizon, refit, X, progress
         As for `backtest`.
 
+    Returns
+    -------
+    Selection
+        The best `T`, a forecaster fitted with it, and the scores of the whole grid.
+
     Examples
     --------
     >>> from hurstcast import FOUForecaster
@@ -95,85 +111,107 @@ def select_T(
     grid = list(grid)
     if not grid:
         raise ValueError("grid must hold at least one value of T")
-    names = _names(forecaster.get_params(), "T")
+    names = _nested_names(forecaster.get_params(), "T")
     candidates = [forecaster.clone().set_params(**dict.fromkeys(names, T)) for T in grid]
+    already_warned: set[Caveat] = set()
     if criterion in _INFORMATION_CRITERIA:
         bar = tqdm(candidates, disable=not progress, unit="T")
-        rows = [_information(candidate.fit(y, X)) for candidate in bar]
+        rows = [_information_criteria(candidate.fit(y, X)) for candidate in bar]
     else:
-        series = split_series(y, X, [forecaster])
-        plan = plan_for(series, n_test, horizon, refit)
-        rows = _backtests(candidates, series, plan, criterion, progress)
+        panel = split_series(y, X, [forecaster])
+        plan = single_step_plan(panel, n_test, horizon, refit)
+        rows, already_warned = _backtest_scores(candidates, panel, plan, criterion, progress)
     scores = pd.DataFrame(rows, pd.Index(grid, name="T"))
     losses = as_losses(scores[criterion].to_numpy(), criterion)
     best = int(np.argmin(np.where(np.isnan(losses), np.inf, losses)))
-    if caveat := _caveat(grid, losses, best, criterion):
-        warn("grid", caveat)
+    if message := _grid_warning(grid, losses, best, criterion):
+        warn("grid", message)
     winner = candidates[best]
     if not winner.is_fitted:
         winner = winner.fit(y, X)
+    # A backtest may number the rows, but the winner is fitted on the labels of y as they are.
+    for caveat in check_fitted_pipeline(winner, y):
+        if caveat not in already_warned:
+            warn(caveat.code, caveat.message)
     return Selection(grid[best], winner, scores, criterion)
 
 
-def _information(forecaster: BaseForecaster) -> dict[str, float]:
-    """Summed over the series of a panel."""
+def _information_criteria(forecaster: BaseForecaster) -> dict[str, float]:
+    """Return the AIC and BIC of a fitted forecaster, each summed over the series of a panel."""
     fitted = forecaster.get_fitted_params()
-    values = {key: fitted[_names(fitted, key)[0]] for key in _INFORMATION_CRITERIA}
-    return {key: float(np.sum(np.ravel(each))) for key, each in values.items()}
+    values = {key: fitted[_nested_names(fitted, key)[0]] for key in _INFORMATION_CRITERIA}
+    return {key: float(np.sum(np.ravel(by_series))) for key, by_series in values.items()}
 
 
-def _backtests(
+def _backtest_scores(
     candidates: list[BaseForecaster],
-    series: list[Series],
-    plan: Plan,
+    panel: list[BacktestSeries],
+    plan: BacktestPlan,
     criterion: str,
     progress: bool,
-) -> list[dict[str, float]]:
-    target = target_of(candidates, series, plan)
+) -> tuple[list[dict[str, float]], set[Caveat]]:
+    """Return each candidate's scores, averaged over the series, and the caveats warned of.
+
+    A volatility model forecasts about zero for returns whatever its `T`, so there its forecast of
+    the squared return is scored instead, except by the pinball loss.
+    """
+    target = infer_target(candidates, panel, plan)
     levels = DECILES if criterion == "pinball" else ()
-    is_squared = target == "returns" and not levels
-    plan = replace(plan, levels=levels, wants_variance=is_squared)
-    numbers = forecasts_of(candidates, series, plan, progress)
-    if is_squared:
-        numbers = (numbers[..., POINT] ** 2 + numbers[..., VARIANCE])[..., None]
+    scores_squares = target == "returns" and criterion != "pinball"
+    plan = replace(plan, levels=levels, wants_variance=scores_squares)
+    forecasts, caveats = run_backtests(candidates, panel, plan, progress)
+    if scores_squares:
+        forecasts = (forecasts[..., POINT] ** 2 + forecasts[..., VARIANCE])[..., None]
         target = "squared returns"
-    truth = Truth.of(series, plan, power=2 if is_squared else 1)
-    if np.isnan(truth.observed).all():
+    actuals = Actuals.of(panel, plan, power=2 if scores_squares else 1)
+    if np.isnan(actuals.observed).all():
         raise ValueError("the backtest has no observed value to score")
-    warn_of_unscored(series, truth)
+    warn_of_unscored_series(panel, actuals)
     columns = dict.fromkeys(["rmse", "mae", "w1", "w2", criterion])
-    records = (Record(truth, each, levels, target) for each in numbers)
-    return [{name: float(mean(each.score(name, (1, 2)))) for name in columns} for each in records]
+    rows = []
+    for candidate_forecasts in forecasts:
+        evaluation = Evaluation(actuals, candidate_forecasts, levels, target)
+        by_series = {name: evaluation.score(name, WITHIN_SERIES) for name in columns}
+        rows.append({name: float(mean_of_present(scores)) for name, scores in by_series.items()})
+    return rows, caveats
 
 
-def _caveat(grid: list[Any], losses: np.ndarray, best: int, criterion: str) -> str:
+def _grid_warning(grid: list[Any], losses: FloatArray, best: int, criterion: str) -> str:
+    """Return why the value at position `best` of the grid is a doubtful choice, or else ""."""
     if np.isnan(losses).all():
         return f"{criterion} is undefined on these data, so best_T is only the first; try another"
-    is_tied = np.isclose(losses, losses[best], rtol=1e-9, atol=0)
-    tied = set(compress(grid, is_tied))
-    if len(tied) == len(set(grid)) > 1:
+    is_tied = np.isclose(losses, losses[best], rtol=_TIE_TOLERANCE, atol=0)
+    n_tied = len(set(compress(grid, is_tied)))
+    if n_tied > 1 and n_tied == len(set(grid)):
         is_backtest = criterion not in _INFORMATION_CRITERIA
         advice = "try other values" if is_backtest else "choose by a backtest"
         return f"{criterion} is the same for every T, so best_T is only the first; {advice}"
-    if len(tied) > 1:
-        return f"{criterion} is the same for {len(tied)} values of T; best_T is the first of them"
+    if n_tied > 1:
+        return f"{criterion} is the same for {n_tied} values of T; best_T is the first of them"
     if _is_at_an_edge(grid[best], grid):
         return f"the best T, {grid[best]}, is at the edge of the grid; extend the grid past it"
     return ""
 
 
-def _is_at_an_edge(best: Any, grid: list[Any]) -> bool:
-    """None stands beyond the largest number, and no T of a window is below 1."""
+def _is_at_an_edge(best_T: Any, grid: list[Any]) -> bool:
+    """Return whether `best_T` is the lowest or highest of a grid that could be extended past it.
+
+    None stands beyond the largest number, and no window is shorter than 1. With two numbers or
+    fewer, any choice would be at an edge, so none counts as one.
+    """
     numbers = {float(T) for T in grid if isinstance(T, Real)}
     if len(numbers) <= 2:
         return False
-    is_lowest = best == min(numbers) and best != 1
-    is_highest = best == max(numbers) and None not in grid
+    is_lowest = best_T == min(numbers) and best_T != 1
+    is_highest = best_T == max(numbers) and None not in grid
     return is_lowest or is_highest
 
 
-def _names(parameters: dict[str, Any], wanted: str) -> list[str]:
-    """The full names of the parameters called `wanted`, however deeply they are nested."""
+def _nested_names(parameters: dict[str, Any], wanted: str) -> list[str]:
+    """Return the full names, such as "forecaster__T", of the parameters called `wanted`.
+
+    Raise an error if there is none.
+    """
     names = [name for name in parameters if name.rpartition("__")[2] == wanted]
     if not names:
         advice = "pass a hurstcast forecaster" if wanted == "T" else "choose by a backtest instead"

@@ -1,4 +1,9 @@
-"""The forecasters, and the parameters that are worth searching for each."""
+"""The package's forecasters, and a grid of the parameters that are worth searching for each.
+
+Each grid is small, and is bounded by the length of the shortest series, so that every point of it
+can be fitted. Unless a comment gives a source, the bounds are round numbers chosen by judgement:
+wider ones would cost more fits, for values that the data can hardly support.
+"""
 
 from typing import Any
 
@@ -7,17 +12,30 @@ from sktime.forecasting.base import BaseForecaster
 
 import hurstcast
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.model_selection._series import Series, parts_of, split_series
+from hurstcast.model_selection._parts import parts_of
+from hurstcast.model_selection._series import split_series
 
 Grid = dict[str, list[Any]]
+"""The values to try for each parameter, as scikit-learn's `ParameterGrid` takes them."""
 
-_N_VALUES = 4  # of T in a grid
+_N_VALUES_OF_T = 4  # how many numbers a grid has for T
+_MIN_WINDOW, _MAX_WINDOW = 10, 1000  # in rows, for FBM and FGPM
+_MAX_QUEUE_WINDOW = 100  # the largest T for a queue
+_MIN_CORRELATION_LENGTH = 20  # in rows, for MRW
+_ARMA_ORDERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (5, 0))  # (p, q)
+_ROWS_PER_ARMA_COEFFICIENT = 15  # an order is tried only on this many rows for each coefficient
+# Corsi's (2009) day, week and month of trading days, with shorter, longer and seven-day variants.
+_HAR_LAGS = ((1,), (1, 5), (1, 5, 22), (1, 7, 28), (1, 5, 22, 66))
+_ROWS_PER_HAR_LAG = 5  # lags are tried only on a series this many times as long as the longest
 
 
 def all_forecasters() -> dict[str, type[BaseForecaster]]:
-    """The package's forecasters by name, for a sweep or for sktime's `craft`.
+    """Return the package's forecasters by name, for a sweep or for sktime's `craft`.
 
-    Later releases may add to it.
+    Returns
+    -------
+    dict
+        Each class, by its name. Later releases may add to it.
 
     Examples
     --------
@@ -30,7 +48,7 @@ def all_forecasters() -> dict[str, type[BaseForecaster]]:
 
 
 def search_space(forecaster: BaseForecaster, y: Any) -> Grid | list[Grid]:
-    """A grid of parameters that suit these data, for sktime's and scikit-learn's searches.
+    """Return a grid of parameters that suit these data, for sktime's and scikit-learn's searches.
 
     `T` has each model's own meaning and range. Parameters that the grid lacks keep the values that
     you gave them, and no point of it conflicts with those.
@@ -44,7 +62,7 @@ def search_space(forecaster: BaseForecaster, y: Any) -> Grid | list[Grid]:
 
     Returns
     -------
-    dict
+    dict or list of dict
         A list of values for each parameter. For a `MultiplexForecaster`, a list with such a dict
         for each of its forecasters.
 
@@ -58,79 +76,103 @@ def search_space(forecaster: BaseForecaster, y: Any) -> Grid | list[Grid]:
     parts = parts_of(forecaster)
     if not parts:
         raise ValueError("the forecaster must be one of hurstcast's, or hold one")
-    series = split_series(y, None, [forecaster])
+    panel = split_series(y, None, [forecaster])
+    n_observed = min(int(series.y.count()) for series in panel)
     parameters = forecaster.get_params()
     # A transformer before a forecaster may change the sign of what that one sees.
-    is_direct = not any(hasattr(part, "fit_transform") for part in parameters.values())
+    has_transformer = any(hasattr(value, "fit_transform") for value in parameters.values())
+    is_positive = not has_transformer and all(series.y.min() > 0 for series in panel)
     grid = {
         prefix + name: values
         for prefix, part in parts.items()
-        for name, values in _grid(part, series, is_direct).items()
+        for name, values in _model_grid(part, n_observed, is_positive).items()
     }
-    switch = next((name for name in parameters if name.endswith("selected_forecaster")), None)
-    return grid if switch is None else _by_choice(grid, switch, parameters)
+    selector = next((name for name in parameters if name.endswith("selected_forecaster")), None)
+    return grid if selector is None else _split_by_choice(grid, selector, parameters)
 
 
-def _by_choice(grid: Grid, switch: str, parameters: dict[str, Any]) -> list[Grid]:
-    """A grid for each value of a multiplexer's `switch`, without the other choices' parameters."""
-    stem = switch.removesuffix("selected_forecaster")
-    names = [
+def _split_by_choice(grid: Grid, selector: str, parameters: dict[str, Any]) -> list[Grid]:
+    """Return a grid for each forecaster of a multiplexer, without the others' parameters.
+
+    `selector` is the full name of the multiplexer's "selected_forecaster" among the `parameters` of
+    the whole estimator. Parameters of the grid that lie outside the multiplexer go into every one.
+    """
+    stem = selector.removesuffix("selected_forecaster")
+    nested_names = [
         name.removeprefix(stem)
         for name, part in parameters.items()
         if name.startswith(stem) and isinstance(part, BaseForecaster)
     ]
-    prefixes = {name: f"{stem}{name}__" for name in names if "__" not in name}
+    prefixes = {name: f"{stem}{name}__" for name in nested_names if "__" not in name}
     shared = {key: grid[key] for key in grid if not key.startswith(tuple(prefixes.values()))}
     grids = []
-    for name, prefix in prefixes.items():
-        own = {key: grid[key] for key in grid if key.startswith(prefix)}
-        grids.append({switch: [name], **shared, **own})
+    for choice, prefix in prefixes.items():
+        specific = {key: grid[key] for key in grid if key.startswith(prefix)}
+        grids.append({selector: [choice], **shared, **specific})
     return grids
 
 
-def _grid(part: Forecaster, series: list[Series], is_direct: bool) -> Grid:
-    n = min(int(one.y.count()) for one in series)
-    is_positive = is_direct and all(one.y.min() > 0 for one in series)
-    windows = [None, *_spread(10, min(n // 2, 1000))]
-    match part:
+def _model_grid(model: Forecaster, n_observed: int, is_positive: bool) -> Grid:
+    """Return the grid for one of hurstcast's forecasters, on series of `n_observed` values or more.
+
+    Logarithms and roots are offered only if the data that it will see are known to be positive. A
+    model with nothing to search gets its own `T` alone, so that the grid still has one point.
+    """
+    windows = [None, *_log_spaced(_MIN_WINDOW, min(n_observed // 2, _MAX_WINDOW))]
+    match model:
         case hurstcast.FOUForecaster():
-            return _fou_grid(part, n)
+            return _fou_grid(model, n_observed)
         case hurstcast.FBMPredictor():
-            if part.observed == "auto":
+            if model.observed == "auto":
                 return {"T": windows, "observed": ["path", "increments"]}
             return {"T": windows}
         case hurstcast.FGPMForecaster():
             return {"T": windows}
         case hurstcast.WienerHopfQueuePredictor():
-            if part.method == "markov":
-                return {"T": [part.T]}
-            return {"T": [None, *_spread(1, min(n // 4, 100))]}
+            if model.method == "markov":
+                return {"T": [model.T]}
+            return {"T": [None, *_log_spaced(1, min(n_observed // 4, _MAX_QUEUE_WINDOW))]}
         case hurstcast.MRWVolatilityForecaster():
-            # T is the correlation length, which can exceed the data; the kernel needs it to.
-            shortest = 2 * (part.window or n) if part.method == "kernel" else 20
-            return {"T": [None, *_spread(shortest, max(4 * n, 20 * shortest))]}
+            return _mrw_grid(model, n_observed)
         case hurstcast.ARFIMAForecaster():
-            d = None if part.order is None else part.order[1]
-            pairs = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (5, 0)]
-            return {"order": [(p, d, q) for p, q in pairs if 15 * (p + q) <= n]}
+            d = None if model.order is None else model.order[1]
+            most_coefficients = n_observed // _ROWS_PER_ARMA_COEFFICIENT
+            return {"order": [(p, d, q) for p, q in _ARMA_ORDERS if p + q <= most_coefficients]}
         case hurstcast.HARForecaster():
-            cascades = [(1,), (1, 5), (1, 5, 22), (1, 7, 28), (1, 5, 22, 66)]
-            lags = [each for each in cascades if each == (1,) or 5 * each[-1] <= n]
+            longest_lag = max(n_observed // _ROWS_PER_HAR_LAG, 1)
+            lags = [cascade for cascade in _HAR_LAGS if cascade[-1] <= longest_lag]
             return {"lags": lags, "log": [False, True]} if is_positive else {"lags": lags}
+    # `AutoLongMemoryForecaster` makes its other choices itself.
     return {"transform": [None, "sqrt", "log"] if is_positive else [None]}
 
 
-def _fou_grid(part: hurstcast.FOUForecaster, n: int) -> Grid:
-    """`T` matters only to the two-step estimators. Kalemkerian found 5 to 15 best on 200 values."""
-    grid: Grid = {} if part.lambdas is not None else {"order": [1, 2]}
-    lengths = _spread(max(n**0.5 / 4, 1), 2 * n**0.5)
-    if part.method in ("two-step", "moments"):
-        return {"T": lengths, **grid}
-    if part.method == "auto" and part.nugget == 0:
-        return {"T": [None, *lengths], **grid}
-    return grid or {"T": [part.T]}
+def _fou_grid(model: hurstcast.FOUForecaster, n_observed: int) -> Grid:
+    """Return the grid of the order and of `T`, which matters only to the two-step estimators.
+
+    `T` runs from √n/4 to 2√n. On 200 values that takes in 5 to 15, which Kalemkerian found best.
+    """
+    orders: Grid = {} if model.lambdas is not None else {"order": [1, 2]}
+    lengths = _log_spaced(max(n_observed**0.5 / 4, 1), 2 * n_observed**0.5)
+    if model.method in ("two-step", "moments"):
+        return {"T": lengths, **orders}
+    if model.method == "auto" and model.nugget == 0:
+        return {"T": [None, *lengths], **orders}
+    return orders or {"T": [model.T]}
 
 
-def _spread(low: float, high: float) -> list[int]:
-    """Whole numbers, evenly spaced on a log scale."""
-    return sorted({round(x) for x in np.geomspace(low, high, _N_VALUES)}) if high >= low else []
+def _mrw_grid(model: hurstcast.MRWVolatilityForecaster, n_observed: int) -> Grid:
+    """Return the grid of the correlation length `T`, which may well exceed the data.
+
+    The kernel method needs it to exceed the window, so there the grid starts at two windows. It
+    reaches four times the length of the data, and spans a factor of at least 20.
+    """
+    is_kernel = model.method == "kernel"
+    shortest = 2 * (model.window or n_observed) if is_kernel else _MIN_CORRELATION_LENGTH
+    return {"T": [None, *_log_spaced(shortest, max(4 * n_observed, 20 * shortest))]}
+
+
+def _log_spaced(low: float, high: float) -> list[int]:
+    """Return distinct whole numbers from `low` to `high`, evenly spaced on a log scale."""
+    if high < low:
+        return []
+    return sorted({round(value) for value in np.geomspace(low, high, _N_VALUES_OF_T)})

@@ -1,0 +1,90 @@
+"""What a rolling backtest asks of a forecaster, and what it gets back.
+
+An origin is the point from which a forecast is made, given as the number of rows seen so far. Step
+1 from the origin 100 is therefore the row at position 100.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
+
+POINT, VARIANCE, FIRST_QUANTILE = 0, 1, 2
+"""The positions of the statistics of one forecast, along the last axis of `Outcome.forecasts`."""
+
+
+@dataclass(frozen=True)
+class BacktestPlan:
+    """Where the origins are, and what is asked at each. All the series share one plan.
+
+    Attributes
+    ----------
+    steps : tuple of int
+        The steps to forecast from each origin, in increasing order.
+    n_origins : int
+        How many origins each series has.
+    stride : int
+        The number of rows from one origin to the next.
+    window : int or None
+        How many rows a fit sees. None means all those up to its origin.
+    refit_every : int
+        The forecaster is fitted at every so many origins, and only updated at those in between.
+        With 0 it is fitted at the first alone.
+    levels : tuple of float
+        The levels of the quantiles to ask for, in increasing order.
+    wants_variance : bool
+        Whether to ask for the predictive variance.
+    """
+
+    steps: tuple[int, ...]
+    n_origins: int
+    stride: int = 1
+    window: int | None = None
+    refit_every: int = 1
+    levels: tuple[float, ...] = ()
+    wants_variance: bool = False
+
+    @property
+    def n_statistics(self) -> int:
+        """How many numbers make up one forecast: the point, the variance and the quantiles."""
+        return FIRST_QUANTILE + len(self.levels)
+
+    @property
+    def overlap(self) -> int:
+        """How many neighbouring origins forecast across the same row, and so share its error."""
+        return -(-self.steps[-1] // self.stride)  # rounded up
+
+    def origins(self, n_rows: int) -> range:
+        """Return the origins in a series. The last step from the last origin is its last row."""
+        last = n_rows - self.steps[-1]
+        return range(last - (self.n_origins - 1) * self.stride, last + 1, self.stride)
+
+    def window_start(self, origin: Any) -> Any:
+        """Return the position of the first row that a fit sees, for one origin or an array."""
+        return np.maximum(origin - (self.window or origin), 0)
+
+
+@dataclass(eq=False)
+class Outcome:
+    """The result of running one forecaster on one series.
+
+    Attributes
+    ----------
+    forecasts : array of shape (n_origins, n_steps, n_statistics)
+        The point forecast, the variance, and the quantile at each of the plan's levels. Any that
+        was not asked for, or that the forecaster does not give, is NaN.
+    error : Exception or None
+        What the forecaster raised, if it failed.
+    warnings : list of Caveat
+        The warnings of hurstcast that arose on the way. They have not been issued yet.
+    seconds : float
+        The time taken. Series that ran in one job get equal shares of its time.
+    """
+
+    forecasts: FloatArray
+    error: Exception | None = None
+    warnings: list[Caveat] = field(default_factory=list)
+    seconds: float = 0.0
