@@ -61,21 +61,22 @@ def test_simulated_parameters_are_recovered():
         FOUForecaster(T=100, order=2, bounds=(0.01, 5)).fit(path)
         for path in process.simulate(10_000, 20, step=0.01, random_state=0)
     ]
-    found = np.mean([(fit.hurst_, fit.sigma_, *fit.lambdas_) for fit in fits], axis=0)
-    assert_allclose(found, [0.4, 1.5, 0.8], rtol=0.07)
+    estimated = np.mean([(fit.hurst_, fit.sigma_, *fit.lambdas_) for fit in fits], axis=0)
+    assert_allclose(estimated, [0.4, 1.5, 0.8], rtol=0.07)
 
 
 def plain_two_step(y, T, order):
     """The talk's estimator of one repeated rate, from its formulas and a grid."""
     n, step, centred = len(y), T / len(y), y - y.mean()
-    taps = np.array(
+    coefficients = np.array(
         [0.4829629131445341, -0.8365163037378077, 0.2241438680420134, 0.1294095225512603]
     )
     fine, coarse = (
-        np.mean(np.correlate(y, each) ** 2) for each in (taps, np.kron(taps, [1, 0])[:-1])
+        np.mean(np.correlate(y, each) ** 2)
+        for each in (coefficients, np.kron(coefficients, [1, 0])[:-1])
     )
     hurst, lags = np.log2(coarse / fine) / 2, abs(np.arange(4)[:, None] - np.arange(4))
-    variance = -2 * fine / (taps @ (step * lags) ** (2 * hurst) @ taps)
+    variance = -2 * fine / (coefficients @ (step * lags) ** (2 * hurst) @ coefficients)
     x, rates = step * np.arange(1, n + 1), np.geomspace(0.01, 1.5, 1000)[:, None]
     power = T / (2 * np.pi) * np.abs(np.exp(1j * np.outer(x, x)) @ centred / n) ** 2
     density = variance * math.gamma(2 * hurst + 1) * np.sin(np.pi * hurst) / (2 * np.pi)
@@ -86,7 +87,7 @@ def plain_two_step(y, T, order):
 
 def test_inside_the_bounds_each_order_has_its_own_rate():
     y = FractionalOrnsteinUhlenbeck(0.4, (0.6, 0.6)).simulate(1500, step=0.04, random_state=0)
-    found = [FOUForecaster(T=60, order=order).fit(y).lambdas_[0] for order in (1, 2, 3)]
-    assert_allclose(found, [plain_two_step(y, 60, order) for order in (1, 2, 3)], rtol=0.005)
-    assert 1.45 > found[0] > 1.15 * found[1] > 1.15**2 * found[2] > 0.1
-    assert np.argmin(abs(np.array(found) - 0.6)) == 1
+    estimated = [FOUForecaster(T=60, order=order).fit(y).lambdas_[0] for order in (1, 2, 3)]
+    assert_allclose(estimated, [plain_two_step(y, 60, order) for order in (1, 2, 3)], rtol=0.005)
+    assert 1.45 > estimated[0] > 1.15 * estimated[1] > 1.15**2 * estimated[2] > 0.1
+    assert np.argmin(abs(np.array(estimated) - 0.6)) == 1
