@@ -1,4 +1,9 @@
-"""Minimisation over a box."""
+"""Minimisation within bounds: many quasi-Newton searches at once, and a search in one dimension.
+
+`minimise` runs a projected BFGS method. It advances all its searches together, so that the
+objective is evaluated on one array of points, but no search depends on another. It starts from the
+Fisher information, and so takes a third of the evaluations of SciPy's bounded methods.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,13 +13,20 @@ from scipy.optimize import minimize_scalar
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
-Loss = Callable[[float], float]
 Objective = Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray]]
-"""Takes points and the searches that they belong to, a row each; returns values and gradients."""
+"""Takes the points (n_active, n_parameters) of the searches that are still active, and the rising
+indices (n_active,) of those searches. Returns their losses and the gradients of those losses."""
 
-_MAX_EVALUATIONS = 150
-_MAX_FAILURES = 12
-_LONGEST_STEP = 0.25  # of the box's width
+# These safeguards are round numbers chosen by judgement. They trade time against reliability.
+_MAX_STEPS = 150  # a search that has not converged by then returns its best point
+_MAX_FAILURES = 12  # a search stops after this many steps in a row that do not lower its loss
+_BACKTRACKING_FACTOR = 3  # each failure divides the next step by this
+_MAX_STEP_SHARE = 0.25  # the longest step in any parameter, as a share of the box's width
+# Added to the initial curvature, in units of 1 / width², so that it is positive definite.
+_MIN_CURVATURE = 0.1
+
+# The relative ridge that keeps a matrix solvable where its parameters differ vastly in scale.
+_RIDGE = 1e-12
 
 
 def minimise(
@@ -25,80 +37,107 @@ def minimise(
     upper: FloatArray,
     tolerance: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """Many searches at once, a row each, until the gain left in each is `tolerance`.
+    """Run one bounded search from each start, and return the final points and their losses.
 
-    Each is a projected BFGS that starts from its Fisher `information`, which takes a third of the
-    evaluations of SciPy's bounded methods. No search depends on the others.
+    The `starts` and the bounds have shape (n_searches, n_parameters). The `information`, of shape
+    (n_searches, n_parameters, n_parameters), is the first guess at each Hessian. A search ends when
+    a Newton step promises to lower its loss by no more than `tolerance`.
     """
     widths = np.where(upper > lower, upper - lower, 1.0)
-    points, rows = starts.copy(), np.arange(len(starts))
-    curvature = information + np.eye(starts.shape[1]) * (0.1 / widths**2)[:, None]
-    values, gradients = objective(points, rows)
-    n_failures = np.zeros(len(rows))  # each cuts the next step to a third
-    for _ in range(_MAX_EVALUATIONS):
-        point, gradient, low, high = points[rows], gradients[rows], lower[rows], upper[rows]
-        step = _newton_steps(curvature[rows], gradient, point <= low, point >= high)
-        gains = -(gradient * step).sum(axis=1) / 2
-        goes_on = (gains > tolerance) & (n_failures[rows] < _MAX_FAILURES)
-        if not goes_on.any():
+    points, active = starts.copy(), np.arange(len(starts))
+    curvature = information + np.eye(starts.shape[1]) * (_MIN_CURVATURE / widths**2)[:, None]
+    losses, gradients = objective(points, active)
+    n_failures = np.zeros(len(starts))
+    for _ in range(_MAX_STEPS):
+        # Propose a Newton step for each active search, and retire those that are done.
+        point, gradient, low, high = points[active], gradients[active], lower[active], upper[active]
+        step = _newton_steps(curvature[active], gradient, point <= low, point >= high)
+        expected_gains = -(gradient * step).sum(axis=1) / 2
+        continues = (expected_gains > tolerance) & (n_failures[active] < _MAX_FAILURES)
+        if not continues.any():
             break
-        length = np.abs(step / widths[rows]).max(axis=1) / _LONGEST_STEP
-        step /= (np.maximum(length, 1.0) * 3 ** n_failures[rows])[:, None]
-        rows, trials = rows[goes_on], np.clip(point + step, low, high)[goes_on]
-        trial_values, trial_gradients = objective(trials, rows)
-        is_lower = trial_values < values[rows]
-        n_failures[rows] = np.where(is_lower, 0, n_failures[rows] + 1)
-        moved, trials, trial_gradients = rows[is_lower], trials[is_lower], trial_gradients[is_lower]
-        changes = trial_gradients - gradients[moved]
-        curvature[moved] = _updated(curvature[moved], trials - points[moved], changes)
-        points[moved], gradients[moved] = trials, trial_gradients
-        values[moved] = trial_values[is_lower]
-    return points, values
+
+        # Shorten the steps that are too long or have failed, and try them.
+        excess_length = np.abs(step / widths[active]).max(axis=1) / _MAX_STEP_SHARE
+        backtracking = _BACKTRACKING_FACTOR ** n_failures[active]
+        step /= (np.maximum(excess_length, 1.0) * backtracking)[:, None]
+        active, trials = active[continues], np.clip(point + step, low, high)[continues]
+        trial_losses, trial_gradients = objective(trials, active)
+        is_lower = trial_losses < losses[active]
+        n_failures[active] = np.where(is_lower, 0, n_failures[active] + 1)
+
+        # Accept the steps that lowered the loss, and learn the curvature from them.
+        moved = active[is_lower]
+        new_points, new_gradients = trials[is_lower], trial_gradients[is_lower]
+        curvature[moved] = _bfgs_update(
+            curvature[moved], new_points - points[moved], new_gradients - gradients[moved]
+        )
+        points[moved], gradients[moved] = new_points, new_gradients
+        losses[moved] = trial_losses[is_lower]
+    return points, losses
 
 
 def refine(
-    loss: Loss, grid: FloatArray, scanned: FloatArray, tolerance: float, is_exact: bool = True
+    loss: Callable[[float], float],
+    grid: FloatArray,
+    scanned: FloatArray,
+    tolerance: float,
+    is_exact: bool = True,
 ) -> float:
-    """In one dimension: Brent's search on either side of the best point of a scanned grid.
+    """Return the minimiser of a function of one variable, given its `scanned` values on a grid.
 
-    Unless the scan `is_exact`, the grid is first walked downhill on the true loss.
+    Brent's method searches between the neighbours of the best grid point, to within `tolerance` in
+    the variable. Unless the scan `is_exact`, the grid is first walked downhill on the true `loss`.
     """
     points, best = grid.tolist(), int(scanned.argmin())
-    at = cache(lambda number: scanned[number] if is_exact else loss(points[number]))
+    loss_at = cache(lambda index: scanned[index] if is_exact else loss(points[index]))
     while True:
         left, right = max(best - 1, 0), min(best + 1, len(points) - 1)
-        if (lowest := min((best, left, right), key=at)) == best:
+        lowest = min((best, left, right), key=loss_at)
+        if lowest == best:
             break
         best = lowest
-    found = minimize_scalar(
+    brent = minimize_scalar(
         loss, bounds=(points[left], points[right]), options={"xatol": tolerance}
     )
-    return float(found.x if found.fun < at(best) else points[best])
+    return float(brent.x if brent.fun < loss_at(best) else points[best])
 
 
 def _newton_steps(
     curvature: FloatArray, gradient: FloatArray, at_lower: BoolArray, at_upper: BoolArray
 ) -> FloatArray:
-    """The Newton step in those parameters that a bound does not block."""
-    free = ~(at_lower & (gradient >= 0) | at_upper & (gradient <= 0))
-    # The ridge keeps a matrix solvable where its parameters differ vastly in scale.
+    """Return each search's Newton step, which is zero in the parameters that a bound blocks.
+
+    A parameter at a bound is blocked if the gradient or the step would take it outside. Blocking
+    one changes the step in the others, so the step is solved again until none is newly blocked.
+    """
+    is_free = ~(at_lower & (gradient >= 0) | at_upper & (gradient <= 0))
     identity = np.eye(gradient.shape[1])
-    curvature = curvature * (1 + 1e-12 * identity)
+    curvature = curvature * (1 + _RIDGE * identity)
     while True:
-        matrices = np.where(free[:, :, None] & free[:, None], curvature, identity)
-        step = -np.linalg.solve(matrices, (gradient * free)[..., None])[..., 0]
-        blocked = free & (at_lower & (step < 0) | at_upper & (step > 0))
-        if not blocked.any():
+        matrices = np.where(is_free[:, :, None] & is_free[:, None], curvature, identity)
+        step = -np.linalg.solve(matrices, (gradient * is_free)[..., None])[..., 0]
+        is_blocked = is_free & (at_lower & (step < 0) | at_upper & (step > 0))
+        if not is_blocked.any():
             return step
-        free &= ~blocked
+        is_free &= ~is_blocked
 
 
-def _updated(curvature: FloatArray, move: FloatArray, change: FloatArray) -> FloatArray:
-    """The BFGS update, with Powell's damping to keep the matrices positive definite."""
-    expected = (curvature @ move[..., None])[..., 0]
-    predicted = np.maximum((move * expected).sum(axis=1), 1e-300)[:, None]
-    seen = (move * change).sum(axis=1)[:, None]
-    share = np.minimum(0.8 * predicted / np.maximum(predicted - seen, 0.1 * predicted), 1.0)
-    change, seen = share * change + (1 - share) * expected, np.maximum(seen, 0.2 * predicted)
-    gained = change[:, :, None] * (change / seen)[:, None]
-    return curvature + gained - expected[:, :, None] * (expected / predicted)[:, None]
+def _bfgs_update(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
+    """Return each search's curvature matrix after a `step` that made its gradient `change`.
+
+    With B the matrix, s the step and y the change, this is B + y yᵀ / sᵀy − Bs (Bs)ᵀ / sᵀBs.
+    Powell's damping keeps it positive definite: where sᵀy is below 0.2 sᵀBs, his usual threshold,
+    y is mixed with Bs until it reaches that.
+    """
+    expected_change = (curvature @ step[..., None])[..., 0]  # Bs
+    predicted = np.maximum((step * expected_change).sum(axis=1), 1e-300)[:, None]  # sᵀBs
+    observed = (step * change).sum(axis=1)[:, None]  # sᵀy
+    # The floor only avoids dividing by zero: wherever it applies, the share is 1 anyway.
+    shortfall = np.maximum(predicted - observed, 0.1 * predicted)
+    share = np.minimum(0.8 * predicted / shortfall, 1.0)
+    change = share * change + (1 - share) * expected_change
+    observed = np.maximum(observed, 0.2 * predicted)
+    added = change[:, :, None] * (change / observed)[:, None]
+    removed = expected_change[:, :, None] * (expected_change / predicted)[:, None]
+    return curvature + added - removed
