@@ -1,4 +1,8 @@
-"""Candidates that follow a trend: the Theta method, and a damped trend."""
+"""Candidates that follow a trend: the Theta method, and a damped trend.
+
+Both are exponential smoothing in structural form: a random walk, plus white noise, plus either a
+fixed drift or a slope that reverts to zero. The likelihood gives the variances of those parts.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -12,11 +16,17 @@ from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian.batched_spectrum import VarianceComponents
-from hurstcast.estimation._gaussian.reml import fit_gaussians
+from hurstcast.estimation._gaussian.fit import fit_gaussians
+from hurstcast.estimation._gaussian.search import SearchMethod
 from hurstcast.estimation._gaussian.search_space import EstimationProblem, SearchSpace
 from hurstcast.processes._damped_trend import DampedTrendIncrements
 
-_LOG_BOUNDS = (-7.0, 7.0)
+# The logarithms of variances over that of the random walk's step, all placed by judgement. At the
+# bounds one part has about a thousand times the variance of another.
+_LOG_VARIANCE_BOUNDS = (-7.0, 7.0)
+_STARTING_LOG_NOISES, _STARTING_LOG_SLOPES = (-2.0, 1.0, 4.0), (-4.0, -1.0, 2.0)
+# The Theta method's slope has no variance, so any valid damping will do for it.
+_UNUSED_DAMPING = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,27 +38,30 @@ class TrendModel(Model):
     """
 
     damping: float | None
-    method: str = "auto"
+    method: SearchMethod = "auto"
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
-        shape = _TrendSpectrum(1 if self.damping is None else 2, self.damping or 0.5)
-        starts = np.array(list(product([-2.0, 1.0, 4.0], [-4.0, -1.0, 2.0])))[:, : shape.count]
-        lower, upper = np.full(shape.count, _LOG_BOUNDS[0]), np.full(shape.count, _LOG_BOUNDS[1])
-        drifts = [0.0 if self.damping else _slope(sample) / 2 for sample in samples]
-        tasks = []
+        n_parameters = 1 if self.damping is None else 2
+        spectrum = _TrendSpectrum(n_parameters, self.damping or _UNUSED_DAMPING)
+        grid = np.array(list(product(_STARTING_LOG_NOISES, _STARTING_LOG_SLOPES)))
+        starts = [grid[:, :n_parameters]]
+        lower, upper = (np.full(n_parameters, bound) for bound in _LOG_VARIANCE_BOUNDS)
+        drifts = [0.0 if self.damping else _least_squares_slope(sample) / 2 for sample in samples]
+        problems = []
         for sample, drift in zip(samples, drifts, strict=True):
             trend = Trend(integrated=True, drift=drift)
-            family = SearchSpace(shape.build, lower, upper, [starts], trend, shape=shape)
-            tasks.append(EstimationProblem([family], sample.values, sample.regressors))
-        estimates = [found.estimate for found in fit_gaussians(tasks, self.method)]
+            space = SearchSpace(spectrum.build, lower, upper, starts, trend, spectrum=spectrum)
+            problems.append(EstimationProblem([space], sample.values, sample.regressors))
+        estimates = [result.estimate for result in fit_gaussians(problems, self.method)]
         fits: list[Fit] = []
         for sample, drift, estimate in zip(samples, drifts, estimates, strict=True):
-            process = shape.build(estimate.parameters)
+            process = spectrum.build(estimate.parameters)
             fits.append(TrendFit(sample=sample, drift=drift, sigma=estimate.scale, **vars(process)))
         return fits
 
 
-def _slope(sample: Sample) -> float:
+def _least_squares_slope(sample: Sample) -> float:
+    """Return the slope per step of the least-squares line through the observed values."""
     time = np.flatnonzero(~np.isnan(sample.values))
     time = time - time.mean()
     centred = sample.observed - sample.observed.mean()
@@ -57,16 +70,18 @@ def _slope(sample: Sample) -> float:
 
 @dataclass(frozen=True)
 class _TrendSpectrum(VarianceComponents):
-    """A random walk, noise and, if `count` is 2, a slope."""
+    """The increments of a random walk, plus noise and, with two parameters, a damped slope."""
 
-    damping: float
+    damping: float  # the factor by which the slope fades at each step
 
-    def at(self, variances: list[float], of_increments: bool = False) -> DampedTrendIncrements:
+    def process(self, variances: list[float], of_increments: bool = False) -> DampedTrendIncrements:
+        """Return the increments in either case, because the trend is integrated already."""
         slope = variances[1] if len(variances) > 1 else 0.0
         return DampedTrendIncrements(variances[0], slope, self.damping)
 
-    def build(self, logs: FloatArray) -> DampedTrendIncrements:
-        return self.at(np.exp(logs).tolist())
+    def build(self, log_variances: FloatArray) -> DampedTrendIncrements:
+        """Return the process at one point of the search space."""
+        return self.process(np.exp(log_variances).tolist())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,15 +90,15 @@ class TrendFit(GaussianFit):
 
     kind: ClassVar[str] = "trend"
 
-    noise: float
-    slope: float
-    damping: float
-    drift: float
-    sigma: float
+    noise: float  # the variance of the white noise, over that of the random walk's step
+    slope: float  # the variance of the slope, in the same unit; zero for the Theta method
+    damping: float  # the factor by which the slope fades at each step
+    drift: float  # the fixed change per step; zero for a damped trend
+    sigma: float  # the standard deviation of the random walk's step
 
     @property
     def n_estimated(self) -> int:
-        """The scale, the noise, and the slope's variance or the drift."""
+        """Three parameters: the scale, the noise, and the slope's variance or the drift."""
         return 3
 
     def _build(self) -> GaussianModel:

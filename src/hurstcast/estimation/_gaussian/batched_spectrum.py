@@ -1,7 +1,11 @@
-"""Spectra and covariances at many points of a family at once, with their slopes.
+"""Spectra and autocovariances at many points of a search space at once, with their Jacobians.
 
-A result has a row for each point. Along its second axis come the value, and then the derivative by
-each parameter.
+A model supplies them in closed form by subclassing `BatchedSpectrum`. For one that does not, the
+functions at the end build the processes one by one and take finite differences.
+
+Points have shape (n_points, n_parameters). A result has shape (n_points, 1 + n_parameters, ...):
+along its second axis comes the value, and then the derivative by each parameter. If the Jacobian is
+not asked for, that axis has length 1.
 """
 
 from collections.abc import Callable
@@ -13,105 +17,126 @@ import numpy as np
 from hurstcast._typing import FloatArray
 from hurstcast.processes._stationary import StationaryProcess
 
-_DIFFERENCE = 1e-6
+# The step of a forward difference, which balances truncation against rounding. It is a round number
+# chosen by judgement, for parameters of order 1.
+_DIFFERENCE_STEP = 1e-6
 
 
-class Coefficients(NamedTuple):
-    """Those of the spectra (numerator · table) / (denominator · table) × exp(memory × last row)."""
+class SpectrumCoefficients(NamedTuple):
+    """The coefficients that give spectra from a basis of functions of the frequency.
 
-    numerator: FloatArray
-    denominator: FloatArray | None = None
-    memory: FloatArray | None = None
+    The spectrum is (numerator @ basis) / (denominator @ basis) × exp(memory × basis[-1]). A part
+    that is None is left out.
+    """
+
+    numerator: FloatArray  # (n_points, 1 + n_parameters, n_basis)
+    denominator: FloatArray | None = None  # (n_points, 1 + n_parameters, n_basis)
+    memory: FloatArray | None = None  # (n_points, 1 + n_parameters)
 
 
 @dataclass(frozen=True)
 class BatchedSpectrum:
-    """Series whose families have equal shapes are searched together.
+    """A model's spectra and autocovariances, computed for many points as one array.
 
-    The spectra come from `coefficients` times a `table` of the frequencies, so series of different
-    lengths share all but that product.
+    A spectrum is split into a `basis` that depends only on the frequencies, and `coefficients` that
+    depend only on the parameters, so series of different lengths share all but their product.
+    Series whose search spaces have equal instances of this class are searched in one batch.
     """
 
-    def table(self, frequencies: FloatArray) -> FloatArray:
-        """A column for each frequency."""
+    def basis(self, frequencies: FloatArray) -> FloatArray:
+        """Return the basis functions at these frequencies, as (n_basis, n_frequencies)."""
         raise NotImplementedError
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
-        """What to multiply the table by."""
+    def coefficients(self, points: FloatArray, with_jacobian: bool) -> SpectrumCoefficients:
+        """Return the coefficients of the basis at each point."""
         raise NotImplementedError
 
-    def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
-        """The autocovariances of the series or of its increments, with their slopes."""
+    def autocovariances(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
+        """Return the autocovariances of the series or of its increments, with their Jacobians.
+
+        The shape is (n_points, 1 + n_parameters, n_lags).
+        """
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class VarianceComponents(BatchedSpectrum):
-    """A sum of independent parts. The parameters are the log variances of all but the first."""
+    """A sum of independent processes, of which only the variances are unknown.
 
-    count: int
+    The first component has a fixed variance. The parameters are the log variances of the others.
+    The basis has the spectrum of each component, so a subclass need only supply `process`.
+    """
 
-    def at(self, variances: list[float], of_increments: bool = False) -> StationaryProcess:
-        """The sum with these variances."""
+    n_parameters: int
+
+    def process(self, variances: list[float], of_increments: bool = False) -> StationaryProcess:
+        """Return the sum, or its increments, with these variances of the later components."""
         raise NotImplementedError
 
-    def table(self, frequencies: FloatArray) -> FloatArray:
-        return self._parts(lambda variances: self.at(variances).spectral_density(frequencies))
+    def basis(self, frequencies: FloatArray) -> FloatArray:
+        return self._by_component(lambda process: process.spectral_density(frequencies), False)
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
-        return Coefficients(self._variances(points, slopes))
+    def coefficients(self, points: FloatArray, with_jacobian: bool) -> SpectrumCoefficients:
+        return SpectrumCoefficients(self._variances(points, with_jacobian))
 
-    def _variances(self, points: FloatArray, slopes: bool) -> FloatArray:
-        pattern = np.eye(self.count + 1 if slopes else 1, self.count + 1)
+    def autocovariances(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
+        parts = self._by_component(lambda process: process.autocovariance(n_lags), of_increments)
+        return self._variances(points, with_jacobian=True) @ parts
+
+    def _variances(self, points: FloatArray, with_jacobian: bool) -> FloatArray:
+        """Return the components' variances, as (n_points, 1 + n_parameters, n_components)."""
+        n_components = self.n_parameters + 1
+        # The derivative by a log variance is that variance for its component, and zero elsewhere.
+        pattern = np.eye(n_components if with_jacobian else 1, n_components)
         pattern[0] = 1.0
         return np.exp(np.column_stack([np.zeros(len(points)), points]))[:, None] * pattern
 
-    def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
-        parts = self._parts(lambda x: self.at(x, of_increments).autocovariance(n_lags))
-        return self._variances(points, True) @ parts
+    def _by_component(
+        self, measure: Callable[[StationaryProcess], FloatArray], of_increments: bool
+    ) -> FloatArray:
+        """Return a spectrum or an autocovariance for each component alone, one in each row.
 
-    def _parts(self, function: Callable[[list[float]], FloatArray]) -> FloatArray:
-        parts = np.array(list(map(function, np.eye(self.count + 1, self.count, -1).tolist())))
+        The first component cannot be switched off, so it is subtracted from the other rows.
+        """
+        none_then_each = np.eye(self.n_parameters + 1, self.n_parameters, -1).tolist()
+        parts = np.array([measure(self.process(row, of_increments)) for row in none_then_each])
         parts[1:] -= parts[0]
         return parts
 
 
-def logarithms(spectra: FloatArray) -> FloatArray:
-    """Turn spectra and their slopes into those of their logarithms, in place."""
-    np.maximum(spectra[:, 0], 1e-300, out=spectra[:, 0])
-    spectra[:, 1:] /= spectra[:, :1]
-    np.log(spectra[:, 0], out=spectra[:, 0])
-    return spectra
-
-
-def differences(
-    function: Callable[[FloatArray], FloatArray], points: FloatArray, slopes: bool = True
-) -> FloatArray:
-    """A function that takes points and gives a row for each, with its forward differences."""
-    count = points.shape[1] if slopes else 0
-    shifted = points[:, None] + _DIFFERENCE * np.eye(count + 1, points.shape[1], -1)
-    results = function(shifted.reshape(len(points) * (count + 1), points.shape[1]))
-    results = results.reshape(len(points), count + 1, -1)
-    results[:, 1:] = (results[:, 1:] - results[:, :1]) / _DIFFERENCE
-    return results
-
-
-def spectra_one_by_one(
+def log_spectra_one_by_one(
     build: Callable[[FloatArray], StationaryProcess],
     points: FloatArray,
     frequencies: FloatArray,
-    slopes: bool = True,
+    with_jacobian: bool = True,
 ) -> FloatArray:
-    """The log spectra of a family that has no shape."""
-    return differences(
-        lambda rows: np.log([build(x).spectral_density(frequencies) for x in rows]), points, slopes
-    )
+    """Return the log spectrum of each `build(point)`, with a Jacobian by finite differences."""
+
+    def log_spectra(rows: FloatArray) -> FloatArray:
+        return np.log([build(point).spectral_density(frequencies) for point in rows])
+
+    return _with_forward_differences(log_spectra, points, with_jacobian)
 
 
-def lags_one_by_one(
+def autocovariances_one_by_one(
     build: Callable[[FloatArray], StationaryProcess], points: FloatArray, n_lags: int
 ) -> FloatArray:
-    """The autocovariances of a family that has no quicker way."""
-    return differences(
-        lambda rows: np.array([build(x).autocovariance(n_lags) for x in rows]), points
-    )
+    """Return the autocovariance of each `build(point)`, with a Jacobian by finite differences."""
+
+    def autocovariances(rows: FloatArray) -> FloatArray:
+        return np.array([build(point).autocovariance(n_lags) for point in rows])
+
+    return _with_forward_differences(autocovariances, points, with_jacobian=True)
+
+
+def _with_forward_differences(
+    function: Callable[[FloatArray], FloatArray], points: FloatArray, with_jacobian: bool
+) -> FloatArray:
+    """Evaluate a function that gives a row for each point, and append its forward differences."""
+    n_points, n_parameters = points.shape
+    n_evaluations = 1 + n_parameters if with_jacobian else 1
+    shifted = points[:, None] + _DIFFERENCE_STEP * np.eye(n_evaluations, n_parameters, -1)
+    results = function(shifted.reshape(n_points * n_evaluations, n_parameters))
+    results = results.reshape(n_points, n_evaluations, -1)
+    results[:, 1:] = (results[:, 1:] - results[:, :1]) / _DIFFERENCE_STEP
+    return results

@@ -1,7 +1,12 @@
-"""Restricted maximum likelihood, for any family and many series at once."""
+"""The second stage of estimation: restricted maximum likelihood (REML), from Whittle's optima.
 
-import math
-from collections.abc import Sequence
+The restricted likelihood is the exact Gaussian likelihood with the unknown mean, drift and
+regression coefficients integrated out. A missing value is treated as one more coefficient. The
+engine gives the loss and its gradient by each autocovariance, and the chain rule takes that to the
+parameters.
+"""
+
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,250 +14,168 @@ import numpy as np
 
 from hurstcast._batching import similar_batches
 from hurstcast._linalg.batched import padded, restricted_likelihoods
+from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaussian.optimiser import minimise
+from hurstcast.estimation._gaussian.search import OptimisationResult as OptimisationResult
+from hurstcast.estimation._gaussian.search import Search
 from hurstcast.estimation._gaussian.search_space import (
-    SIGNIFICANT,
     EstimationProblem,
     GaussianEstimate,
+    LocalOptimum,
     SearchSpace,
+    penalised_loss,
 )
-from hurstcast.estimation._gaussian.whittle import LocalOptimum, fit_whittle
 
-
-class _Effort(NamedTuple):
-    """Up to which length the likelihood finishes, and the gain that a search may leave.
-
-    `of_start` is for Whittle's search where the likelihood goes on, and `of_end` where it does not.
-    """
-
-    longest: float
-    of_start: float = 1e-3
-    of_end: float = 1e-7
-    of_likelihood: float = 1e-5
-
-
-# Beyond 2,000 values the two estimates forecast alike. The rough efforts serve the candidates of a
-# mixture, where a tenth of a standard error in a parameter is lost among the others.
-_EFFORTS = {
-    "whittle": _Effort(0),
-    "auto": _Effort(2000),
-    "ml": _Effort(math.inf),
-    "rough whittle": _Effort(0, of_end=5e-3),
-    "rough": _Effort(500, of_start=5e-2, of_end=5e-3, of_likelihood=5e-3),
-}
-_GAP_CELLS_TO_FINISH = 1_000_000  # missing values × rows
+# These four are round numbers chosen by judgement.
+# The most rows × missing values that REML accepts. One array of that size takes 160 MB.
 _MAX_GAP_CELLS = 20_000_000
-_SERIOUS = 4.0  # Whittle's contrast errs by less than this between two peaks
-_SAME_PEAK = 0.05  # the distance in any parameter
+# Whittle's contrast misjudges the difference in loss between two optima by less than this. A wider
+# margin would send more starts to REML.
+_WHITTLE_ERROR_MARGIN = 4.0
+# Two optima are the same one if no parameter differs by more than this.
+_SAME_OPTIMUM_DISTANCE = 0.05
+# The size of a batch's regression rows. Larger batches need fewer calls, but more memory.
 _BATCH_CELLS = 100_000
 
 
-class OptimisationResult(NamedTuple):
-    """The best member of a task's families, and whether "whittle" or "ml" found it.
+class _RemlRun(NamedTuple):
+    """One maximisation of the restricted likelihood: one series, from one start."""
 
-    Its `rivals` are the other peaks of the likelihood that it is not significantly above.
+    search: Search
+    start: LocalOptimum
+    space: SearchSpace  # the start's search space, differenced if the series is persistent
+    rows: FloatArray  # (1 + n_coefficients, n_values): the series, then the regression's design
+
+    @classmethod
+    def of(cls, search: Search, start: LocalOptimum) -> "_RemlRun":
+        """Set up the run of a search from one of its starts."""
+        space = start.space.differenced_if_persistent(search.problem.values)
+        return cls(search, start, space, _regression_rows(space.trend, search.problem))
+
+    @property
+    def batch_key(self) -> Hashable:
+        """What runs must have in common to be evaluated as one array."""
+        space = self.space
+        return space.spectrum or space, space.is_differenced, len(self.rows), self.search.effort
+
+
+def refine_by_reml(searches: list[Search]) -> list[Search]:
+    """Maximise the restricted likelihood from each search's next starts, and add the optima.
+
+    The first call on a search uses its promising starts, and a second call uses the rest.
     """
-
-    family: SearchSpace
-    estimate: GaussianEstimate
-    method: str
-    rivals: tuple[LocalOptimum, ...] = ()
-
-
-def fit_gaussian(
-    family: SearchSpace, values: FloatArray, regressors: FloatArray, method: str
-) -> tuple[GaussianEstimate, str]:
-    """`fit_gaussians` for one family on one series."""
-    return fit_gaussians([EstimationProblem([family], values, regressors)], method)[0][1:3]
+    runs = [_RemlRun.of(search, start) for search in searches for start in _next_starts(search)]
+    optima = {search: list(search.reml_optima) for search in searches}
+    keys, sizes = [run.batch_key for run in runs], [run.rows.size for run in runs]
+    for positions in similar_batches(keys, sizes, _BATCH_CELLS):
+        batch = [runs[position] for position in positions]
+        for run, estimate in zip(batch, _maximise(batch), strict=True):
+            optima[run.search].append(LocalOptimum(run.start.space, estimate))
+    return [replace(search, reml_optima=_best_first(optima[search])) for search in searches]
 
 
-def fit_gaussians(tasks: Sequence[EstimationProblem], method: str) -> list[OptimisationResult]:
-    """Whittle's contrast finds the basins. With "auto" the likelihood finishes on a short series.
+def _best_first(optima: list[LocalOptimum]) -> tuple[LocalOptimum, ...]:
+    """Return the optima in order of rising penalised loss."""
+    return tuple(sorted(optima, key=lambda optimum: penalised_loss(*optimum)))
 
-    On a ridge of the likelihood the last bits of the data would steer the search. So there it runs
-    on rounded multiples of their standard deviation, which are the same in any unit.
+
+def _next_starts(search: Search) -> list[LocalOptimum]:
+    """Return the promising starts or, once those are used, Whittle's other interior optima."""
+    _check_gaps_are_affordable(search)
+    promising = _promising_starts(search)
+    if not search.reml_optima:
+        return promising
+    untried = [optimum for optimum in search.whittle_optima if optimum not in promising]
+    return [optimum for optimum in untried if not optimum.is_at_bound]
+
+
+def _check_gaps_are_affordable(search: Search) -> None:
+    """Raise a ValueError if a regressor for each missing value would take too much memory."""
+    gap_cells = search.problem.gap_cells
+    if gap_cells <= _MAX_GAP_CELLS:
+        return
+    advice = "resample the series to a longer step"
+    if search.whittle_optima:
+        advice = 'use method="whittle"'
+    raise ValueError(
+        f"the exact likelihood takes at most {_MAX_GAP_CELLS:,} rows × missing values, "
+        f"and this series has {gap_cells:,}; {advice}"
+    )
+
+
+def _promising_starts(search: Search) -> list[LocalOptimum]:
+    """Return Whittle's best optimum and, on ridges, the distinct ones that are nearly as good."""
+    if not search.whittle_optima:
+        return [_default_start(search.problem.spaces[0])]
+    best, *others = search.whittle_optima
+    starts = [best]
+    if not search.problem.has_ridges:
+        return starts
+    loss_limit = penalised_loss(*best) + _WHITTLE_ERROR_MARGIN
+    for other in others:
+        is_nearly_as_good = other.estimate.loss + other.space.penalty < loss_limit
+        is_distinct = min(_distance(other, start) for start in starts) > _SAME_OPTIMUM_DISTANCE
+        if is_nearly_as_good and is_distinct:
+            starts.append(other)
+    return starts
+
+
+def _default_start(space: SearchSpace) -> LocalOptimum:
+    """Return the middle one of the first group of starts, with unit scale and information."""
+    group = space.starts[0]
+    point = group[len(group) // 2]
+    return LocalOptimum(space, GaussianEstimate(point, 1.0, np.eye(len(point))))
+
+
+def _distance(first: LocalOptimum, second: LocalOptimum) -> float:
+    """Return the largest difference between two optima in any one parameter."""
+    return np.abs(first.estimate.parameters - second.estimate.parameters).max(initial=0)
+
+
+def _regression_rows(trend: Trend, problem: EstimationProblem) -> FloatArray:
+    """Return the series and then a row for each unknown coefficient, differenced if integrated.
+
+    A gap is filled with an arbitrary value and gets an indicator row. Integrating out the
+    coefficient of that row is the same as not observing the value.
     """
-    units = [_unit(task) for task in tasks]
-    scaled = list(map(_in_units, tasks, units))
-    effort = _EFFORTS[method]
-    is_exact = [_takes_likelihood(task, effort) for task in tasks]
-    peaks = _whittle_peaks(scaled, is_exact, effort)
-    numbers = [number for number, found in peaks.items() if is_exact[number] or not found]
-    starts = [peaks[number] for number in numbers]
-    tops = _finish([scaled[number] for number in numbers], starts, effort.of_likelihood)
-    finished = dict(zip(numbers, tops, strict=True))
-    results = []
-    for number, (task, unit) in enumerate(zip(tasks, units, strict=True)):
-        (family, estimate), *others = finished.get(number) or peaks[number][:1]
-        rivals = tuple(peak for peak in others if peak[1].loss < estimate.loss + SIGNIFICANT)
-        family = task.families[scaled[number].families.index(family)]
-        estimate = replace(estimate, scale=family.scale or unit * estimate.scale)
-        results.append(
-            OptimisationResult(family, estimate, "ml" if number in finished else "whittle", rivals)
+    values, regressors, is_missing = problem.values, problem.regressors, np.isnan(problem.values)
+    if is_missing.any():
+        indicators = np.arange(len(values)) == np.flatnonzero(is_missing)[:, None]
+        regressors = np.vstack([np.where(is_missing, 0.0, regressors), indicators])
+        values = np.where(is_missing, values[~is_missing][0], values)
+    rows = trend.stack(values, regressors)
+    return trend.stationary(rows - trend.origin(rows))
+
+
+def _maximise(runs: list[_RemlRun]) -> list[GaussianEstimate]:
+    """Return the estimate at which each run ends. The runs share a key, and the longest is first.
+
+    An estimate keeps the information matrix of its start.
+    """
+    shared_space, tolerance = runs[0].space, runs[0].search.effort.reml_tolerance
+    lengths = np.array([run.rows.shape[1] for run in runs])
+    rows = padded([run.rows for run in runs])
+    fixed_scales = np.array([run.space.scale or np.nan for run in runs])
+    # The scale is profiled out of the loss, so the objective records it at each run's best point.
+    best_scales = np.array([run.start.estimate.scale for run in runs])
+    best_losses = np.full(len(runs), np.inf)
+
+    def objective(points: FloatArray, active: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Return the losses of the `active` runs, and their gradients by the parameters."""
+        longest = int(lengths[active[0]])
+        covariances = shared_space.autocovariances(points, longest + 1)
+        likelihoods = restricted_likelihoods(
+            covariances[:, 0], lengths[active], rows[active, :, :longest], fixed_scales[active]
         )
-    return results
+        is_best = likelihoods.losses < best_losses[active]
+        best_scales[active[is_best]] = likelihoods.scales[is_best]
+        best_losses[active[is_best]] = likelihoods.losses[is_best]
+        jacobians = covariances[:, 1:, :longest]
+        return likelihoods.losses, (jacobians @ likelihoods.gradients[..., None])[..., 0]
 
-
-def choose_families(tasks: Sequence[EstimationProblem]) -> list[SearchSpace]:
-    """The family with the least handicapped Whittle loss. A cost of 1 a parameter gives the AIC."""
-    return [
-        peaks[0][0] if peaks else task.families[0]
-        for task, peaks in zip(tasks, fit_whittle(tasks, 1e-2, False), strict=True)
-    ]
-
-
-def _unit(task: EstimationProblem) -> float:
-    if not task.families[0].has_ridges:
-        return 1.0
-    return float(task.values[~np.isnan(task.values)].std()) or 1.0
-
-
-def _in_units(task: EstimationProblem, unit: float) -> EstimationProblem:
-    def scaled(family: SearchSpace) -> SearchSpace:
-        mean, drift, scale = (
-            None if given is None else given / unit
-            for given in (family.trend.mean, family.trend.drift, family.scale)
-        )
-        return replace(family, trend=replace(family.trend, mean=mean, drift=drift), scale=scale)
-
-    first = task.families[0]
-    if not first.has_ridges:
-        return task
-    has_units = any([first.trend.mean, first.trend.drift, first.scale])
-    families = list(map(scaled, task.families)) if has_units else task.families
-    return EstimationProblem(families, (task.values / unit).round(10), task.regressors)
-
-
-def _whittle_peaks(
-    tasks: list[EstimationProblem], is_exact: list[bool], effort: _Effort
-) -> dict[int, list[LocalOptimum]]:
-    """By the task's number. Where the likelihood will finish, they need only be good starts."""
-    peaks = {}
-    for finishes, tolerance in ((False, effort.of_end), (True, effort.of_start)):
-        numbers = [number for number, exact in enumerate(is_exact) if exact == finishes]
-        searched = [_off_the_plateau(tasks[i]) if finishes else tasks[i] for i in numbers]
-        tops = fit_whittle(searched, tolerance, finishes)
-        for number, task, found in zip(numbers, searched, tops, strict=True):
-            original = dict(zip(task.families, tasks[number].families, strict=True))
-            peaks[number] = [(original[family], estimate) for family, estimate in found]
-    return peaks
-
-
-def _off_the_plateau(task: EstimationProblem) -> EstimationProblem:
-    families = [x if x.plateau is None else replace(x, lower=x.plateau) for x in task.families]
-    return replace(task, families=families)
-
-
-def _takes_likelihood(task: EstimationProblem, effort: _Effort) -> bool:
-    is_cheap = len(task.values) <= effort.longest and _gap_cells(task) <= _GAP_CELLS_TO_FINISH
-    return is_cheap or effort.longest == math.inf
-
-
-def _gap_cells(task: EstimationProblem) -> int:
-    return int(np.count_nonzero(np.isnan(task.values))) * len(task.values)
-
-
-def _finish(
-    tasks: list[EstimationProblem], peaks: list[list[LocalOptimum]], tolerance: float
-) -> list[list[LocalOptimum]]:
-    """Climb the likelihood from each task's serious peaks, and put the highest first."""
-    chosen = [_serious(task, found) for task, found in zip(tasks, peaks, strict=True)]
-    tops = _climb(tasks, chosen, tolerance)
-    others = list(map(_untried, peaks, chosen, tops))
-    return [
-        sorted(first + second, key=lambda peak: peak[0].handicapped(peak[1]))
-        for first, second in zip(tops, _climb(tasks, others, tolerance), strict=True)
-    ]
-
-
-def _untried(
-    peaks: list[LocalOptimum], tried: list[LocalOptimum], tops: list[LocalOptimum]
-) -> list[LocalOptimum]:
-    """A top on a bound means that the peak was Whittle's alone, so the others get a turn."""
-    if not all(family.is_cut_off(estimate) for family, estimate in tops):
-        return []
-    return [peak for peak in peaks if peak not in tried and not peak[0].is_cut_off(peak[1])]
-
-
-def _serious(task: EstimationProblem, peaks: list[LocalOptimum]) -> list[LocalOptimum]:
-    """The best peak; where the likelihood has ridges, also the others that are nearly as high."""
-    if _gap_cells(task) > _MAX_GAP_CELLS:
-        advice = 'use method="whittle"' if peaks else "resample the series to a longer step"
-        raise ValueError(
-            f"the exact likelihood takes at most {_MAX_GAP_CELLS:,} rows × missing values, "
-            f"and this series has {_gap_cells(task):,}; {advice}"
-        )
-    if not peaks:
-        family = task.families[0]
-        start = family.starts[0][len(family.starts[0]) // 2]
-        return [(family, GaussianEstimate(start, 1.0, np.eye(len(start))))]
-    kept = peaks[:1]
-    if not task.families[0].has_ridges:
-        return kept
-    limit = peaks[0][0].handicapped(peaks[0][1]) + _SERIOUS
-    for family, estimate in peaks[1:]:
-        gaps = [np.abs(estimate.parameters - other.parameters).max(initial=0) for _, other in kept]
-        if estimate.loss + family.cost < limit and min(gaps) > _SAME_PEAK:
-            kept.append((family, estimate))
-    return kept
-
-
-def _climb(
-    tasks: list[EstimationProblem], starts: list[list[LocalOptimum]], tolerance: float
-) -> list[list[LocalOptimum]]:
-    searches = [(number, *peak) for number, peaks in enumerate(starts) for peak in peaks]
-    suited = [family.suited_to(tasks[number].values) for number, family, _ in searches]
-    rows = list(map(_regression, suited, [tasks[number] for number, _, _ in searches]))
-    keys = [
-        (family.shape or family, family.is_differenced, len(each))
-        for family, each in zip(suited, rows, strict=True)
-    ]
-    tops: list[list[LocalOptimum]] = [[] for _ in tasks]
-    for batch in similar_batches(keys, [each.size for each in rows], _BATCH_CELLS):
-        firsts = [searches[i][2] for i in batch]
-        found = _maximise([suited[i] for i in batch], [rows[i] for i in batch], firsts, tolerance)
-        for number, estimate in zip(batch, found, strict=True):
-            tops[searches[number][0]].append((searches[number][1], estimate))
-    return tops
-
-
-def _regression(family: SearchSpace, task: EstimationProblem) -> FloatArray:
-    """The stationary series, and a row for each unknown coefficient."""
-    values, regressors, missing = task.values, task.regressors, np.isnan(task.values)
-    if missing.any():  # integrating out a coefficient for each gap is the same as not seeing it
-        indicators = np.arange(len(values)) == np.flatnonzero(missing)[:, None]
-        regressors = np.vstack([np.where(missing, 0.0, regressors), indicators])
-        values = np.where(missing, values[~missing][0], values)
-    rows = family.trend.stack(values, regressors)
-    return family.trend.stationary(rows - family.trend.origin(rows))
-
-
-def _maximise(
-    families: list[SearchSpace],
-    series: list[FloatArray],
-    starts: list[GaussianEstimate],
-    tolerance: float,
-) -> list[GaussianEstimate]:
-    """For families of one shape, with their longest series first."""
-    sizes = np.array([each.shape[1] for each in series])
-    rows = padded(series)
-    given = np.array([family.scale or np.nan for family in families])
-    scales, least = np.array([start.scale for start in starts]), np.full(len(starts), np.inf)
-
-    def objective(points: FloatArray, members: IntArray) -> tuple[FloatArray, FloatArray]:
-        longest = int(sizes[members[0]])
-        lags = families[0].lags(points, longest + 1)
-        found = restricted_likelihoods(
-            lags[:, 0], sizes[members], rows[members, :, :longest], given[members]
-        )
-        is_best = found.losses < least[members]
-        scales[members[is_best]] = found.scales[is_best]
-        least[members[is_best]] = found.losses[is_best]
-        return found.losses, (lags[:, 1:, :longest] @ found.gradients[..., None])[..., 0]
-
-    information = np.array([start.information for start in starts])
-    lower, upper = np.array([(family.lower, family.upper) for family in families]).swapaxes(0, 1)
-    points = np.array([start.parameters for start in starts])
-    points, losses = minimise(objective, points, information, lower, upper, tolerance)
-    return list(map(GaussianEstimate, points, scales.tolist(), information, losses.tolist()))
+    starts = np.array([run.start.estimate.parameters for run in runs])
+    information = np.array([run.start.estimate.information for run in runs])
+    lower, upper = np.array([(run.space.lower, run.space.upper) for run in runs]).swapaxes(0, 1)
+    ends, losses = minimise(objective, starts, information, lower, upper, tolerance)
+    return list(map(GaussianEstimate, ends, best_scales.tolist(), information, losses.tolist()))

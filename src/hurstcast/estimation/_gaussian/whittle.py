@@ -1,80 +1,138 @@
-"""Whittle's approximation to the Gaussian likelihood, for any family."""
+"""The first stage of estimation: Whittle's approximation to the Gaussian likelihood.
 
-from collections.abc import Callable, Sequence
+The periodogram's ordinates I are nearly independent exponentials whose means are the spectral
+density f. So the negative log likelihood is close to Σ (ln f + I / f), over the Fourier frequencies
+in (0, π). This module takes the periodograms and forms the batches; `whittle_contrast` minimises
+that sum. The same approximation gives the Fisher information, and so the standard errors.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hurstcast._batching import similar_batches
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._gaussian.batched_spectrum import spectra_one_by_one
+from hurstcast.estimation._gaussian.batched_spectrum import log_spectra_one_by_one
 from hurstcast.estimation._gaussian.periodogram import (
     GappedPeriodogram,
     Periodogram,
     frequency_bins,
     periodogram,
 )
+from hurstcast.estimation._gaussian.search import Effort, Search
 from hurstcast.estimation._gaussian.search_space import (
     EstimationProblem,
     GaussianEstimate,
+    LocalOptimum,
     SearchSpace,
     least_squares_residuals,
+    penalised_loss,
 )
-from hurstcast.estimation._gaussian.whittle_contrast import Contrast
+from hurstcast.estimation._gaussian.whittle_contrast import WhittleContrast
 from hurstcast.processes._stationary import StationaryProcess
 
-LocalOptimum = tuple[SearchSpace, GaussianEstimate]
+# The fewest observed residuals for a periodogram. Four give it a single ordinate.
+_MIN_RESIDUALS = 4
+# Power below this share of the residuals' sum of squares is taken for rounding error.
+_NEGLIGIBLE_POWER = 1e-20
+# The search spaces × frequency bins of a batch. Larger batches need fewer calls, but more memory.
+# It is a round number chosen by judgement.
+_BATCH_CELLS = 120_000
+# A singular information matrix has its eigenvalues raised to the first of these. Any variance over
+# the second then comes from such a flat direction, and is reported as infinite.
+_MIN_EIGENVALUE, _MAX_FINITE_VARIANCE = 1e-12, 1e6
 
-_FEWEST_VALUES = 4
-_BATCH_CELLS = 120_000  # families × frequencies
+
+class _WhittleRun(NamedTuple):
+    """The minimisation of the contrast of one series over one search space, from all its starts."""
+
+    position: int  # of the problem in the caller's list
+    space: SearchSpace  # as the problem gives it
+    searched_space: SearchSpace  # the same models, perhaps in a smaller box or differenced
+    periodogram: Periodogram
+    precedes_reml: bool  # whether the optima need only be good starts for REML
+
+    @property
+    def batch_key(self) -> Hashable:
+        """What runs must share to be evaluated as one array; unique if the run must go alone."""
+        spectrum = self.searched_space.spectrum
+        if spectrum is None or isinstance(self.periodogram, GappedPeriodogram):
+            return self.precedes_reml, id(self.searched_space), id(self.periodogram)
+        return self.precedes_reml, spectrum
 
 
-def fit_whittle(
-    tasks: Sequence[EstimationProblem], tolerance: float, goes_on: bool
-) -> list[list[LocalOptimum]]:
-    """The top of each peak of each task, best first; none without a usable periodogram.
+def fit_whittle(problems: Sequence[EstimationProblem], effort: Effort) -> list[Search]:
+    """Start a search for each problem, by finding the local optima of Whittle's contrast.
 
-    If a search `goes_on` from there, the estimates have the information at their own points.
+    There is one optimum for each group of starts in each search space, or none if the series has
+    no usable periodogram.
     """
-    owners, families, searched, spectra = [], [], [], []
-    for number, task in enumerate(tasks):
-        has_gaps, known = bool(np.isnan(task.values).any()), {}
-        is_fine = any(family.has_peaks for family in task.families)
-        # With gaps all the families must see the same series, or their losses would differ.
-        has_variance = all(family.has_variance for family in task.families)
-        for family in task.families:
-            own = family
-            if has_gaps:
-                own = replace(family, has_variance=has_variance).suited_to(task.values)
-            if own.trend not in known:
-                known[own.trend] = _usable_periodogram(own.trend, task, is_fine)
-            if (spectrum := known[own.trend]) is not None:
-                owners.append(number)
-                families.append(family)
-                searched.append(own)
-                spectra.append(spectrum)
-    keys = [
-        (id(family), id(spectrum))
-        if family.shape is None or isinstance(spectrum, GappedPeriodogram)
-        else family.shape
-        for family, spectrum in zip(searched, spectra, strict=True)
+    runs = [
+        run
+        for position, problem in enumerate(problems)
+        for run in _runs(position, problem, effort.includes_reml(problem))
     ]
-    peaks: list[list[LocalOptimum]] = [[] for _ in tasks]
-    for batch in similar_batches(keys, [len(each.power) for each in spectra], _BATCH_CELLS):
-        contrast = Contrast([searched[i] for i in batch], [spectra[i] for i in batch])
-        for member, estimate in contrast.peaks(tolerance, goes_on):
-            peaks[owners[batch[member]]].append((families[batch[member]], estimate))
-    return [sorted(each, key=lambda peak: peak[0].handicapped(peak[1])) for each in peaks]
+    endings: list[list[tuple[_WhittleRun, GaussianEstimate]]] = [[] for _ in problems]
+    keys, sizes = [run.batch_key for run in runs], [len(run.periodogram.power) for run in runs]
+    for positions in similar_batches(keys, sizes, _BATCH_CELLS):
+        batch = [runs[position] for position in positions]
+        precedes_reml = batch[0].precedes_reml
+        tolerance = effort.start_tolerance if precedes_reml else effort.whittle_tolerance
+        contrast = WhittleContrast(
+            [run.searched_space for run in batch], [run.periodogram for run in batch]
+        )
+        for index, estimate in contrast.local_minima(tolerance, update_information=precedes_reml):
+            run = batch[index]
+            endings[run.position].append((run, estimate))
+    return [
+        Search(problem, effort, _ranked_optima(ending))
+        for problem, ending in zip(problems, endings, strict=True)
+    ]
 
 
-def _usable_periodogram(trend: Trend, task: EstimationProblem, is_fine: bool) -> Periodogram | None:
-    noise = least_squares_residuals(trend, task.values, task.regressors)
-    seen = noise[~np.isnan(noise)]
-    if len(seen) < _FEWEST_VALUES:
+def _runs(position: int, problem: EstimationProblem, precedes_reml: bool) -> list[_WhittleRun]:
+    """Return a run for each search space of a problem in which the series has a periodogram."""
+    has_gaps = bool(np.isnan(problem.values).any())
+    needs_fine_bins = any(space.has_sharp_peaks for space in problem.spaces)
+    all_have_variance = all(space.has_variance for space in problem.spaces)
+    periodograms: dict[Trend, Periodogram | None] = {}
+    runs = []
+    for space in problem.spaces:
+        searched = space
+        if precedes_reml and space.lower_for_starts is not None:
+            searched = replace(searched, lower=space.lower_for_starts)
+        if has_gaps:
+            # All spaces difference the series or none does, so that their losses are comparable.
+            searched = replace(searched, has_variance=all_have_variance)
+            searched = searched.differenced_if_persistent(problem.values)
+        trend = searched.trend
+        if trend not in periodograms:
+            periodograms[trend] = _usable_periodogram(trend, problem, needs_fine_bins)
+        if (usable := periodograms[trend]) is not None:
+            runs.append(_WhittleRun(position, space, searched, usable, precedes_reml))
+    return runs
+
+
+def _usable_periodogram(trend: Trend, problem: EstimationProblem, fine: bool) -> Periodogram | None:
+    """Return the periodogram of the residuals, or None if they are too few or have no power."""
+    residuals = least_squares_residuals(trend, problem.values, problem.regressors)
+    observed = residuals[~np.isnan(residuals)]
+    if len(observed) < _MIN_RESIDUALS:
         return None
-    spectrum = periodogram(noise, is_fine)
-    return spectrum if spectrum.power @ spectrum.counts > 1e-20 * (seen @ seen) else None
+    binned = periodogram(residuals, fine)
+    has_power = binned.power @ binned.counts > _NEGLIGIBLE_POWER * (observed @ observed)
+    return binned if has_power else None
+
+
+def _ranked_optima(
+    endings: list[tuple[_WhittleRun, GaussianEstimate]],
+) -> tuple[LocalOptimum, ...]:
+    """Return the optima at which one problem's runs ended, by rising penalised loss."""
+    ranked = sorted(endings, key=lambda ending: penalised_loss(ending[0].searched_space, ending[1]))
+    return tuple(LocalOptimum(run.space, estimate) for run, estimate in ranked)
 
 
 def standard_errors(
@@ -83,15 +141,17 @@ def standard_errors(
     n: int,
     free_scale: bool,
 ) -> FloatArray:
-    """From the Fisher information in `n` values: for the parameters, then for the log scale.
+    """Return the standard errors of the `parameters` and then of the log scale, from `n` values.
 
-    They serve the Whittle and likelihood estimates alike. A parameter that the data do not
-    determine gets an infinite error.
+    They come from the Fisher information Σ ∇ln f ∇ln fᵀ, where f is the spectral density of
+    `build(parameters)`, and serve Whittle's and the likelihood's estimates alike. A parameter that
+    the data do not determine gets an infinite error. Without a `free_scale` the last error is zero.
     """
     _, frequencies, counts = frequency_bins(n)
-    slopes = spectra_one_by_one(build, parameters[None], frequencies)[0, 1:]
-    slopes = np.vstack([slopes, np.full((int(free_scale), len(counts)), 2.0)])
-    eigenvalues, vectors = np.linalg.eigh((slopes * counts) @ slopes.T)
-    variances = (vectors**2 / np.maximum(eigenvalues, 1e-12)).sum(axis=1)
-    errors = np.where(variances < 1e6, np.sqrt(variances), np.inf)
+    jacobian = log_spectra_one_by_one(build, parameters[None], frequencies)[0, 1:]
+    by_log_scale = np.full((int(free_scale), len(counts)), 2.0)  # f is proportional to scale²
+    jacobian = np.vstack([jacobian, by_log_scale])
+    eigenvalues, eigenvectors = np.linalg.eigh((jacobian * counts) @ jacobian.T)
+    variances = (eigenvectors**2 / np.maximum(eigenvalues, _MIN_EIGENVALUE)).sum(axis=1)
+    errors = np.where(variances < _MAX_FINITE_VARIANCE, np.sqrt(variances), np.inf)
     return errors if free_scale else np.append(errors, 0.0)

@@ -1,137 +1,211 @@
-"""Whittle's contrast of many periodograms, and the search for its minima."""
+"""Whittle's contrast for a batch of periodograms, and the search for its local minima.
+
+With I the periodogram, f the spectral density at unit scale and σ the scale, the contrast is
+
+    Σ (ln σ²f + I / σ²f),
+
+where each frequency bin counts as often as it has ordinates. It approximates the negative log
+likelihood. An unknown scale is profiled out: the best σ² is the mean of I / f.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from hurstcast._batching import equal_slices
 from hurstcast._linalg.batched import padded
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaussian.batched_spectrum import logarithms, spectra_one_by_one
-from hurstcast.estimation._gaussian.log_spectra import ExplicitLogSpectra, FactoredLogSpectra
+from hurstcast.estimation._gaussian.batched_spectrum import log_spectra_one_by_one
+from hurstcast.estimation._gaussian.log_spectra import (
+    ExplicitLogSpectra,
+    FactoredLogSpectra,
+    LogSpectra,
+)
 from hurstcast.estimation._gaussian.optimiser import minimise
-from hurstcast.estimation._gaussian.periodogram import GappedPeriodogram, Periodogram
+from hurstcast.estimation._gaussian.periodogram import (
+    MIN_RELATIVE_POWER,
+    GappedPeriodogram,
+    Periodogram,
+)
 from hurstcast.estimation._gaussian.search_space import GaussianEstimate, SearchSpace
 
-_BLOCK_CELLS = 16_000  # points × frequencies: so few that their arrays stay in the cache
+# The points × frequency bins that are evaluated at once: so few that their arrays, of 128 kB each,
+# stay in the processor's cache.
+_BLOCK_CELLS = 16_000
 
 
-class Contrast:
-    """Σ (ln f + I / f) over each member's periodogram I, with an unknown scale profiled out.
+class _StartGroup(NamedTuple):
+    """Candidate starts, and the series that use them and have the same frequencies."""
 
-    The members are families of one shape, in falling order of their periodograms' lengths.
+    points: FloatArray  # (n_candidates, n_parameters)
+    series: list[int]
+
+
+class WhittleContrast:
+    """The contrasts of a batch of series, each with its own search space and periodogram.
+
+    The spaces have equal batched spectra, and the longest periodogram comes first. A series with
+    gaps, or whose space has no batched spectrum, must be alone in its batch.
+
+    The methods take `points` of shape (n_points, n_parameters), and `series` of shape (n_points,),
+    which holds the index in the batch of the series that each point belongs to.
     """
 
-    def __init__(self, families: list[SearchSpace], spectra: list[Periodogram]) -> None:
-        self._families, self._first = families, spectra[0]
-        self._counts = padded([each.counts for each in spectra])
-        self._weighted = self._counts * padded([each.power for each in spectra])
-        self._totals = self._counts.sum(axis=1)
-        self._variances = np.array([family.scale or np.nan for family in families]) ** 2
-        keys = [each.frequencies.tobytes() for each in spectra]
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        self._grid_of = np.array([numbers[key] for key in keys])
-        self._shape = None if isinstance(spectra[0], GappedPeriodogram) else families[0].shape
-        if self._shape:
-            places = np.arange(self._counts.shape[1])
-            grids = [np.frombuffer(key).take(places, mode="clip") for key in numbers]
-            self._tables = list(map(self._shape.table, grids))
+    def __init__(self, spaces: list[SearchSpace], periodograms: list[Periodogram]) -> None:
+        self._spaces, self._first_periodogram = spaces, periodograms[0]
+        # These two have shape (n_series, n_bins). A bin of padding has a count of zero.
+        self._counts = padded([periodogram.counts for periodogram in periodograms])
+        self._summed_power = self._counts * padded([binned.power for binned in periodograms])
+        self._n_ordinates = self._counts.sum(axis=1)
+        self._fixed_variances = np.array([space.scale or np.nan for space in spaces]) ** 2
 
-    def peaks(self, tolerance: float, goes_on: bool) -> Iterator[tuple[int, GaussianEstimate]]:
-        """A search from the best of each group of each member's starts."""
-        members, starts = self._best_starts()
-        boxes = np.array([(family.lower, family.upper) for family in self._families])
-        lower, upper = boxes[members].swapaxes(0, 1)
-        information = self._information(starts, members)
+        # Series of equal length have the same grid of frequencies, and share its basis.
+        grids = [periodogram.frequencies.tobytes() for periodogram in periodograms]
+        grid_indices = {grid: index for index, grid in enumerate(dict.fromkeys(grids))}
+        self._grid_of_series = np.array([grid_indices[grid] for grid in grids])
+        has_gaps = isinstance(periodograms[0], GappedPeriodogram)
+        self._spectrum = None if has_gaps else spaces[0].spectrum
+        if self._spectrum:
+            bins = np.arange(self._counts.shape[1])  # a short grid is padded with its last value
+            frequencies = [np.frombuffer(grid).take(bins, mode="clip") for grid in grid_indices]
+            self._bases = list(map(self._spectrum.basis, frequencies))
 
-        def objective(points: FloatArray, searches: IntArray) -> tuple[FloatArray, FloatArray]:
-            return self._evaluate(points, members[searches], True)[:2]
+    def local_minima(
+        self, tolerance: float, update_information: bool
+    ) -> Iterator[tuple[int, GaussianEstimate]]:
+        """Search from the best start of each group, and return pairs of a series and an estimate.
+
+        An estimate has the information matrix of its start, or with `update_information` that of
+        its own point, which a further search would need.
+        """
+        series, starts = self._best_starts()
+        boxes = np.array([(space.lower, space.upper) for space in self._spaces])
+        lower, upper = boxes[series].swapaxes(0, 1)
+        information = self._information(starts, series)
+
+        def objective(points: FloatArray, active: IntArray) -> tuple[FloatArray, FloatArray]:
+            losses, gradients, _ = self._evaluate(points, series[active], with_gradients=True)
+            return losses, gradients
 
         ends, losses = minimise(objective, starts, information, lower, upper, tolerance)
-        scales = np.sqrt(self._evaluate(ends, members, False)[2])
-        if goes_on:
-            information = self._information(ends, members)
-        estimates = map(GaussianEstimate, ends, scales.tolist(), information, losses.tolist())
-        return zip(members.tolist(), estimates, strict=True)
+        _, _, variances = self._evaluate(ends, series, with_gradients=False)
+        if update_information:
+            information = self._information(ends, series)
+        scales = np.sqrt(variances).tolist()
+        estimates = map(GaussianEstimate, ends, scales, information, losses.tolist())
+        return zip(series.tolist(), estimates, strict=True)
+
+    def _start_groups(self) -> list[_StartGroup]:
+        """Return the distinct groups of starts, so that their spectra are computed only once."""
+        groups: dict[tuple[int, int], _StartGroup] = {}
+        for index, (space, grid) in enumerate(zip(self._spaces, self._grid_of_series, strict=True)):
+            for points in space.starts:
+                groups.setdefault((id(points), grid), _StartGroup(points, [])).series.append(index)
+        return list(groups.values())
 
     def _best_starts(self) -> tuple[IntArray, FloatArray]:
-        """The member and the best point of each group. Members with one grid share its spectra."""
-        users: dict[tuple[int, int], tuple[FloatArray, list[int]]] = {}
-        for member, (family, grid) in enumerate(zip(self._families, self._grid_of, strict=True)):
-            for group in family.starts:
-                users.setdefault((id(group), grid), (group, []))[1].append(member)
-        groups = list(users.values())
-        points = np.concatenate([group for group, _ in groups])
-        owners = np.repeat([some[0] for _, some in groups], [len(group) for group, _ in groups])
-        logs = np.concatenate([each.values for _, each in self._spectra(points, owners, False)])
-        inverses, log_sums = np.exp(-logs), np.einsum("rf,rf->r", logs, self._counts[owners])
+        """Return the best candidate of each group of each series, as rising `series` and points."""
+        groups = self._start_groups()
+        points = np.concatenate([group.points for group in groups])
+        # Any one series of a group will do to say which frequencies its candidates are seen at.
+        examples = np.repeat(
+            [group.series[0] for group in groups], [len(group.points) for group in groups]
+        )
+        log_spectra = np.concatenate(
+            [
+                self._log_spectra(points[block], examples[block], with_jacobian=False).values
+                for block in self._blocks(len(points))
+            ]
+        )
+        inverse_spectra = np.exp(-log_spectra)
+        log_sums = np.einsum("pf,pf->p", log_spectra, self._counts[examples])
 
-        members, best, first = [], [], 0
-        for group, some in groups:
-            rows = slice(first, first + len(group))
-            explained = inverses[rows] @ self._weighted[some].T
-            losses, _ = self._profiled(log_sums[rows, None], explained, some)
-            members += some
-            best.append(first + np.nan_to_num(losses, nan=np.inf).argmin(axis=0))
-            first = rows.stop
-        order = np.argsort(members, kind="stable")
-        return np.array(members)[order], points[np.concatenate(best)[order]]
+        series, best_rows, first_row = [], [], 0
+        for group in groups:
+            rows = slice(first_row, first_row + len(group.points))
+            ratio_sums = inverse_spectra[rows] @ self._summed_power[group.series].T
+            losses, _ = self._profile(log_sums[rows, None], ratio_sums, group.series)
+            series += group.series
+            best_rows.append(first_row + np.nan_to_num(losses, nan=np.inf).argmin(axis=0))
+            first_row = rows.stop
+        order = np.argsort(series, kind="stable")
+        return np.array(series)[order], points[np.concatenate(best_rows)[order]]
 
     def _evaluate(
-        self, points: FloatArray, members: IntArray, slopes: bool
+        self, points: FloatArray, series: IntArray, with_gradients: bool
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The values, their gradients if the `slopes` are wanted, and the squared scales."""
-        (losses, variances), gradients = np.empty((2, len(points))), np.empty_like(points)
-        for rows, logs in self._spectra(points, members, slopes):
-            some = members[rows]
-            counts, ratios = self._counts[some], self._weighted[some] / np.exp(logs.values)
-            log_sums = np.einsum("rf,rf->r", counts, logs.values)
-            losses[rows], variances[rows] = self._profiled(log_sums, ratios.sum(axis=1), some)
-            if slopes:
-                gradients[rows] = logs.gradients(counts - ratios / variances[rows, None])
+        """Return the contrast, its gradient and σ² at each point.
+
+        Unless they are asked for, the gradients are left uninitialised.
+        """
+        losses, variances = np.empty((2, len(points)))
+        gradients = np.empty_like(points)
+        for block in self._blocks(len(points)):
+            indices = series[block]
+            log_spectra = self._log_spectra(points[block], indices, with_gradients)
+            counts = self._counts[indices]
+            ratios = self._summed_power[indices] / np.exp(log_spectra.values)
+            log_sums = np.einsum("pf,pf->p", counts, log_spectra.values)
+            losses[block], variances[block] = self._profile(log_sums, ratios.sum(axis=1), indices)
+            if with_gradients:
+                by_log_spectrum = counts - ratios / variances[block, None]
+                gradients[block] = log_spectra.gradients(by_log_spectrum)
         return losses, gradients, variances
 
-    def _profiled(
-        self, log_sums: FloatArray, explained: FloatArray, members: IntArray | list[int]
+    def _profile(
+        self, log_sums: FloatArray, ratio_sums: FloatArray, series: IntArray | list[int]
     ) -> tuple[FloatArray, FloatArray]:
-        """The contrast and the squared scale, from Σ ln f and Σ I / f at unit scale."""
-        totals, given = self._totals[members], self._variances[members]
-        variances = np.where(np.isnan(given), explained / totals, given)
-        return log_sums + totals * np.log(variances) + explained / variances, variances
+        """Return the contrast and σ², fixed or best, from Σ ln f and Σ I / f at unit scale."""
+        n_ordinates, fixed = self._n_ordinates[series], self._fixed_variances[series]
+        variances = np.where(np.isnan(fixed), ratio_sums / n_ordinates, fixed)
+        return log_sums + n_ordinates * np.log(variances) + ratio_sums / variances, variances
 
-    def _information(self, points: FloatArray, members: IntArray) -> FloatArray:
-        """The expected Hessian at each point."""
+    def _information(self, points: FloatArray, series: IntArray) -> FloatArray:
+        """Return the Fisher information Σ ∇ln f ∇ln fᵀ, as (n_points, n_parameters, n_parameters).
+
+        Where the scale is unknown, it takes up the mean of ∇ln f over the frequencies.
+        """
         matrices = []
-        for rows, logs in self._spectra(points, members, True):
-            some, slopes = members[rows], logs.slopes()
-            weighted = slopes * self._counts[some, None]
-            # An unknown scale takes up the mean of each slope.
-            shares = np.isnan(self._variances[some]) / self._totals[some]
+        for block in self._blocks(len(points)):
+            indices = series[block]
+            jacobian = self._log_spectra(points[block], indices, with_jacobian=True).jacobian()
+            weighted = jacobian * self._counts[indices, None]
             sums = weighted.sum(axis=2, keepdims=True)
-            taken = shares[:, None, None] * sums * sums.swapaxes(1, 2)
-            matrices.append(weighted @ slopes.swapaxes(1, 2) - taken)
+            shares = np.isnan(self._fixed_variances[indices]) / self._n_ordinates[indices]
+            lost_to_scale = shares[:, None, None] * sums * sums.swapaxes(1, 2)
+            matrices.append(weighted @ jacobian.swapaxes(1, 2) - lost_to_scale)
         return np.concatenate(matrices)
 
-    def _spectra(
-        self, points: FloatArray, members: IntArray, slopes: bool
-    ) -> Iterator[tuple[slice, ExplicitLogSpectra | FactoredLogSpectra]]:
-        """Block by block."""
-        size = 1 + _BLOCK_CELLS // self._counts.shape[1]
-        for start in range(0, len(points), size):
-            rows = slice(start, start + size)
-            if self._shape:
-                coefficients = self._shape.coefficients(points[rows], slopes)
-                yield (
-                    rows,
-                    FactoredLogSpectra(coefficients, self._tables, self._grid_of[members[rows]]),
-                )
-            else:
-                yield rows, ExplicitLogSpectra(self._without_shape(points[rows], slopes))
+    def _blocks(self, n_points: int) -> list[slice]:
+        """Split the points into blocks that fit in the processor's cache."""
+        return equal_slices(n_points, 1 + _BLOCK_CELLS // self._counts.shape[1])
 
-    def _without_shape(self, points: FloatArray, slopes: bool) -> FloatArray:
-        family, spectrum = self._families[0], self._first
-        if not isinstance(spectrum, GappedPeriodogram):
-            return spectra_one_by_one(family.build, points, spectrum.frequencies, slopes)
-        lags = family.lags(points, len(spectrum.damping))
-        expected = spectrum.expected(lags)
-        expected[:, 0] = np.maximum(expected[:, 0], 1e-15 * lags[:, 0, :1])
-        return logarithms(expected)
+    def _log_spectra(self, points: FloatArray, series: IntArray, with_jacobian: bool) -> LogSpectra:
+        """Return ln f at each point, on the frequencies of that point's series."""
+        if self._spectrum:
+            coefficients = self._spectrum.coefficients(points, with_jacobian)
+            return FactoredLogSpectra(coefficients, self._bases, self._grid_of_series[series])
+        space, periodogram = self._spaces[0], self._first_periodogram
+        if isinstance(periodogram, GappedPeriodogram):
+            return ExplicitLogSpectra(_log_expected_power(space, periodogram, points))
+        return ExplicitLogSpectra(
+            log_spectra_one_by_one(space.build, points, periodogram.frequencies, with_jacobian)
+        )
+
+
+def _log_expected_power(
+    space: SearchSpace, periodogram: GappedPeriodogram, points: FloatArray
+) -> FloatArray:
+    """Return the log of the mean periodogram of a series with gaps, which takes the place of ln f.
+
+    With the Jacobian, the shape is (n_points, 1 + n_parameters, n_bins).
+    """
+    autocovariances = space.autocovariances(points, len(periodogram.damping))
+    expected = periodogram.expected_power(autocovariances)
+    power, jacobian = expected[:, 0], expected[:, 1:]  # views, so `expected` changes with them
+    np.maximum(power, MIN_RELATIVE_POWER * autocovariances[:, 0, :1], out=power)
+    np.maximum(power, 1e-300, out=power)
+    jacobian /= expected[:, :1]
+    np.log(power, out=power)
+    return expected

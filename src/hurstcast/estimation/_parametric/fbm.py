@@ -1,192 +1,263 @@
-"""Fitting fractional Brownian motion, seen as a path or through its increments."""
+"""Estimating fractional Brownian motion, from its path or from its increments.
+
+There are two questions. `FBMProblem.readings` decides whether a series is a path or is already the
+increments (fractional Gaussian noise), mainly by which fits its periodogram better.
+`FBMProblem.solve` then estimates the Hurst exponent H and the scale σ of the increments.
+"""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hurstcast._batching import equal_slices, map_batches, map_where
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation import _quadratic_variation
-from hurstcast.estimation._fgn import noise_family
+from hurstcast.estimation._fgn import fgn_search_space
 from hurstcast.estimation._gaussian import whittle
-from hurstcast.estimation._gaussian.reml import fit_gaussian
+from hurstcast.estimation._gaussian.fit import fit_gaussian
+from hurstcast.estimation._gaussian.search import SearchMethod
 from hurstcast.estimation._gaussian.search_space import (
     HURST_BOUNDS,
+    ValuesAndRegressors,
     follows_a_line,
     least_squares_residuals,
 )
-from hurstcast.estimation._parametric.fgn_whittle import fit_noise, path_advantage
+from hurstcast.estimation._parametric.fgn_whittle import fit_fgn_batched, path_advantage
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 
 Result = TypeVar("Result")
-Series = tuple[FloatArray, FloatArray]
-"""Values and regressors."""
 
-_FEWEST_FOR_A_SPECTRUM = 8
-_MARGIN = 2.0  # in log likelihood
-_CLOSE = 1.5  # how much worse a path may fit, and still be a close call
+# All of these constants are round numbers chosen by judgement.
+# The fewest values for the batched Whittle fit. Eight give it three ordinates.
+_MIN_VALUES_FOR_PERIODOGRAM = 8
+# Changes over two steps that vary by less than this share of the series' range are rounding error.
+_NEGLIGIBLE_RANGE = 1e-9
+# The series × values of a batch. Larger batches need fewer calls, but more memory.
 _BATCH_CELLS = 500_000
+# The gain in log likelihood that a path needs over noise: about that of a 5% likelihood ratio test.
+_PATH_MARGIN = 2.0
+# How much log likelihood a path may lose to noise, and still be a close call.
+_CLOSE_CALL_MARGIN = 1.5
+# The standard deviations by which the sum of the increments may miss a fixed drift.
+_MAX_DRIFT_DEVIATIONS = 3
+# The autocorrelation of a cycle falls below the first of these, and then rises above the second.
+_CYCLE_TROUGH, _CYCLE_REBOUND = -0.4, 0.25
+
+
+class FBMEstimate(NamedTuple):
+    """The estimated parameters of fractional Brownian motion for one series."""
+
+    hurst: float
+    sigma: float  # the standard deviation of one increment
+    estimator: str  # the estimator that was really used, or "fixed" if none was needed
 
 
 @dataclass(frozen=True)
 class FBMProblem:
-    """What is to be estimated, and how. None marks a parameter that is free."""
+    """The parameters that are fixed, and the estimator of H. None marks a parameter that is free.
+
+    Saved fits store these fields by name.
+    """
 
     hurst: float | None = None
-    sigma: float | None = None
-    drift: float | None = None
-    estimator: str = "whittle"
+    sigma: float | None = None  # the standard deviation of one increment
+    drift: float | None = None  # the mean of one increment
+    estimator: str = "whittle"  # or "ml", "quadratic-variation" or "rescaled-range"
 
     def trend(self, is_path: bool) -> Trend:
-        """The drift is the slope of a path, and the mean of its increments."""
+        """Return the trend, in which the drift is the slope of a path or the mean of increments."""
         return Trend(integrated=True, drift=self.drift) if is_path else Trend(mean=self.drift)
 
-    def readings(self, series: Sequence[Series]) -> list[tuple[bool, bool]]:
-        """Whether each series is a path, and whether it could well be one.
+    def readings(self, series: Sequence[ValuesAndRegressors]) -> list[tuple[bool, bool]]:
+        """Return for each series whether it is a path, and whether that was a close call.
 
         A very rough path is hard to tell from noise with a little memory, and both then forecast
         alike. The doubt goes to noise, which has no drift to extrapolate.
         """
-        levels = [_without_gaps(least_squares_residuals(Trend(), *each)) for each in series]
-
-        def advantages(rows: FloatArray) -> list[float]:
-            return path_advantage(rows, self.hurst, self.drift).tolist()
-
-        gains = _in_batches(advantages, levels)
-        return [
-            (self._is_path(centred, gain), gain is not None and -_CLOSE < gain <= _MARGIN)
-            for centred, gain in zip(levels, gains, strict=True)
+        centred_series = [
+            _without_gaps(least_squares_residuals(Trend(), values, regressors))
+            for values, regressors in series
         ]
 
-    def _is_path(self, centred: FloatArray, gain: float | None) -> bool:
-        if gain is None:
+        def advantages_of(stack: FloatArray) -> list[float]:
+            return path_advantage(stack, self.hurst, self.drift).tolist()
+
+        advantages = _map_stacks(advantages_of, centred_series)
+        return [
+            (self._is_path(centred, advantage), _is_close_call(advantage))
+            for centred, advantage in zip(centred_series, advantages, strict=True)
+        ]
+
+    def _is_path(self, centred: FloatArray, advantage: float | None) -> bool:
+        """Decide whether a series is a path, given its `path_advantage` if it has one."""
+        if advantage is None:
             return _is_monotone(centred)
-        if follows_a_line(centred):  # which a short spectrum may not show
-            return self.drift != 0 or gain > 0
-        if 0 < gain <= _MARGIN and not self.hurst:  # unless noise would need an H of 1
-            return bool(fit_noise(centred[None])[0][0] >= HURST_BOUNDS[1])
-        return gain > _MARGIN and not _is_smooth_cycle(centred)
+        if follows_a_line(centred):  # which a short periodogram may not show
+            may_drift = self.drift != 0
+            return may_drift or advantage > 0
+        is_narrow_win = 0 < advantage <= _PATH_MARGIN
+        if is_narrow_win and not self.hurst:  # that is enough only if noise would need an H of 1
+            hursts, _ = fit_fgn_batched(centred[None])
+            return bool(hursts[0] >= HURST_BOUNDS[1])
+        return advantage > _PATH_MARGIN and not _is_smooth_cycle(centred)
 
     def solve(
-        self, series: Sequence[Series], paths: Sequence[bool]
-    ) -> list[tuple[float, float, str]]:
-        """H, σ and the estimator used, for each series. Whittle fits are done in batches."""
+        self, series: Sequence[ValuesAndRegressors], paths: Sequence[bool]
+    ) -> list[FBMEstimate]:
+        """Return the estimate for each series. `paths` says which of them are paths."""
         if self.hurst and self.sigma:
-            return [(self.hurst, self.sigma, "fixed")] * len(series)
+            return [FBMEstimate(self.hurst, self.sigma, "fixed")] * len(series)
         trends = [self.trend(is_path) for is_path in paths]
-        batched: list[tuple[float, float] | None] = [None] * len(series)
+        batched: Sequence[FBMEstimate | None] = [None] * len(series)
         if self.estimator == "whittle" and not self.hurst and not self.sigma:
-            batched = self._whittle_together(series, trends)
+            batched = self._whittle_batched(series, trends)
         return [
-            (*found, "whittle") if found else self._solve_one(*each, trend)
-            for found, each, trend in zip(batched, series, trends, strict=True)
+            estimate or self._solve_one(values, regressors, trend)
+            for estimate, (values, regressors), trend in zip(batched, series, trends, strict=True)
         ]
 
     def standard_errors(
         self, hurst: float, sigma: float, estimator: str, n: int
     ) -> tuple[float, float]:
-        """For H and σ, from `n` increments: zero if fixed, and NaN where theory has none."""
+        """Return the standard errors of H and σ, as estimated from `n` increments.
+
+        An error is zero if its parameter is fixed, and NaN if the estimator has no formula for it.
+        """
         hurst_error = sigma_error = math.nan
         if estimator in ("whittle", "ml"):
-            family = noise_family(Trend(), self.hurst, self.sigma)
+            space = fgn_search_space(Trend(), self.hurst, self.sigma)
             point = np.array([] if self.hurst else [hurst])
-            found = whittle.standard_errors(family.build, point, n, not self.sigma)
-            hurst_error, sigma_error = found[0], sigma * found[-1]
+            errors = whittle.standard_errors(space.build, point, n, free_scale=not self.sigma)
+            hurst_error, sigma_error = errors[0], sigma * errors[-1]
         elif estimator == "quadratic-variation":
-            taps = _quadratic_variation.check_filter(None)
-            hurst_error = _quadratic_variation.standard_error(taps, hurst, n)
+            default_filter = _quadratic_variation.check_filter(None)
+            hurst_error = _quadratic_variation.standard_error(default_filter, hurst, n)
         return 0.0 if self.hurst else hurst_error, 0.0 if self.sigma else sigma_error
 
-    def _whittle_together(
-        self, series: Sequence[Series], trends: list[Trend]
-    ) -> list[tuple[float, float] | None]:
-        """H and σ, for each series that has a plain spectrum."""
+    def _whittle_batched(
+        self, series: Sequence[ValuesAndRegressors], trends: list[Trend]
+    ) -> list[FBMEstimate | None]:
+        """Return Whittle's estimate for each series, or None if it has no ordinary periodogram."""
 
-        def fit(rows: FloatArray) -> list[tuple[float, float]]:
-            hursts, sigmas = fit_noise(rows, has_mean=self.drift is not None)
-            return list(zip(hursts.tolist(), sigmas.tolist(), strict=True))
+        def fit(stack: FloatArray) -> list[FBMEstimate]:
+            hursts, sigmas = fit_fgn_batched(stack, is_mean_known=self.drift is not None)
+            pairs = zip(hursts.tolist(), sigmas.tolist(), strict=True)
+            return [FBMEstimate(hurst, sigma, "whittle") for hurst, sigma in pairs]
 
-        pairs = zip(trends, series, strict=True)
-        return _in_batches(fit, [least_squares_residuals(trend, *each) for trend, each in pairs])
+        residuals = [
+            least_squares_residuals(trend, values, regressors)
+            for trend, (values, regressors) in zip(trends, series, strict=True)
+        ]
+        return _map_stacks(fit, residuals)
 
-    def _solve_one(
-        self, values: FloatArray, regressors: FloatArray, trend: Trend
-    ) -> tuple[float, float, str]:
-        """A simple estimator gives H, and Whittle then σ. Whittle gives both if it cannot run."""
-        hurst = self.hurst or self._simple_estimate(values, regressors, trend)
-        method = "ml" if self.estimator == "ml" else "whittle"
-        family = noise_family(trend, hurst, self.sigma)
-        found, method = fit_gaussian(family, values, regressors, method)
-        if hurst is None and method != "ml" and self.drift is not None:
-            # This contrast omits frequency zero, where a wrong drift shows.
+    def _solve_one(self, values: FloatArray, regressors: FloatArray, trend: Trend) -> FBMEstimate:
+        """Return the estimate for one series, by the general Gaussian search.
+
+        If H is fixed or comes from a closed-form estimator, that search finds only σ. Otherwise,
+        as when such an estimator cannot run on the series, it finds both.
+        """
+        hurst = self.hurst or self._closed_form_hurst(values, regressors, trend)
+        space = fgn_search_space(trend, hurst, self.sigma)
+        method: SearchMethod = "ml" if self.estimator == "ml" else "whittle"
+        result = fit_gaussian(space, values, regressors, method)
+        if hurst is not None:
+            estimator = result.method if self.hurst else self.estimator
+            return FBMEstimate(hurst, result.estimate.scale, estimator)
+        if result.method == "whittle" and self.drift is not None:
+            # Whittle's contrast omits frequency zero, which is where a wrong drift shows.
             noise = least_squares_residuals(trend, values, regressors)
-            if is_adrift(noise, found.parameters[0], found.scale):
-                found, method = fit_gaussian(family, values, regressors, "auto")
-        if hurst is None:
-            return float(found.parameters[0]), found.scale, method
-        return hurst, found.scale, method if self.hurst else self.estimator
+            if is_adrift(noise, result.estimate.parameters[0], result.estimate.scale):
+                result = fit_gaussian(space, values, regressors, "auto")
+        estimate = result.estimate
+        return FBMEstimate(float(estimate.parameters[0]), estimate.scale, result.method)
 
-    def _simple_estimate(
+    def _closed_form_hurst(
         self, values: FloatArray, regressors: FloatArray, trend: Trend
     ) -> float | None:
+        """Return H by rescaled range or quadratic variation, if one is asked for and can run."""
         noise = least_squares_residuals(trend, values, regressors)
         if self.estimator == "rescaled-range":
             slope = rescaled_range_slope(noise)
             return None if slope is None else float(np.clip(slope, *HURST_BOUNDS))
         if self.estimator == "quadratic-variation" and not np.isnan(noise).all():
             path = np.where(np.isnan(noise), np.nan, np.nancumsum(noise))
-            taps = _quadratic_variation.check_filter(None)
-            found = _quadratic_variation.fit_quadratic_variation(path, 1.0, taps)
-            return None if found is None else found[0]
+            default_filter = _quadratic_variation.check_filter(None)
+            estimate = _quadratic_variation.fit_quadratic_variation(path, 1.0, default_filter)
+            return None if estimate is None else estimate[0]
         return None
 
 
 def is_adrift(noise: FloatArray, hurst: float, sigma: float) -> bool:
-    """Whether increments, less a given drift, add up to more than this H and σ allow."""
+    """Return whether increments, less a fixed drift, add up to more than this H and σ allow.
+
+    The sum of n increments has the standard deviation σ n^H.
+    """
     noise = _without_gaps(noise)
-    return bool(abs(noise.sum()) > 3 * sigma * len(noise) ** hurst)
+    return bool(abs(noise.sum()) > _MAX_DRIFT_DEVIATIONS * sigma * len(noise) ** hurst)
+
+
+def _is_close_call(advantage: float | None) -> bool:
+    """Return whether a path and noise fit about equally well, given the `path_advantage`."""
+    return advantage is not None and -_CLOSE_CALL_MARGIN < advantage <= _PATH_MARGIN
 
 
 def _is_monotone(values: FloatArray) -> bool:
+    """Return whether there are at least four values, and they rise or fall at every step."""
     return len(values) > 3 and abs(np.sign(np.diff(values)).sum()) == len(values) - 1
 
 
 def _is_smooth_cycle(centred: FloatArray) -> bool:
-    """Whether its changes persist, so that a path would carry on, though it always swings back."""
+    """Return whether a series keeps swinging back, although its changes persist.
+
+    Read as a path, such a series would be forecast to carry on in its last direction. The trough of
+    its autocorrelation is sought up to a third of its length, and the rebound up to two thirds.
+    """
     n = len(centred)
     changes = np.diff(centred) - (centred[-1] - centred[0]) / (n - 1)
-    if changes[1:] @ changes[:-1] <= 0:
+    if changes[1:] @ changes[:-1] <= 0:  # they do not persist
         return False
-    lags = lagged_products(centred, 2 * n // 3)
-    trough = int(lags[: n // 3].argmin())
-    return bool(lags[trough] < -0.4 * lags[0] and lags[trough:].max() > 0.25 * lags[0])
+    products = lagged_products(centred, 2 * n // 3)
+    trough = int(products[: n // 3].argmin())
+    swings_away = products[trough] < _CYCLE_TROUGH * products[0]
+    swings_back = products[trough:].max() > _CYCLE_REBOUND * products[0]
+    return bool(swings_away and swings_back)
 
 
 def _without_gaps(values: FloatArray) -> FloatArray:
-    """The series with its gaps closed up, which keeps a path a path and noise noise."""
+    """Return the series with its gaps closed up, which keeps a path a path and noise noise."""
     return values[~np.isnan(values)]
 
 
-def _in_batches(
-    function: Callable[[FloatArray], list[Result]], rows: Sequence[FloatArray]
+def _has_ordinary_periodogram(values: FloatArray) -> bool:
+    """Return whether a series is complete, long enough, and has power inside (0, π).
+
+    Changes over two steps are constant if it is a line or alternates, and NaN if it has gaps.
+    """
+    if len(values) < _MIN_VALUES_FOR_PERIODOGRAM:
+        return False
+    return bool(np.ptp(values[2:] - values[:-2]) > _NEGLIGIBLE_RANGE * np.ptp(values))
+
+
+def _map_stacks(
+    function: Callable[[FloatArray], list[Result]], series: Sequence[FloatArray]
 ) -> list[Result | None]:
-    """Apply `function` to stacks of equally long rows. Rows with no plain spectrum get None."""
-    by_length = defaultdict(list)
-    for number, row in enumerate(rows):
-        # Power only at the highest frequency, or none, leaves the periodogram empty.
-        if len(row) >= _FEWEST_FOR_A_SPECTRUM and np.ptp(row[2:] - row[:-2]) > 1e-9 * np.ptp(row):
-            by_length[len(row)].append(number)
-    results: list[Result | None] = [None] * len(rows)
-    for length, numbers in by_length.items():
-        size = max(_BATCH_CELLS // length, 1)
-        for start in range(0, len(numbers), size):
-            batch = numbers[start : start + size]
-            found = function(np.array([rows[number] for number in batch]))
-            for number, result in zip(batch, found, strict=True):
-                results[number] = result
-    return results
+    """Apply a function to stacks (n_series, n_values) of equally long series, and keep the order.
+
+    A series without an ordinary periodogram gets None.
+    """
+
+    def on_equal_lengths(rows: list[FloatArray]) -> list[Result]:
+        batches = equal_slices(len(rows), max(_BATCH_CELLS // len(rows[0]), 1))
+        return [result for batch in batches for result in function(np.array(rows[batch]))]
+
+    return map_where(
+        lambda usable: map_batches(on_equal_lengths, usable, key=len),
+        series,
+        where=_has_ordinary_periodogram,
+        otherwise=lambda _: None,
+    )

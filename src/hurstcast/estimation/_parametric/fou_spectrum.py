@@ -1,97 +1,137 @@
-"""The spectra and covariances of FOU(p), at many points at once."""
+"""The spectra and autocovariances of FOU(p) at many points at once, with their Jacobians.
+
+`processes._fou` writes the covariance as a quadrature: a weighted sum of complex exponentials, one
+for each node x = exp(u + iπ/4). Only the weights depend on the parameters. The spectrum and the
+autocovariance are linear in them, so the derivatives of the weights give both Jacobians.
+
+Arrays follow the layout that `batched_spectrum` describes.
+"""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import digamma
 
-from hurstcast._typing import FloatArray
-from hurstcast.estimation._gaussian.batched_spectrum import BatchedSpectrum, Coefficients
+from hurstcast._typing import ComplexArray, FloatArray
+from hurstcast.estimation._gaussian.batched_spectrum import BatchedSpectrum, SpectrumCoefficients
 from hurstcast.processes._exponential_sum import (
-    ExponentialSum,
     ExponentialSumIncrements,
     Lattice,
     spectra,
 )
 from hurstcast.processes._fou import rule, slow_part, summed, terms
 
+# A search can use a coarser quadrature than a forecast. These round numbers, chosen by judgement,
+# trade its speed against its accuracy; a test compares it with the full rule to 1e-6.
+_SPACING_BY_ORDER = {1: 0.2, 2: 0.16}  # of the nodes in u, for low orders p
+_FULL_SPACING = 0.1  # for higher orders, as in a forecast
+_SLOW_RATE = 0.01  # per step; the nodes cover rates down to this, even if the search does not
+_LOWER_MARGIN, _UPPER_MARGIN = 10, 7  # in u: below 2 ln(slowest rate), and above ln(fastest rate)
+_LOWER_END_MULTIPLE = 8  # the lowest u is rounded down to a multiple of this
+
 
 def search_nodes(order: int, slowest: float, fastest: float) -> Lattice:
-    """A rule that is accurate enough to search these rates per step, with half the usual nodes.
+    """Return quadrature nodes that are accurate enough to search between two rates per step.
 
-    Its ends are rounded, so that series of about the same length share it.
+    They are about half as many as a forecast uses. The lower end is rounded, so that series of
+    about the same length have the same nodes, and can be searched in one batch.
     """
-    lowest = 8 * math.floor((2 * math.log(min(slowest, 0.01)) - 10) / 8)
-    spacing = {1: 0.2, 2: 0.16}.get(order, 0.1)
-    return rule(order, spacing, lowest, math.log(fastest) + 7)
+    lowest = 2 * math.log(min(slowest, _SLOW_RATE)) - _LOWER_MARGIN
+    rounded_lowest = _LOWER_END_MULTIPLE * math.floor(lowest / _LOWER_END_MULTIPLE)
+    spacing = _SPACING_BY_ORDER.get(order, _FULL_SPACING)
+    return rule(order, spacing, rounded_lowest, math.log(fastest) + _UPPER_MARGIN)
 
 
 @dataclass(frozen=True)
 class FOUSpectrum(BatchedSpectrum):
-    """The parameters are H, then the logarithms of the rates per step and of the nugget.
+    """FOU(p) observed at regular steps, perhaps with measurement noise.
 
-    Those that are given here, rather than None, are left out.
+    The parameters are H, the logarithm of each rate per step, and the logarithm of the nugget. One
+    that is fixed here, and not None, is left out.
     """
 
-    nodes: Lattice
-    multiplicities: tuple[int, ...]
-    step: float
+    nodes: Lattice  # of the quadrature
+    multiplicities: tuple[int, ...]  # how often each distinct rate is repeated
+    step: float  # Δ, the time between observations
     hurst: float | None
-    lambdas: tuple[float | None, ...]
-    nugget: float | None
+    lambdas: tuple[float | None, ...]  # the rates, per unit of time
+    nugget: float | None  # the variance of the measurement noise, over Δ^2H
 
-    def table(self, frequencies: FloatArray) -> FloatArray:
-        terms = spectra(slow_part(self.nodes), frequencies.tobytes()).conj().view(np.float64)
-        return np.vstack([terms.T, np.ones(len(frequencies))]) / (2 * np.pi)
+    def basis(self, frequencies: FloatArray) -> FloatArray:
+        """Return two rows for each node that lasts beyond lag 0, and then one for white noise.
 
-    def coefficients(self, points: FloatArray, slopes: bool) -> Coefficients:
-        """The real and imaginary part of each weight, and then the white noise."""
-        levels = self._levels(points, slopes)
+        The real part of weight × spectrum is a real dot product with the conjugate spectrum, so the
+        two rows hold the real and the imaginary part of that.
+        """
+        node_spectra = spectra(slow_part(self.nodes), frequencies.tobytes()).conj().view(np.float64)
+        return np.vstack([node_spectra.T, np.ones(len(frequencies))]) / (2 * np.pi)
+
+    def coefficients(self, points: FloatArray, with_jacobian: bool) -> SpectrumCoefficients:
+        """Return the real and imaginary part of each weight, and then the white noise."""
+        levels = summed(self.nodes, self._weights(points, with_jacobian))
         parts = levels.weights.view(np.float64), levels.white[..., None]
-        return Coefficients(np.concatenate(parts, axis=-1))
+        return SpectrumCoefficients(np.concatenate(parts, axis=-1))
 
-    def lags(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
-        levels = self._levels(points, True)
+    def autocovariances(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
+        levels = summed(self.nodes, self._weights(points, with_jacobian=True))
         process = ExponentialSumIncrements(levels) if of_increments else levels
         return process.autocovariance(n_lags)
 
-    def _levels(self, points: FloatArray, slopes: bool) -> ExponentialSum:
-        """The weights, and along their second axis their slopes, in which all else is linear."""
-        columns = iter(points.T)
+    def _unpack(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return H, the rates per step, as (n_points, n_rates), and the nugget at each point."""
+        n_points, columns = len(points), iter(points.T)
+        hurst = next(columns) if self.hurst is None else np.full(n_points, float(self.hurst))
+        rates = [
+            np.exp(next(columns)) if rate is None else np.full(n_points, rate * self.step)
+            for rate in self.lambdas
+        ]
+        is_nugget_free = self.nugget is None
+        nugget = np.exp(next(columns)) if is_nugget_free else np.full(n_points, self.nugget, float)
+        return hurst, np.transpose(rates), nugget
 
-        def free(given: float | None, unit: float = 1.0) -> Any:
-            return np.exp(next(columns)) if given is None else np.full(len(points), given * unit)
+    def _weights(self, points: FloatArray, with_jacobian: bool) -> ComplexArray:
+        """Return the weights of the nodes, as (n_points, 1 + n_parameters, n_nodes)."""
+        hurst, rates, nugget = self._unpack(points)
+        u = self.nodes.logarithms()
+        n_rows = 1 + points.shape[1] if with_jacobian else 1
+        weights = np.zeros((len(points), n_rows, len(u)), complex)
+        step_variance = self.step ** (2 * hurst)
+        weights[:, 0] = step_variance[:, None] * terms(
+            self.nodes, hurst, rates, self.multiplicities
+        )
+        if with_jacobian:
+            for row, log_derivative in enumerate(self._log_derivatives(hurst, rates, u), start=1):
+                weights[:, row] = weights[:, 0] * log_derivative
 
-        hurst = next(columns) if self.hurst is None else free(self.hurst)
-        rates = np.transpose([free(rate, self.step) for rate in self.lambdas])
-        weights = np.zeros((len(points), 1 + slopes * points.shape[1], len(self._u)), complex)
-        scale, nugget = self.step ** (2 * hurst), free(self.nugget)
-        weights[:, 0] = scale[:, None] * terms(self.nodes, hurst, rates, self.multiplicities)
-        for row, factor in enumerate(self._log_slopes(hurst, rates) if slopes else (), start=1):
-            weights[:, row] = weights[:, 0] * factor
-        weights[:, 0, -1] += scale * nugget  # the last node is white
-        if slopes and self.hurst is None:
-            weights[:, 1, -1] += 2 * math.log(self.step) * scale * nugget
-        if slopes and self.nugget is None:
-            weights[:, -1, -1] = scale * nugget
-        return summed(self.nodes, weights)
+        # The last node decays within a step, so it can carry the measurement noise.
+        weights[:, 0, -1] += step_variance * nugget
+        if with_jacobian and self.hurst is None:
+            weights[:, 1, -1] += 2 * math.log(self.step) * step_variance * nugget
+        if with_jacobian and self.nugget is None:
+            weights[:, -1, -1] = step_variance * nugget
+        return weights
 
-    def _log_slopes(self, hurst: FloatArray, rates: FloatArray) -> Iterator[Any]:
-        """Of each of the `terms`, by H and by the logarithm of each rate, where those are free."""
+    def _log_derivatives(
+        self, hurst: FloatArray, rates: FloatArray, u: FloatArray
+    ) -> list[ComplexArray]:
+        """Return the derivatives of the log weights by H and by each log rate, if those are free.
+
+        Each has shape (n_points, n_nodes). Up to a constant, the weight of the node at u is
+
+            Γ(2H + 1) sin(πH) exp(−iπH/2) Δ^2H exp(−2Hu) / Π (1 + λ² / x²)^multiplicity.
+        """
+        derivatives = []
         if self.hurst is None:
             spacing, order = self.nodes.spacing, sum(self.multiplicities)
             shared = 2 * digamma(2 * hurst + 1) + np.pi / np.tan(np.pi * hurst) - 0.5j * np.pi
-            slope = shared[:, None] + 2 * (math.log(self.step) - self._u)
-            slope[:, 0] += 2 * spacing / np.expm1(2 * (order - hurst) * spacing)
-            slope[:, -1] -= 2 * spacing / np.expm1(2 * hurst * spacing)
-            yield slope
-        for given, rate, count in zip(self.lambdas, rates.T, self.multiplicities, strict=True):
-            if given is None:
-                yield -2 * count / (1 + np.outer(rate**-2, 1j * np.exp(2 * self._u)))
-
-    @property
-    def _u(self) -> FloatArray:
-        return self.nodes.logarithms()
+            by_hurst = shared[:, None] + 2 * (math.log(self.step) - u)
+            # The end nodes also carry the geometric tails of the quadrature, which depend on H.
+            by_hurst[:, 0] += 2 * spacing / np.expm1(2 * (order - hurst) * spacing)
+            by_hurst[:, -1] -= 2 * spacing / np.expm1(2 * hurst * spacing)
+            derivatives.append(by_hurst)
+        for fixed, rate, count in zip(self.lambdas, rates.T, self.multiplicities, strict=True):
+            if fixed is None:
+                squared_nodes = 1j * np.exp(2 * u)
+                derivatives.append(-2 * count / (1 + np.outer(rate**-2, squared_nodes)))
+        return derivatives

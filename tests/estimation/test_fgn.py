@@ -12,8 +12,8 @@ from hurstcast.processes import FractionalGaussianNoise
 @pytest.mark.slow
 def test_whittle_is_unbiased_on_white_noise(n):
     white = np.random.default_rng(0).standard_normal((500, n))
-    found = np.array([hurst_whittle(row).hurst for row in white])
-    assert abs(found.mean() - 0.5) < 3 * found.std() / np.sqrt(len(found))
+    hursts = np.array([hurst_whittle(row).hurst for row in white])
+    assert abs(hursts.mean() - 0.5) < 3 * hursts.std() / np.sqrt(len(hursts))
 
 
 @pytest.mark.parametrize("estimator", [hurst_whittle, hurst_likelihood])
@@ -23,9 +23,9 @@ def test_estimates_and_standard_errors_match_simulation(estimator, hurst):
     estimates = [
         estimator(7 + row) for row in FractionalGaussianNoise(hurst, 2).simulate(800, 150, 0)
     ]
-    found = np.array([estimate.hurst for estimate in estimates])
-    assert found.mean() == pytest.approx(hurst, abs=0.006)
-    assert found.std() == pytest.approx(estimates[0].standard_error, rel=0.2)
+    hursts = np.array([estimate.hurst for estimate in estimates])
+    assert hursts.mean() == pytest.approx(hurst, abs=0.006)
+    assert hursts.std() == pytest.approx(estimates[0].standard_error, rel=0.2)
     assert np.median([estimate.sigma for estimate in estimates]) == pytest.approx(2, rel=0.03)
 
 
