@@ -48,6 +48,7 @@ nav:
       - memory.md
       - totals.md
       - data.md
+      - warnings.md
       - seasons.md
       - tuning.md
       - scaling.md

@@ -17,8 +17,8 @@ import pandas as pd
 from hurstcast._axes import Axes, axes
 from hurstcast._checks import check_number
 from hurstcast._models.checks import check_spike
-from hurstcast._models.fit import Sample
-from hurstcast._models.wrappers.season import period_in_steps
+from hurstcast._models.sample import Sample
+from hurstcast._models.seasonality import period_in_steps
 from hurstcast._panel.io.containers import read_y
 from hurstcast._panel.io.tables import split
 from hurstcast._panel.time_index.timeline import Timeline

@@ -15,7 +15,7 @@ from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._gaussian.reml import OptimisationResult
+from hurstcast.estimation._gaussian.search import OptimisationResult
 from hurstcast.estimation._gaussian.whittle import standard_errors
 from hurstcast.estimation._parametric.arfima import INTEGRATED, STATIONARY, ARFIMAProblem
 from hurstcast.processes import ARFIMA

@@ -118,8 +118,7 @@ def _stack(tables: list[Any]) -> Any:
 
 def _caveats_by_column(fitted: Forecaster) -> list[tuple[Caveat, ...]]:
     """Return the caveats of each column of each series that a forecaster was fitted on."""
-    texts = [column.current.caveat for column in fitted._panel.tracks]
-    return [(Caveat("saved", text),) if text else () for text in texts]
+    return [column.caveats for column in fitted._panel.fitted_columns]
 
 
 def _warnings_by_run(
