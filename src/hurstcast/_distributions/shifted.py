@@ -1,4 +1,4 @@
-"""Distributions that are moved, and stretched about their centre."""
+"""Affine maps of distributions, which put a season or the effect of regressors back in."""
 
 from dataclasses import dataclass, replace
 
@@ -11,27 +11,43 @@ from hurstcast._typing import FloatArray
 
 
 def shifted(
-    laws: ForecastDistribution, shift: FloatArray, stretch: FloatArray | float = 1.0
+    distribution: ForecastDistribution, shift: FloatArray, stretch: FloatArray | float = 1.0
 ) -> ForecastDistribution:
-    """Those of point + `shift` + `stretch` × (x − point), in the same family where that can be."""
-    mean = laws.mean + shift
-    variance = laws.variance * np.square(stretch)
-    by_row = np.reshape(stretch, (-1, 1))
-    if isinstance(laws, Normal):
+    """Stretch each distribution about its point forecast, and then move it by `shift`.
+
+    The result is the distribution of point + `shift` + `stretch` × (x − point). `shift` has the
+    shape `(n_rows,)`; `stretch` is positive, and is one number or has that shape too. A class that
+    is closed under the map is kept, because later steps have exact formulas for it.
+    """
+    mean = distribution.mean + shift
+    variance = distribution.variance * np.square(stretch)
+    stretch_column = np.reshape(stretch, (-1, 1))
+    if isinstance(distribution, Normal):
         return Normal(mean, variance)
-    if isinstance(laws, NormalMixture):
-        centres = mean[:, None] + by_row * (laws.centres - laws.mean[:, None])
-        return NormalMixture(mean, variance, laws.weights, centres, by_row * laws.spreads)
-    if isinstance(laws, ParetoSum):
-        return replace(laws, mean=mean, variance=variance, sizes=by_row * laws.sizes)
+    if isinstance(distribution, NormalMixture):
+        deviations = distribution.centres - distribution.mean[:, None]
+        centres = mean[:, None] + stretch_column * deviations
+        spreads = stretch_column * distribution.spreads
+        return NormalMixture(mean, variance, distribution.weights, centres, spreads)
+    if isinstance(distribution, ParetoSum):
+        sizes = stretch_column * distribution.sizes
+        return replace(distribution, mean=mean, variance=variance, sizes=sizes)
     stretch = np.broadcast_to(stretch, mean.shape)
-    offset = shift + (1 - stretch) * laws.point
-    return Affine(offset + stretch * laws.mean, variance, laws, offset, stretch)
+    offset = shift + (1 - stretch) * distribution.point
+    return Affine(offset + stretch * distribution.mean, variance, distribution, offset, stretch)
 
 
 @dataclass(frozen=True, eq=False)
 class Affine(ForecastDistribution):
-    """Those of `offset` + `stretch` × x, where x has the `inner` ones."""
+    """The distributions of `offset` + `stretch` × x.
+
+    Attributes
+    ----------
+    inner : ForecastDistribution
+        The distributions of x.
+    offset, stretch : ndarray of shape (n_rows,)
+        The intercept and the positive slope of each row's map.
+    """
 
     inner: ForecastDistribution
     offset: FloatArray

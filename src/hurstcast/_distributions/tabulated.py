@@ -1,4 +1,9 @@
-"""Laws given by tables of their quantiles, and laws cut off at zero."""
+"""Distributions given by tables of quantiles, for forecasts that are simulated or resampled.
+
+A table is a piecewise linear CDF, so the mass between two knots is spread evenly, and the moments
+have closed forms. Many rows can share one table, each with a shift of its own. A floor, such as
+zero for a waiting time, gathers all the mass below it into a point mass.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -7,25 +12,38 @@ import numpy as np
 from scipy.special import expit
 
 from hurstcast._distributions.base import (
-    FARTHEST,
-    NARROWEST,
-    TINY,
+    MAX_DISTANCE,
+    MIN_SPREAD,
     ForecastDistribution,
-    with_atom,
+    log_density_with_atom,
 )
-from hurstcast._distributions.quadrature import LEVELS, WEIGHTS
+from hurstcast._distributions.censored import censored as censored
+from hurstcast._distributions.covariance import with_variances as with_variances
+from hurstcast._distributions.interpolation import interpolate_rows
 from hurstcast._typing import FloatArray, IntArray
 
-_KNOTS = np.concatenate([[0.0], expit(np.linspace(-9, 9, 299)), [1.0]])
-_FEW_KNOTS = np.concatenate([[0.0], expit(np.linspace(-7, 7, 119)), [1.0]])
-_CHUNK = 5000  # rows
-_OUTER = 0.01  # the share of the mass, at either end, whose density is that of a tail
+# The levels at which a large sample is tabulated. Even logits crowd them into the tails, as far as
+# about 1 in 8,000 and 1 in 1,100. Their numbers trade memory against detail, by judgement.
+_FINE_LEVELS = np.concatenate([[0.0], expit(np.linspace(-9, 9, 299)), [1.0]])
+_COARSE_LEVELS = np.concatenate([[0.0], expit(np.linspace(-7, 7, 119)), [1.0]])
+
+# The slope of a table is noisy, so the density is averaged over a window of levels. A wider window
+# has less noise and more bias. These three are round numbers chosen by judgement.
+_TAIL_MASS = 0.01  # the share of the mass, at either end, whose density follows a formula instead
+_MAX_HALF_WINDOW = 0.02  # the window reaches at most this far to either side,
+_HALF_WINDOW_SHARE = 0.6  # and at most this share of the way to the level 0 or 1
 
 
 class Tables(NamedTuple):
-    """Piecewise linear distribution functions, one a row, whose `levels` end at 1.
+    """Piecewise linear CDFs, one in each row.
 
-    Where they start above 0, the mass below lies at the floor.
+    Attributes
+    ----------
+    values : ndarray of shape (n_tables, n_knots)
+        The quantiles at the knots, which never decrease along a row.
+    levels : ndarray of shape (n_tables, n_knots)
+        The CDF at those values. Each row ends at 1. If it starts above 0, the missing mass lies
+        at the floor of the distribution that uses the table.
     """
 
     values: FloatArray
@@ -34,161 +52,155 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tabulated(ForecastDistribution):
-    """Row i is max(floor, shift[i] + a draw from row source[i] of `tables`)."""
+    """The distributions of max(`floor`, `shift` + x), where x follows one of the `tables`.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n_rows,)
+        The point forecasts.
+    shift : ndarray of shape (n_rows,)
+        What each row adds to the values of its table.
+    table_index : ndarray of shape (n_rows,)
+        The table that each row uses.
+    tables : Tables
+        The CDFs, which all rows share.
+    floor : float
+        The lowest possible value, or −∞.
+    tail_index : float
+        The Pareto index of the tails of `log_density`. Infinity makes them exponential.
+    """
 
     points: FloatArray
     shift: FloatArray
-    source: IntArray
+    table_index: IntArray
     tables: Tables
     floor: float
-    tail_index: float = np.inf  # of the density beyond the tables; infinite if it is exponential
+    tail_index: float = np.inf
 
     @classmethod
     def of(
-        cls, points: FloatArray, shift: FloatArray, source: IntArray, tables: Tables, floor: float
+        cls,
+        points: FloatArray,
+        shift: FloatArray,
+        table_index: IntArray,
+        tables: Tables,
+        floor: float,
     ) -> Self:
-        """Work out the moments, which are integrals of the quantile function."""
+        """Build the distributions, with the exact moments of the tables above the floor.
+
+        A moment is the sum of three parts: the point mass at the floor, the rest of the segment
+        that the floor cuts, and all the segments above that one.
+        """
         values, levels = tables
-        cut = np.clip(floor - shift, values[source, 0], values[source, -1])
-        segments, heights = interpolate(values, levels, source, cut[:, None])
-        is_cut = cut > values[source, 0]
-        level = np.where(is_cut, heights[:, 0], levels[source, 0])
+        lowest, highest = values[table_index, 0], values[table_index, -1]
+        cut = np.clip(floor - shift, lowest, highest)  # the floor, before the shift is added
+        segments, cdf_at_cut = interpolate_rows(values, levels, table_index, cut[:, None])
+        is_cut = cut > lowest
+        floor_mass = np.where(is_cut, cdf_at_cut[:, 0], levels[table_index, 0])
         segment = np.where(is_cut, segments[:, 0], 0)
-        whole = _integrals(values[:, :-1], values[:, 1:], np.diff(levels))
-        above = whole.sum(axis=-1, keepdims=True) - np.cumsum(whole, axis=-1)
-        partial = _integrals(cut, values[source, segment + 1], levels[source, segment + 1] - level)
-        at_floor = np.where(level > 0, np.maximum(floor - shift, -FARTHEST), 0.0)
-        first, second = partial + above[:, source, segment] + level * [at_floor, at_floor**2]
-        variance = np.maximum(second - first**2, 0.0)
-        return cls(shift + first, variance, points, shift, source, tables, floor)
+
+        floor_value = np.where(floor_mass > 0, np.maximum(floor - shift, -MAX_DISTANCE), 0.0)
+        at_floor = floor_mass * [floor_value, floor_value**2]
+        mass_left = levels[table_index, segment + 1] - floor_mass
+        in_cut_segment = _uniform_moments(cut, values[table_index, segment + 1], mass_left)
+        by_segment = _uniform_moments(values[:, :-1], values[:, 1:], np.diff(levels))
+        above_segment = by_segment.sum(axis=-1, keepdims=True) - np.cumsum(by_segment, axis=-1)
+
+        mean, mean_square = in_cut_segment + above_segment[:, table_index, segment] + at_floor
+        variance = np.maximum(mean_square - mean**2, 0.0)
+        return cls(shift + mean, variance, points, shift, table_index, tables, floor)
 
     @property
     def point(self) -> FloatArray:
         return self.points
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        _, values = interpolate(self.tables.levels, self.tables.values, self.source, levels)
-        first = self.tables.levels[self.source, :1]
-        lifted = np.maximum(self.shift[:, None] + values, self.floor)
-        return np.where((levels <= first) & (first > 0), self.floor, lifted)
+        tables = self.tables
+        _, unshifted = interpolate_rows(tables.levels, tables.values, self.table_index, levels)
+        quantiles = np.maximum(self.shift[:, None] + unshifted, self.floor)
+        mass_below_table = tables.levels[self.table_index, :1]
+        is_below_table = (levels <= mass_below_table) & (mass_below_table > 0)
+        return np.where(is_below_table, self.floor, quantiles)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        _, levels = interpolate(*self.tables, self.source, values - self.shift[:, None])
+        tables, unshifted = self.tables, values - self.shift[:, None]
+        _, levels = interpolate_rows(tables.values, tables.levels, self.table_index, unshifted)
         return levels * (values >= self.floor)
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        """The slope over up to 4% of the mass above the floor; beyond its outer 1%, a tail."""
-        atom = self.cdf(np.array([[self.floor]])) if self.floor > -np.inf else np.zeros((1, 1))
-        rest = np.maximum(1 - atom, 1e-12)
-        edges = self.quantile(atom + rest * np.array([[_OUTER, 1 - _OUTER]]))
-        inside = np.clip(values, edges[:, :1], edges[:, 1:])
-        levels = ((self.cdf(inside) - atom) / rest).clip(_OUTER, 1 - _OUTER)
-        half = np.minimum(0.02, 0.6 * np.minimum(levels, 1 - levels))
-        low = self.quantile(atom + rest * (levels - half))
-        high = self.quantile(atom + rest * (levels + half))
-        spread = 1e-6 * np.diff(edges) + NARROWEST
-        density = 2 * half / np.maximum(high - low, spread)
-        decay = np.abs(values - inside).clip(max=FARTHEST) * density / _OUTER
+        """Return the logarithm of a smoothed density, which is positive beyond the table too.
+
+        In the body it is the slope of the CDF over a window of up to 4% of the mass above the
+        floor. The outer 1% at either end is a Pareto or exponential tail, whose scale makes the
+        density continuous.
+        """
+        has_floor = self.floor > -np.inf
+        floor_mass = self.cdf(np.array([[self.floor]])) if has_floor else np.zeros((1, 1))
+        mass_above = np.maximum(1 - floor_mass, 1e-12)  # positive, since it is a divisor
+
+        def quantile_above_floor(levels: FloatArray) -> FloatArray:
+            """Return the quantiles given that the value lies above the floor."""
+            return self.quantile(floor_mass + mass_above * levels)
+
+        body_ends = quantile_above_floor(np.array([[_TAIL_MASS, 1 - _TAIL_MASS]]))
+        in_body = np.clip(values, body_ends[:, :1], body_ends[:, 1:])
+        levels = ((self.cdf(in_body) - floor_mass) / mass_above).clip(_TAIL_MASS, 1 - _TAIL_MASS)
+        nearer_tail = np.minimum(levels, 1 - levels)
+        half_window = np.minimum(_MAX_HALF_WINDOW, _HALF_WINDOW_SHARE * nearer_tail)
+        low = quantile_above_floor(levels - half_window)
+        high = quantile_above_floor(levels + half_window)
+        min_width = 1e-6 * np.diff(body_ends) + MIN_SPREAD  # keeps the density finite at ties
+        density = 2 * half_window / np.maximum(high - low, min_width)
+
+        # A tail that holds _TAIL_MASS and starts at this density has the scale of their ratio.
+        log_decay = np.abs(values - in_body).clip(max=MAX_DISTANCE) * density / _TAIL_MASS
         if self.tail_index < np.inf:
-            decay = (1 + self.tail_index) * np.log1p(decay / self.tail_index)
-        logs = np.log(rest * density) - decay
-        return with_atom(self, values, logs, self.floor)
-
-
-@dataclass(frozen=True, eq=False)
-class Censored(ForecastDistribution):
-    """The laws of max(0, x), where x has the `uncensored` ones."""
-
-    uncensored: ForecastDistribution
-
-    @classmethod
-    def of(cls, laws: ForecastDistribution) -> Self:
-        """Correct the moments by what the cut does to a grid of quantiles."""
-        mean, variance = laws.mean.copy(), laws.variance.copy()
-        affected = np.flatnonzero(laws.quantile(LEVELS[None, :1])[:, 0] < 0)
-        for start in range(0, len(affected), _CHUNK):
-            rows = affected[start : start + _CHUNK]
-            quantiles = laws.take(rows).quantile(LEVELS[None])
-            both = np.stack([quantiles, np.maximum(quantiles, 0.0)])
-            means = both @ WEIGHTS
-            spreads = (both - means[..., None]) ** 2 @ WEIGHTS
-            mean[rows] = np.maximum(mean[rows] + means[1] - means[0], 0.0)
-            variance[rows] *= np.maximum(spreads[1], TINY) / np.maximum(spreads[0], TINY)
-        return cls(mean, variance, laws)
-
-    @property
-    def point(self) -> FloatArray:
-        return np.maximum(self.uncensored.point, 0.0)
-
-    def quantile(self, levels: FloatArray) -> FloatArray:
-        return np.maximum(self.uncensored.quantile(levels), 0.0)
-
-    def cdf(self, values: FloatArray) -> FloatArray:
-        return self.uncensored.cdf(values) * (values >= 0)
-
-    def log_density(self, values: FloatArray) -> FloatArray:
-        return with_atom(self, values, self.uncensored.log_density(values), 0.0)
-
-
-def censored(laws: ForecastDistribution, floor: float) -> ForecastDistribution:
-    """The laws cut off at a `floor` of zero, or unchanged for one of −∞."""
-    return Censored.of(laws) if floor == 0 else laws
+            log_decay = (1 + self.tail_index) * np.log1p(log_decay / self.tail_index)
+        log_densities = np.log(mass_above * density) - log_decay
+        return log_density_with_atom(self, values, log_densities, self.floor)
 
 
 def sample_tables(draws: FloatArray) -> Tables:
-    """The laws of the draws in each row. A draw of −∞ lies at the floor."""
+    """Tabulate each row of `draws`, of shape `(n_tables, n_draws)`, with a knot at every draw.
+
+    The i-th smallest draw gets the level (i − ½) / `n_draws`, and the two extremes are repeated at
+    the levels 0 and 1. A draw of −∞ counts as mass at the floor.
+    """
     ordered = np.sort(draws, axis=-1)
-    count = ordered.shape[-1]
-    at_floor = np.isneginf(ordered).sum(axis=-1, keepdims=True)
-    ranks = np.concatenate([[0], np.arange(count) + 0.5, [count]])
-    rows = np.maximum(ranks.astype(np.intp), at_floor).clip(max=count - 1)
-    values = np.nan_to_num(np.take_along_axis(ordered, rows, axis=-1), neginf=0.0)
-    return Tables(values, np.maximum(ranks, at_floor) / count)
+    n_draws = ordered.shape[-1]
+    n_at_floor = np.isneginf(ordered).sum(axis=-1, keepdims=True)
+    ranks = np.concatenate([[0], np.arange(n_draws) + 0.5, [n_draws]])
+    positions = np.maximum(ranks.astype(np.intp), n_at_floor).clip(max=n_draws - 1)
+    values = np.nan_to_num(np.take_along_axis(ordered, positions, axis=-1), neginf=0.0)
+    return Tables(values, np.maximum(ranks, n_at_floor) / n_draws)
 
 
 def thinned_tables(draws: FloatArray) -> Tables:
-    """The distribution of the draws in each row, through a few hundred of its quantiles."""
+    """Tabulate each row of `draws`, of shape `(n_tables, n_draws)`, by about 300 quantiles."""
     ordered = np.sort(draws, axis=-1)
-    values = ordered[:, np.rint(_KNOTS * (ordered.shape[-1] - 1)).astype(np.intp)]
-    return Tables(values, np.broadcast_to(_KNOTS, values.shape))
+    positions = np.rint(_FINE_LEVELS * (ordered.shape[-1] - 1)).astype(np.intp)
+    values = ordered[:, positions]
+    return Tables(values, np.broadcast_to(_FINE_LEVELS, values.shape))
 
 
 def tables_above(draws: FloatArray, floor: float) -> Tables:
-    """For each row, the share of its draws at the floor and a hundred quantiles of the others."""
+    """Tabulate the draws above `floor` by about 120 quantiles, and put the rest at the floor.
+
+    `draws` has the shape `(n_tables, n_draws)`. No knots are spent on the point mass, so the part
+    above it keeps its detail even if it is rare.
+    """
     ordered = np.sort(draws, axis=-1)
-    count = ordered.shape[-1]
-    at_floor = np.minimum((ordered <= floor).sum(axis=-1, keepdims=True), count - 1)
-    places = (at_floor + (count - at_floor) * _FEW_KNOTS).astype(np.intp).clip(max=count - 1)
-    levels = 1 - (1 - at_floor / count) * (1 - _FEW_KNOTS)
-    return Tables(np.take_along_axis(ordered, places, axis=-1), levels)
+    n_draws = ordered.shape[-1]
+    n_at_floor = np.minimum((ordered <= floor).sum(axis=-1, keepdims=True), n_draws - 1)
+    ranks = n_at_floor + (n_draws - n_at_floor) * _COARSE_LEVELS
+    positions = ranks.astype(np.intp).clip(max=n_draws - 1)
+    levels = 1 - (1 - n_at_floor / n_draws) * (1 - _COARSE_LEVELS)
+    return Tables(np.take_along_axis(ordered, positions, axis=-1), levels)
 
 
-def with_variances(covariance: FloatArray, variances: FloatArray) -> FloatArray:
-    """The covariance matrix with the same correlations and these variances."""
-    spreads = np.sqrt(np.diag(covariance))
-    factors = np.sqrt(variances) / np.where(spreads > 0, spreads, 1.0)
-    matrix = covariance * np.outer(factors, factors)
-    np.fill_diagonal(matrix, variances)
-    return matrix
+def _uniform_moments(low: FloatArray, high: FloatArray, mass: FloatArray) -> FloatArray:
+    """Return what a `mass` spread evenly from `low` to `high` adds to E x and to E x².
 
-
-def interpolate(
-    knots: FloatArray, heights: FloatArray, source: IntArray, x: FloatArray
-) -> tuple[IntArray, FloatArray]:
-    """`np.interp` with row i of x on row source[i] of the tables; also the segment of each x."""
-    rows = source[:, None]
-    width = knots.shape[-1]
-    segment = np.zeros((len(source), x.shape[-1]), dtype=np.intp)
-    for power in reversed(range((width - 1).bit_length())):  # a binary search
-        trial = np.minimum(segment + 2**power, width - 2)
-        segment = np.where(knots[rows, trial] <= x, trial, segment)
-    left, right = knots[rows, segment], knots[rows, segment + 1]
-    share = (x.clip(left, right) - left) / np.where(right > left, right - left, 1)
-    share = np.where(x >= right, 1.0, share)
-    low, high = heights[rows, segment], heights[rows, segment + 1]
-    return segment, low + share * (high - low)
-
-
-def _integrals(low: FloatArray, high: FloatArray, mass: FloatArray) -> FloatArray:
-    """The first and second moments of a mass spread evenly from `low` to `high`."""
+    The two results are stacked along a new first axis.
+    """
     return mass * np.stack([(low + high) / 2, (low**2 + low * high + high**2) / 3])

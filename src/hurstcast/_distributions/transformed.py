@@ -1,4 +1,9 @@
-"""Distributions on the scale of a transform, taken back to the user's units."""
+"""Distributions on the scale of a square root or logarithm, taken back to the user's units.
+
+The inverse transform is increasing, so quantiles and probabilities pass straight through it. The
+moments do not. They have closed forms if the distribution on the transformed scale is normal or a
+mixture of normals, and are otherwise integrals of the quantile function.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,61 +14,92 @@ import numpy as np
 from scipy.special import ndtr
 
 from hurstcast._distributions.base import (
-    FARTHEST,
-    NARROWEST,
+    MAX_DISTANCE,
+    MIN_SPREAD,
     TINY,
     ForecastDistribution,
     Normal,
     in_blocks,
-    with_atom,
+    log_density_with_atom,
 )
+from hurstcast._distributions.censored import censored
 from hurstcast._distributions.mixtures import NormalMixture, mixture_moments
 from hurstcast._distributions.pareto import ParetoSum
-from hurstcast._distributions.quadrature import LEVELS, WEIGHTS
-from hurstcast._distributions.tabulated import censored
+from hurstcast._distributions.quadrature import MOMENT_LEVELS, MOMENT_WEIGHTS
 from hurstcast._typing import FloatArray
 
-_LARGEST_EXPONENT = 340.0  # whose exponential can still be squared
+_MAX_LOG_VALUE = 340.0  # its exponential can still be squared, as floats end at about exp(709)
+_MAX_SCORE = 37  # standard deviations: the normal density underflows soon after
+_FAR_SCORE = 8  # standard deviations: the normal tail beyond is below 1e-15, and can be ignored
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The scale that a model works on: that of the values, of their "sqrt", or of their "log".
+    """The transform from the user's units to the scale that a model works on.
 
-    The logarithm is that of the values plus `offset`. The square root keeps their sign.
+    Attributes
+    ----------
+    name : {None, "sqrt", "log"}
+        None leaves the values as they are. The square root keeps their sign, so that it can be
+        undone for any forecast.
+    offset : float
+        What is added before the logarithm, so that zeros have one. It is 0 for the other two.
     """
 
     name: str | None = None
     offset: float = 0.0
 
+    @property
+    def is_log(self) -> bool:
+        """Whether the transform is the logarithm."""
+        return self.name == "log"
+
+    @property
+    def is_sqrt(self) -> bool:
+        """Whether the transform is the signed square root."""
+        return self.name == "sqrt"
+
     def forward(self, values: FloatArray) -> FloatArray:
-        """From the user's units. A value without a logarithm gives −∞."""
-        if self.name == "log":
+        """Transform values in the user's units. A value without a logarithm gives −∞."""
+        if self.is_log:
             with np.errstate(divide="ignore"):
                 return np.log(np.maximum(values + self.offset, 0.0))
-        return np.copysign(np.sqrt(np.abs(values)), values) if self.name else values
+        if self.is_sqrt:
+            return np.copysign(np.sqrt(np.abs(values)), values)
+        return values
 
     def log_slopes(self, values: FloatArray) -> FloatArray:
-        """The logarithm of the derivative of `forward`."""
+        """Return the log Jacobian: the logarithm of the derivative of `forward` at each value."""
         logs = np.log(np.maximum(np.abs(values + self.offset), TINY))
-        if self.name == "log":
+        if self.is_log:
             return -logs
-        return -logs / 2 - math.log(2) if self.name else 0 * logs
+        if self.is_sqrt:
+            return -logs / 2 - math.log(2)
+        return 0 * logs
 
     def inverse(self, values: FloatArray, floor: float) -> FloatArray:
-        """To the user's units, and no lower than `floor`."""
-        if self.name == "log":
-            values = np.exp(np.minimum(values, _LARGEST_EXPONENT)) - self.offset
-        elif self.name:
+        """Take transformed values back to the user's units, and raise any below `floor` to it."""
+        if self.is_log:
+            values = np.exp(np.minimum(values, _MAX_LOG_VALUE)) - self.offset
+        elif self.is_sqrt:
             values = values * np.abs(values)
         return np.maximum(values, floor)
 
 
 @dataclass(frozen=True, eq=False)
 class Rescaled(ForecastDistribution):
-    """Those of `scale.inverse(x, floor)`, where x has the `inner` ones.
+    """The distributions of `scale.inverse(x, floor)`: forecasts in the user's units.
 
-    The point forecast is the `centre`: "mean", "median", or for "auto" that of x, taken back.
+    Attributes
+    ----------
+    inner : ForecastDistribution
+        The distributions of x, on the transformed scale.
+    scale : Scale
+        The transform that is undone.
+    floor : float
+        The lowest possible value: 0, which then holds a point mass, or −∞.
+    centre : {"mean", "median", "auto"}
+        What the point forecast is. With "auto" it is the point forecast of x, taken back.
     """
 
     inner: ForecastDistribution
@@ -73,26 +109,20 @@ class Rescaled(ForecastDistribution):
 
     @classmethod
     def of(cls, inner: ForecastDistribution, scale: Scale, floor: float, centre: str) -> Self:
-        """Work out the moments: exactly for mixtures of normals, and else from the quantiles."""
-        if isinstance(inner, Normal):
-            spreads = np.sqrt(inner.variance)[:, None]
-            weights, centres = np.ones_like(spreads), inner.mean[:, None]
-        elif isinstance(inner, NormalMixture):
-            weights, centres, spreads = inner.weights, inner.centres, inner.spreads
+        """Take the `inner` distributions back to the user's units, and work out their moments."""
+        if isinstance(inner, Normal | NormalMixture):
+            mean, variance = _moments_of_normal_mixture(inner, scale, floor)
         elif scale.name is None:
-            cut = censored(inner, floor)
-            return cls(cut.mean, cut.variance, inner, scale, floor, centre)
+            floored = censored(inner, floor)
+            mean, variance = floored.mean, floored.variance
         else:
-            mean, variance = _from_quantiles(inner, scale, floor)
-            return cls(mean, variance, inner, scale, floor, centre)
-        means, variances = _moments(centres, np.maximum(spreads, NARROWEST), scale, floor)
-        mean, variance = mixture_moments(weights, means, variances)
-        return cls(np.maximum(mean, floor), variance, inner, scale, floor, centre)
+            mean, variance = _moments_by_quadrature(inner, scale, floor)
+        return cls(mean, variance, inner, scale, floor, centre)
 
     @cached_property
     def point(self) -> FloatArray:
         if self.centre == "median":
-            return in_blocks(self, lambda laws, _: laws.quantile(np.array([[0.5]])), 1)[:, 0]
+            return in_blocks(self, lambda block, _: block.quantile(np.array([[0.5]])), 1)[:, 0]
         if self.centre == "mean":
             return self.mean
         return self.scale.inverse(self.inner.point, self.floor)
@@ -101,75 +131,115 @@ class Rescaled(ForecastDistribution):
         return self.scale.inverse(self.inner.quantile(levels), self.floor)
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        return self.inner.cdf(self.scale.forward(values).clip(-FARTHEST)) * (values >= self.floor)
+        transformed = self.scale.forward(values).clip(min=-MAX_DISTANCE)
+        return self.inner.cdf(transformed) * (values >= self.floor)
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        """At the floor it is that of the mass there."""
-        inside = np.where(values > self.floor, values, self.floor + 1)
-        logs = self.inner.log_density(self.scale.forward(inside)) + self.scale.log_slopes(inside)
-        return with_atom(self, values, logs, self.floor)
+        # Any valid value can stand in at and below the floor, where the result is replaced.
+        valid = np.where(values > self.floor, values, self.floor + 1)
+        inner_log_densities = self.inner.log_density(self.scale.forward(valid))
+        log_densities = inner_log_densities + self.scale.log_slopes(valid)
+        return log_density_with_atom(self, values, log_densities, self.floor)
 
 
-def _moments(
-    centres: FloatArray, spreads: FloatArray, scale: Scale, floor: float
+def _moments_of_normal_mixture(
+    inner: Normal | NormalMixture, scale: Scale, floor: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The mean and variance of `scale.inverse(x, floor)` for normal x."""
-    if scale.name == "log":
-        return _exponential_moments(centres, spreads, scale.offset)
-    power = 2 if scale.name else 1
-    first, second = _above_zero(centres, spreads, power)
-    if floor < 0:
-        below, below_squared = _above_zero(-centres, spreads, power)
-        first, second = first - below, second + below_squared
-    # Far from zero the difference of the moments would lose its digits.
-    plain = spreads**2 * (4 * centres**2 + 2 * spreads**2) if scale.name else spreads**2
-    is_far = (np.abs(centres) if floor < 0 else centres) > 8 * spreads
-    return first, np.where(is_far, plain, np.maximum(second - first**2, 0.0))
+    """Return the exact mean and variance of `scale.inverse(x, floor)`, both `(n_rows,)`.
+
+    A normal x is treated as a mixture with one component.
+    """
+    if isinstance(inner, Normal):
+        spreads = np.sqrt(inner.variance)[:, None]
+        weights, centres = np.ones_like(spreads), inner.mean[:, None]
+    else:
+        weights, centres, spreads = inner.weights, inner.centres, inner.spreads
+    spreads = np.maximum(spreads, MIN_SPREAD)
+    if scale.is_log:
+        means, variances = _exponential_moments(centres, spreads, scale.offset)
+    else:
+        means, variances = _power_moments(centres, spreads, 2 if scale.is_sqrt else 1, floor)
+    mean, variance = mixture_moments(weights, means, variances)
+    return np.maximum(mean, floor), variance
+
+
+def _power_moments(
+    centres: FloatArray, spreads: FloatArray, power: int, floor: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return the mean and variance of max(sign(x) |x|^`power`, `floor`), for a power of 1 or 2.
+
+    x is normal, with the means `centres` and the standard deviations `spreads`. The floor is 0
+    or −∞.
+    """
+    mean, mean_square = _positive_part_moments(centres, spreads, power)
+    keeps_negatives = floor < 0
+    if keeps_negatives:
+        mean_below, mean_square_below = _positive_part_moments(-centres, spreads, power)
+        mean, mean_square = mean - mean_below, mean_square + mean_square_below
+    # Far from zero, E y² − (E y)² would lose its digits. But there x never changes sign, so the
+    # variance is that of x or of x² itself.
+    is_far = (np.abs(centres) if keeps_negatives else centres) > _FAR_SCORE * spreads
+    far_variance = spreads**2 * (4 * centres**2 + 2 * spreads**2) if power == 2 else spreads**2
+    return mean, np.where(is_far, far_variance, np.maximum(mean_square - mean**2, 0.0))
 
 
 def _exponential_moments(
     centres: FloatArray, spreads: FloatArray, offset: float
 ) -> tuple[FloatArray, FloatArray]:
-    """The mean and variance of max(exp(x) − `offset`, 0) for normal x."""
-    squares = np.minimum(spreads**2, _LARGEST_EXPONENT / 4)
-    level = np.exp(np.minimum(centres + squares / 2, _LARGEST_EXPONENT / 2))
+    """Return the mean and variance of max(exp(x) − `offset`, 0).
+
+    x is normal, with the means `centres` and the standard deviations `spreads`.
+    """
+    # The two caps keep the second moment of exp(x) finite.
+    log_variances = np.minimum(spreads**2, _MAX_LOG_VALUE / 4)
+    lognormal_mean = np.exp(np.minimum(centres + log_variances / 2, _MAX_LOG_VALUE / 2))
     if not offset:
-        return level, level**2 * np.expm1(squares)
-    # The moments of exp(x) of orders 0, 1 and 2, over the values above the offset.
-    above = (centres - math.log(offset)) / spreads
-    chance = ndtr(above)
-    first = level * ndtr(above + spreads)
-    second = level**2 * np.exp(squares) * ndtr(above + 2 * spreads)
+        return lognormal_mean, lognormal_mean**2 * np.expm1(log_variances)
+    # The partial moments of exp(x) of orders 0, 1 and 2, over its values above the offset.
+    score = (centres - math.log(offset)) / spreads
+    chance = ndtr(score)
+    first = lognormal_mean * ndtr(score + spreads)
+    second = lognormal_mean**2 * np.exp(log_variances) * ndtr(score + 2 * spreads)
     mean = first - offset * chance
-    square = second - offset * (2 * first - offset * chance)
-    return mean, np.maximum(square - mean**2, 0.0)
+    mean_square = second - offset * (2 * first - offset * chance)
+    return mean, np.maximum(mean_square - mean**2, 0.0)
 
 
-def _above_zero(
+def _positive_part_moments(
     centres: FloatArray, spreads: FloatArray, power: int
 ) -> tuple[FloatArray, FloatArray]:
-    """E max(x, 0)^k for k = `power` and twice that, by the recursion for partial moments."""
-    z = (centres / spreads).clip(-37, 37)  # beyond, the density underflows
+    """Return M_k = E max(x, 0)^k for k = `power` and for twice that.
+
+    x is normal, with the means μ in `centres` and the standard deviations σ in `spreads`.
+    Integration by parts gives M_{k+1} = μ M_k + k σ² M_{k−1}, where M_0 = P(x > 0).
+    """
+    z = (centres / spreads).clip(-_MAX_SCORE, _MAX_SCORE)
     moments = [ndtr(z), centres * ndtr(z) + spreads * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)]
     for k in range(1, 2 * power):
         moments.append(centres * moments[k] + k * spreads**2 * moments[k - 1])
     return np.maximum(moments[power], 0.0), moments[2 * power]
 
 
-def _from_quantiles(
+def _moments_by_quadrature(
     inner: ForecastDistribution, scale: Scale, floor: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Pareto tails leave some moments infinite, which no grid of quantiles can show."""
+    """Return the mean and variance of `scale.inverse(x, floor)` from a grid of its quantiles.
 
-    def moments(laws: ForecastDistribution, _: slice) -> FloatArray:
-        quantiles = scale.inverse(laws.quantile(LEVELS[None]), floor)
-        mean = quantiles @ WEIGHTS
-        return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ WEIGHTS])
+    Both have the shape `(n_rows,)`. Pareto tails make some moments infinite, which no grid can
+    show, so those are set from the tail index.
+    """
 
-    mean, variance = in_blocks(inner, moments, len(LEVELS)).T
+    def block_moments(block: ForecastDistribution, _: slice) -> FloatArray:
+        """Return the mean and variance of each row of the block, as two columns."""
+        quantiles = scale.inverse(block.quantile(MOMENT_LEVELS[None]), floor)
+        mean = quantiles @ MOMENT_WEIGHTS
+        return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ MOMENT_WEIGHTS])
+
+    mean, variance = in_blocks(inner, block_moments, len(MOMENT_LEVELS)).T
     if isinstance(inner, ParetoSum):
-        order = inner.tail_index / 2 if scale.name == "sqrt" else 0.0
-        finite_below = np.where(inner.variance > 0, order, np.inf)
-        mean = np.where(finite_below > 1, mean, np.inf)
-        variance = np.where(finite_below > 2, variance, np.inf)
+        # Moments exist below the tail index. A square halves it, and an exponential leaves none.
+        tail_index = inner.tail_index / 2 if scale.is_sqrt else 0.0
+        tail_index = np.where(inner.variance > 0, tail_index, np.inf)  # a point mass has no tail
+        mean = np.where(tail_index > 1, mean, np.inf)
+        variance = np.where(tail_index > 2, variance, np.inf)
     return mean, variance

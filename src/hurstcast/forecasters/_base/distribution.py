@@ -1,4 +1,11 @@
-"""Predictive laws as skpro distributions. Importing this module imports skpro."""
+"""What `predict_proba` returns: our predictive distributions as skpro distributions.
+
+A `ForecastDistribution` is a flat list of rows, while an skpro distribution is a labelled table
+with an entry for each time and variable. Normal forecasts become skpro's own normal distribution,
+other marginals a `PredictiveDistribution`, and joint forecasts an empirical distribution of paths.
+
+Importing this module imports skpro.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,63 +13,86 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from skpro import distributions
+from skpro import distributions as skpro_distributions
 from skpro.distributions.base import BaseDistribution
 
 from hurstcast._checks import check_cells
 from hurstcast._distributions import base
 from hurstcast._distributions.base import ForecastDistribution, in_blocks
-from hurstcast._distributions.quadrature import level_rule
+from hurstcast._distributions.quadrature import logit_quadrature
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
-_LEVELS, _WEIGHTS = level_rule(-18, 18, 721)
-_LEAST_ATOM = 1e-9  # a smaller jump of the distribution function is rounding
+# The rule for energies, which give the CRPS. Their integrand has a kink at the observed value, so
+# it is finer than the rule for moments, and it reaches to 1.5e-8 of 0 and 1. Chosen by judgement.
+_LEVELS, _WEIGHTS = logit_quadrature(-18, 18, 721)
+_MIN_POINT_MASS = 1e-9  # a smaller jump of the CDF is taken for rounding; chosen by judgement
+
+# skpro makes a table for each level or draw. These allow for its working space, by judgement.
+_COPIES_PER_TABLE = 12  # the numbers held for each entry of a table
+_ENTRIES_OF_OVERHEAD = 100  # the fixed cost of a table, counted in entries
 
 
-class _Locator:
-    """skpro reads `loc[:, ["a"]]` on a panel as a row's key, unless the columns are an Index."""
+class _ColumnAwareLocator:
+    """skpro's `loc` indexer, mended so that `loc[:, ["a"]]` selects columns of a panel.
 
-    def __init__(self, inner: Any, columns: pd.Index) -> None:
-        self._inner, self._columns = inner, columns
+    skpro reads that key as the label of a row, unless the columns are given as an Index.
+    """
+
+    def __init__(self, skpro_locator: Any, columns: pd.Index) -> None:
+        self._skpro_locator, self._columns = skpro_locator, columns
 
     def __getitem__(self, key: Any) -> Any:
         match key:
             case slice() as rows, list() as names if set(names) <= set(self._columns):
                 key = rows, self._columns[self._columns.get_indexer(names)]
-        return self._inner[key]
+        return self._skpro_locator[key]
 
 
-class _Guarded(BaseDistribution):
-    """What we mend in any distribution: columns of a panel, and requests beyond the limits."""
+class _GuardedDistribution(BaseDistribution):
+    """An skpro distribution that selects columns of a panel, and refuses oversized requests."""
 
     @property
-    def loc(self) -> _Locator:
+    def loc(self) -> _ColumnAwareLocator:
         """Select rows and columns by label, as in pandas."""
-        return _Locator(super().loc, self.columns)
+        return _ColumnAwareLocator(super().loc, self.columns)
 
     def quantile(self, alpha: Any) -> pd.DataFrame:
-        """A column for each level in `alpha` of each variable."""
+        """Return the quantiles, with a column for each variable and each level in `alpha`."""
         self._check_size(np.size(alpha))
         return super().quantile(alpha)
 
     def sample(self, n_samples: int | None = None) -> Any:
-        """Independent draws of every entry; with `n_samples`, that many tables stacked."""
+        """Draw every entry independently. With `n_samples`, stack that many tables of draws."""
         self._check_size(n_samples or 1)
         return super().sample(n_samples)
 
-    def _check_size(self, n_each: int) -> None:
-        count = math.prod(self.shape)
-        size = 12 * n_each * (count + 100)  # skpro makes a table for each
-        check_cells(f"{n_each:,} values of each of {count:,} distributions", size)
+    def _check_size(self, n_values: int) -> None:
+        """Raise a ValueError if `n_values` values for every entry would take too much memory."""
+        n_entries = math.prod(self.shape)
+        n_cells = _COPIES_PER_TABLE * n_values * (n_entries + _ENTRIES_OF_OVERHEAD)
+        check_cells(f"{n_values:,} values of each of {n_entries:,} distributions", n_cells)
 
 
-class Normal(_Guarded, distributions.Normal):
-    """skpro's normal distribution."""
+class Normal(_GuardedDistribution, skpro_distributions.Normal):
+    """skpro's normal distribution, with our guards on selection and on the size of a request."""
 
 
-class PredictiveDistribution(SubsetByCells, _Guarded):
-    """Laws that skpro has no class for. `cells` says which of `laws` each entry has."""
+class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
+    """A table of marginal distributions for which skpro has no class.
+
+    The methods from `_mean` to `_energy_self` are the hooks behind skpro's public methods of the
+    same names. Their arguments have the shape of the table.
+
+    Parameters
+    ----------
+    laws : ForecastDistribution
+        The distributions, as a flat list of rows.
+    cells : ndarray of int, of shape (n_times, n_variables)
+        The row of `laws` for each entry. Selecting part of the table changes only this.
+    index, columns : pandas.Index, optional
+        The labels of the table.
+    """
 
     _tags: ClassVar[dict[str, object]] = {
         "capabilities:exact": ["mean", "var", "cdf", "ppf"],
@@ -88,69 +118,90 @@ class PredictiveDistribution(SubsetByCells, _Guarded):
 
     def _ppf(self, p: FloatArray) -> FloatArray:
         levels = np.reshape(p, (-1, 1))
-        return self._for_each(lambda laws, rows: laws.quantile(levels[rows]), 1)
+        return self._evaluate(lambda block, rows: block.quantile(levels[rows]), width=1)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
         values = np.reshape(x, (-1, 1))
-        return self._for_each(lambda laws, rows: laws.cdf(values[rows]), 1)
+        return self._evaluate(lambda block, rows: block.cdf(values[rows]), width=1)
 
     def _pdf(self, x: FloatArray) -> FloatArray:
         return np.exp(self._log_pdf(x))
 
     def _pmf(self, x: FloatArray) -> FloatArray:
+        """Return the point mass at x, such as that of a floor: the jump of the CDF there."""
         jump = self._cdf(x) - self._cdf(np.nextafter(x, -np.inf))
-        return np.where(jump > _LEAST_ATOM, jump, 0.0)
+        return np.where(jump > _MIN_POINT_MASS, jump, 0.0)
 
     def _log_pdf(self, x: FloatArray) -> FloatArray:
         values = np.reshape(x, (-1, 1))
-        return self._for_each(lambda laws, rows: laws.log_density(values[rows]), 1)
+        return self._evaluate(lambda block, rows: block.log_density(values[rows]), width=1)
 
     def _energy_x(self, x: FloatArray) -> FloatArray:
-        """E|Y − x|, as an integral over the quantile function."""
+        """Return E|Y − x| = ∫ |Q(p) − x| dp, where Q is the quantile function."""
         values = np.reshape(x, (-1, 1))
-        return self._integral(lambda quantiles, rows: np.abs(quantiles - values[rows]))
+        return self._integrate(lambda quantiles, rows: np.abs(quantiles - values[rows]))
 
     def _energy_self(self) -> FloatArray:
-        """E|Y − Y′|, likewise."""
-        return self._integral(lambda quantiles, _: quantiles * 2 * (2 * _LEVELS - 1))
+        """Return E|Y − Y′| = ∫ 2 (2p − 1) Q(p) dp, for two independent draws Y and Y′."""
+        return self._integrate(lambda quantiles, _: quantiles * 2 * (2 * _LEVELS - 1))
 
-    def _for_each(
+    def _evaluate(
         self, function: Callable[[ForecastDistribution, slice], FloatArray], width: int
     ) -> FloatArray:
-        return in_blocks(self.laws.take(np.ravel(self.cells)), function, width).reshape(self.shape)
+        """Return one number for each entry, in the shape of the table.
 
-    def _integral(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:
-        """Over the levels, summed across each row."""
+        `function` and `width` are passed to `in_blocks`, with the entries listed time by time.
+        """
+        entries = self.laws.take(np.ravel(self.cells))
+        return in_blocks(entries, function, width).reshape(self.shape)
+
+    def _integrate(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:
+        """Integrate over the levels, and sum over the variables as skpro's energies do.
+
+        `integrand` receives the quantiles of some entries, `(n_entries, n_levels)`, and the slice
+        that says which entries they are. The result has the shape `(n_times,)`.
+        """
         self._check_size(len(_LEVELS))
 
-        def integrals(laws: ForecastDistribution, rows: slice) -> FloatArray:
-            return integrand(laws.quantile(_LEVELS[None]), rows) @ _WEIGHTS
+        def block_integrals(block: ForecastDistribution, rows: slice) -> FloatArray:
+            """Return the integral for each entry of the block."""
+            return integrand(block.quantile(_LEVELS[None]), rows) @ _WEIGHTS
 
-        values = self._for_each(integrals, len(_LEVELS))
-        return values.sum(axis=-1) if self.ndim else values
+        integrals = self._evaluate(block_integrals, width=len(_LEVELS))
+        return integrals.sum(axis=-1) if self.ndim else integrals
 
 
 def marginal_distribution(
-    laws: ForecastDistribution, index: pd.Index, columns: pd.Index
+    marginals: ForecastDistribution, index: pd.Index, columns: pd.Index
 ) -> BaseDistribution:
-    """The distribution of laws that are listed column by column."""
+    """Return `marginals` as an skpro distribution with these labels.
+
+    Their rows list all the times of the first column, then those of the second, and so on.
+    """
 
     def as_table(values: np.ndarray) -> np.ndarray:
+        """Reshape one value for each row of `marginals` to `(n_times, n_variables)`."""
         return values.reshape(len(columns), -1).T
 
-    if not isinstance(laws, base.Normal):
-        return PredictiveDistribution(laws, as_table(np.arange(len(laws.mean))), index, columns)
-    # skpro divides by the spread, and so needs it positive.
-    least = np.maximum(1e-17 * np.abs(laws.mean), 1e-100)
-    spread = np.maximum(np.sqrt(laws.variance), least)
-    return Normal(as_table(laws.mean), as_table(spread), index=index, columns=columns)
+    if not isinstance(marginals, base.Normal):
+        cells = as_table(np.arange(len(marginals.mean)))
+        return PredictiveDistribution(marginals, cells, index, columns)
+    # skpro divides by the standard deviation, so a point mass gets one below its rounding error.
+    min_spread = np.maximum(1e-17 * np.abs(marginals.mean), 1e-100)
+    spread = np.maximum(np.sqrt(marginals.variance), min_spread)
+    return Normal(as_table(marginals.mean), as_table(spread), index=index, columns=columns)
 
 
 def joint_distribution(paths: FloatArray, index: pd.Index, columns: pd.Index) -> BaseDistribution:
-    """The empirical law of paths, indexed by column, row and path. Its draws are whole paths."""
+    """Return the empirical distribution of `paths`, of shape `(n_variables, n_times, n_paths)`.
+
+    Its draws are whole paths, so they keep the dependence between the times.
+    """
     n_paths = paths.shape[-1]
-    rows = index[np.tile(np.arange(len(index)), n_paths)]
-    levels = [rows.get_level_values(level) for level in range(rows.nlevels)]
-    stacked = pd.MultiIndex.from_arrays([np.arange(n_paths).repeat(len(index)), *levels])
-    table = pd.DataFrame(paths.transpose(2, 1, 0).reshape(len(rows), -1), stacked, columns)
-    return distributions.Empirical(table, time_indep=False, index=index, columns=columns)
+    # skpro takes the paths one below the other, with the number of the path as the outer level.
+    labels = index[np.tile(np.arange(len(index)), n_paths)]
+    label_levels = [labels.get_level_values(level) for level in range(labels.nlevels)]
+    path_numbers = np.arange(n_paths).repeat(len(index))
+    stacked_index = pd.MultiIndex.from_arrays([path_numbers, *label_levels])
+    table = pd.DataFrame(paths.transpose(2, 1, 0).reshape(len(labels), -1), stacked_index, columns)
+    return skpro_distributions.Empirical(table, time_indep=False, index=index, columns=columns)
