@@ -1,30 +1,49 @@
-"""Estimates of the memory d that assume no model. They look only at long time scales."""
+"""Estimates of the memory d that assume no model, because they look only at long time scales.
+
+There are three: local Whittle and GPH fit a power law to the periodogram near frequency zero, and
+DFA fits one to the fluctuations in windows of growing size. The public functions check their input
+and take one series or many. Each has a counterpart for one series that `prepared` has rid of gaps.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
-from scipy.optimize import brentq
 
 from hurstcast._checks import check_count
 from hurstcast._typing import FloatArray
+from hurstcast.estimation._dfa import dfa_error, dfa_memory
 from hurstcast.estimation._gaps import interpolated
-from hurstcast.processes import ARFIMA
+from hurstcast.estimation._low_frequencies import (
+    low_periodogram,
+    whittle_memory,
+    whittle_memory_error,
+)
 
 FEWEST_VALUES = 32
-DIFFERENCE_ABOVE = 0.65  # the estimate from the levels is normal only below ¾
+"""The shortest series whose memory is estimated. It leaves GPH five frequencies; by judgement."""
 
-_BOUNDS = (-1.0, 2.0)
-_LONGEST_SIMULATED = 4096
+DIFFERENCE_ABOVE = 0.65
+"""The estimate of d above which a series counts as a path, and is differenced.
+
+The local Whittle estimate is asymptotically normal only below ¾. The margin is chosen by judgement.
+"""
+
+WHITTLE_BANDWIDTH_EXPONENT = 0.65
+"""By default local Whittle uses n to this power of the frequencies: a conventional choice."""
+
+_GPH_BANDWIDTH_EXPONENT = 0.5  # the default of R's `fdGPH`
+_MAX_DIFFERENCES = 2  # enough for a path whose increments are themselves a path
+_Z_95 = 1.96  # the normal quantile for a two-sided 95% interval
+_ROUNDING_LEVEL = 1e-13  # of the largest value: a few hundred rounding errors
 
 
 class PointEstimate(NamedTuple):
-    """d and its standard error, for one series."""
+    """The estimate of d for one series, `memory`, and its standard error, `error`."""
 
     memory: float
     error: float
@@ -41,8 +60,10 @@ class MemoryEstimate:
 
     Attributes
     ----------
-    memory, standard_error : float, or an array for many series
-        Among many series, one that is constant or too short gets NaN.
+    memory : float, or ndarray of shape (n_series,)
+        The estimate. Among many series, one that is too short, constant or a line gets NaN.
+    standard_error : float, or ndarray of shape (n_series,)
+        The standard error of `memory`. It does not allow for bias from short-term dependence.
     """
 
     memory: Any
@@ -50,175 +71,211 @@ class MemoryEstimate:
 
     @property
     def interval(self) -> tuple[Any, Any]:
-        """The ends of the 95% confidence interval."""
-        return self.memory - 1.96 * self.standard_error, self.memory + 1.96 * self.standard_error
+        """The lower and the upper end of the 95% confidence interval."""
+        margin = _Z_95 * self.standard_error
+        return self.memory - margin, self.memory + margin
 
 
 def memory_local_whittle(y: ArrayLike, bandwidth: int | None = None) -> MemoryEstimate:
-    """Robinson's (1995) local Whittle estimate, for stationary series and for paths.
+    """Estimate the memory d by the local Whittle method, for stationary series and for paths.
 
+    It fits a spectrum proportional to frequency^(−2d) to the lowest frequencies, by likelihood.
     Where d exceeds 0.65 it is estimated from the differences, and 1 is added.
 
     Parameters
     ----------
-    y : array-like
+    y : array-like of shape (n,) or (n_series, n)
         A series of at least 32 values, or one series a row. Gaps are closed up, except in a path,
         where straight lines bridge them.
-    bandwidth : int, optional
+    bandwidth : int from 3 to (n − 1) / 2, optional
         How many of the lowest frequencies to use; by default n^0.65. More give a smaller standard
         error, but let short-term dependence bias the estimate.
+
+    Returns
+    -------
+    MemoryEstimate
+
+    References
+    ----------
+    Robinson (1995).
 
     Examples
     --------
     >>> from hurstcast.processes import ARFIMA
-    >>> found = memory_local_whittle(ARFIMA(0.3).simulate(5000, random_state=0))
-    >>> bool(found.interval[0] < 0.3 < found.interval[1])
+    >>> estimate = memory_local_whittle(ARFIMA(0.3).simulate(5000, random_state=0))
+    >>> bool(estimate.interval[0] < 0.3 < estimate.interval[1])
     True
     """
-    return _for_each(y, partial(local_whittle, bandwidth=bandwidth))
+    return _estimate_rows(y, partial(local_whittle, bandwidth=bandwidth))
 
 
 def memory_gph(y: ArrayLike, bandwidth: int | None = None) -> MemoryEstimate:
-    """Geweke & Porter-Hudak's (1983) regression on the log periodogram, as in R's `fdGPH`.
+    """Estimate the memory d by regression on the log periodogram, as R's `fdGPH` does.
 
-    It holds for d up to 1. The parameters are those of `memory_local_whittle`, but the default
-    bandwidth is √n.
+    Parameters
+    ----------
+    y : array-like of shape (n,) or (n_series, n)
+        A series of at least 32 values, or one series a row. Gaps are closed up, except in a path,
+        where straight lines bridge them.
+    bandwidth : int from 3 to (n − 1) / 2, optional
+        How many of the lowest frequencies to use; by default √n.
+
+    Returns
+    -------
+    MemoryEstimate
+
+    Notes
+    -----
+    The estimate is minus the slope of the log periodogram on ln(4 sin²(ω/2)), at the frequencies ω.
+    It holds for d up to 1. At the same bandwidth, `memory_local_whittle` is more precise.
+
+    References
+    ----------
+    Geweke & Porter-Hudak (1983).
+
+    Examples
+    --------
+    >>> from hurstcast.datasets import load_series_a
+    >>> round(memory_gph(load_series_a()).memory, 2)
+    0.54
     """
-    return _for_each(y, partial(gph, bandwidth=bandwidth))
+    return _estimate_rows(y, partial(gph, bandwidth=bandwidth))
 
 
 def memory_dfa(y: ArrayLike) -> MemoryEstimate:
-    """Detrended fluctuation analysis of second order (Peng et al., 1994), as d = α − ½.
+    """Estimate the memory d by detrended fluctuation analysis of second order.
 
-    It ignores a linear trend in `y`, which is as for `memory_local_whittle`. The standard error
-    comes from seeded simulations of fractional noise.
+    It ignores a linear trend in `y`. The exponent α that is usually quoted for DFA is d + ½.
+
+    Parameters
+    ----------
+    y : array-like of shape (n,) or (n_series, n)
+        A series of at least 32 values, or one series a row. Gaps are closed up, except in a path,
+        where straight lines bridge them.
+
+    Returns
+    -------
+    MemoryEstimate
+        Its standard error comes from seeded simulations of fractional noise.
+
+    References
+    ----------
+    Peng et al. (1994).
+
+    Examples
+    --------
+    >>> from hurstcast.processes import ARFIMA
+    >>> round(memory_dfa(ARFIMA(0.3).simulate(5000, random_state=0)).memory, 1)
+    0.3
     """
-    return _for_each(y, dfa)
+    return _estimate_rows(y, dfa)
+
+
+def local_whittle(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
+    """Return the local Whittle estimate for one `prepared` series, differenced as it needs."""
+    n_frequencies = _check_bandwidth(bandwidth, len(values), WHITTLE_BANDWIDTH_EXPONENT)
+    for n_differences in range(_MAX_DIFFERENCES + 1):
+        frequencies, periodogram = low_periodogram(np.diff(values, n_differences), n_frequencies)
+        log_frequencies = np.log(frequencies)
+        d = whittle_memory(log_frequencies, periodogram)
+        if d <= DIFFERENCE_ABOVE:
+            break
+    return PointEstimate(d + n_differences, whittle_memory_error(log_frequencies))
+
+
+def gph(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
+    """Return Geweke & Porter-Hudak's log-periodogram estimate for one `prepared` series."""
+    n_frequencies = _check_bandwidth(bandwidth, len(values), _GPH_BANDWIDTH_EXPONENT)
+    frequencies, periodogram = low_periodogram(values, n_frequencies)
+    regressor = 2 * np.log(2 * np.sin(frequencies / 2))
+    regressor -= regressor.mean()
+    d = float(-regressor @ np.log(periodogram) / (regressor @ regressor))
+    # The errors are logarithms of exponential variables, whose variance is π²/6.
+    return PointEstimate(d, math.pi / math.sqrt(6 * regressor @ regressor))
+
+
+def dfa(values: FloatArray) -> PointEstimate:
+    """Return the estimate by detrended fluctuation analysis for one `prepared` series."""
+    d = float(dfa_memory(values[None])[0])
+    return PointEstimate(d, dfa_error(len(values), d))
 
 
 def prepared(values: FloatArray) -> FloatArray | None:
-    """Without gaps and in units of its spread; None if it is too short, constant or a line.
+    """Return a series without its gaps, centred and scaled, ready for the estimators of memory.
+
+    The result is None if the series is too short, constant or a straight line.
 
     Straight lines across the gaps of a noise would pass for memory, so those are closed up. In a
-    path that would leave jumps, so there the lines stay.
+    path that would leave jumps, so there the gaps are bridged by lines.
     """
-    seen = np.flatnonzero(~np.isnan(values))
-    if len(seen) < FEWEST_VALUES:
+    observed_rows = np.flatnonzero(~np.isnan(values))
+    if len(observed_rows) < FEWEST_VALUES:
         return None
-    bridged = interpolated(values[seen[0] : seen[-1] + 1])
-    if not np.ptp(np.diff(bridged)) > 1e-13 * np.abs(bridged).max():
+    bridged = interpolated(values[observed_rows[0] : observed_rows[-1] + 1])
+    departs_from_line = np.ptp(np.diff(bridged)) > _ROUNDING_LEVEL * np.abs(bridged).max()
+    if not departs_from_line:
         return None
-    closed = _standardised(values[seen])
-    if len(closed) < len(bridged) and local_whittle(closed).memory > DIFFERENCE_ABOVE:
-        return _standardised(bridged)
-    return closed
+    closed_up = _centred_and_scaled(values[observed_rows])
+    has_gaps = len(closed_up) < len(bridged)
+    if has_gaps and local_whittle(closed_up).memory > DIFFERENCE_ABOVE:
+        return _centred_and_scaled(bridged)
+    return closed_up
 
 
 def checked_and_prepared(values: FloatArray) -> FloatArray:
-    """As `prepared`, but a series that cannot be is refused."""
-    ready = prepared(values)
-    if ready is None:
+    """Return the `prepared` series, or raise a ValueError if it is too short or lies on a line."""
+    series = prepared(values)
+    if series is None:
         raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
-    return ready
+    return series
 
 
-def _standardised(values: FloatArray) -> FloatArray:
+def _centred_and_scaled(values: FloatArray) -> FloatArray:
+    """Return the deviations from the mean in units of the largest, so that no square overflows."""
     centred = values - values.mean()
     return centred / np.abs(centred).max()
 
 
-def low_frequencies(values: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
-    """The first Fourier frequencies above zero, and the periodogram there."""
-    count = min(count, (len(values) - 1) // 2)
-    power = np.abs(fft.rfft(values)[1 : count + 1]) ** 2
-    return 2 * np.pi * np.arange(1, count + 1) / len(values), power + 1e-300
-
-
-def power_law(logs: FloatArray, power: FloatArray) -> float:
-    """The d with which `power` is likeliest to go as exp(−2d `logs`)."""
-    centred = logs - logs.mean()
-
-    def score(d: float) -> float:
-        return float(centred @ (power * np.exp(2 * d * centred)))
-
-    low, high = _BOUNDS
-    if score(low) > 0:
-        return low
-    if score(high) < 0:
-        return high
-    return brentq(score, low, high)
-
-
-def local_whittle(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
-    """For a prepared series."""
-    count = _checked(bandwidth, len(values), 0.65)
-    for n_differences in range(3):
-        frequencies, power = low_frequencies(np.diff(values, n_differences), count)
-        logs = np.log(frequencies)
-        d = power_law(logs, power)
-        if d <= DIFFERENCE_ABOVE:
-            break
-    return PointEstimate(d + n_differences, float(0.5 / (logs.std() * len(logs) ** 0.5)))
-
-
-def gph(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
-    """For a prepared series."""
-    frequencies, power = low_frequencies(values, _checked(bandwidth, len(values), 0.5))
-    logs = 2 * np.log(2 * np.sin(frequencies / 2))
-    logs -= logs.mean()
-    d = float(-logs @ np.log(power) / (logs @ logs))
-    return PointEstimate(d, math.pi / math.sqrt(6 * logs @ logs))
-
-
-def dfa(values: FloatArray) -> PointEstimate:
-    """For a prepared series."""
-    d = float(_fluctuation_slopes(values[None])[0])
-    simulated = round(min(max(d, -0.4), 1.4), 1)  # within the range of ARFIMA, and easy to cache
-    return PointEstimate(d, _dfa_error(min(len(values), _LONGEST_SIMULATED), simulated))
-
-
-def _fluctuation_slopes(rows: FloatArray) -> FloatArray:
-    """Small scales have more windows, and so more weight."""
-    n = rows.shape[1]
-    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
-    smallest = min(max(n // 32, 6), 20)
-    scales = np.unique(np.geomspace(smallest, max(n // 4, 2 * smallest), 14).astype(int))
-    logs = []
-    for scale in scales:
-        windows = profiles[:, n % scale :].reshape(len(rows), -1, scale)
-        basis = np.linalg.qr(np.vander(np.linspace(-1, 1, scale), 3))[0]
-        squares = np.mean((windows - windows @ basis @ basis.T) ** 2, axis=(1, 2))
-        # White noise has the mean square 3 (s² − 9) / 70s, which bends at small scales.
-        logs.append(np.log(squares * scale / (scale**2 - 9) + 1e-300) / 2)
-    return np.polyfit(np.log(scales), np.array(logs), 1, w=scales**-0.25)[0]
-
-
-@lru_cache(maxsize=64)
-def _dfa_error(n: int, d: float) -> float:
-    """The root mean square error, so it includes the bias."""
-    return math.sqrt(np.mean((_fluctuation_slopes(ARFIMA(d).simulate(n, 100, 0)) - d) ** 2))
-
-
-def _checked(bandwidth: int | None, n: int, exponent: float) -> int:
+def _check_bandwidth(bandwidth: int | None, n: int, default_exponent: float) -> int:
+    """Return a valid number of frequencies for `n` values; for None, n^`default_exponent`."""
     if bandwidth is None:
-        return int(n**exponent)
+        return int(n**default_exponent)
     return check_count("bandwidth", bandwidth, 3, (n - 1) // 2)
 
 
-def _for_each(y: ArrayLike, estimate: Callable[[FloatArray], PointEstimate]) -> MemoryEstimate:
-    rows = np.asarray(y, dtype=np.float64)
-    labels = getattr(y, "index", None)
-    if rows.ndim == 2 and rows.shape[1] == 1:
-        rows = rows[:, 0]
-    if rows.ndim == 1 and getattr(labels, "nlevels", 1) > 1:
+def _estimate_rows(
+    y: ArrayLike, estimator: Callable[[FloatArray], PointEstimate]
+) -> MemoryEstimate:
+    """Apply an estimator for `prepared` series to a user's series, or to each row of a table.
+
+    A lone series that cannot be prepared is refused, while a row of a table gets NaN.
+    """
+    values = _check_series_or_rows(y)
+    if values.ndim == 1:
+        return MemoryEstimate(*estimator(checked_and_prepared(values)))
+    missing = PointEstimate(math.nan, math.nan)
+    estimates = [missing if row is None else estimator(row) for row in map(prepared, values)]
+    return MemoryEstimate(*np.reshape(estimates, (-1, 2)).T)
+
+
+def _check_series_or_rows(y: ArrayLike) -> FloatArray:
+    """Return `y` as floats of shape `(n,)` or `(n_series, n)`. A lone column is one series.
+
+    pandas objects that would be misread are refused. They are known by the attributes of their
+    index, since this layer does not import pandas.
+    """
+    values = np.asarray(y, dtype=np.float64)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    index = getattr(y, "index", None)
+    has_panel_index = getattr(index, "nlevels", 1) > 1
+    has_time_index = hasattr(index, "freq")
+    if values.ndim == 1 and has_panel_index:
         raise ValueError("y is a panel; put one series in each row, with y.unstack()")
-    if rows.ndim == 2 and hasattr(labels, "freq"):
+    if values.ndim == 2 and has_time_index:
         raise ValueError("y has a time in each row, but each row must be a series; pass y.T")
-    if rows.ndim not in (1, 2) or np.isinf(rows).any():
+    if values.ndim not in (1, 2) or np.isinf(values).any():
         raise ValueError("y must be a series, or one series a row, without infinite values")
-    if rows.ndim == 1:
-        return MemoryEstimate(*estimate(checked_and_prepared(rows)))
-    if rows.shape[1] < FEWEST_VALUES:
+    if values.ndim == 2 and values.shape[1] < FEWEST_VALUES:
         raise ValueError(f"each row of y is a series, and needs {FEWEST_VALUES} values; pass y.T?")
-    found = [(math.nan, math.nan) if row is None else estimate(row) for row in map(prepared, rows)]
-    return MemoryEstimate(*np.reshape(found, (-1, 2)).T)
+    return values
