@@ -30,7 +30,7 @@ def test_the_standard_error_covers(noise, n):
     rng = np.random.default_rng(0)
     paths = MultifractalRandomWalk(0.03, T=1000).simulate_volatility(n, 120, rng)
     lines = [logvariogram(path * rng.lognormal(0, noise, n)) for path in paths]
-    misses, errors = np.transpose([(each.lambda2 - 0.03, each.standard_error) for each in lines])
+    misses, errors = np.transpose([(line.lambda2 - 0.03, line.standard_error) for line in lines])
     assert np.mean(abs(misses) < 1.96 * errors) >= 0.9
     assert np.median(errors) < 2 * np.sqrt(np.mean(misses**2))
 

@@ -15,14 +15,14 @@ def test_series_a_matches_reference(inputs, expected):
     assert_allclose([estimate.hurst, estimate.sigma], [expected["H"], expected["sigma"]], rtol=1e-9)
 
 
-@pytest.mark.parametrize("taps", [None, (1, -1), (1, -2, 1), (1, -3, 3, -1)])
+@pytest.mark.parametrize("coefficients", [None, (1, -1), (1, -2, 1), (1, -3, 3, -1)])
 @pytest.mark.parametrize("hurst", [0.2, 0.7])
-def test_any_filter_recovers_the_parameters_with_the_stated_error(taps, hurst):
+def test_any_filter_recovers_the_parameters_with_the_stated_error(coefficients, hurst):
     paths = FractionalOrnsteinUhlenbeck(hurst, (0.01,), 2).simulate(1000, 400, 0.01, random_state=0)
-    estimates = [hurst_quadratic_variation(path, 0.01, taps) for path in paths]
-    found = np.array([estimate.hurst for estimate in estimates])
-    assert found.mean() == pytest.approx(hurst, abs=0.007)
-    assert found.std() == pytest.approx(estimates[0].standard_error, rel=0.15)
+    estimates = [hurst_quadratic_variation(path, 0.01, coefficients) for path in paths]
+    hursts = np.array([estimate.hurst for estimate in estimates])
+    assert hursts.mean() == pytest.approx(hurst, abs=0.007)
+    assert hursts.std() == pytest.approx(estimates[0].standard_error, rel=0.15)
     assert np.median([estimate.sigma for estimate in estimates]) == pytest.approx(2, rel=0.05)
 
 
@@ -39,7 +39,9 @@ def test_an_estimate_outside_the_range_is_clipped_with_a_warning():
         assert hurst_quadratic_variation(np.sin(np.arange(100) / 10)).hurst == 0.99
 
 
-@pytest.mark.parametrize("taps", [(0.48, 0.84, 0.22, 0.13), (0, 0), (1,), "db2", (1, np.nan)])
-def test_an_invalid_filter_is_refused(taps):
+@pytest.mark.parametrize(
+    "coefficients", [(0.48, 0.84, 0.22, 0.13), (0, 0), (1,), "db2", (1, np.nan)]
+)
+def test_an_invalid_filter_is_refused(coefficients):
     with pytest.raises(ValueError, match="filter must be two or more numbers that sum to zero"):
-        hurst_quadratic_variation(load_series_a(), filter=taps)
+        hurst_quadratic_variation(load_series_a(), filter=coefficients)

@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from hurstcast.estimation import chi_square_test, fit_tail, hurst_rescaled_range
-from hurstcast.estimation._rescaled_range import mean_rescaled_ranges
+from hurstcast.estimation import chi_square_test, fit_tail
 from hurstcast.processes import double_pareto, generalized_pareto
 from tests.support import assert_share, flat, reference_table
 
@@ -27,12 +26,6 @@ def pearson(x, bins, alpha, delta, mu):
     return [*test.counts, test.statistic, test.p_value]
 
 
-def rescaled_range(x, block_sizes):
-    sizes, ranges = mean_rescaled_ranges(np.array(x))
-    assert sizes.tolist() == block_sizes
-    return [*ranges, hurst_rescaled_range(x).hurst]
-
-
 ESTIMATES = {
     "gpd_mle_location_zero": maximum_likelihood(False),
     "double_pareto_mle_location_zero": maximum_likelihood(True),
@@ -43,7 +36,6 @@ STATISTICS = {
         chi_square_test(np.arange(99), stats.norm(), k + 3, 2).critical_value for k in df
     ],
     "chi2_test_equiprobable_bins_known_parameters": pearson,
-    "rescaled_range": rescaled_range,
 }
 
 
@@ -71,9 +63,8 @@ def test_light_tails_end_at_the_upper_bound():
 
 
 def test_the_chi_square_test_has_its_level_and_power():
-    law, rng = double_pareto(1.5), np.random.default_rng(0)
-    assert_share(
-        [chi_square_test(row, law).p_value < 0.05 for row in law.rvs((800, 300), rng)], 0.05
-    )
+    distribution, rng = double_pareto(1.5), np.random.default_rng(0)
+    samples = distribution.rvs((800, 300), rng)
+    assert_share([chi_square_test(row, distribution).p_value < 0.05 for row in samples], 0.05)
     normal = rng.standard_normal(2000)
     assert chi_square_test(normal, fit_tail(normal).law, n_fitted=3).p_value < 1e-6

@@ -1,4 +1,11 @@
-"""Estimators that turn a NumPy array into model parameters."""
+"""Estimators that turn a NumPy array into model parameters.
+
+- The Hurst exponent H of fractional Brownian motion: `hurst_whittle`, `hurst_likelihood` and
+  `hurst_rescaled_range` take its increments, and `hurst_quadratic_variation` takes its path.
+- The memory d, without a model: `memory_local_whittle`, `memory_gph` and `memory_dfa`.
+- The intermittency λ² of volatility: `logvariogram`, for a proxy such as `range_volatility`.
+- The index of a heavy tail: `fit_tail`, and `chi_square_test` to check the fit.
+"""
 
 from hurstcast.estimation._fgn import hurst_likelihood, hurst_whittle
 from hurstcast.estimation._hurst_estimate import HurstEstimate

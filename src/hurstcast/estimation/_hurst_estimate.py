@@ -1,20 +1,22 @@
-"""The result of estimating the Hurst exponent."""
+"""The result that all the estimators of the Hurst exponent return."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class HurstEstimate:
-    """An estimate of the Hurst exponent.
+    """An estimate of the Hurst exponent and the scale of fractional Brownian motion.
 
     Attributes
     ----------
     hurst : float
-        H.
+        The exponent H. The increments are uncorrelated at ½, have long memory above it, and are
+        negatively correlated below it.
     sigma : float
         σ, the standard deviation of an increment over one unit of time.
     standard_error : float or None
-        That of `hurst` if the series is fractional Brownian motion; None where theory has none.
+        The standard error of `hurst` if the series is fractional Brownian motion, or its
+        increments. It is None for an estimator that has none in theory.
     """
 
     hurst: float

@@ -1,7 +1,13 @@
-"""The tail index, by profile likelihood (Davison, 1984; Grimshaw, 1993), and a test of the fit."""
+"""The index of a heavy tail, by maximum likelihood, and Pearson's test of the fit.
+
+A generalized Pareto size y, with tail index α and scale δ, has the density
+(1 + θy)^(−1 − α) / δ, where θ = 1 / (αδ). Given θ, the likeliest α is 1 / mean ln(1 + θy), so the
+search is over θ alone (Davison, 1984; Grimshaw, 1993). This takes the place of eqs. 27–30 of Song
+et al. (2022). A double Pareto value is such a size with a random sign, and is fitted alike.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,20 +19,32 @@ from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaussian.optimiser import refine
 from hurstcast.processes import double_pareto, generalized_pareto
 
-TAIL_BOUNDS = (1.05, 100.0)  # from a mean that barely exists, to tails that are exponential
+TAIL_BOUNDS = (1.05, 100.0)
+"""The range of α for forecasts: from a mean that barely exists, to all but exponential tails."""
+
+# The range of ln θ for sizes with mean 1. The lower end is an exponential tail for any purpose,
+# and the upper end stops exact zeros from sending θ to infinity. Both are chosen by judgement.
+_LOG_THETA_BOUNDS = (-12.0, 8.0)
+# The points scanned before Brent's search, and its tolerance in ln θ. Both are chosen by judgement.
+_N_GRID_POINTS, _LOG_THETA_TOLERANCE = 9, 1e-8
+_MIN_COUNT_PER_BIN = 5  # the usual rule for the chi-square approximation
 
 
 @dataclass(frozen=True)
 class TailEstimate:
-    """A fitted generalized Pareto or double Pareto law.
+    """A fitted generalized Pareto or double Pareto distribution.
 
     Attributes
     ----------
-    tail_index, scale, location : float
-        α, δ and μ. For tails no heavier than exponential, α ends at its upper bound.
+    tail_index : float
+        α. Moments of order α and above are infinite. For tails no heavier than exponential, it
+        ends at its upper bound.
+    scale, location : float
+        δ and μ.
     log_likelihood : float
+        The log likelihood of the values that were fitted.
     two_sided : bool
-        Whether the law is the double one.
+        Whether the distribution is the double Pareto, which is symmetric about μ.
     """
 
     tail_index: float
@@ -37,9 +55,9 @@ class TailEstimate:
 
     @property
     def law(self) -> Any:
-        """The frozen SciPy distribution."""
-        family = double_pareto if self.two_sided else generalized_pareto
-        return family(self.tail_index, self.location, self.scale)
+        """The fitted distribution, as a frozen SciPy distribution."""
+        distribution = double_pareto if self.two_sided else generalized_pareto
+        return distribution(self.tail_index, self.location, self.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +66,14 @@ class ChiSquareTest:
 
     Attributes
     ----------
-    statistic, p_value : float
+    statistic : float
+        The sum over the bins of (count − expected count)² / expected count.
+    p_value : float
+        The chance of a statistic at least as large, if the values follow the distribution.
     critical_value : float
-        The statistic above which the law is rejected at the 5% level.
-    counts : ndarray
-        How many values fell in each bin.
+        The statistic above which the distribution is rejected at the 5% level.
+    counts : ndarray of shape (n_bins,)
+        How many values fell in each bin, from the lowest to the highest.
     """
 
     statistic: float
@@ -67,17 +88,33 @@ def fit_tail(
     location: float | None = None,
     bounds: tuple[float, float] = (0.05, 1000.0),
 ) -> TailEstimate:
-    """Fit the double Pareto law, or with `two_sided=False` the one-sided one.
+    """Fit the double Pareto or the generalized Pareto distribution by maximum likelihood.
 
     Parameters
     ----------
-    values : array-like
-        Independent draws. NaN is skipped.
+    values : array-like of shape (n,)
+        At least three independent draws, not all equal. NaN is skipped.
     two_sided : bool
+        True fits the symmetric double Pareto distribution, and False the generalized Pareto one,
+        which starts at μ.
     location : float, optional
-        μ. The default is the median, or the minimum for the one-sided law.
+        μ, which is not fitted by likelihood. The default is the median, or the minimum for the
+        one-sided distribution, where it may be no greater.
     bounds : (float, float)
-        The range of the tail index.
+        The range of the tail index, with 0 < low ≤ high.
+
+    Returns
+    -------
+    TailEstimate
+
+    Notes
+    -----
+    The distance |x − μ| exceeds y with probability (1 + y / (αδ))^(−α). The whole sample is fitted,
+    not only its largest values.
+
+    References
+    ----------
+    Davison (1984); Grimshaw (1993).
 
     Examples
     --------
@@ -88,36 +125,52 @@ def fit_tail(
     """
     values = check_series("values", values, 3)
     values = values[~np.isnan(values)]
-    low = check_number("bounds", bounds[0], 0)
-    high = check_number("bounds", bounds[1], low, ends="[)")
+    min_index = check_number("bounds", bounds[0], 0)
+    max_index = check_number("bounds", bounds[1], min_index, ends="[)")
     if location is None:
         location = float(np.median(values) if two_sided else values.min())
-    check_number("location", location, -math.inf, math.inf if two_sided else values.min(), "(]")
+    max_location = math.inf if two_sided else values.min()
+    check_number("location", location, -math.inf, max_location, "(]")
     sizes = np.abs(values - location)
     if not sizes.any():
         raise ValueError("values are constant, so they have no tail")
-    tail_index, scale = fit_sizes(sizes, low, high)
-    law = TailEstimate(tail_index, scale, location, math.nan, two_sided).law
-    return TailEstimate(tail_index, scale, location, float(law.logpdf(values).sum()), two_sided)
+    tail_index, scale = fit_sizes(sizes, min_index, max_index)
+    estimate = TailEstimate(tail_index, scale, location, math.nan, two_sided)
+    return replace(estimate, log_likelihood=float(estimate.law.logpdf(values).sum()))
 
 
 def chi_square_test(
     values: ArrayLike, law: Any, n_bins: int = 10, n_fitted: int = 0
 ) -> ChiSquareTest:
-    """Pearson's test that independent `values` follow `law`, in bins of equal probability.
+    """Test whether independent values follow a distribution, by Pearson's chi-square test.
 
     Parameters
     ----------
-    values : array-like
+    values : array-like of shape (n,)
         At least five for each bin. NaN is skipped.
     law : frozen SciPy distribution
-    n_bins : int
-    n_fitted : int
-        How many parameters of `law` were estimated from these values. The test is then approximate.
+        The continuous distribution to test, such as `TailEstimate.law`.
+    n_bins : int, at least `n_fitted` + 2
+        The number of bins. They have equal probability under `law`.
+    n_fitted : int, at least 0
+        How many parameters of `law` were estimated from these values. Each takes away one of the
+        `n_bins` − 1 degrees of freedom, and the test is then approximate.
+
+    Returns
+    -------
+    ChiSquareTest
+
+    Examples
+    --------
+    Normal values do not pass for double Pareto ones:
+
+    >>> values = np.random.default_rng(0).standard_normal(2000)
+    >>> chi_square_test(values, fit_tail(values).law, n_fitted=3).p_value < 0.05
+    True
     """
-    fewest_bins = check_count("n_fitted", n_fitted, 0) + 2
-    n_bins = check_count("n_bins", n_bins, fewest_bins)
-    values = check_series("values", values, 5 * n_bins)
+    min_bins = check_count("n_fitted", n_fitted, 0) + 2  # leaves one degree of freedom
+    n_bins = check_count("n_bins", n_bins, min_bins)
+    values = check_series("values", values, _MIN_COUNT_PER_BIN * n_bins)
     edges = law.ppf(np.arange(1, n_bins) / n_bins)
     counts = np.bincount(np.searchsorted(edges, values[~np.isnan(values)]), minlength=n_bins)
     result = stats.chisquare(counts, ddof=n_fitted)
@@ -126,25 +179,39 @@ def chi_square_test(
 
 
 def fit_sizes(
-    sizes: FloatArray, low: float, high: float, scale: float | None = None
+    sizes: FloatArray, min_index: float, max_index: float, scale: float | None = None
 ) -> tuple[float, float]:
-    """α in [low, high] and δ for distances from the location. Given θ = 1/αδ, α is explicit."""
+    """Return the likeliest tail index α and scale δ of generalized Pareto sizes.
+
+    `sizes`, of shape `(n,)`, are the distances from the location. α is kept between `min_index`
+    and `max_index`. If `scale` is given, only α is fitted. Sizes that are all zero give the
+    highest α, and a scale of zero unless one is given.
+    """
     unit = float(sizes.mean())
     if not unit > 0:
-        return high, scale or 0.0
+        return max_index, scale or 0.0
     sizes = sizes / unit
 
-    def profile(log_theta: float) -> tuple[float, float]:
+    def loss_and_index(log_theta: float) -> tuple[float, float]:
+        """Return minus the mean log likelihood at this ln θ, and the α that goes with it."""
         mean_log = float(np.log1p(math.exp(log_theta) * sizes).sum()) / len(sizes)
-        alpha = unit / scale / math.exp(log_theta) if scale else min(max(1 / mean_log, low), high)
+        if scale:
+            alpha = unit / scale / math.exp(log_theta)
+        else:
+            alpha = min(max(1 / mean_log, min_index), max_index)
         return (1 + alpha) * mean_log - math.log(alpha) - log_theta, alpha
 
-    # Exact zeros would send θ to infinity. Without a mean, the typical size is far below it.
-    ends = -12.0, 8.0 - (math.log(np.median(sizes[sizes > 0])) if low < 1 else 0.0)
-    if scale:
-        ends = math.log(unit / scale / high), math.log(unit / scale / low)
-    grid = np.linspace(*ends, 9)
-    scanned = np.array([profile(each)[0] for each in grid.tolist()])
-    log_theta = refine(lambda x: profile(x)[0], grid, scanned, 1e-8)
-    alpha = profile(log_theta)[1]
+    def loss(log_theta: float) -> float:
+        """Return minus the mean profile log likelihood."""
+        return loss_and_index(log_theta)[0]
+
+    low, high = _LOG_THETA_BOUNDS
+    if scale:  # θ and α then determine each other
+        low, high = math.log(unit / scale / max_index), math.log(unit / scale / min_index)
+    elif min_index < 1:  # the mean may not exist, and the typical size is then far below the unit
+        high -= math.log(np.median(sizes[sizes > 0]))
+    grid = np.linspace(low, high, _N_GRID_POINTS)
+    grid_losses = np.array([loss(log_theta) for log_theta in grid.tolist()])
+    log_theta = refine(loss, grid, grid_losses, _LOG_THETA_TOLERANCE)
+    _, alpha = loss_and_index(log_theta)
     return alpha, scale or unit / (alpha * math.exp(log_theta))
