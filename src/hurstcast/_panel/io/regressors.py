@@ -80,7 +80,7 @@ class Regressors:
         later = own[own > timeline.labels[-1]]
         if not len(later) or guessed[future].isin(later).all():
             return guessed
-        counted, on_rule = timeline.count(later[: 10 * steps[-1]])
+        counted, on_rule = timeline.steps_after_cutoff(later[: 10 * steps[-1]])
         if timeline.rule and on_rule.any():
             later, counted = later[: len(counted)][on_rule], counted[on_rule]
         if len(later) >= steps[-1]:
@@ -92,7 +92,11 @@ class Regressors:
         skipped = np.diff(counted[rows] - steps[future], prepend=0)
         if (skipped > 3 * timeline.longest_closure * np.diff(steps[future], prepend=0)).any():
             return guessed
-        if timeline.rule and not timeline.rule.closes and skipped.max() >= timeline.longest_gap:
+        if (
+            timeline.rule
+            and not timeline.rule.has_closures
+            and skipped.max() >= timeline.longest_gap
+        ):
             warn(
                 "calendar",
                 "X lacks the next dates, so the forecast is for its rows from "

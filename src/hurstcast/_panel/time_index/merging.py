@@ -1,4 +1,8 @@
-"""Where the rows of an update fit in among those already seen."""
+"""Merging the labels of an update into a timeline, the labels seen so far with their rule.
+
+A new label may repeat a row, fall between two rows, or come after the last. If later labels skip
+some steps, those are either holidays, which get no row, or gaps, which get rows of missing values.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,15 +12,30 @@ import pandas as pd
 
 from hurstcast._panel.limits import check_skipped
 from hurstcast._panel.time_index.calendars import Calendar
-from hurstcast._panel.time_index.timeline import Timeline, numbered
+from hurstcast._panel.time_index.timeline import UNUSUAL_SKIP_FACTOR, Timeline, with_tie_numbers
 from hurstcast._typing import FloatArray, IntArray
 
-_LONGEST_HOLIDAY = 10  # steps
-_ENOUGH_LABELS = 64  # to keep a rule for as long as new labels follow it
+# On a timeline with holidays, an update that starts up to this many steps ahead leaves no gap.
+# It is two weeks of trading days, chosen by judgement.
+_MAX_HOLIDAY_STEPS = 10
+
+# A rule that rests on this many labels is kept for as long as new labels follow it. With fewer it
+# is inferred again, which is slower but can correct a wrong guess. Chosen by judgement.
+_LABELS_TO_TRUST_RULE = 64
 
 
 class Merge(NamedTuple):
-    """The timeline with the new labels too, and where the old and the new rows lie on it."""
+    """The result of merging new labels into a timeline.
+
+    Attributes
+    ----------
+    timeline : Timeline
+        The old labels, the new ones, and those of any gaps between them.
+    old_rows : array of shape (n_old,)
+        The position in `timeline` of each old label.
+    new_rows : array of shape (n_new,)
+        The position in `timeline` of each new label. One that repeats an old label shares its row.
+    """
 
     timeline: Timeline
     old_rows: IntArray
@@ -24,66 +43,94 @@ class Merge(NamedTuple):
 
 
 def merge(timeline: Timeline, new: pd.Index, calendar: Calendar | None, n_series: int) -> Merge:
-    """Match unique labels. `n_series` is how many series the update may lengthen."""
+    """Merge the increasing, unique labels `new` into a timeline.
+
+    `n_series` is how many series the update may lengthen, which limits the size of a gap.
+    """
     old = timeline.labels
     n_past = new.searchsorted(old[-1], side="right")
+    past, later = new[:n_past], new[n_past:]
+    past_rows = timeline.rows_of(past)
+    if (past_rows < 0).any():  # insert the past labels that have no row, and start again
+        labels = old.union(past).rename(old.name)
+        merged = merge(Timeline.of(labels, calendar), new, calendar, n_series)
+        return merged._replace(old_rows=merged.old_rows[labels.get_indexer(old)])
     old_rows = np.arange(len(old))
-    past_rows = timeline.rows_of(new[:n_past])
-    if (past_rows < 0).any():
-        labels = old.union(new[:n_past]).rename(old.name)
-        timeline, rows, new_rows = merge(Timeline.of(labels, calendar), new, calendar, n_series)
-        return Merge(timeline, rows[labels.get_indexer(old)], new_rows)
-    later = new[n_past:]
     if not len(later):
         return Merge(timeline, old_rows, past_rows)
-    steps, on_rule = timeline.count(later)
-    follows = on_rule.all() and (np.diff(steps) > 0).all()
-    ranks = _with_gaps(timeline, steps) if follows else np.arange(1, len(later) + 1)
-    if ranks[-1] > len(later):
-        check_skipped(int(ranks[-1]) - len(later), len(old) + len(later), n_series, later[-1])
-        later = timeline.following(int(ranks[-1])).delete(ranks - 1).union(later)
-    labels = old.append(later).rename(old.name)
-    is_settled = timeline.rule and len(old) >= _ENOUGH_LABELS and steps[-1] == len(later)
-    if labels.dtype == old.dtype and follows and (timeline.regular or is_settled):
+    longer, later_rows = _append(timeline, later, calendar, n_series)
+    return Merge(longer, old_rows, np.concatenate([past_rows, later_rows]))
+
+
+def _append(
+    timeline: Timeline, later: pd.Index, calendar: Calendar | None, n_series: int
+) -> tuple[Timeline, IntArray]:
+    """Return the timeline with labels that come after its last, and the row of each of those."""
+    old = timeline.labels
+    steps, is_on_rule = timeline.steps_after_cutoff(later)
+    follows_rule = is_on_rule.all() and (np.diff(steps) > 0).all()
+    rows_ahead = _rows_ahead(timeline, steps) if follows_rule else np.arange(1, len(later) + 1)
+
+    added = later
+    n_gap_rows = int(rows_ahead[-1]) - len(later)
+    if n_gap_rows > 0:
+        check_skipped(n_gap_rows, len(old) + len(later), n_series, later[-1])
+        gap_labels = timeline.following(int(rows_ahead[-1])).delete(rows_ahead - 1)
+        added = gap_labels.union(later)
+    labels = old.append(added).rename(old.name)
+
+    is_rule_trusted = timeline.rule is not None and len(old) >= _LABELS_TO_TRUST_RULE
+    fills_every_step = steps[-1] == len(added)
+    keeps_rule = follows_rule and (timeline.regular or (is_rule_trusted and fills_every_step))
+    if keeps_rule and labels.dtype == old.dtype:
         longer = replace(timeline, labels=labels)
     else:
         longer = Timeline.of(labels, calendar)
-    return Merge(longer, old_rows, np.concatenate([past_rows, len(old) - 1 + ranks]))
+    return longer, len(old) - 1 + rows_ahead
 
 
-def _with_gaps(timeline: Timeline, steps: IntArray) -> IntArray:
-    """The rows, from 1, of new labels at these steps. A skipped step is a gap or a holiday."""
-    ranks = np.arange(1, len(steps) + 1)
+def _rows_ahead(timeline: Timeline, steps: IntArray) -> IntArray:
+    """Return how many rows after the last one to put new labels that lie at these `steps`.
+
+    On a regular timeline, every skipped step is a gap and takes a row. On any other it is taken
+    for a holiday and takes none, unless the update starts unusually far ahead.
+    """
+    consecutive = np.arange(1, len(steps) + 1)
     if steps[-1] <= len(steps):
-        return ranks
+        return consecutive
     if timeline.regular:
         return steps
-    if timeline.rule and steps[0] > max(_LONGEST_HOLIDAY, 3 * timeline.longest_closure):
-        return ranks + steps[0] - 1
-    return ranks
+    if timeline.rule:
+        longest_holiday = max(_MAX_HOLIDAY_STEPS, UNUSUAL_SKIP_FACTOR * timeline.longest_closure)
+        if steps[0] > longest_holiday:
+            return consecutive + steps[0] - 1
+    return consecutive
 
 
 def merge_tied(
     timeline: Timeline,
-    old: FloatArray,
+    old_values: FloatArray,
     new: pd.Index,
-    values: FloatArray,
+    new_values: FloatArray,
     calendar: Calendar | None,
 ) -> Merge:
-    """Match calls that may share a time stamp, by their place among those that do.
+    """Merge labels that may be tied, as when several calls join a queue in the same second.
 
-    An update may start in the middle of such a group. Its first rows are then repeats as far as
-    they have the values that the group ends with, and new calls from there on.
+    Rows are matched by their label and their place among the rows that share it. An update may
+    start in the middle of the last such group. Its first rows are then repeats as far as they have
+    the values that the group ends with, and new rows from there on.
+
+    `old_values` has the shape `(n_columns, n_old)`, and `new_values` has `(n_columns, n_new)`.
     """
-    labels = timeline.labels
-    known, given = old[:, labels == new[0]], values[:, new == new[0]]
-    n_known = known.shape[1]
-    overlap = min(n_known, given.shape[1])
-    while overlap and new[0] == labels[-1]:
-        if np.array_equal(known[:, -overlap:], given[:, :overlap], equal_nan=True):
+    old = timeline.labels
+    old_group, new_group = old_values[:, old == new[0]], new_values[:, new == new[0]]
+    n_repeats = min(old_group.shape[1], new_group.shape[1])
+    while n_repeats and new[0] == old[-1]:
+        if np.array_equal(old_group[:, -n_repeats:], new_group[:, :n_repeats], equal_nan=True):
             break
-        overlap -= 1
-    before, after = numbered(labels), numbered(new, n_known - overlap)
-    both = before.union(after).sort_values()
-    merged = Timeline.of(both.get_level_values(0).rename(labels.name), calendar)
-    return Merge(merged, both.get_indexer(before), both.get_indexer(after))
+        n_repeats -= 1
+    old_pairs = with_tie_numbers(old)
+    new_pairs = with_tie_numbers(new, first_number=old_group.shape[1] - n_repeats)
+    pairs = old_pairs.union(new_pairs).sort_values()
+    merged = Timeline.of(pairs.get_level_values(0).rename(old.name), calendar)
+    return Merge(merged, pairs.get_indexer(old_pairs), pairs.get_indexer(new_pairs))

@@ -1,8 +1,11 @@
-"""Labels as integers, and back.
+"""Converting time labels to integers, called ticks, and back.
 
-Plain ticks are an index's own integers. Wall ticks are microseconds on the local clock, on which
-every day is equally long, whatever the clocks did that night.
+A plain tick is the integer that the index stores: an integer label itself, the ordinal of a period,
+or a duration or a UTC time in the index's own unit. A wall tick counts microseconds since 1970 in
+wall time, the local time in which every day has 24 hours whatever daylight saving did that night.
 """
+
+import datetime
 
 import numpy as np
 import pandas as pd
@@ -10,28 +13,39 @@ from numpy.typing import ArrayLike
 
 from hurstcast._typing import IntArray
 
-HOUR = 3_600_000_000
+# Durations in wall ticks, which are microseconds.
+SECOND = 1_000_000  # microseconds
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
 
-_THURSDAY = 3  # the day of the week of tick 0
+NANOSECONDS_PER_WALL_TICK = 1000  # pandas gives the length of an offset in nanoseconds
+
+_THURSDAY = 3  # the day of the week of tick 0, 1 January 1970, if Monday is 0
 
 
 def to_ticks(labels: pd.Index, wall: bool) -> IntArray:
-    """The ticks of integers, periods, durations or times."""
+    """Return integers, periods, durations or times as wall ticks if `wall`, else as plain ticks.
+
+    Integer labels are their own ticks either way. The wall tick of a period is that of its start.
+    """
     if labels.dtype.kind in "iu":
         return labels.to_numpy(dtype=np.int64)
     if not wall:
         return labels.asi8
     if isinstance(labels, pd.PeriodIndex):
-        labels = labels.asfreq("us", "start")
-        return labels.asi8
+        return labels.asfreq("us", "start").asi8
     local = labels if labels.tz is None else labels.tz_localize(None)
     return local.to_numpy().astype("datetime64[us]").view(np.int64)
 
 
 def from_ticks(ticks: IntArray, like: pd.Index, wall: bool) -> pd.Index:
-    """Labels of the same type as `like`. A time that a clock change skips moves to just after."""
+    """Return the labels of wall or plain ticks, with the type, unit and time zone of `like`.
+
+    A wall time that daylight saving skips moves to just after the change. One that it repeats is
+    taken at its first occurrence.
+    """
     if like.dtype.kind in "iu":
         return pd.Index(ticks)
     if isinstance(like, pd.PeriodIndex):
@@ -45,20 +59,33 @@ def from_ticks(ticks: IntArray, like: pd.Index, wall: bool) -> pd.Index:
     times = pd.DatetimeIndex(ticks.view("datetime64[us]")).as_unit(like.unit)
     if like.tz is None:
         return times
-    earlier = np.ones(len(times), dtype=bool)
-    return times.tz_localize(like.tz, ambiguous=earlier, nonexistent="shift_forward")
+    is_first_occurrence = np.ones(len(times), dtype=bool)
+    return times.tz_localize(like.tz, ambiguous=is_first_occurrence, nonexistent="shift_forward")
+
+
+def time_zone_of(labels: pd.Index) -> datetime.tzinfo | None:
+    """Return the time zone of any index, or None if it has none."""
+    return labels.tz if isinstance(labels, pd.DatetimeIndex) else None
 
 
 def from_utc(labels: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """The times in a zone. Those that have none are taken to be in UTC."""
+    """Convert times to the time zone `zone`. Times without a zone are taken to be in UTC."""
     return (labels if labels.tz else labels.tz_localize("UTC")).tz_convert(zone)
 
 
-def weekdays(ticks: IntArray) -> IntArray:
-    """The day of the week of each wall tick. Monday is 0."""
+def weekdays_of(ticks: IntArray) -> IntArray:
+    """Return the day of the week of each wall tick. Monday is 0."""
     return (ticks // DAY + _THURSDAY) % 7
 
 
-def day_starts(days: ArrayLike) -> IntArray:
-    """The ticks, in order, at which these days of the week start in the first `WEEK`."""
-    return np.sort((np.asarray(days) - _THURSDAY) % 7) * DAY
+def months_of(ticks: IntArray) -> IntArray:
+    """Return the month of each wall tick, counted from 0 in January 1970."""
+    return ticks.view("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+
+
+def day_starts(weekdays: ArrayLike) -> IntArray:
+    """Return the sorted wall ticks at which these days of the week start in the first week of 1970.
+
+    Monday is 0. The results are offsets into a cycle of length `WEEK`, which starts on a Thursday.
+    """
+    return np.sort((np.asarray(weekdays) - _THURSDAY) % 7) * DAY

@@ -1,4 +1,9 @@
-"""The labels of a series' rows: how they continue, and how many steps away a label is."""
+"""The timeline of a series: it turns the steps of a forecast into labels, and labels into steps.
+
+Each row is one step, whatever its label. The last row, at the cutoff, is step 0, earlier rows have
+negative steps, and the first forecast is step 1. Past labels are looked up. Future ones come from
+the rule, the pattern of times (slots) at which rows are expected.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,69 +19,167 @@ from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.io.tables import describe
 from hurstcast._panel.time_index.calendars import Calendar, stated_rule
 from hurstcast._panel.time_index.clock import Clock
-from hurstcast._panel.time_index.inference import infer_rule, typical_step
-from hurstcast._panel.time_index.keys import SPELLINGS, spelled_dates
-from hurstcast._panel.time_index.rules import LONGEST_ROLL, Cycle, Listed, Monthly, Rule
-from hurstcast._panel.time_index.ticks import DAY, to_ticks
+from hurstcast._panel.time_index.inference import infer_rule, typical_step_rule
+from hurstcast._panel.time_index.integer_dates import YEAR_MULTIPLIERS, DateUnit, decode_dates
+from hurstcast._panel.time_index.rules import MAX_MONTHLY_SHIFT, Cycle, ListedTimes, Monthly, Rule
+from hurstcast._panel.time_index.ticks import DAY, time_zone_of, to_ticks
 from hurstcast._typing import BoolArray, IntArray
 from hurstcast._warnings import warn
 
-_LONGEST_WITH_FREQUENCY = 10_000  # pandas checks a frequency label by label
-_ROWS_PER_HOLIDAY = 5
-_LABELS_FOR_A_NAME = 1000  # the latest, from which pandas names the frequency
+# pandas 2 lets pytz raise its own error for a local time that daylight saving skips or repeats.
+# pandas 3 raises ValueError for that, and does not install pytz.
+try:
+    from pytz import InvalidTimeError as _InvalidLocalTimeError  # type: ignore[import-untyped]
+except ImportError:
+    _InvalidLocalTimeError = ValueError
+
+# What pandas raises for a time beyond the range of an index's unit, or of Python's `datetime`.
+_OUT_OF_RANGE_ERRORS = (OverflowError, NotImplementedError, pd.errors.OutOfBoundsDatetime)
+
+UNUSUAL_SKIP_FACTOR = 3
+"""A skip between labels is no ordinary closure if it is over this many times the longest so far.
+
+The value is chosen by judgement. A lower one would take a long holiday for missing data.
+"""
+
+# Future trading days count as consecutive rows if they skip at most one slot for this many labels.
+# That is one holiday a week, chosen by judgement.
+_MIN_ROWS_PER_HOLIDAY = 5
+
+# These two round numbers bound the time spent on a long index.
+_MAX_LABELS_WITH_FREQUENCY = 10_000  # more get no `freq`, which pandas checks label by label
+_LABELS_TO_INSPECT = 1000  # the latest labels, from which a frequency or a date format is read
+
+_MIN_LABELS_FOR_FREQUENCY = 3  # `pandas.infer_freq` refuses fewer
+_TRADING_DAYS_PER_WEEK = 5  # Monday to Friday
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Each row is one step, whatever its label. The `rule` says which labels come next.
+    """The labels of a series' rows, and the rule that says which labels come next.
 
-    On a `regular` timeline the rows fill the rule's slots one by one, and no holiday is expected.
-    Only there can a skipped label be told from a closed market, so only there is it a gap.
+    The fields are saved under their names, which are part of the file format.
+
+    Attributes
+    ----------
+    labels : pandas.Index of shape (n_rows,)
+        Increasing integers, periods, durations or times.
+    rule : Rule or None
+        The pattern of slots, the times at which rows are expected. It is None for labels that
+        follow no pattern, such as times of arrival, which are continued at their typical spacing.
+    regular : bool
+        True if the rows fill the rule's slots one after another, and no unknown holiday is to be
+        expected. Only then can a skipped label be told from a closed market, and count as a gap.
+    frequency : pandas offset or None
+        The pandas frequency that matches the rule, if one is known.
+    is_given : bool
+        True if the rule comes from the forecaster's `calendar` parameter.
     """
 
     labels: pd.Index
     rule: Rule | None
     regular: bool
-    frequency: pd.offsets.BaseOffset | None = None  # pandas' name for the rule
-    is_given: bool = False  # by the parameter `calendar`
+    frequency: pd.offsets.BaseOffset | None = None
+    is_given: bool = False
 
     @classmethod
     def of(cls, labels: pd.Index, calendar: Calendar | None = None) -> "Timeline":
-        """The timeline of increasing labels, continued by `calendar` if there is one."""
-        is_time = isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex)
+        """Return the timeline of increasing labels.
+
+        The rule comes from `calendar` if there is one and the labels are times or periods. Failing
+        that it comes from the index's own step or `freq`, and failing that it is inferred.
+        """
         if calendar is not None and isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
             stated = stated_rule(calendar, labels)
-            named = None if isinstance(calendar, pd.DatetimeIndex) else calendar
-            return cls(labels, stated, _fills(stated, labels), named, is_given=True)
+            frequency = None if isinstance(calendar, pd.DatetimeIndex) else calendar
+            return cls(labels, stated, _fills_every_slot(stated, labels), frequency, is_given=True)
         if isinstance(labels, pd.RangeIndex):
             return cls(labels, Cycle.even(max(labels.step, 1), labels[-1], wall=False), True)
-        if labels.dtype == np.int64 and len(labels) > 1 and (np.diff(labels.to_numpy()) == 1).all():
+        if _are_consecutive_integers(labels):
             return cls(labels, Cycle.even(1, labels[-1], wall=False), True)
-        if is_time and labels.freq is not None and labels.freq.n > 0:
+        takes_frequency = isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex)
+        if takes_frequency and labels.freq is not None and labels.freq.n > 0:
             return cls(labels, stated_rule(labels.freq, labels), True, labels.freq)
+
         rule = infer_rule(labels)
-        if rule is None or (is_time and len(labels) < 3):
-            return cls(labels, rule, False)
-        regular = not rule.closes and _fills(rule, labels)
-        name = pd.infer_freq(labels[-_LABELS_FOR_A_NAME:]) if is_time and regular else None
-        return cls(labels, rule, regular, to_offset(name))
+        if rule is None or (takes_frequency and len(labels) < _MIN_LABELS_FOR_FREQUENCY):
+            return cls(labels, rule, regular=False)
+        regular = not rule.has_closures and _fills_every_slot(rule, labels)
+        if not (takes_frequency and regular):
+            return cls(labels, rule, regular)
+        return cls(labels, rule, regular, to_offset(pd.infer_freq(labels[-_LABELS_TO_INSPECT:])))
+
+    # What the labels are like.
 
     @property
     def cutoff(self) -> pd.Index:
-        """The last label, with its frequency if that is certain."""
+        """The last label as an index of length 1, with a `freq` only if the timeline is regular."""
         last = self.labels[-1:]
         if not isinstance(last, pd.DatetimeIndex):
             return last
         last = pd.DatetimeIndex(last, freq=None)
         return self.with_frequency(last) if self.regular else last
 
+    @cached_property
+    def clock(self) -> Clock:
+        """The count that gives each row its phase in a season, by running on through holidays."""
+        return Clock.of(self.labels, self.rule, self.regular)
+
+    @cached_property
+    def longest_gap(self) -> int:
+        """The largest number of slots from one row to the next, which is 1 if none is skipped.
+
+        Without a rule the unit is the typical spacing. For a rule that is no repeating pattern,
+        such as a list of open times, the result is always 1.
+        """
+        rule = self._stepping_rule
+        if not isinstance(rule, Cycle | Monthly):
+            return 1
+        return int(np.diff(rule.nearest_slots(rule.ticks_of(self.labels))).max(initial=1))
+
+    @property
+    def longest_closure(self) -> int:
+        """How many slots may plausibly have no row: the longest gap so far, or a day of trading."""
+        slots_per_cycle = len(self.rule.offsets) if isinstance(self.rule, Cycle) else 0
+        return max(self.longest_gap, slots_per_cycle // _TRADING_DAYS_PER_WEEK)
+
+    @property
+    def is_monthly(self) -> bool:
+        """Whether a step is a month or longer. Ask only if the rule works in wall (local) time."""
+        second_tick = self._stepping_rule.ticks_after(self._cutoff_tick, np.array([2]))[0]
+        # Two months have at least 59 days, and twice four weeks have 56.
+        return bool(second_tick - self._cutoff_tick > 57 * DAY)
+
+    @cached_property
+    def _stepping_rule(self) -> Rule:
+        """The rule that continues the labels: their own, or else steps of their typical spacing."""
+        return self.rule or typical_step_rule(self.labels)
+
+    @cached_property
+    def _cutoff_tick(self) -> int:
+        """The last label, as the kind of integer on which the stepping rule works."""
+        return int(self._stepping_rule.ticks_of(self.labels[-1:])[0])
+
+    @cached_property
+    def _as_dates(self) -> tuple[DateUnit, "Timeline"] | None:
+        """The unit and the timeline of the dates, for labels such as 202403 that encode dates."""
+        if self.regular or self.labels.dtype.kind not in "iu":
+            return None
+        for unit in YEAR_MULTIPLIERS:
+            dates = decode_dates(self.labels[-_LABELS_TO_INSPECT:], unit)
+            if dates is not None:
+                return unit, Timeline.of(dates)
+        return None
+
+    # From steps to labels.
+
     def following(self, count: int) -> pd.Index:
-        """The next `count` labels."""
+        """Return the next `count` labels after the cutoff."""
         check_horizon(count)
-        return self._ahead(np.arange(1, count + 1))
+        return self._future_labels(np.arange(1, count + 1))
 
     def labels_at(self, steps: IntArray) -> pd.Index:
-        """The labels of increasing steps. Step 0 is the last row, and step 1 the first forecast."""
+        """Return the labels of increasing steps. Step 0 is the last row, and step 1 the next."""
         if steps[0] <= -len(self.labels):
             raise ValueError(
                 f"fh asks for step {steps[0]}, but the series starts at step {1 - len(self.labels)}"
@@ -85,28 +188,97 @@ class Timeline:
         if n_past == len(steps):
             return self.labels[steps - 1]
         check_horizon(int(steps[-1]))
-        future = self._ahead(steps[n_past:])
+        future = self._future_labels(steps[n_past:])
         return self.labels[steps[:n_past] - 1].append(future) if n_past else future
 
     def labels_after(self, distances: pd.Index) -> pd.Index:
-        """The labels that lie these timedeltas after the last.
+        """Return the labels that lie these timedeltas after the cutoff.
 
-        Days and months are those of the calendar, however many hours or days they have.
+        Days and months are those of the calendar, however many hours or days they have. So on a
+        monthly timeline, 30 days lead to the next month's label.
         """
         last = self.labels[-1:]
-        rule = self._stepper
+        rule = self._stepping_rule
         if not (isinstance(last, pd.DatetimeIndex) and rule.wall):
             return pd.Index([last[0] + distance for distance in distances], name=last.name)
-        start = pd.Timestamp(self._last, unit="us")
+        start = pd.Timestamp(self._cutoff_tick, unit="us")
         ticks = to_ticks(pd.DatetimeIndex([start + distance for distance in distances]), wall=True)
-        if (ticks > self._last).all() and self.is_monthly:
-            steps, offsets = rule.count(self._last, ticks)
-            is_near = (np.abs(offsets) <= LONGEST_ROLL) & (steps > 0)
-            ticks = np.where(is_near, ticks - offsets, ticks)
+        if (ticks > self._cutoff_tick).all() and self.is_monthly:
+            steps, deviations = rule.nearest_steps(self._cutoff_tick, ticks)
+            is_near_slot = (np.abs(deviations) <= MAX_MONTHLY_SHIFT) & (steps > 0)
+            ticks = np.where(is_near_slot, ticks - deviations, ticks)
         return rule.labels_of(ticks, last).rename(last.name)
 
+    def with_frequency(self, labels: pd.Index) -> pd.Index:
+        """Return `labels` with this timeline's `freq`, or unchanged if pandas does not accept it.
+
+        pandas checks a frequency by generating the labels again. That fails if they skip a step, if
+        it meets a local time that daylight saving skips or repeats, or if it goes out of range.
+        """
+        takes_frequency = labels.dtype.kind in "mM"
+        if self.frequency and takes_frequency and len(labels) <= _MAX_LABELS_WITH_FREQUENCY:
+            with suppress(ValueError, _InvalidLocalTimeError, *_OUT_OF_RANGE_ERRORS):
+                return type(labels)(labels, freq=self.frequency)
+        return labels
+
+    def _future_labels(self, steps: IntArray) -> pd.Index:
+        """Return the labels of increasing, positive steps."""
+        rule, cutoff_tick = self._stepping_rule, self._cutoff_tick
+        if isinstance(rule, ListedTimes):
+            n_left = np.count_nonzero(rule.times > cutoff_tick)
+            if n_left < steps[-1]:
+                raise ValueError(
+                    f"calendar has {n_left} times after {self.labels[-1]}, but fh needs "
+                    f"{steps[-1]}; pass a longer calendar"
+                )
+        are_consecutive = steps[-1] - steps[0] == len(steps) - 1
+        with _explaining_overflow(f"step {steps[-1]:,}", self.labels[-1]):
+            ticks = rule.ticks_after(cutoff_tick, steps)
+            if are_consecutive and isinstance(rule, Cycle) and self.labels.dtype.kind in "iu":
+                stop = ticks[-1] + rule.length
+                return pd.RangeIndex(ticks[0], stop, rule.length, name=self.labels.name)
+            labels = rule.labels_of(ticks, self.labels).rename(self.labels.name)
+        return self.with_frequency(labels) if are_consecutive else labels
+
+    # From labels to steps.
+
+    def comparable(self, labels: pd.Index, name: str) -> pd.Index:
+        """Return `labels` in this timeline's time zone, or refuse labels of another kind.
+
+        `name` is the argument that they came from, such as "X", for the message.
+        """
+        fitted, given = self.labels.dtype, labels.dtype
+        if fitted == given or {fitted.kind, given.kind} <= {"i", "u"}:
+            return labels
+        zone = time_zone_of(self.labels)
+        # Periods have the kind "O", and cannot be compared unless their frequencies are equal.
+        is_same_kind = fitted.kind == given.kind != "O"
+        if is_same_kind and (zone is None) == (time_zone_of(labels) is None):
+            return labels if zone is None else labels.tz_convert(zone)
+        advice = "convert its index to match"
+        if fitted.kind == given.kind == "M" and name != "fh":
+            advice += f": `{name}.tz_localize({None if zone is None else repr(str(zone))})`"
+        raise ValueError(
+            f"{name} has labels of type {given} (first {labels[0]}), but the model was fitted on "
+            f"labels of type {fitted}; {advice}"
+        )
+
+    def rows_of(self, labels: pd.Index) -> IntArray:
+        """Return the row of each increasing label, or −1. Tied labels take their rows in turn."""
+        if not len(labels):
+            return np.empty(0, dtype=np.intp)
+        start = self.labels.searchsorted(labels[0])
+        if self.labels[start : start + len(labels)].equals(labels):
+            return np.arange(start, start + len(labels))
+        if self.labels.is_unique:
+            return self.labels.get_indexer(labels)
+        return with_tie_numbers(self.labels).get_indexer(with_tie_numbers(labels))
+
     def steps_at(self, labels: pd.Index, name: str = "fh") -> IntArray:
-        """The steps of increasing labels, past or future."""
+        """Return the steps of increasing labels, past or future. A past one must be a row.
+
+        `name` is the argument that they came from, for messages.
+        """
         labels = self.comparable(labels, name)
         n_past = np.count_nonzero(labels <= self.labels[-1])
         rows = self.rows_of(labels[:n_past])
@@ -116,150 +288,68 @@ class Timeline:
         steps = rows + 1 - len(self.labels)
         if n_past == len(labels):
             return steps
-        return np.concatenate([steps, self._future_steps(labels[n_past:], name)])
+        return np.concatenate([steps, self._forecast_steps(labels[n_past:], name)])
 
-    def count(self, later: pd.Index) -> tuple[IntArray, BoolArray]:
-        """The step of each label after the last, and whether it is on the rule.
+    def steps_after_cutoff(self, later: pd.Index) -> tuple[IntArray, BoolArray]:
+        """Return the step of each increasing label after the cutoff, and whether it is on the rule.
 
-        One that is not gets the step that follows it.
+        A label between two steps is off the rule, and gets the later of them. This is the bare
+        count of slots: unlike `steps_at`, it allows for no holidays, and may repeat a step.
         """
-        if self._spelled and (dates := spelled_dates(later, self._spelled[0])) is not None:
-            steps, on_rule = self._spelled[1].count(dates)
-            if on_rule.all():
-                return steps, on_rule
-        rule = self._stepper
-        if not rule.wall and later.dtype.kind in "mM":
-            with _within_reach(later[-1], self.labels[-1]):
+        if self._as_dates:
+            unit, timeline_of_dates = self._as_dates
+            dates = decode_dates(later, unit)
+            if dates is not None:
+                steps, is_on_rule = timeline_of_dates.steps_after_cutoff(dates)
+                if is_on_rule.all():
+                    return steps, is_on_rule
+        rule = self._stepping_rule
+        if not rule.wall and later.dtype.kind in "mM":  # the rule counts in the unit of our labels
+            with _explaining_overflow(later[-1], self.labels[-1]):
                 later = later.as_unit(self.labels.unit)
-        steps, offsets = rule.count(self._last, rule.ticks_of(later))
-        on_rule = (np.abs(offsets) <= rule.slack) & (steps > 0)
-        return np.where(on_rule | (offsets < 0), steps, steps + 1), on_rule
+        steps, deviations = rule.nearest_steps(self._cutoff_tick, rule.ticks_of(later))
+        is_on_rule = (np.abs(deviations) <= rule.slack) & (steps > 0)
+        return np.where(is_on_rule | (deviations < 0), steps, steps + 1), is_on_rule
 
-    def comparable(self, labels: pd.Index, name: str) -> pd.Index:
-        """`labels` in this timeline's time zone. Labels of another kind are refused."""
-        ours, theirs = self.labels.dtype, labels.dtype
-        if ours == theirs or {ours.kind, theirs.kind} <= {"i", "u"}:
-            return labels
-        zone = getattr(self.labels, "tz", None)
-        other_zone = getattr(labels, "tz", None)
-        if ours.kind == theirs.kind != "O" and (zone is None) == (other_zone is None):
-            return labels if zone is None else labels.tz_convert(zone)
-        advice = "convert its index to match"
-        if ours.kind == theirs.kind == "M" and name != "fh":
-            advice += f": `{name}.tz_localize({None if zone is None else repr(str(zone))})`"
-        raise ValueError(
-            f"{name} has labels of type {theirs} (first {labels[0]}), but the model was fitted on "
-            f"labels of type {ours}; {advice}"
-        )
-
-    def rows_of(self, labels: pd.Index) -> IntArray:
-        """The row of each of some increasing labels, or −1. Tied labels take their rows in turn."""
-        if not len(labels):
-            return np.empty(0, dtype=np.intp)
-        start = self.labels.searchsorted(labels[0])
-        if self.labels[start : start + len(labels)].equals(labels):
-            return np.arange(start, start + len(labels))
-        if self.labels.is_unique:
-            return self.labels.get_indexer(labels)
-        return numbered(self.labels).get_indexer(numbered(labels))
-
-    @cached_property
-    def clock(self) -> Clock:
-        """What gives each row its phase in a season."""
-        return Clock.of(self.labels, self.rule, self.regular)
-
-    @cached_property
-    def longest_gap(self) -> int:
-        """The most steps, of the rule or else of the typical size, between neighbouring rows."""
-        rule = self._stepper
-        if not isinstance(rule, Cycle | Monthly):
-            return 1
-        return int(np.diff(rule.slots(rule.ticks_of(self.labels))).max(initial=1))
-
-    @property
-    def longest_closure(self) -> int:
-        """How many steps may plausibly have no row: the longest gap so far, or a day of trading."""
-        day = len(self.rule.offsets) // 5 if isinstance(self.rule, Cycle) else 0
-        return max(self.longest_gap, day)
-
-    @cached_property
-    def _spelled(self) -> tuple[str, "Timeline"] | None:
-        """If the labels are integers that spell dates: how, and the timeline of those dates."""
-        if self.regular or self.labels.dtype.kind not in "iu":
-            return None
-        for spelling in SPELLINGS:
-            if (dates := spelled_dates(self.labels[-_LABELS_FOR_A_NAME:], spelling)) is not None:
-                return spelling, Timeline.of(dates)
-        return None
-
-    @cached_property
-    def _stepper(self) -> Rule:
-        return self.rule or typical_step(self.labels)
-
-    @cached_property
-    def _last(self) -> int:
-        return int(self._stepper.ticks_of(self.labels[-1:])[0])
-
-    @property
-    def is_monthly(self) -> bool:
-        """Whether a step is a month or more."""
-        two_steps = self._stepper.after(self._last, np.array([2]))[0] - self._last
-        return bool(two_steps > 57 * DAY)  # four weeks twice are 56 days
-
-    def _ahead(self, steps: IntArray) -> pd.Index:
-        rule, last = self._stepper, self._last
-        if isinstance(rule, Listed):
-            left = np.count_nonzero(rule.times > last)
-            if left < steps[-1]:
-                raise ValueError(
-                    f"calendar has {left} times after {self.labels[-1]}, but fh needs {steps[-1]}; "
-                    "pass a longer calendar"
-                )
-        with _within_reach(f"step {steps[-1]:,}", self.labels[-1]):
-            ticks = rule.after(last, steps)
-            is_run = steps[-1] - steps[0] == len(steps) - 1
-            if is_run and isinstance(rule, Cycle) and self.labels.dtype.kind in "iu":
-                stop = ticks[-1] + rule.length
-                return pd.RangeIndex(ticks[0], stop, rule.length, name=self.labels.name)
-            labels = rule.labels_of(ticks, self.labels).rename(self.labels.name)
-        return self.with_frequency(labels) if is_run else labels
-
-    def with_frequency(self, labels: pd.Index) -> pd.Index:
-        """Consecutive labels, with the frequency set if the rule has one."""
-        if self.frequency and labels.dtype.kind in "mM" and len(labels) <= _LONGEST_WITH_FREQUENCY:
-            with suppress(Exception):  # pandas, or its time zone library, may not agree
-                return type(labels)(labels, freq=self.frequency)
-        return labels
-
-    def _future_steps(self, labels: pd.Index, name: str) -> IntArray:
-        steps, on_rule = self.count(labels)
+    def _forecast_steps(self, labels: pd.Index, name: str) -> IntArray:
+        """Return distinct, increasing steps at which to forecast labels after the cutoff."""
+        steps, is_on_rule = self.steps_after_cutoff(labels)
         if steps[-1] > MAX_HORIZON:
             raise ValueError(
                 f"{describe(labels[-1])} lies more than {MAX_HORIZON:,} steps, the limit, after "
                 f"the cutoff {describe(self.labels[-1])}"
             )
-        ranks = np.arange(1, len(labels) + 1)
         if self.rule is None:
-            jumps = np.diff(steps, prepend=0)
-            is_next = jumps <= 3 * self.longest_gap
-            if is_next.all():
-                return ranks
+            return self._forecast_steps_without_rule(steps, labels[-1])
+        if not is_on_rule.all():
+            self._report_stray(labels[is_on_rule.argmin()], name)
+
+        consecutive = np.arange(1, len(labels) + 1)
+        has_unknown_holidays = self.rule.has_closures and not (self.regular or self.is_given)
+        n_skipped = steps[-1] - len(labels)
+        skips_few = 0 <= _MIN_ROWS_PER_HOLIDAY * n_skipped <= len(labels)
+        if has_unknown_holidays and steps[0] <= 1 and skips_few:
+            return consecutive  # a run of trading days that skips holidays, and not rows
+        # Labels off the rule may share a step, so move each to at least one step after the last.
+        return np.maximum.accumulate(np.maximum(steps - consecutive, 0)) + consecutive
+
+    def _forecast_steps_without_rule(self, steps: IntArray, last_label: Any) -> IntArray:
+        """Return the steps to forecast, from `steps` that were counted at the typical spacing.
+
+        A label that is not unusually far from the one before it is simply the next row.
+        """
+        jumps = np.diff(steps, prepend=0)
+        is_next_row = jumps <= UNUSUAL_SKIP_FACTOR * self.longest_gap
+        if not is_next_row.all():
             warn(
                 "calendar",
-                f"the labels of y follow no rule, so {describe(labels[-1])} is counted at their "
+                f"the labels of y follow no rule, so {describe(last_label)} is counted at their "
                 "typical distance; pass steps such as fh=[1, 2], or a calendar, to be exact",
             )
-            return np.cumsum(np.where(is_next, 1, jumps))
-        if not on_rule.all():
-            self._mind_stray(labels[on_rule.argmin()], name)
-        has_holidays = self.rule.closes and not (self.regular or self.is_given)
-        n_skipped = steps[-1] - len(labels)
-        if has_holidays and steps[0] <= 1 and 0 <= _ROWS_PER_HOLIDAY * n_skipped <= len(labels):
-            return ranks  # a run of trading days that skips a holiday, not a row
-        return np.maximum.accumulate(np.maximum(steps - ranks, 0)) + ranks
+        return np.cumsum(np.where(is_next_row, 1, jumps))
 
-    def _mind_stray(self, label: Any, name: str) -> None:
-        """A label off the rule is an error on a regular timeline, and elsewhere a warning."""
+    def _report_stray(self, label: Any, name: str) -> None:
+        """Refuse a label that is off the rule if the timeline is regular, and otherwise warn."""
         if self.regular:
             raise ValueError(
                 f"{name} has {describe(label)}, which is not a whole number of steps after the "
@@ -272,28 +362,42 @@ class Timeline:
         )
 
 
-def numbered(labels: pd.Index, skipped: int = 0) -> pd.MultiIndex:
-    """Increasing labels, each with its place among equal ones. The first is in place `skipped`."""
-    places = np.arange(len(labels)) - labels.searchsorted(labels)
-    places[labels == labels[0]] += skipped
-    return pd.MultiIndex.from_arrays([labels, places])
+def with_tie_numbers(labels: pd.Index, first_number: int = 0) -> pd.MultiIndex:
+    """Make increasing labels unique, by pairing each with its number among the equal ones.
+
+    The numbers start from 0, but those of the first label start from `first_number`.
+
+    >>> with_tie_numbers(pd.Index([5, 5, 8, 8]), first_number=2).tolist()
+    [(5, 2), (5, 3), (8, 0), (8, 1)]
+    """
+    numbers = np.arange(len(labels)) - labels.searchsorted(labels)
+    numbers[labels == labels[0]] += first_number
+    return pd.MultiIndex.from_arrays([labels, numbers])
 
 
-def _fills(rule: Rule, labels: pd.Index) -> bool:
-    """Whether the labels take the slots of the rule one after another."""
+def _are_consecutive_integers(labels: pd.Index) -> bool:
+    """Return whether there are two or more int64 labels, each one more than the one before."""
+    is_candidate = labels.dtype == np.int64 and len(labels) > 1
+    return is_candidate and bool((np.diff(labels.to_numpy()) == 1).all())
+
+
+def _fills_every_slot(rule: Rule, labels: pd.Index) -> bool:
+    """Return whether the labels take the rule's slots one after another, with no hole or stray."""
     if len(labels) == 1:
         return True
     ticks = rule.ticks_of(labels)
-    steps, offsets = rule.count(int(ticks[0]), ticks[1:])
-    return bool((steps == np.arange(1, len(labels))).all() and np.abs(offsets).max() <= rule.slack)
+    steps, deviations = rule.nearest_steps(int(ticks[0]), ticks[1:])
+    are_consecutive = (steps == np.arange(1, len(labels))).all()
+    return bool(are_consecutive and np.abs(deviations).max() <= rule.slack)
 
 
 @contextmanager
-def _within_reach(label: Any, last: Any) -> Iterator[None]:
+def _explaining_overflow(label: Any, cutoff: Any) -> Iterator[None]:
+    """Turn pandas' errors for a time out of range into one that says `label` is too far ahead."""
     try:
         yield
-    except (OverflowError, NotImplementedError, pd.errors.OutOfBoundsDatetime) as error:
+    except _OUT_OF_RANGE_ERRORS as error:
         raise ValueError(
-            f"{describe(label)} lies too far after the cutoff {describe(last)} for labels of this "
-            "type; ask for fewer steps, or number the rows with `y.reset_index(drop=True)`"
+            f"{describe(label)} lies too far after the cutoff {describe(cutoff)} for labels of "
+            "this type; ask for fewer steps, or number the rows with `y.reset_index(drop=True)`"
         ) from error
