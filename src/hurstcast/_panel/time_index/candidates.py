@@ -89,7 +89,7 @@ def _weekly_candidates(ticks: IntArray) -> Iterator[Candidate]:
             continue
         spacings = np.diff(times, append=times[0] + DAY)
         usual_spacing = _mode(spacings)
-        n_sessions = np.count_nonzero(spacings != usual_spacing)
+        n_sessions = int(np.count_nonzero(spacings != usual_spacing))
         sessions_cost = _sessions_cost(n_sessions, DAY / spacings.min())
         if n_sessions:
             yield Candidate(Cycle(length=DAY, offsets=times), sessions_cost)
@@ -110,7 +110,7 @@ def _weekly_candidates(ticks: IntArray) -> Iterator[Candidate]:
         if len(times) > 1 and weeks_repeat:
             offsets = _without_rare(ticks % WEEK)
             week_spacings = np.diff(offsets, append=offsets[0] + WEEK)
-            n_week_sessions = np.count_nonzero(week_spacings != usual_spacing)
+            n_week_sessions = int(np.count_nonzero(week_spacings != usual_spacing))
             cost = _sessions_cost(n_week_sessions, WEEK / spacings.min())
             yield Candidate(Cycle(length=WEEK, offsets=offsets), cost)
 
