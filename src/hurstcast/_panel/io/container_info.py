@@ -1,4 +1,8 @@
-"""The form in which the user holds the data, and answers in that form."""
+"""Remembering the container that the user's data came in, so that answers come back in the same.
+
+Inside the package, all data are pandas tables of floats. `ContainerInfo` keeps what that conversion
+loses: the type of container, the type of the dates, and whether the values were durations.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -14,15 +18,33 @@ from hurstcast._panel.io.tables import Table
 from hurstcast._typing import FloatArray
 
 INDEX_PREFIX = "__index__"
-PANEL_LEVELS = ("instances", "timepoints")
+"""How sktime marks the columns of a polars frame that hold its labels."""
 
-_PANDAS = ("pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier")
-_LONGEST_DURATION = 9e12  # seconds
+PANEL_LEVELS = ("instances", "timepoints")
+"""The names that sktime gives to the index levels of a panel that came without any."""
+
+_PANDAS_CONTAINERS = ("pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier")
+_MAX_SECONDS = 9e12  # just under the longest duration that 64 bits of microseconds can hold
 
 
 @dataclass(frozen=True, eq=False)
 class ContainerInfo:
-    """`container` is sktime's name for the type, and `conversion` its notes on a rare one."""
+    """What is needed to give answers in the user's container. Its fields are saved by name.
+
+    Attributes
+    ----------
+    container : str
+        The type of container, by sktime's name for it (its mtype), such as "pd.Series".
+    column_levels : tuple
+        The name of each level of the columns. Plain columns have one level.
+    label_type : str or None
+        The type of the time labels, if it had to be converted: "date" for `datetime.date`, or the
+        name of a pyarrow type.
+    holds_durations : bool
+        True if the values were timedeltas, which the models see as seconds.
+    conversion : dict
+        What sktime stored when it converted a rarer container, and needs to convert back.
+    """
 
     container: str
     column_levels: tuple[Hashable, ...] = (None,)
@@ -31,7 +53,7 @@ class ContainerInfo:
     conversion: dict[str, Any] = field(default_factory=dict)
 
     def labels(self, times: pd.Index) -> pd.Index:
-        """Time labels of the user's type."""
+        """Convert time labels back to the type that the user's labels had."""
         if self.label_type is None:
             return times
         if self.label_type == "date" or self.label_type.startswith("date32"):
@@ -39,26 +61,30 @@ class ContainerInfo:
         return times if self.label_type == "date" else times.astype(self.label_type)
 
     def values(self, numbers: FloatArray) -> np.ndarray:
-        """Values in the user's units."""
+        """Convert seconds back to timedeltas if the user gave those, and leave other numbers."""
         if not self.holds_durations:
             return numbers
-        return np.rint(1e6 * numbers.clip(-_LONGEST_DURATION, _LONGEST_DURATION)).astype("m8[us]")
+        microseconds = np.rint(1e6 * numbers.clip(-_MAX_SECONDS, _MAX_SECONDS))
+        return microseconds.astype("timedelta64[us]")
 
     def columns(self, names: Sequence[Any], *levels: Sequence[Hashable]) -> pd.Index:
-        """A column for each of the variables' `names`, and for each label of any further levels."""
+        """Return the columns of an answer: each variable's name, crossed with any further levels.
+
+        For intervals, say, the further levels are the coverages and `["lower", "upper"]`.
+        """
         if len(self.column_levels) > 1:
             keys = [(*name, *rest) for name in names for rest in product(*levels)]
             level_names = list(self.column_levels) + [None] * len(levels)
             return pd.MultiIndex.from_tuples(keys, names=level_names)
         if not levels:
             return pd.Index(names, name=self.column_levels[0], tupleize_cols=False)
-        every = tuple(map(tuple, (names, *levels)))
-        types: Any = tuple(type(label) for level in every for label in level)
-        return _product(every, types).copy()
+        all_levels = tuple(map(tuple, (names, *levels)))
+        types: Any = tuple(type(label) for level in all_levels for label in level)
+        return _cached_product(all_levels, types).copy()
 
     def restore(self, table: Table) -> Any:
-        """A table of point forecasts in the user's container."""
-        if self.container in _PANDAS:
+        """Convert a pandas table, such as one of point forecasts, to the user's container."""
+        if self.container in _PANDAS_CONTAINERS:
             return table
         if self.container == "np.ndarray":
             return table.to_numpy(copy=True).reshape(len(table), -1)
@@ -68,18 +94,23 @@ class ContainerInfo:
             series = table.groupby(level=0, sort=False)
             return [frame.droplevel(0).rename_axis(None) for _, frame in series]
         if self.container == "numpy3D":
-            shape = len(table.index.unique(level=0)), -1, table.shape[1]
-            return table.to_numpy().reshape(shape).transpose(0, 2, 1).copy()
+            n_series, n_columns = len(table.index.unique(level=0)), table.shape[1]
+            return table.to_numpy().reshape(n_series, -1, n_columns).transpose(0, 2, 1).copy()
         return convert_to(table, self.container, store=self.conversion, store_behaviour="freeze")
 
 
 @lru_cache(maxsize=32)
-def _product(levels: tuple[tuple[Hashable, ...], ...], _types: object) -> pd.MultiIndex:
-    """Uncached, it takes a quarter of a small forecast's time. The types tell 1 from 1.0."""
+def _cached_product(levels: tuple[tuple[Hashable, ...], ...], _types: object) -> pd.MultiIndex:
+    """Return the index of every combination of the levels' labels.
+
+    Without the cache, this takes a quarter of a small forecast's time. `_types` has the type of
+    each label, and serves only to keep 1 and 1.0 apart in the cache.
+    """
     return pd.MultiIndex.from_product([list(level) for level in levels])
 
 
 def _to_polars(table: Table, container: str) -> Any:
+    """Convert a table to a polars Series, or to a polars frame with its labels as columns."""
     import polars
 
     if container == "pl.Series":

@@ -1,4 +1,8 @@
-"""The one way in: any container becomes a checked pandas table, and a note of its form."""
+"""Reading any supported container into a pandas table with checked time labels.
+
+All of a forecaster's `y` and `X` come in this way. The result also notes the container that they
+came in, so that answers can go back in the same.
+"""
 
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -9,14 +13,26 @@ import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
 from hurstcast._panel.io.container_info import INDEX_PREFIX, PANEL_LEVELS, ContainerInfo
+from hurstcast._panel.io.label_checks import check_labels
 from hurstcast._panel.io.long_frames import check_not_long
 from hurstcast._panel.io.numbers import as_numbers
-from hurstcast._panel.io.tables import Table, UnreadableError, check_labels
+from hurstcast._panel.io.tables import Table, UnreadableError
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """A table with valid labels. If the user gave none, its rows are numbered from 0."""
+    """The user's `y` or `X` as a pandas table, with a note of how it was given.
+
+    Attributes
+    ----------
+    table : pandas.Series or pandas.DataFrame
+        The data. The last level of the index has the time labels, and any others name the series.
+    form : ContainerInfo
+        The container that the data came in.
+    is_labelled : bool
+        False if that container had no labels, as an array has none. The rows of each series are
+        then numbered from 0.
+    """
 
     table: Table
     form: ContainerInfo
@@ -24,7 +40,10 @@ class Data:
 
 
 def read_y(y: Any, allows_ties: bool = False) -> Data:
-    """The values to forecast, as float64."""
+    """Read the values to forecast as float64, with durations in seconds.
+
+    `allows_ties` lets rows share a time stamp.
+    """
     data = read(y, "y", allows_ties)
     dtypes = [data.table.dtype] if data.table.ndim == 1 else data.table.dtypes
     n_durations = sum(dtype.kind == "m" for dtype in dtypes)
@@ -33,43 +52,56 @@ def read_y(y: Any, allows_ties: bool = False) -> Data:
             "y has columns of both durations and numbers; convert the durations: "
             "`y.apply(lambda c: c.dt.total_seconds() if c.dtype.kind == 'm' else c)`"
         )
-    form = replace(data.form, holds_durations=n_durations > 0)
-    return Data(as_numbers(data.table, "y"), form, data.is_labelled)
+    container_info = replace(data.form, holds_durations=n_durations > 0)
+    return Data(as_numbers(data.table, "y"), container_info, data.is_labelled)
 
 
 def read(container: Any, name: str, allows_ties: bool = False) -> Data:
-    """Any container as a table. Its values keep their types."""
-    data = _opened(container, name, allows_ties)
+    """Read any container as a table, and check its labels and columns. The values keep their types.
+
+    `name` is the argument, such as "X", for messages. `allows_ties` lets rows share a time stamp.
+    """
+    data = _to_pandas(container, name, allows_ties)
     table = data.table
     if 0 in table.shape:
         raise ValueError(f"{name} is empty; pass at least one observed value")
     column_levels: tuple[Any, ...] = (None,)
     if table.ndim == 2:
-        if table.columns.has_duplicates:
-            label = table.columns[table.columns.duplicated()][0]
-            raise ValueError(
-                f"{name} has two columns named {label!r}; rename one, or drop it: "
-                f"`{name}.loc[:, ~{name}.columns.duplicated()]`"
-            )
-        check_not_long(table, name, data.form.container == "pl.DataFrame")
+        _check_unique_columns(table.columns, name)
+        check_not_long(table, name, is_polars=data.form.container == "pl.DataFrame")
         column_levels = tuple(table.columns.names)
     index, label_type = plain_labels(table.index)
     check_labels(index, name, allows_ties)
     if index is not table.index:
         table = table.set_axis(index)
     label_type = label_type or data.form.label_type
-    form = replace(data.form, column_levels=column_levels, label_type=label_type)
-    return Data(table, form, data.is_labelled)
+    container_info = replace(data.form, column_levels=column_levels, label_type=label_type)
+    return Data(table, container_info, data.is_labelled)
+
+
+def _check_unique_columns(columns: pd.Index, name: str) -> None:
+    """Refuse a frame in which two columns have the same name."""
+    if columns.has_duplicates:
+        label = columns[columns.duplicated()][0]
+        raise ValueError(
+            f"{name} has two columns named {label!r}; rename one, or drop it: "
+            f"`{name}.loc[:, ~{name}.columns.duplicated()]`"
+        )
 
 
 def check_container(container: Any, name: str) -> None:
-    """Refuse what is no container, without looking at its contents."""
+    """Refuse an object that is no supported container. Any pandas object or array passes."""
     if not isinstance(container, Table | np.ndarray):
-        _opened(container, name, allows_ties=True)
+        _to_pandas(container, name, allows_ties=True)
 
 
 def plain_labels(index: pd.Index) -> tuple[pd.Index, str | None]:
-    """The index with NumPy-backed times, and the type that they had if it is worth restoring."""
+    """Return the index with its time labels in a plain NumPy type, and the type to restore.
+
+    Categorical, pyarrow, nullable and object labels are converted. The type to restore in answers
+    is "date" for `datetime.date`, the name of a pyarrow type of time, or None. An index that needs
+    no conversion is returned as the same object.
+    """
     if isinstance(index, pd.MultiIndex):
         times, label_type = plain_labels(index.levels[-1])
         if times is not index.levels[-1]:
@@ -85,26 +117,29 @@ def plain_labels(index: pd.Index) -> tuple[pd.Index, str | None]:
         inferred = index.infer_objects()
         if inferred.dtype != object:
             return inferred, None
-    if index.dtype.kind in "iu" and not isinstance(index.dtype, np.dtype) and not index.hasnans:
+    is_nullable_integer = index.dtype.kind in "iu" and not isinstance(index.dtype, np.dtype)
+    if is_nullable_integer and not index.hasnans:
         return index.astype(np.int64), None
     return index, None
 
 
 def _from_arrow(index: pd.Index) -> pd.Series:
+    """Convert pyarrow dates, times or durations to their NumPy type."""
     import pyarrow
 
     return pyarrow.array(index.array).to_pandas(date_as_object=False)
 
 
-def _opened(container: Any, name: str, allows_ties: bool) -> Data:
+def _to_pandas(container: Any, name: str, allows_ties: bool) -> Data:
+    """Convert a container to a pandas table according to its type, ready to be checked."""
     if isinstance(container, pd.Series):
         return Data(container, ContainerInfo("pd.Series"))
     if isinstance(container, pd.DataFrame) and not _is_nested(container):
         return Data(container, ContainerInfo("pd.DataFrame"))
     if isinstance(container, list | tuple) and len(container):
-        if all(isinstance(each, Table) for each in container):
+        if all(isinstance(item, Table) for item in container):
             return _from_frames(container, name, allows_ties)
-        if all(isinstance(each, Real) for each in container):
+        if all(isinstance(item, Real) for item in container):
             container = pd.Series(container).to_numpy()
     if isinstance(container, np.ndarray):
         return _from_array(container, name)
@@ -114,6 +149,10 @@ def _opened(container: Any, name: str, allows_ties: bool) -> Data:
 
 
 def _from_array(array: np.ndarray, name: str) -> Data:
+    """Convert an array to a table with numbered rows. Masked values become NaN.
+
+    The shape may be `(n_rows,)`, `(n_rows, n_columns)` or `(n_series, n_columns, n_rows)`.
+    """
     if not 1 <= array.ndim <= 3:
         raise UnreadableError(
             f"{name} is an array of {array.ndim} dimensions; pass one of (time), (time, column) "
@@ -122,33 +161,40 @@ def _from_array(array: np.ndarray, name: str) -> Data:
     if np.ma.isMA(array):
         array = np.ma.filled(array.astype(float if array.dtype.kind in "biuf" else object), np.nan)
     if array.ndim < 3:
-        is_single = array.ndim == 1 or array.shape[1] == 1
-        table = pd.Series(array.ravel()) if is_single else pd.DataFrame(array).infer_objects()
+        has_one_column = array.ndim == 1 or array.shape[1] == 1
+        table = pd.Series(array.ravel()) if has_one_column else pd.DataFrame(array).infer_objects()
         return Data(table, ContainerInfo("np.ndarray"), is_labelled=False)
-    n_series, n_columns, n = array.shape
-    index = pd.MultiIndex.from_product([range(n_series), range(n)], names=PANEL_LEVELS)
-    rows = array.transpose(0, 2, 1).reshape(n_series * n, n_columns)
+    n_series, n_columns, n_rows = array.shape
+    index = pd.MultiIndex.from_product([range(n_series), range(n_rows)], names=PANEL_LEVELS)
+    rows = array.transpose(0, 2, 1).reshape(n_series * n_rows, n_columns)
     return Data(pd.DataFrame(rows, index), ContainerInfo("numpy3D"), is_labelled=False)
 
 
 def _from_frames(frames: Any, name: str, allows_ties: bool) -> Data:
+    """Stack a list of pandas tables into a panel, whose series are numbered from 0."""
     parts = [read(frame, f"{name}[{number}]", allows_ties) for number, frame in enumerate(frames)]
     tables = [pd.DataFrame(part.table) for part in parts]
     for number, table in enumerate(tables):
-        alike = table.index.nlevels == 1 and table.index.dtype.kind == tables[0].index.dtype.kind
-        if not (alike and set(table.columns) == set(tables[0].columns)):
+        has_same_label_kind = table.index.dtype.kind == tables[0].index.dtype.kind
+        has_same_columns = set(table.columns) == set(tables[0].columns)
+        if not (table.index.nlevels == 1 and has_same_label_kind and has_same_columns):
             raise ValueError(
                 f"{name}[{number}] must have the columns of {name}[0], and one level of labels of "
                 "the same kind"
             )
     table = pd.concat(tables, keys=range(len(tables)), names=PANEL_LEVELS)
-    categories = [label for label, dtype in tables[0].dtypes.items() if dtype == "category"]
-    table = table.astype(dict.fromkeys(categories, "category"))  # lost if theirs differ
+    # Stacking loses the categorical type of a column whose categories differ between the frames.
+    categorical = [label for label, dtype in tables[0].dtypes.items() if dtype == "category"]
+    table = table.astype(dict.fromkeys(categorical, "category"))
     return Data(table, ContainerInfo("df-list", label_type=parts[0].form.label_type))
 
 
 def _from_polars(frame: Any) -> Data:
-    """Columns whose names start with sktime's prefix are labels. Otherwise there are none."""
+    """Convert a polars Series, DataFrame or LazyFrame to a table.
+
+    polars has no index. Columns whose names start with sktime's prefix become the labels, and
+    without any such the rows are numbered.
+    """
     if type(frame).__name__ == "Series":
         series = pd.Series(frame.to_numpy(), name=frame.name)
         return Data(series, ContainerInfo("pl.Series"), is_labelled=False)
@@ -162,28 +208,30 @@ def _from_polars(frame: Any) -> Data:
 
 
 def _from_polars_column(column: Any) -> Any:
+    """Return the values of a polars column for pandas, keeping categories and time zones."""
     if str(column.dtype).startswith(("Categorical", "Enum")):
         return pd.Categorical(column.to_list())
-    zone = getattr(column.dtype, "time_zone", None)
+    zone = getattr(column.dtype, "time_zone", None)  # only polars' Datetime type has one
     if zone:
         return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
     return column.to_numpy()
 
 
 def _through_sktime(container: Any, name: str) -> Data:
-    """The rarer containers that sktime knows, such as nested frames and xarray's."""
+    """Let sktime convert a rarer container, such as a nested frame or xarray's, or refuse it."""
     scitypes = ["Series", "Panel", "Hierarchical"]
-    is_known, _, found = check_is_scitype(container, scitypes, return_metadata=["mtype"])
+    is_known, _, metadata = check_is_scitype(container, scitypes, return_metadata=["mtype"])
     if not is_known or not len(container):
         raise UnreadableError(
             f"{name} has the unsupported type {type(container).__name__}, or is empty; pass a "
             "pandas or polars Series or DataFrame, a NumPy array, or a list of frames"
         )
     conversion: dict[str, Any] = {}
-    tables = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-    table = convert_to(container, tables, found["scitype"], conversion, "reset")
-    return Data(table, ContainerInfo(found["mtype"], conversion=conversion))
+    pandas_types = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+    table = convert_to(container, pandas_types, metadata["scitype"], conversion, "reset")
+    return Data(table, ContainerInfo(metadata["mtype"], conversion=conversion))
 
 
 def _is_nested(frame: pd.DataFrame) -> bool:
+    """Return whether a frame has sktime's nested layout, with a whole series in each cell."""
     return frame.size > 0 and isinstance(frame.iat[0, 0], pd.Series)

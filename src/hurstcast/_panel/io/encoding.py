@@ -1,4 +1,9 @@
-"""Turning the columns of `X` into regressors. A category becomes dummies."""
+"""Turning the columns of `X` into numeric regressors.
+
+A numeric column is one regressor. A categorical column becomes a dummy variable for each category
+but the first, which is the reference. The encoding is kept with the fit, so that later data get the
+same regressors in the same order.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -14,10 +19,18 @@ from hurstcast._warnings import warn
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A term is a column and None, or a column and the category that its dummy marks.
+    """The regressors that the columns of `X` give. Its fields are part of the saved format.
 
-    The first category of each such column is its `reference`, and has no dummy unless it is the
-    only one. That dummy is then found to be constant, or to have gaps, like any other regressor.
+    Attributes
+    ----------
+    columns : tuple
+        The names of the columns of `X` at the time of the fit.
+    terms : tuple of pairs
+        One for each regressor: `(column, None)` for a numeric column, or `(column, category)` for
+        the dummy that marks a category.
+    references : dict
+        The first category of each categorical column. It has no dummy unless it is the only one.
+        That dummy is then found to be constant, or to have gaps, like any other regressor.
     """
 
     columns: tuple[Hashable, ...] = ()
@@ -26,7 +39,7 @@ class Encoding:
 
     @classmethod
     def of(cls, X: Table) -> "Encoding":
-        """The encoding of the columns that a model is fitted with."""
+        """Return the encoding of the `X` that a model is fitted with."""
         frame = pd.DataFrame(X)
         terms: list[tuple[Hashable, Hashable]] = []
         references = {}
@@ -34,7 +47,8 @@ class Encoding:
             categories = _categories(column) if is_category(column) else []
             if categories:
                 references[label] = categories[0]
-                terms += [(label, category) for category in categories[1:] or categories]
+                with_dummies = categories[1:] or categories
+                terms += [(label, category) for category in with_dummies]
             else:
                 terms.append((label, None))
         return cls(tuple(frame.columns), tuple(terms), references)
@@ -48,17 +62,24 @@ class Encoding:
         )
 
     def extended(self, X: Table) -> "Encoding":
-        """With dummies for the categories that are new in `X`. They come last."""
-        new = self._unseen(self._fitted_columns(X)) if self.references else []
+        """Return the encoding with a dummy added, at the end, for each category that is new in `X`.
+
+        If there is none, the result is this same object.
+        """
+        new = self._unseen_categories(self._fitted_columns(X)) if self.references else []
         return replace(self, terms=(*self.terms, *new)) if new else self
 
     def encode(self, X: Table, n_series: int) -> pd.DataFrame:
-        """The regressors as float64. A missing category makes all its dummies NaN."""
+        """Return the regressors as a float64 frame of shape `(n_rows, n_terms)`, indexed like `X`.
+
+        A missing category makes all the dummies of its column NaN. An unseen one counts as the
+        reference, with a warning. `n_series`, the number of series in `X`, is for the size limit.
+        """
         frame = self._fitted_columns(X)
         check_regressors(len(frame), n_series, len(self.terms))
         if not self.references:
             return as_numbers(frame, "X")
-        unseen = self._unseen(frame)
+        unseen = self._unseen_categories(frame)
         if unseen:
             column, category = unseen[0]
             warn(
@@ -68,17 +89,20 @@ class Encoding:
             )
         numbers = as_numbers(frame.drop(columns=list(self.references)), "X")
         cells = {column: frame[column].astype(object) for column in self.references}
-        missing = {column: cells[column].isna().to_numpy() for column in cells}
+        is_missing = {column: cells[column].isna().to_numpy() for column in cells}
         regressors = np.empty((len(self.terms), len(frame)))
-        for row, (column, category) in zip(regressors, self.terms, strict=True):
+        for regressor, (column, category) in zip(regressors, self.terms, strict=True):
             if category is None:
-                row[:] = numbers[column]
+                regressor[:] = numbers[column]
             else:
-                row[:] = np.where(missing[column], np.nan, cells[column].isin([category]))
+                regressor[:] = np.where(is_missing[column], np.nan, cells[column].isin([category]))
         return pd.DataFrame(regressors.T, frame.index)
 
     def _fitted_columns(self, X: Table) -> pd.DataFrame:
-        """By name, or by position if either side has no names."""
+        """Return the columns of `X` that the model was fitted with, in that order.
+
+        They are matched by name, or by position if either side only numbers its columns.
+        """
         frame = pd.DataFrame(X)
         given = tuple(frame.columns)
         if given == self.columns:
@@ -87,18 +111,24 @@ class Encoding:
         if not lacking:
             return frame[list(self.columns)]
         numbered = tuple(range(len(self.columns)))
-        if len(given) == len(numbered) and numbered in (given, self.columns):
+        either_is_numbered = numbered in (given, self.columns)
+        if either_is_numbered and len(given) == len(self.columns):
             return frame.set_axis(pd.Index(self.columns, tupleize_cols=False), axis=1)
         raise ValueError(f"X lacks the columns {lacking}, which the model was fitted with")
 
-    def _unseen(self, frame: pd.DataFrame) -> list[tuple[Hashable, Hashable]]:
+    def _unseen_categories(self, frame: pd.DataFrame) -> list[tuple[Hashable, Hashable]]:
+        """Return each `(column, category)` in `frame` that is neither a term nor a reference."""
         known = {*self.terms, *self.references.items()}
-        found = [(label, each) for label in self.references for each in _categories(frame[label])]
-        return [term for term in found if term not in known]
+        return [
+            (column, category)
+            for column in self.references
+            for category in _categories(frame[column])
+            if (column, category) not in known
+        ]
 
 
 def _categories(column: pd.Series) -> list[Hashable]:
-    """Those that occur, in their declared order if there is one."""
+    """Return the categories that occur in a column, in their declared order or sorted as text."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories().cat.categories.tolist()
     return sorted(column.dropna().astype(object).unique().tolist(), key=str)

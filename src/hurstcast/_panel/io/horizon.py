@@ -1,4 +1,4 @@
-"""Reading `fh` before sktime does."""
+"""Preparing the forecast horizon `fh` for sktime, which accepts fewer kinds of date than we do."""
 
 import datetime
 from typing import Any
@@ -14,11 +14,15 @@ _DATES = (datetime.date, np.datetime64, pd.Period)
 
 
 def read_horizon(fh: Any) -> Any:
-    """`fh` in a form that sktime takes, with dates of any type, and with no frequency to clash."""
-    if isinstance(fh, int | np.integer | range):  # before sktime lists every step
+    """Return `fh` in a form that sktime accepts, without changing the user's object.
+
+    Dates of any type become a pandas index. It has no `freq`, which could clash with that of `y`.
+    Anything that is not recognised is passed on for sktime to judge.
+    """
+    if isinstance(fh, int | np.integer | range):  # check the size before sktime lists every step
         check_horizon(len(fh) if isinstance(fh, range) else int(fh))
         return fh
-    if isinstance(fh, ForecastingHorizon):  # sktime would write its frequency into the user's
+    if isinstance(fh, ForecastingHorizon):  # copy it, since sktime writes its frequency into it
         values = fh.to_pandas()
         return ForecastingHorizon(_without_frequency(values), fh.is_relative)
     if isinstance(fh, _DATES):
@@ -32,4 +36,5 @@ def read_horizon(fh: Any) -> Any:
 
 
 def _without_frequency(labels: pd.Index) -> pd.Index:
+    """Return times or durations with no `freq`, and any other index unchanged."""
     return type(labels)(labels, freq=None) if labels.dtype.kind in "mM" else labels

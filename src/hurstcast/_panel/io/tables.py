@@ -1,6 +1,7 @@
-"""The checks of a table of the user's data, and its split into single series.
+"""Tables of the user's data, and their split into single series.
 
-Where a message has a line in backticks, that line mends the data. The tests run it.
+A table is a pandas Series or DataFrame whose last index level has the time labels. In a panel, the
+levels before it hold the key that names each series.
 """
 
 from collections.abc import Hashable, Iterator
@@ -18,120 +19,62 @@ Table: TypeAlias = pd.Series | pd.DataFrame
 
 
 class UnreadableError(TypeError, ValueError):
-    """Data of the wrong kind: a TypeError to sktime, and a ValueError to pandas."""
+    """Data of the wrong kind. sktime expects a TypeError for that, and pandas a ValueError."""
 
 
-def split(data: Table) -> Iterator[tuple[Key, pd.Index, FloatArray]]:
-    """Each series' key, time labels and values, with one row of values for each column.
+def split(table: Table) -> Iterator[tuple[Key, pd.Index, FloatArray]]:
+    """Yield the key, the time labels and the values of each series, in order of first appearance.
 
-    Series with the same labels share one index object.
+    The values are a copy, of shape `(n_columns, n_rows)`. Series with the same labels share one
+    index object, so that callers can do the work on those labels once.
     """
-    values = np.array(data.to_numpy(dtype=np.float64).reshape(len(data), -1).T, order="C")
-    index = data.index
+    values = np.array(table.to_numpy(dtype=np.float64).reshape(len(table), -1).T, order="C")
+    index = table.index
     if not isinstance(index, pd.MultiIndex):
         yield (), index, values
         return
-    order, starts = _grouped(index)
+    order, starts = group_rows_by_series(index)
     ends = [*starts[1:], len(order)]
-    times, codes = index.levels[-1], index.codes[-1][order]
+    times, time_codes = index.levels[-1], index.codes[-1][order]
     values = values[:, order]
-    shared: dict[bytes, pd.Index] = {}
-    for key, start, end in zip(index[order[starts]], starts, ends, strict=True):
-        own = codes[start:end]
-        labels = shared.get(own.tobytes())
+    labels_by_codes: dict[bytes, pd.Index] = {}
+    for first_row, start, end in zip(index[order[starts]], starts, ends, strict=True):
+        codes = time_codes[start:end]
+        labels = labels_by_codes.get(codes.tobytes())
         if labels is None:
-            consecutive = (np.diff(own) == 1).all()  # a slice keeps the frequency
-            labels = times[int(own[0]) : int(own[-1]) + 1] if consecutive else times.take(own)
-            shared[own.tobytes()] = labels
-        yield key[:-1], labels, values[:, start:end]
+            labels = labels_by_codes[codes.tobytes()] = _take_keeping_frequency(times, codes)
+        yield first_row[:-1], labels, values[:, start:end]
+
+
+def group_rows_by_series(index: pd.MultiIndex) -> tuple[IntArray, IntArray]:
+    """Return the order that brings each series' rows together, and where each series then starts.
+
+    The shapes are `(n_rows,)` and `(n_series,)`. Within a series, the rows keep their order.
+    """
+    series_numbers = np.zeros(len(index), dtype=np.intp)
+    for level, codes in zip(index.levels[:-1], index.codes[:-1], strict=True):
+        n_codes = len(level) + 1  # a missing key has the code −1
+        series_numbers = pd.factorize(series_numbers * n_codes + codes)[0]
+    order = np.argsort(series_numbers, kind="stable")
+    return order, np.flatnonzero(np.diff(series_numbers[order], prepend=-1))
+
+
+def _take_keeping_frequency(times: pd.Index, positions: IntArray) -> pd.Index:
+    """Return `times` at these positions, by a slice if possible, since a slice keeps the `freq`."""
+    if (np.diff(positions) == 1).all():
+        return times[int(positions[0]) : int(positions[-1]) + 1]
+    return times.take(positions)
+
+
+def is_time(labels: pd.Index) -> bool:
+    """Return whether an index can label time: it holds integers, dates, periods or durations."""
+    return labels.dtype.kind in "iumM" or isinstance(labels, pd.PeriodIndex)
 
 
 def describe(label: object) -> str:
-    """A label as a message should show it."""
+    """Format a label, or a tuple of labels, for a message. Midnight is shown as a bare date."""
     if isinstance(label, tuple):
         return ", ".join(map(describe, label))
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     return str(label)
-
-
-def _grouped(index: pd.MultiIndex) -> tuple[IntArray, IntArray]:
-    """The order that gathers each series' rows, and where each series then starts."""
-    group = np.zeros(len(index), dtype=np.intp)
-    for level, codes in zip(index.levels[:-1], index.codes[:-1], strict=True):
-        group = pd.factorize(group * (len(level) + 1) + codes)[0]
-    order = np.argsort(group, kind="stable")
-    return order, np.flatnonzero(np.diff(group[order], prepend=-1))
-
-
-def check_labels(index: pd.Index, name: str, allows_ties: bool) -> None:
-    """Require time labels that increase within each series."""
-    if isinstance(index, pd.RangeIndex) and index.step > 0:
-        return
-    times = index.get_level_values(-1)
-    if not is_time(times):
-        raise UnreadableError(
-            f"{name} has time labels of type {times.dtype} (first {times[0]!r}); "
-            + _advice_on_labels(index, name)
-        )
-    if times.hasnans:
-        raise ValueError(
-            f"{name} has no label in row {times.isna().argmax()}; drop that row: "
-            f"`{name}[{name}.index.get_level_values(-1).notna()]`"
-        )
-    ticks = times.to_numpy(dtype=np.int64) if times.dtype.kind in "iu" else times.asi8
-    order, starts = np.arange(len(index)), np.zeros(1, dtype=np.intp)
-    if isinstance(index, pd.MultiIndex):
-        order, starts = _grouped(index)
-    ticks = ticks[order]
-    allows_ties = allows_ties and times.dtype.kind in "mM"
-    faulty = ticks[1:] < ticks[:-1] if allows_ties else ticks[1:] <= ticks[:-1]
-    faulty[starts[1:] - 1] = False
-    if not faulty.any():
-        return
-    if index.has_duplicates and not allows_ties:
-        levels = list(range(index.nlevels)) if index.nlevels > 1 else 0
-        how = "last" if name.startswith("X") else "mean"  # X may hold categories
-        raise ValueError(
-            f"{name} has duplicate labels (first {describe(index[index.duplicated().argmax()])}); "
-            f"drop or combine them: `{name}.groupby(level={levels}).{how}()`"
-        )
-    place = faulty.argmax()
-    before, label = describe(index[order[place]]), describe(index[order[place + 1]])
-    raise ValueError(
-        f"{name} has descending labels (first {label}, after {before}); "
-        f"sort it into increasing order: `{name}.sort_index(kind='stable')`"
-    )
-
-
-def date_options(text: pd.Series) -> str:
-    """The arguments that `pandas.to_datetime` needs to read these dates rightly."""
-    if text.str.contains(r"\d:\d\d[+-]\d\d:?\d\d$").any():
-        return ", utc=True"
-    if not text.str.match(r"\d\d?[-/.]\d\d?[-/.]\d\d").all():
-        return ""
-    first, second = (text.str.split(r"[-/.]").str[place].astype(int) for place in (0, 1))
-    # If neither is above 12, the one that does not change is the day of a monthly series.
-    is_day_first = first.max() > 12 or (second.max() <= 12 and first.nunique() == 1)
-    return ", dayfirst=True" if is_day_first else ""
-
-
-def is_time(labels: pd.Index) -> bool:
-    """Whether they are integers, dates, periods or durations."""
-    return labels.dtype.kind in "iumM" or isinstance(labels, pd.PeriodIndex)
-
-
-def _advice_on_labels(index: pd.Index, name: str) -> str:
-    if index.nlevels == 2 and is_time(index.levels[0]):
-        return f"the time must be the last level: `{name}.swaplevel().sort_index()`"
-    if index.get_level_values(-1).dtype.kind in "fb" and index.nlevels == 1:
-        return f"use integers or dates, for instance `{name}.reset_index(drop=True)`"
-    text = pd.Series(index.get_level_values(-1).astype(str))
-    if index.nlevels == 1 and text.str.fullmatch(r"\d{1,7}").all():
-        return f"convert them to integers: `{name}.set_axis({name}.index.astype(int))`"
-    options = date_options(text)
-    line = f"{name}.set_axis(pd.to_datetime({name}.index{options}))"
-    if index.nlevels > 1:
-        times = f"pd.to_datetime({name}.index.levels[-1]{options})"
-        line = f"{name}.set_axis({name}.index.set_levels({times}, level=-1))"
-    return f"use integers, or convert dates with pandas.to_datetime: `{line}`"
