@@ -21,7 +21,7 @@ from hurstcast import (
 from hurstcast.datasets import load_series_a
 from hurstcast.model_selection import Selection, select_T
 from hurstcast.processes import FractionalGaussianNoise, MM1Queue, MultifractalRandomWalk
-from tests.forecasters.roster import each_forecaster
+from tests.roster import each_forecaster
 
 matplotlib.use("Agg")
 Y = load_series_a()

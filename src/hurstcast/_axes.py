@@ -20,7 +20,7 @@ def pyplot() -> Any:
         ) from error
 
 
-def axes(ax: Axes) -> Axes:
+def axes_or_new(ax: Axes) -> Axes:
     """Return the axes to draw on: `ax`, or those of a new figure if `ax` is None."""
     if ax is None:
         _, ax = pyplot().subplots(figsize=_FIGURE_SIZE, layout="constrained")

@@ -47,7 +47,7 @@ def check_number(
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}")
 
 
-def check_optional(
+def check_optional_number(
     name: str, value: object, low: float = -math.inf, high: float = math.inf, ends: str = "()"
 ) -> float | None:
     """Return None if `value` is None, and otherwise check it as `check_number` does."""

@@ -14,32 +14,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hurstcast._axes import Axes, axes
+from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_number
 from hurstcast._models.checks import check_spike
 from hurstcast._models.sample import Sample
 from hurstcast._models.seasonality import period_in_steps
 from hurstcast._panel.io.containers import read_y
-from hurstcast._panel.io.tables import split
+from hurstcast._panel.io.tables import split_by_series
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.estimation._memory import (
-    DIFFERENCE_ABOVE,
-    PointEstimate,
-    checked_and_prepared,
+    PATH_MEMORY_THRESHOLD,
+    SeriesMemoryEstimate,
+    check_memory_series,
     dfa,
     gph,
     local_whittle,
-    prepared,
+    prepare_memory_series,
 )
 from hurstcast.estimation._seasonal.periods import find_periods
 from hurstcast.estimation._seasonal.profile import fit_season
 from hurstcast.estimation._spurious_memory import (
-    ONE_SIDED,
-    beside_autoregression,
+    Z_ONE_SIDED_95,
+    detrended_if_significant,
+    local_whittle_with_ar1,
     qu_test,
-    without_trend,
 )
 
 __all__ = ["MemoryReport", "memory_report"]
@@ -144,7 +144,7 @@ class MemoryReport:
         -------
         matplotlib.axes.Axes
         """
-        ax, table = axes(ax), self.by_bandwidth
+        ax, table = axes_or_new(ax), self.by_bandwidth
         lower, upper = table["lower"], table["upper"]
         ax.fill_between(table.index, lower, upper, alpha=0.2, label="95% interval")
         ax.plot(table.index, table["memory"], label="local Whittle estimate")
@@ -194,7 +194,7 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     'long'
     """
     table = read_y(y, allows_ties=True).table
-    series = [row for _, _, rows in split(table) for row in rows]
+    series = [row for _, _, rows in split_by_series(table) for row in rows]
     if len(series) != 1:
         raise ValueError("y must be one series; for many, use memory_local_whittle")
     sample = _sample_with_clock(series[0], table.index.get_level_values(-1))
@@ -208,7 +208,7 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
         )
     report = _estimate_and_judge(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
-    detrended = None if report.verdict == "level shifts" else without_trend(values)
+    detrended = None if report.verdict == "level shifts" else detrended_if_significant(values)
     if detrended is None:
         return report
     report = _estimate_and_judge(detrended, periods)
@@ -229,7 +229,7 @@ def _sample_with_clock(values: FloatArray, labels: pd.Index) -> Sample:
 def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:
     """Return the values, `(n,)`, less the seasons that `sp` names or finds, and their periods."""
     values, times = sample.values, sample.times
-    checked_and_prepared(values)  # raises an error if the series is too short, or a line
+    check_memory_series(values)  # raises an error if the series is too short, or a line
     if isinstance(sp, str) and sp == "auto":
         periods = find_periods(values, times, sample.periods)
         if (
@@ -264,21 +264,21 @@ def _has_unremovable_yearly_cycle(values: FloatArray, sample: Sample) -> bool:
 
 def _estimate_and_judge(adjusted: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
     """Return the report on values, `(n,)`, from which the seasons of `periods` were taken out."""
-    values = prepared(adjusted)
+    values = prepare_memory_series(adjusted)
     if values is None:
         raise ValueError("y repeats its season exactly, so nothing is left to have a memory")
     n = len(values)
     usual = local_whittle(values, int(n**_USUAL_BAND))
     narrow = local_whittle(values, int(n**_NARROW_BAND))
     wide = local_whittle(values, int(n**_WIDE_BAND) - 1)
-    with_ar = beside_autoregression(values, is_path=usual.memory > DIFFERENCE_ABOVE)
+    with_ar = local_whittle_with_ar1(values, is_path=usual.memory > PATH_MEMORY_THRESHOLD)
     qu_statistic, qu_critical = qu_test(values)
     # How far d rises as the band widens, in standard errors. The narrow band is part of the wide
     # one, so the variance of their difference is the difference of their variances.
     rise = (wide.memory - narrow.memory) / (narrow.error**2 - wide.error**2) ** 0.5
     falls_significantly = rise < -_ONE_SIDED_AT_1_PERCENT
     falls_and_qu_rejects = rise < 0 and qu_statistic > qu_critical
-    has_short_term_dependence = rise > ONE_SIDED
+    has_short_term_dependence = rise > Z_ONE_SIDED_95
     headline = with_ar if has_short_term_dependence else usual
     estimates = {
         "local Whittle": usual,
@@ -309,7 +309,7 @@ def _plotted_bandwidths(n: int) -> list[int]:
     return np.unique(np.geomspace(narrowest, widest, _N_PLOTTED_BANDWIDTHS).astype(int)).tolist()
 
 
-def _verdict(narrow: PointEstimate, with_ar: PointEstimate, has_shifts: bool) -> str:
+def _verdict(narrow: SeriesMemoryEstimate, with_ar: SeriesMemoryEstimate, has_shifts: bool) -> str:
     """Return the verdict from the two estimates of d that short-term dependence biases least.
 
     One is on the narrow band, and the other on a wide band with an AR(1) term. `has_shifts` says
@@ -333,13 +333,13 @@ def _verdict(narrow: PointEstimate, with_ar: PointEstimate, has_shifts: bool) ->
     return "short" if is_short else "unclear"
 
 
-def _one_sided_bounds(estimate: PointEstimate) -> tuple[float, float]:
+def _one_sided_bounds(estimate: SeriesMemoryEstimate) -> tuple[float, float]:
     """Return a lower and an upper bound on d, each of which holds with 95% confidence."""
-    margin = ONE_SIDED * estimate.error
+    margin = Z_ONE_SIDED_95 * estimate.error
     return estimate.memory - margin, estimate.memory + margin
 
 
-def _estimates_table(estimates: dict[Any, PointEstimate], index_name: str) -> pd.DataFrame:
+def _estimates_table(estimates: dict[Any, SeriesMemoryEstimate], index_name: str) -> pd.DataFrame:
     """Return a row for each estimate, with d and the two ends of its 95% interval."""
     rows = [(estimate.memory, *estimate.interval) for estimate in estimates.values()]
     index = pd.Index(list(estimates), name=index_name)

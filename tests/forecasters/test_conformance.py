@@ -5,7 +5,7 @@ from sklearn.base import clone
 from sktime.utils.estimator_checks import check_estimator
 
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster, sharing
+from tests.roster import each_forecaster, sharing
 
 pytestmark = [sharing, pytest.mark.slow]
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sktime.exceptions import NotFittedError
 
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster, sharing
+from tests.roster import each_forecaster, sharing
 from tests.support import assert_share
 
 Y = load_series_a()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import each_forecaster, tolerant
+from tests.roster import each_forecaster, tolerant
 
 pytestmark = tolerant
 seeded = settings(max_examples=15, derandomize=True, database=None, deadline=None)

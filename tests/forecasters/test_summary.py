@@ -14,7 +14,7 @@ from hurstcast import (
 )
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalParetoMotion, MM1Queue
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 
 Y = load_series_a()
 

@@ -27,7 +27,7 @@ from sktime.transformations.detrend import Deseasonalizer, Detrender
 from sktime.transformations.difference import Differencer
 
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import FORECASTERS, each_forecaster, each_with_T, sharing, tolerant
+from tests.roster import FORECASTERS, each_forecaster, each_with_T, sharing, tolerant
 
 Y = load_series_a()
 FOLDS = ExpandingWindowSplitter(fh=[1, 2], initial_window=150, step_length=15)

@@ -112,7 +112,7 @@ def test_extending_matches_dense_algebra(covariance, trend):
     first = posterior = Posterior(covariance, trend, values[:20], regressors[:, :20])
     before = first.forecast(2, regressors[:, 20:22]), first.log_likelihood()
     for n in (21, 22, 100, 101, 140):
-        posterior = posterior.extended(values[:n], regressors[:, :n])
+        posterior = posterior.with_appended_values(values[:n], regressors[:, :n])
     mean, expected, regression = twin(trend, matrix, values, design)
     assert_allclose(posterior.forecast(HORIZON, regressors[:, 140:]), mean, atol=1e-7)
     assert_allclose(

@@ -27,7 +27,7 @@ from hurstcast.model_selection._significance import (
     diebold_mariano,
 )
 from hurstcast.processes import MultifractalRandomWalk
-from tests.forecasters.roster import each_forecaster, tolerant
+from tests.roster import each_forecaster, tolerant
 
 Y = load_series_a()
 PANEL = pd.concat({"long": Y, "short": 1000 * Y[20:120]}, names=["plant", "time"])

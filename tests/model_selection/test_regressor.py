@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import hurstcast as hc
 from hurstcast.datasets import load_series_a
 from hurstcast.model_selection import ForecastRegressor, search_space
-from tests.forecasters.roster import each_forecaster, tolerant
+from tests.roster import each_forecaster, tolerant
 
 Y = load_series_a()
 X = pd.DataFrame({"wave": np.sin(np.arange(197))})

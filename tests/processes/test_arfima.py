@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
-from hurstcast._linalg.autoregression import from_reflections, persistence, to_reflections
+from hurstcast._linalg.autoregression import from_reflections, spectral_radius, to_reflections
 from hurstcast.processes import ARFIMA
 from tests.linalg.test_simulation import assert_has_covariance
 
@@ -45,7 +45,7 @@ def test_simulation_has_the_covariance_and_integrates_from_one_half():
 def test_reflections_give_stable_filters_and_come_back():
     for reflections in np.random.default_rng(0).uniform(-0.99, 0.99, (50, 4)):
         taps = from_reflections(reflections)
-        assert persistence(taps) < 1
+        assert spectral_radius(taps) < 1
         assert_allclose(to_reflections(taps), reflections)
 
 

@@ -176,7 +176,7 @@ def log_density_with_atom(
     return np.where(is_above, log_densities, np.log(np.maximum(mass, np.finfo(float).tiny)))
 
 
-def in_blocks(
+def map_row_blocks(
     distribution: ForecastDistribution,
     function: Callable[[ForecastDistribution, slice], FloatArray],
     width: int,

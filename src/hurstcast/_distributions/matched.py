@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from hurstcast._distributions.base import MAX_DISTANCE, TINY, ForecastDistribution, in_blocks
+from hurstcast._distributions.base import MAX_DISTANCE, TINY, ForecastDistribution, map_row_blocks
 from hurstcast._distributions.quadrature import logit_quadrature
 from hurstcast._typing import FloatArray
 
@@ -31,7 +31,7 @@ _NEWTON_STEPS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Matched(ForecastDistribution):
+class MeanMatchedWaits(ForecastDistribution):
     """The distributions of `stretch` × x² / (x + `cut`), for waits x ≥ 0.
 
     Attributes
@@ -53,7 +53,7 @@ class Matched(ForecastDistribution):
     def of(cls, inner: ForecastDistribution, points: FloatArray) -> Self:
         """Adjust the `inner` distributions so that their means are `points`, `(n_rows,)`."""
         means = np.maximum(points, _MIN_RELATIVE_MEAN * inner.mean)
-        solutions = in_blocks(
+        solutions = map_row_blocks(
             inner, lambda block, rows: _match_means(block, means[rows]), len(_LEVELS)
         )
         cut, stretch, variance = solutions.T
@@ -63,12 +63,12 @@ class Matched(ForecastDistribution):
     def point(self) -> FloatArray:
         return self.points
 
-    def bend(self, waits: FloatArray) -> FloatArray:
+    def adjust_waits(self, waits: FloatArray) -> FloatArray:
         """Map waits drawn from `inner`, of shape `(n_rows, n_values)`, to adjusted waits."""
         return self.stretch[:, None] * _shortened(waits, self.cut[:, None])
 
     def quantile(self, levels: FloatArray) -> FloatArray:
-        return self.bend(self.inner.quantile(levels))
+        return self.adjust_waits(self.inner.quantile(levels))
 
     def cdf(self, values: FloatArray) -> FloatArray:
         return self.inner.cdf(self._to_inner(values))
@@ -82,7 +82,7 @@ class Matched(ForecastDistribution):
         return self.inner.log_density(waits) - np.where(values > 0, np.log(jacobian), 0.0)
 
     def _to_inner(self, values: FloatArray) -> FloatArray:
-        """Invert `bend`, by the positive root of a quadratic. Values up to zero are unchanged."""
+        """Invert `adjust_waits`, by the positive root of a quadratic. Values up to zero are unchanged."""
         half = values.clip(0, MAX_DISTANCE) / self.stretch[:, None] / 2
         waits = half + np.sqrt(half) * np.sqrt(half + 2 * self.cut[:, None])
         return np.where(values <= 0, values, waits)

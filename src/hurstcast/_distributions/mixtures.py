@@ -154,7 +154,7 @@ def lognormal_covariance(means: FloatArray, log_covariance: FloatArray) -> Float
     return np.outer(means, means) * np.expm1(log_covariance)
 
 
-def random_scales(log_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
+def discretised_lognormal_scale(log_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Replace a lognormal scale with mean square 1 by a few weighted values.
 
     `log_variance`, of shape `(n_rows,)`, is the variance of the scale's logarithm. The results are

@@ -25,8 +25,8 @@ from hurstcast.processes._pareto import (
     double_pareto_quantile,
     double_pareto_variance,
     draw_double_pareto,
-    pareto_log_tail,
-    pareto_size,
+    pareto_inverse_log_survival,
+    pareto_log_survival,
 )
 
 _MIN_TAIL = 5e-101  # stands for a tail probability of zero, so the extreme quantiles stay finite
@@ -86,10 +86,10 @@ class ParetoSum(ForecastDistribution):
         with tail index `alpha`. The first step and all the variances are exact.
         """
         shocks = _latin_hypercube(alpha, len(weights), n_paths, seed)
-        errors = accumulate(weights / (weights[0] or 1) / _HISTOGRAM_UNIT, shocks)
+        errors = moving_average(weights / (weights[0] or 1) / _HISTOGRAM_UNIT, shocks)
         last_tail = min(_PATHS_BEYOND_LAST_KNOT / n_paths, 0.5)
         tails = last_tail ** np.linspace(0, 1, _N_KNOTS)
-        standard_sizes = pareto_size(np.log(tails), alpha)
+        standard_sizes = pareto_inverse_log_survival(np.log(tails), alpha)
         later_sizes = [_HISTOGRAM_UNIT * _size_quantiles(step, tails) for step in errors[1:]]
         sizes = weights[0] * np.array([standard_sizes, *later_sizes])
         sum_squares = np.cumsum(weights**2)
@@ -107,7 +107,7 @@ class ParetoSum(ForecastDistribution):
     def cdf(self, values: FloatArray) -> FloatArray:
         distance = values - self.mean[:, None]
         standard_sizes = self._to_standard(np.abs(distance).clip(max=_MAX_SIZE))
-        tail = np.exp(pareto_log_tail(standard_sizes, self.tail_index[:, None])) / 2
+        tail = np.exp(pareto_log_survival(standard_sizes, self.tail_index[:, None])) / 2
         return np.where(distance < 0, tail, 1 - tail)
 
     def log_density(self, values: FloatArray) -> FloatArray:
@@ -124,17 +124,17 @@ class ParetoSum(ForecastDistribution):
         return _interpolate_or_scale(self.sizes, self.standard_sizes, sizes)
 
 
-def draw_errors(
+def draw_pareto_errors(
     weights: FloatArray, alpha: float, n_paths: int, rng: np.random.Generator
 ) -> FloatArray:
     """Draw independent paths of the errors of a moving average, of shape `(n_steps, n_paths)`.
 
     `weights`, of shape `(n_steps,)`, multiply standard double Pareto innovations of index `alpha`.
     """
-    return accumulate(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
+    return moving_average(weights, draw_double_pareto(alpha, (len(weights), n_paths), rng))
 
 
-def accumulate(weights: FloatArray, shocks: FloatArray) -> FloatArray:
+def moving_average(weights: FloatArray, shocks: FloatArray) -> FloatArray:
     """Return the moving average Σ_k `weights[k]` × `shocks[t − k]` down each column.
 
     `weights` has the shape `(n_steps,)`; `shocks` and the result have `(n_steps, n_paths)`. The
@@ -176,7 +176,7 @@ def _latin_hypercube(alpha: float, n_steps: int, n_paths: int, seed: int) -> Flo
     shuffles = _cached_shuffles if is_worth_caching else _shuffles
     shocks, n_filled = np.empty((n_steps, n_paths)), 0
     for log_tails, signs, rotations in shuffles(n_paths, n_steps, seed):
-        shuffled = signs * pareto_size(log_tails, alpha)
+        shuffled = signs * pareto_inverse_log_survival(log_tails, alpha)
         for row, rotation in zip(shocks[n_filled:], rotations, strict=False):
             split = n_paths - rotation  # as np.roll, but straight into the row
             row[:rotation], row[rotation:] = shuffled[split:], shuffled[:split]

@@ -17,8 +17,6 @@ from hurstcast._distributions.base import (
     ForecastDistribution,
     log_density_with_atom,
 )
-from hurstcast._distributions.censored import censored as censored
-from hurstcast._distributions.covariance import with_variances as with_variances
 from hurstcast._distributions.interpolation import interpolate_rows
 from hurstcast._typing import FloatArray, IntArray
 
@@ -34,7 +32,7 @@ _MAX_HALF_WINDOW = 0.02  # the window reaches at most this far to either side,
 _HALF_WINDOW_SHARE = 0.6  # and at most this share of the way to the level 0 or 1
 
 
-class Tables(NamedTuple):
+class QuantileTables(NamedTuple):
     """Piecewise linear CDFs, one in each row.
 
     Attributes
@@ -73,7 +71,7 @@ class Tabulated(ForecastDistribution):
     points: FloatArray
     shift: FloatArray
     table_index: IntArray
-    tables: Tables
+    tables: QuantileTables
     floor: float
     tail_index: float = np.inf
 
@@ -83,7 +81,7 @@ class Tabulated(ForecastDistribution):
         points: FloatArray,
         shift: FloatArray,
         table_index: IntArray,
-        tables: Tables,
+        tables: QuantileTables,
         floor: float,
     ) -> Self:
         """Build the distributions, with the exact moments of the tables above the floor.
@@ -160,7 +158,7 @@ class Tabulated(ForecastDistribution):
         return log_density_with_atom(self, values, log_densities, self.floor)
 
 
-def sample_tables(draws: FloatArray) -> Tables:
+def tabulate_draws(draws: FloatArray) -> QuantileTables:
     """Tabulate each row of `draws`, of shape `(n_tables, n_draws)`, with a knot at every draw.
 
     The i-th smallest draw gets the level (i − ½) / `n_draws`, and the two extremes are repeated at
@@ -172,18 +170,18 @@ def sample_tables(draws: FloatArray) -> Tables:
     ranks = np.concatenate([[0], np.arange(n_draws) + 0.5, [n_draws]])
     positions = np.maximum(ranks.astype(np.intp), n_at_floor).clip(max=n_draws - 1)
     values = np.nan_to_num(np.take_along_axis(ordered, positions, axis=-1), neginf=0.0)
-    return Tables(values, np.maximum(ranks, n_at_floor) / n_draws)
+    return QuantileTables(values, np.maximum(ranks, n_at_floor) / n_draws)
 
 
-def thinned_tables(draws: FloatArray) -> Tables:
+def tabulate_quantiles(draws: FloatArray) -> QuantileTables:
     """Tabulate each row of `draws`, of shape `(n_tables, n_draws)`, by about 300 quantiles."""
     ordered = np.sort(draws, axis=-1)
     positions = np.rint(_FINE_LEVELS * (ordered.shape[-1] - 1)).astype(np.intp)
     values = ordered[:, positions]
-    return Tables(values, np.broadcast_to(_FINE_LEVELS, values.shape))
+    return QuantileTables(values, np.broadcast_to(_FINE_LEVELS, values.shape))
 
 
-def tables_above(draws: FloatArray, floor: float) -> Tables:
+def tabulate_above_floor(draws: FloatArray, floor: float) -> QuantileTables:
     """Tabulate the draws above `floor` by about 120 quantiles, and put the rest at the floor.
 
     `draws` has the shape `(n_tables, n_draws)`. No knots are spent on the point mass, so the part
@@ -195,7 +193,7 @@ def tables_above(draws: FloatArray, floor: float) -> Tables:
     ranks = n_at_floor + (n_draws - n_at_floor) * _COARSE_LEVELS
     positions = ranks.astype(np.intp).clip(max=n_draws - 1)
     levels = 1 - (1 - n_at_floor / n_draws) * (1 - _COARSE_LEVELS)
-    return Tables(np.take_along_axis(ordered, positions, axis=-1), levels)
+    return QuantileTables(np.take_along_axis(ordered, positions, axis=-1), levels)
 
 
 def _uniform_moments(low: FloatArray, high: FloatArray, mass: FloatArray) -> FloatArray:

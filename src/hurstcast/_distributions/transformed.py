@@ -19,8 +19,8 @@ from hurstcast._distributions.base import (
     TINY,
     ForecastDistribution,
     Normal,
-    in_blocks,
     log_density_with_atom,
+    map_row_blocks,
 )
 from hurstcast._distributions.censored import censored
 from hurstcast._distributions.mixtures import NormalMixture, mixture_moments
@@ -34,7 +34,7 @@ _FAR_SCORE = 8  # standard deviations: the normal tail beyond is below 1e-15, an
 
 
 @dataclass(frozen=True)
-class Scale:
+class ValueTransform:
     """The transform from the user's units to the scale that a model works on.
 
     Attributes
@@ -68,7 +68,7 @@ class Scale:
             return np.copysign(np.sqrt(np.abs(values)), values)
         return values
 
-    def log_slopes(self, values: FloatArray) -> FloatArray:
+    def log_jacobian(self, values: FloatArray) -> FloatArray:
         """Return the log Jacobian: the logarithm of the derivative of `forward` at each value."""
         logs = np.log(np.maximum(np.abs(values + self.offset), TINY))
         if self.is_log:
@@ -87,7 +87,7 @@ class Scale:
 
 
 @dataclass(frozen=True, eq=False)
-class Rescaled(ForecastDistribution):
+class BackTransformed(ForecastDistribution):
     """The distributions of `scale.inverse(x, floor)`: forecasts in the user's units.
 
     Attributes
@@ -103,12 +103,14 @@ class Rescaled(ForecastDistribution):
     """
 
     inner: ForecastDistribution
-    scale: Scale
+    scale: ValueTransform
     floor: float
     centre: str
 
     @classmethod
-    def of(cls, inner: ForecastDistribution, scale: Scale, floor: float, centre: str) -> Self:
+    def of(
+        cls, inner: ForecastDistribution, scale: ValueTransform, floor: float, centre: str
+    ) -> Self:
         """Take the `inner` distributions back to the user's units, and work out their moments."""
         if isinstance(inner, Normal | NormalMixture):
             mean, variance = _moments_of_normal_mixture(inner, scale, floor)
@@ -122,7 +124,7 @@ class Rescaled(ForecastDistribution):
     @cached_property
     def point(self) -> FloatArray:
         if self.centre == "median":
-            return in_blocks(self, lambda block, _: block.quantile(np.array([[0.5]])), 1)[:, 0]
+            return map_row_blocks(self, lambda block, _: block.quantile(np.array([[0.5]])), 1)[:, 0]
         if self.centre == "mean":
             return self.mean
         return self.scale.inverse(self.inner.point, self.floor)
@@ -138,12 +140,12 @@ class Rescaled(ForecastDistribution):
         # Any valid value can stand in at and below the floor, where the result is replaced.
         valid = np.where(values > self.floor, values, self.floor + 1)
         inner_log_densities = self.inner.log_density(self.scale.forward(valid))
-        log_densities = inner_log_densities + self.scale.log_slopes(valid)
+        log_densities = inner_log_densities + self.scale.log_jacobian(valid)
         return log_density_with_atom(self, values, log_densities, self.floor)
 
 
 def _moments_of_normal_mixture(
-    inner: Normal | NormalMixture, scale: Scale, floor: float
+    inner: Normal | NormalMixture, scale: ValueTransform, floor: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return the exact mean and variance of `scale.inverse(x, floor)`, both `(n_rows,)`.
 
@@ -221,7 +223,7 @@ def _positive_part_moments(
 
 
 def _moments_by_quadrature(
-    inner: ForecastDistribution, scale: Scale, floor: float
+    inner: ForecastDistribution, scale: ValueTransform, floor: float
 ) -> tuple[FloatArray, FloatArray]:
     """Return the mean and variance of `scale.inverse(x, floor)` from a grid of its quantiles.
 
@@ -235,7 +237,7 @@ def _moments_by_quadrature(
         mean = quantiles @ MOMENT_WEIGHTS
         return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ MOMENT_WEIGHTS])
 
-    mean, variance = in_blocks(inner, block_moments, len(MOMENT_LEVELS)).T
+    mean, variance = map_row_blocks(inner, block_moments, len(MOMENT_LEVELS)).T
     if isinstance(inner, ParetoSum):
         # Moments exist below the tail index. A square halves it, and an exponential leaves none.
         tail_index = inner.tail_index / 2 if scale.is_sqrt else 0.0

@@ -11,7 +11,7 @@ from hurstcast._linalg.convolution import convolve_causal, convolve_valid
 from hurstcast._typing import FloatArray
 
 
-def unfilter(coefficients: FloatArray, errors: FloatArray) -> FloatArray:
+def apply_inverse_filter(coefficients: FloatArray, errors: FloatArray) -> FloatArray:
     """Return the series whose prediction errors are `errors`, taking it as zero before its start.
 
     `errors` and the result have shape (..., n_values).
@@ -24,7 +24,7 @@ def unfilter(coefficients: FloatArray, errors: FloatArray) -> FloatArray:
 def impulse_response(coefficients: FloatArray, n: int) -> FloatArray:
     """Return the first `n` weights of the autoregression's moving-average form, starting with 1."""
     unit_impulse = np.eye(1, n)[0]
-    return unfilter(coefficients, unit_impulse)
+    return apply_inverse_filter(coefficients, unit_impulse)
 
 
 def extrapolate(coefficients: FloatArray, past: FloatArray, response: FloatArray) -> FloatArray:
@@ -43,7 +43,7 @@ def extrapolate(coefficients: FloatArray, past: FloatArray, response: FloatArray
     return -convolve_causal(response, past_terms)
 
 
-def persistence(coefficients: FloatArray) -> float:
+def spectral_radius(coefficients: FloatArray) -> float:
     """Return the spectral radius: the largest modulus among the inverse roots of the filter.
 
     It is the factor by which the slowest mode shrinks in one step, and is below 1 if the

@@ -18,14 +18,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hurstcast._linalg.convolution import Transform
+from hurstcast._linalg.convolution import RealFFT
 from hurstcast._linalg.toeplitz import PredictionFilter
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 # The next three are round numbers, chosen by judgement, at which one method overtakes another in
 # speed. They affect results only by rounding, or within the tolerance of the log determinant.
 
-LONGEST_TO_RECURSE = 700
+MAX_BATCHED_LEVINSON_SIZE = 700
 """The longest series for `levinson`, which takes O(n²) time.
 
 It equals the order at which `PredictionFilter.solve` gives up Levinson's recursion for one series.
@@ -100,7 +100,7 @@ class Likelihoods(NamedTuple):
     gradients: FloatArray
 
 
-def padded(arrays: Sequence[FloatArray], filler: float = 0.0) -> FloatArray:
+def stack_padded(arrays: Sequence[FloatArray], filler: float = 0.0) -> FloatArray:
     """Stack arrays of unequal shapes, filling each at its end up to the largest along each axis."""
     shapes = {array.shape for array in arrays}
     if len(shapes) == 1:
@@ -113,7 +113,7 @@ def padded(arrays: Sequence[FloatArray], filler: float = 0.0) -> FloatArray:
 
 def levinson_is_faster(sizes: Sequence[int] | IntArray) -> bool:
     """Return whether `levinson` on a batch of these falling sizes beats a loop over its series."""
-    return len(sizes) >= _MIN_SERIES_FOR_LEVINSON and sizes[0] <= LONGEST_TO_RECURSE
+    return len(sizes) >= _MIN_SERIES_FOR_LEVINSON and sizes[0] <= MAX_BATCHED_LEVINSON_SIZE
 
 
 def prediction_filters(autocovariances: FloatArray, sizes: IntArray) -> Filters:
@@ -191,7 +191,7 @@ def solve_covariances(filters: Filters, sizes: IntArray, rows: FloatArray) -> Fl
     formula (AAᵀ − BBᵀ) / variance.
     """
     longest = rows.shape[-1]
-    transform = Transform(2 * longest)
+    transform = RealFFT(2 * longest)
     reversed_lags = sizes[:, None] - np.arange(longest)
     is_in_series = reversed_lags > 0
     reversed_coefficients = np.take_along_axis(filters.coefficients, reversed_lags.clip(0), axis=1)
@@ -266,7 +266,7 @@ def _loss_gradients(filters: Filters, sizes: IntArray, data_rows: FloatArray) ->
     result has shape (n_series, longest).
     """
     longest = data_rows.shape[-1]
-    transform, lag = Transform(2 * longest + 1), np.arange(longest + 1)
+    transform, lag = RealFFT(2 * longest + 1), np.arange(longest + 1)
     filter_spectra, lag_weighted_spectra = transform.forward(
         np.stack([filters.coefficients, lag * filters.coefficients])
     )

@@ -11,13 +11,13 @@ import numpy as np
 
 from hurstcast._batching import map_batches, similar_batches
 from hurstcast._linalg.batched import (
-    LONGEST_TO_RECURSE,
+    MAX_BATCHED_LEVINSON_SIZE,
     Filters,
     levinson,
     levinson_is_faster,
-    padded,
     regress,
     solve_covariances,
+    stack_padded,
 )
 from hurstcast._linalg.one_step import regress_recursively
 from hurstcast._linalg.posterior import Posterior, Regression
@@ -40,14 +40,14 @@ def solve_batched(posteriors: Sequence[Posterior]) -> None:
     pending = [
         posterior
         for posterior in posteriors
-        if posterior.is_pending and 0 < posterior.size <= LONGEST_TO_RECURSE
+        if posterior.is_pending and 0 < posterior.size <= MAX_BATCHED_LEVINSON_SIZE
     ]
     all_sizes = [posterior.size for posterior in pending]
     for positions in similar_batches([None] * len(pending), all_sizes, _BATCH_CELLS):
         batch = [pending[position] for position in positions]
         sizes = np.array([posterior.size for posterior in batch])
         if levinson_is_faster(sizes):
-            autocovariances = padded([posterior.autocovariance for posterior in batch])
+            autocovariances = stack_padded([posterior.autocovariance for posterior in batch])
             no_rows = np.empty((len(batch), 0, sizes[0]))
             filters, _, _ = levinson(autocovariances, sizes, no_rows)
             _store_solutions(batch, filters)
@@ -71,8 +71,8 @@ def _one_step_errors_of_batch(batch: list[Posterior]) -> list[FloatArray]:
     """Solve one batch of posteriors, given longest first, and return their one-step errors."""
     sizes = np.array([posterior.size for posterior in batch])
     rows = [posterior.stationary_rows for posterior in batch]
-    autocovariances = padded([posterior.autocovariance for posterior in batch])
-    filters, innovations, variances = levinson(autocovariances, sizes, padded(rows))
+    autocovariances = stack_padded([posterior.autocovariance for posterior in batch])
+    filters, innovations, variances = levinson(autocovariances, sizes, stack_padded(rows))
     _store_solutions(batch, filters)
     all_errors = []
     for series, posterior in enumerate(batch):
@@ -97,7 +97,7 @@ def _store_solutions(batch: list[Posterior], filters: Filters) -> None:
     for n_rows in np.unique(row_counts[has_filter]):
         group = np.flatnonzero(has_filter & (row_counts == n_rows))
         sizes = np.array([batch[series].size for series in group])
-        group_rows = padded([rows[series] for series in group])
+        group_rows = stack_padded([rows[series] for series in group])
         group_filters = Filters(*(field[group] for field in filters))
         solved = solve_covariances(group_filters, sizes, group_rows)
         whiteners, contrasts, sums_of_squares, is_full_rank = regress(group_rows, solved)

@@ -24,7 +24,7 @@ def fast_length(n: int) -> int:
     return fft.next_fast_len(max(n, 1), real=True)
 
 
-class Transform:
+class RealFFT:
     """A real FFT of at least `n` points and its inverse, for use in convolutions.
 
     A long signal is folded into a matrix and transformed along its columns and then its rows
@@ -83,7 +83,7 @@ def convolve(first: FloatArray, second: FloatArray) -> FloatArray:
     The leading axes broadcast.
     """
     length = first.shape[-1] + second.shape[-1] - 1
-    transform = Transform(length)
+    transform = RealFFT(length)
     return transform.inverse(transform.forward(first) * transform.forward(second))[..., :length]
 
 
@@ -109,7 +109,7 @@ def convolve_valid(signal: FloatArray, kernels: FloatArray) -> FloatArray:
     if n_outputs <= _MAX_DIRECT_OUTPUTS:
         return np.array([np.convolve(signal, kernel, "valid") for kernel in kernels])
     # No padding is needed: the outputs that wrap around are the ones that are dropped.
-    transform = Transform(len(signal))
+    transform = RealFFT(len(signal))
     circular = transform.inverse(transform.forward(signal) * transform.forward(kernels))
     return circular[:, width - 1 : len(signal)]
 
@@ -120,7 +120,7 @@ def lagged_products(rows: FloatArray, n_lags: int) -> FloatArray:
     `rows` has shape (n_values,) or (n_rows, n_values), and the result (n_lags,). For one centred
     series, this is its sample autocovariance times its length.
     """
-    transform = Transform(rows.shape[-1] + n_lags)
+    transform = RealFFT(rows.shape[-1] + n_lags)
     spectra = transform.forward(np.atleast_2d(rows))
     power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
     return transform.inverse(power)[:n_lags]

@@ -47,13 +47,13 @@ class ForecastErrors:
 
     def variance(self) -> FloatArray:
         """Return the variance of the error at each step, of shape (horizon,)."""
-        return self.of_noise() + (self.factor**2).sum(axis=0)
+        return self.noise_variances() + (self.factor**2).sum(axis=0)
 
-    def of_noise(self) -> FloatArray:
+    def noise_variances(self) -> FloatArray:
         """Return the variance at each step if coefficients and missing values were known."""
         return np.cumsum(self.forward**2 - self.backward**2)
 
-    def with_first(self) -> FloatArray:
+    def covariance_with_first_step(self) -> FloatArray:
         """Return the covariance of each step's error with the first step's, of shape (horizon,)."""
         positive_parts = np.vstack([self.forward, self.factor])
         return positive_parts[:, 0] @ positive_parts - self.backward[0] * self.backward

@@ -136,11 +136,11 @@ class Posterior:
             prediction = prediction.raise_order(autocovariance)
         return prediction
 
-    def replaced(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
+    def with_new_series(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
         """Condition on any other series, reusing the prediction filter if it is nearly as long."""
         return Posterior(self._autocovariance, self.trend, values, regressors, self.prediction)
 
-    def extended(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
+    def with_appended_values(self, values: FloatArray, regressors: FloatArray) -> "Posterior":
         """Condition on a longer series that starts with the present one, in O(n) a new value.
 
         `values` and `regressors` cover the whole of the longer series. With gaps, or with many new
@@ -149,7 +149,7 @@ class Posterior:
         n_old = self._rows.shape[-1]
         has_gaps = self._gaps is not None or np.isnan(values[n_old:]).any()
         if has_gaps or len(values) - n_old > _MAX_STEPWISE_VALUES:
-            return self.replaced(values, regressors)
+            return self.with_new_series(values, regressors)
         longer = copy.copy(self)
         for stale_cache in ("_regression", "_log_determinant"):
             vars(longer).pop(stale_cache, None)

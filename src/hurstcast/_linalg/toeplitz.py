@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 
 from hurstcast._linalg.conjugate_gradients import Operator, conjugate_gradients
-from hurstcast._linalg.convolution import Transform
+from hurstcast._linalg.convolution import RealFFT
 from hurstcast._linalg.schur import innovations
 from hurstcast._typing import FloatArray
 
@@ -68,7 +68,7 @@ class PredictionFilter:
             weights = solve_toeplitz(column, rhs, check_finite=False) if order else rhs
         else:
             coarse = cls.solve(autocovariance[: order // _COARSENING + 1])
-            multiply = multiplication(column)
+            multiply = toeplitz_operator(column)
             weights = -coarse._padded_coefficients(order)[1:]
             residual = rhs - multiply(weights)
             weights += conjugate_gradients(
@@ -94,7 +94,7 @@ class PredictionFilter:
         order n, A and B are lower triangular Toeplitz matrices with first columns a[0], ...,
         a[n − 1] and a[n], ..., a[1]. A product with either is a convolution.
         """
-        n, transform = self.order, Transform(2 * self.order)
+        n, transform = self.order, RealFFT(2 * self.order)
         columns = self.coefficients[:n], self.coefficients[::-1][:n]
         factors = [transform.forward(column) for column in columns]
         transposes = [factor.conj() for factor in factors]
@@ -126,7 +126,7 @@ class PredictionFilter:
         for length in (shortest, 3 * shortest, 9 * shortest):
             if length > _MAX_CEPSTRUM_LENGTH:
                 break
-            transform = Transform(length)
+            transform = RealFFT(length)
             response, n_terms = transform.forward(self.coefficients), transform.size // 2
             cepstrum = transform.inverse(np.log(response.real**2 + response.imag**2))[:n_terms]
             terms = np.arange(n_terms) * cepstrum**2
@@ -142,7 +142,7 @@ class PredictionFilter:
         This is the inverse covariance of the filter's autoregression without its corrections at
         the two ends of the series, and costs about a fifth as much as `inverse`.
         """
-        transform = Transform(n + self.order)
+        transform = RealFFT(n + self.order)
         gain = np.abs(transform.forward(self.coefficients)) ** 2 / self.variance
         return lambda vector: transform.inverse(gain * transform.forward(vector))[:n]
 
@@ -151,13 +151,13 @@ class PredictionFilter:
         return np.concatenate([self.coefficients, np.zeros(order - self.order)])
 
 
-def multiplication(column: FloatArray) -> Operator:
+def toeplitz_operator(column: FloatArray) -> Operator:
     """Return a function that multiplies rows of shape (..., n) by a symmetric Toeplitz matrix.
 
     `column`, of shape (n,), is the first column of the matrix. The matrix is embedded in a
     circulant one of at least twice the size, so a product takes two FFTs.
     """
-    n, transform = len(column), Transform(2 * len(column))
+    n, transform = len(column), RealFFT(2 * len(column))
     # The column and its mirror image have conjugate spectra, and share the entry at lag 0.
     eigenvalues = 2 * transform.forward(column).real - column[0]
     return lambda rows: transform.inverse(eigenvalues * transform.forward(rows))[..., :n]

@@ -50,10 +50,10 @@ class ARFIMAModel(Model):
 
     def _assemble(self, sample: Sample, found: OptimisationResult) -> Fit:
         given = self.problem
-        process = found.family.build(found.estimate.parameters)
+        process = found.space.build(found.estimate.parameters)
         assert isinstance(process, ARFIMA)
         process = _solvable(process)
-        rivals = [family.build(estimate.parameters) for family, estimate in found.rivals]
+        rivals = [space.build(estimate.parameters) for space, estimate in found.rivals]
         distances = [np.abs(_parameters(rival) - _parameters(process)) for rival in rivals]
         return ARFIMAFit(
             sample=sample,

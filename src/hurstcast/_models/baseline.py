@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
-from hurstcast._distributions.tabulated import censored, with_variances
+from hurstcast._distributions.censored import censored
+from hurstcast._distributions.covariance import with_variances
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.sample import Future, Sample

@@ -81,7 +81,7 @@ class FOUFit(GaussianFit):
         return [given["hurst"], given["sigma"], *given["lambdas"], given["nugget"]].count(None)
 
     def _build(self) -> GaussianModel:
-        levels = FOUProblem(**self.problem).sampled(self.hurst, self.lambdas, self.nugget)
+        levels = FOUProblem(**self.problem).sampled_process(self.hurst, self.lambdas, self.nugget)
         if self.problem["mean"] is None and is_persistent(levels):
             increments, variance = ExponentialSumIncrements(levels), float(levels.variance)
             return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)

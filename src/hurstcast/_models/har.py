@@ -10,7 +10,12 @@ import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._distributions.gamma import fit_cumulant
-from hurstcast._linalg.autoregression import impulse_response, is_stable, to_reflections, unfilter
+from hurstcast._linalg.autoregression import (
+    apply_inverse_filter,
+    impulse_response,
+    is_stable,
+    to_reflections,
+)
 from hurstcast._linalg.simulation import square_root
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import check_stationarity, nonstationarity
@@ -182,7 +187,7 @@ class HARFit(FilteredFit):
         assert self.estimation_error is not None
         path = np.concatenate([self.conditioned.values, point])
         design = self._design(path)[:, -len(point) - 1 : -1]
-        gradient = unfilter(_taps(self.lags, np.array(self.corrected)), design)
+        gradient = apply_inverse_filter(_taps(self.lags, np.array(self.corrected)), design)
         return self.estimation_error @ gradient
 
     def _build(self) -> GaussianModel:

@@ -9,8 +9,8 @@ from hurstcast._models.regressor_effects import without_regressor_effects
 from hurstcast._models.sample import Sample
 from hurstcast._models.wrappers.transform import TransformedFit
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._gaps import on_clock
-from hurstcast.estimation._seasonal.periods import best_period, may_be_strong
+from hurstcast.estimation._gaps import on_time_grid
+from hurstcast.estimation._seasonal.periods import best_period, may_have_strong_season
 from hurstcast.estimation._seasonal.profile import fit_season
 
 # Two counts of the rows in a year agree if they are this close. It allows for the 250 to 253 days
@@ -59,8 +59,8 @@ def check_season_left_out(fit: Fit) -> Iterator[Caveat]:
 def _strong_period(sample: Sample) -> float | None:
     """Return the period of a season that is both beyond doubt and large, or None."""
     values, times = without_regressor_effects(sample), sample.times
-    evenly_spaced = values if sample.clock is None else on_clock(values, times)[0]
-    if sample.periods == () or not may_be_strong(evenly_spaced):
+    evenly_spaced = values if sample.clock is None else on_time_grid(values, times)[0]
+    if sample.periods == () or not may_have_strong_season(evenly_spaced):
         return None
     period, log_odds = best_period(evenly_spaced, sample.periods)
     if period is None:

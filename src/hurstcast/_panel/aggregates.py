@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
-from hurstcast._distributions.tabulated import Tabulated, thinned_tables
-from hurstcast._distributions.transformed import Rescaled
+from hurstcast._distributions.tabulated import Tabulated, tabulate_quantiles
+from hurstcast._distributions.transformed import BackTransformed
 from hurstcast._models.sample import Future
 from hurstcast._panel.column import FittedColumn
 from hurstcast._typing import IntArray
@@ -46,13 +46,13 @@ def aggregate(
     )
     draws = np.concatenate([getattr(paths, how)(axis=0) for paths in batches])[None]
     centre = np.median(draws, axis=1)
-    tables = thinned_tables(draws - centre)
+    tables = tabulate_quantiles(draws - centre)
     return Tabulated.of(centre, centre, np.zeros(1, dtype=np.intp), tables, -np.inf)
 
 
 def _is_raised_by_floor(laws: ForecastDistribution) -> bool:
     """Whether cutting the values off at zero adds much to the mean that the model expects."""
-    if not isinstance(laws, Rescaled) or laws.scale.name or laws.floor < 0:
+    if not isinstance(laws, BackTransformed) or laws.scale.name or laws.floor < 0:
         return False
     return bool(laws.mean.sum() > (1 + _MOST_RAISED) * laws.inner.mean.sum() > 0)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
+from hurstcast._distributions.base import ForecastDistribution, concatenate, map_row_blocks
 from hurstcast._models.fit import Fit
 from hurstcast._models.sample import Future
 from hurstcast._models.wrappers.selection import SelectedRegressors
@@ -123,7 +123,9 @@ class FittedColumn:
         if len(rows):
             levels = rng.random((len(rows), n_paths))
             past = self._in_sample.take(rows)
-            parts.append(in_blocks(past, lambda some, block: some.quantile(levels[block]), n_paths))
+            parts.append(
+                map_row_blocks(past, lambda some, block: some.quantile(levels[block]), n_paths)
+            )
         if len(offsets):
             parts.append(self.current.paths(future, n_paths, rng).T[offsets])
         return np.concatenate(parts)

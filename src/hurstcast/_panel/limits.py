@@ -11,7 +11,7 @@ import numpy as np
 from hurstcast._checks import check_cells
 from hurstcast._models.fit import POINT_FORECAST_CELLS
 from hurstcast._panel.column import FittedColumn
-from hurstcast._panel.io.tables import describe
+from hurstcast._panel.io.tables import format_label
 from hurstcast._typing import IntArray
 
 Answer = Literal["points", "quantiles", "distribution", "covariance", "paths"]
@@ -80,8 +80,8 @@ def check_skipped(n_skipped: int, n_rows: int, n_series: int, label: object) -> 
     limit = min(max(_MOST_SKIPPED_ROWS, n_rows), max(_MOST_UNASKED_STEPS // n_series, n_rows))
     if n_skipped > limit:
         raise ValueError(
-            f"y has the label {describe(label)}, which leaves a gap of {n_skipped:,} rows, above "
-            f"the limit of {limit:,}; correct the label, or call fit on the new data"
+            f"y has the label {format_label(label)}, which leaves a gap of {n_skipped:,} rows, "
+            f"above the limit of {limit:,}; correct the label, or call fit on the new data"
         )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.io.container_info import ContainerInfo
 from hurstcast._panel.io.encoding import Encoding
-from hurstcast._panel.io.tables import Key, Table, describe
+from hurstcast._panel.io.tables import Key, Table, format_label
 from hurstcast._panel.time_index.timeline import Timeline
 
 ColumnId = tuple[Key, int]
@@ -51,7 +51,7 @@ class Panel:
     index_names: tuple[Hashable, ...]
     columns: tuple[Hashable, ...]
     is_series: bool
-    form: ContainerInfo
+    container_info: ContainerInfo
     encoding: Encoding
     needs_regressors: bool
 
@@ -79,7 +79,7 @@ class Panel:
     def series(self, key: Key) -> FittedSeries:
         """Return the series with this key, or raise an error if it was not fitted."""
         if key not in self.series_by_key:
-            what = f"the series {describe(key)}" if key else "a lone series"
+            what = f"the series {format_label(key)}" if key else "a lone series"
             raise ValueError(f"y has {what}, which the model was not fitted on; fit it again")
         return self.series_by_key[key]
 
@@ -91,7 +91,7 @@ class Panel:
     def name_of(self, column_id: ColumnId) -> str:
         """Return the words by which a message names a column; none if it is the only one."""
         key, position = column_id
-        parts = [f"series {describe(key)}"] if key else []
+        parts = [f"series {format_label(key)}"] if key else []
         if len(self.columns) > 1:
             parts.append(f"column {self.columns[position]}")
         return ", ".join(parts)
@@ -121,7 +121,7 @@ class Panel:
         labels = {key: series.timeline.labels for key, series in self.series_by_key.items()}
         index = self.index_of(labels)
         values = np.hstack([list(map(values_of, series.fitted_columns)) for series in all_series])
-        y = pd.DataFrame(values.T, index, self.form.columns(self.columns))
+        y = pd.DataFrame(values.T, index, self.container_info.columns(self.columns))
         regressors = np.hstack(
             [one.fitted_columns[0].observations.regressors for one in all_series]
         )

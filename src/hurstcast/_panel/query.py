@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
+from hurstcast._distributions.base import ForecastDistribution, concatenate, map_row_blocks
 from hurstcast._linalg.batched_posteriors import solve_batched
 from hurstcast._models.fit import without_caches
 from hurstcast._models.sample import Future
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import aggregate
 from hurstcast._panel.column import FittedColumn
-from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.regressors import Regressors
 from hurstcast._panel.io.tables import Key, Table
 from hurstcast._panel.limits import Answer, check_request, check_table
@@ -47,7 +47,9 @@ class Query:
     workers: Workers
 
     @classmethod
-    def of(cls, panel: Panel, fh: ForecastingHorizon, X: Data | None, workers: Workers) -> "Query":
+    def of(
+        cls, panel: Panel, fh: ForecastingHorizon, X: InputTable | None, workers: Workers
+    ) -> "Query":
         """The same horizon for every series; if relative, from each one's own last row."""
         timelines = {
             id(fitted_series.timeline): fitted_series.timeline
@@ -66,7 +68,7 @@ class Query:
         cls,
         panel: Panel,
         rows: dict[Key, tuple[IntArray, pd.Index]],
-        X: Data | None,
+        X: InputTable | None,
         workers: Workers,
         are_steps: bool = False,
     ) -> "Query":
@@ -119,9 +121,9 @@ class Query:
 
     def covariances(self) -> pd.DataFrame:
         """Each series' matrix, stacked. With several variables, each has its own columns."""
-        form, names = self.panel.form, self._names
+        container_info, names = self.panel.container_info, self._names
         blocks = (FittedColumn.covariance(*task) for task in self._tasks("covariance"))
-        labels = [form.labels(labels) for _, labels in self.rows.values()]
+        labels = [container_info.labels(labels) for _, labels in self.rows.values()]
         tables = [
             pd.concat([pd.DataFrame(next(blocks), columns=each, copy=False) for each in labels])
             for _ in names
@@ -132,8 +134,10 @@ class Query:
     @cached_property
     def index(self) -> pd.Index:
         """The row labels of the answer."""
-        form = self.panel.form
-        return self.panel.index_of({key: form.labels(at) for key, (_, at) in self.rows.items()})
+        container_info = self.panel.container_info
+        return self.panel.index_of(
+            {key: container_info.labels(at) for key, (_, at) in self.rows.items()}
+        )
 
     @property
     def last_index(self) -> pd.Index:
@@ -142,7 +146,7 @@ class Query:
 
     def columns(self, *levels: Sequence[Hashable]) -> pd.Index:
         """Those of a table with these further levels under each variable."""
-        return self.panel.form.columns(self._names, *levels)
+        return self.panel.container_info.columns(self._names, *levels)
 
     def table(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
         """Rows that follow the order of the tasks, with the variables side by side."""
@@ -154,7 +158,7 @@ class Query:
         """One value for each row of each task, in the shape of the fitted data."""
         if self.panel.is_series:
             return pd.Series(values.ravel(), self.index, name=self.panel.columns[0])
-        return self.table(values, self.panel.form.columns(self.panel.columns))
+        return self.table(values, self.panel.container_info.columns(self.panel.columns))
 
     @property
     def _names(self) -> list[Hashable]:
@@ -163,7 +167,7 @@ class Query:
     def _map(
         self, function: Callable[[list[ForecastTask]], list[Result]], answer: Answer, width: int = 1
     ) -> list[Result]:
-        return self.workers.nearby().map(function, self._tasks(answer, width), "forecast")
+        return self.workers.without_cluster().map(function, self._tasks(answer, width), "forecast")
 
     def _tasks(self, answer: Answer, width: int = 1) -> list[ForecastTask]:
         """The work to do, by column and then by series."""
@@ -207,7 +211,9 @@ class Query:
         if self.regressors is None:
             return np.zeros((len(self.panel.encoding.terms), max(steps[-1], 0)))
         observations = fitted_series.fitted_columns[0].observations.regressors
-        return self.regressors.ahead(key, fitted_series.timeline, observations, steps, labels)
+        return self.regressors.for_forecast(
+            key, fitted_series.timeline, observations, steps, labels
+        )
 
 
 def _run(
@@ -289,7 +295,7 @@ def _evaluate_together(
     def evaluate(laws: ForecastDistribution, _rows: object) -> FloatArray:
         return getattr(laws, function)(arguments)
 
-    values = in_blocks(concatenate(batch), evaluate, arguments.size)
+    values = map_row_blocks(concatenate(batch), evaluate, arguments.size)
     edges = np.cumsum([len(laws.mean) for laws in batch[:-1]], dtype=int)
     return np.split(values, edges)
 

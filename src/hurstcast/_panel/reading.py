@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._panel import unlabelled
-from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.encoding import Encoding
 from hurstcast._panel.io.regressors import Regressors
-from hurstcast._panel.io.tables import Key, Table, describe, split
+from hurstcast._panel.io.tables import Key, Table, format_label, split_by_series
 from hurstcast._panel.panel import FittedSeries, Panel
 from hurstcast._panel.revision import (
     RevisedSeries,
@@ -25,7 +25,7 @@ from hurstcast._typing import FloatArray, IntArray
 
 
 def read_fit(
-    y: Data, X: Data | None, calendar: Calendar | None, needs_regressors: bool
+    y: InputTable, X: InputTable | None, calendar: Calendar | None, needs_regressors: bool
 ) -> Revision:
     """Return the revision that gives an empty panel every series of `y`."""
     table = y.table
@@ -34,11 +34,11 @@ def read_fit(
         index_names=tuple(table.index.names),
         columns=(table.name,) if table.ndim == 1 else tuple(table.columns),
         is_series=table.ndim == 1,
-        form=y.form,
+        container_info=y.container_info,
         encoding=Encoding() if X is None else Encoding.of(X.table),
         needs_regressors=needs_regressors,
     )
-    all_series = list(split(table))
+    all_series = list(split_by_series(table))
     X = unlabelled.with_labels(panel, X, table, calendar)
     regressors = Regressors(X, panel.encoding, [key for key, _, _ in all_series])
     timelines: dict[int, Timeline] = {}  # series with the same labels share one object
@@ -47,7 +47,7 @@ def read_fit(
         if id(labels) not in timelines:
             timelines[id(labels)] = Timeline.of(labels, calendar)
         timeline = timelines[id(labels)]
-        known, has_row_in_X = regressors.along(key, labels, timeline)
+        known, has_row_in_X = regressors.at_labels(key, labels, timeline)
         if needs_regressors and len(known):
             is_lacking = ~has_row_in_X & ~np.isnan(values).all(axis=0)
             regressors.check_present(is_lacking[None], key, labels)
@@ -58,7 +58,7 @@ def read_fit(
 
 
 def read_update(
-    panel: Panel, y: Table, X: Data | None, calendar: Calendar | None, allows_ties: bool
+    panel: Panel, y: Table, X: InputTable | None, calendar: Calendar | None, allows_ties: bool
 ) -> Revision:
     """Return the revision that merges the rows of `y` into the panel, by their labels.
 
@@ -67,8 +67,8 @@ def read_update(
     """
     old_encoding = panel.encoding
     if X is not None:
-        panel = replace(panel, encoding=panel.encoding.extended(X.table))
-    all_series = list(split(panel.with_columns(y)))
+        panel = replace(panel, encoding=panel.encoding.with_new_categories(X.table))
+    all_series = list(split_by_series(panel.with_columns(y)))
     regressors = Regressors(X, panel.encoding, [key for key, _, _ in all_series])
     merges: dict[tuple[int, int], Merge] = {}  # shared where the old and the new labels both are
     revised = {}
@@ -100,7 +100,7 @@ def _merged_series(
     series = panel.series_by_key[key]
     timeline, old_rows, new_rows = merged
     old_values, old = _values_of(series), series.fitted_columns[0].observations
-    known, has_row_in_X = regressors.along(key, labels, series.timeline)
+    known, has_row_in_X = regressors.at_labels(key, labels, series.timeline)
     if panel.needs_regressors and len(known):
         was_observed = np.isin(new_rows, old_rows[~np.isnan(old_values).all(axis=0)])
         is_lacking = ~(has_row_in_X | was_observed | np.isnan(values).all(axis=0))
@@ -132,7 +132,7 @@ def _check_observed(revision: Revision) -> None:
         return
     (key, _), observations = empty[0], columns[empty[0]]
     if np.isnan(observations.values).all():
-        first = describe(revision.series_by_key[key].timeline.labels[0])
+        first = format_label(revision.series_by_key[key].timeline.labels[0])
         fault = f"y has no observed value, only NaN from {first} on; pass at least one number"
     else:
         n_missing = np.isnan(observations.regressors).sum(axis=1)

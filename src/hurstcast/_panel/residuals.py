@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from hurstcast._panel.io.containers import Data
-from hurstcast._panel.io.tables import split
+from hurstcast._panel.io.containers import InputTable
+from hurstcast._panel.io.tables import split_by_series
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.query import Query
 from hurstcast._panel.workers import Workers
 
 
-def residuals(panel: Panel, y: Data | None, X: Data | None, workers: Workers) -> Any:
+def residuals(panel: Panel, y: InputTable | None, X: InputTable | None, workers: Workers) -> Any:
     """Those of `y`, or of all the data seen. Rows without labels must be all the rows seen."""
     series_by_key = panel.series_by_key
     rows = {}
@@ -28,7 +28,7 @@ def residuals(panel: Panel, y: Data | None, X: Data | None, workers: Workers) ->
             )
         )
     if y is not None:
-        parts = list(split(panel.with_columns(y.table)))
+        parts = list(split_by_series(panel.with_columns(y.table)))
         given = [each for _, _, each in parts]
         if y.is_labelled:
             rows = {
@@ -49,5 +49,5 @@ def residuals(panel: Panel, y: Data | None, X: Data | None, workers: Workers) ->
             each[:, np.flatnonzero(np.isnan(known).any(axis=0))] = np.nan
     query = Query.at(panel, rows, X, workers)
     errors = np.concatenate(values, axis=1).ravel() - query.points()
-    table = query.like_y(panel.form.values(errors))
-    return table if y is None or y.is_labelled else y.form.restore(table)
+    table = query.like_y(panel.container_info.values(errors))
+    return table if y is None or y.is_labelled else y.container_info.restore(table)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hurstcast._panel.io.tables import Table, split
+from hurstcast._panel.io.tables import Table, split_by_series
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.revision import RevisedSeries, Revision, first_rows
 
@@ -20,7 +20,7 @@ def rewound(panel: Panel, window: Table) -> Panel:
     there are none, the result is the same object.
     """
     revised = {}
-    for key, labels, _ in split(window):
+    for key, labels, _ in split_by_series(window):
         series = panel.series_by_key[key]
         timeline = series.timeline
         end = timeline.rows_of(timeline.comparable(labels, "y"))[-1] + 1

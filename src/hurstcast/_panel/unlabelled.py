@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from hurstcast._panel.io.container_info import PANEL_LEVELS
-from hurstcast._panel.io.containers import Data
-from hurstcast._panel.io.regressors import starts_with
-from hurstcast._panel.io.tables import Table, split
+from hurstcast._panel.io.containers import InputTable
+from hurstcast._panel.io.regressors import starts_with_history
+from hurstcast._panel.io.tables import Table, split_by_series
 from hurstcast._panel.panel import FittedSeries, Panel
 from hurstcast._panel.time_index.calendars import Calendar
 from hurstcast._panel.time_index.merging import merge
@@ -18,9 +18,9 @@ from hurstcast._warnings import warn
 _UNLABELLED = ("np.ndarray", "numpy3D", "pl.Series", "pl.DataFrame")
 
 
-def continuing(panel: Panel, y: Data) -> Table:
+def continuing(panel: Panel, y: InputTable) -> Table:
     """The table of an update. Rows without labels continue their series."""
-    if y.form.holds_durations and not panel.form.holds_durations:
+    if y.container_info.holds_durations and not panel.container_info.holds_durations:
         raise ValueError("y holds durations, but the model was fitted on numbers; convert them")
     if y.is_labelled:
         return y.table
@@ -42,7 +42,9 @@ def continuing(panel: Panel, y: Data) -> Table:
     return y.table.set_axis(panel.index_of(labels))
 
 
-def with_labels(panel: Panel, X: Data | None, y: Table, calendar: Calendar | None) -> Data | None:
+def with_labels(
+    panel: Panel, X: InputTable | None, y: Table, calendar: Calendar | None
+) -> InputTable | None:
     """X with labels. Its rows go with those of `y`, and then with the steps after them.
 
     It may instead start with all the regressors seen so far, or hold only the new rows of `y`.
@@ -51,27 +53,29 @@ def with_labels(panel: Panel, X: Data | None, y: Table, calendar: Calendar | Non
     if X is None or X.is_labelled:
         return X
     if X.table.index.nlevels < y.index.nlevels and len(X.table) == len(y):
-        return Data(X.table.set_axis(y.index), X.form)
-    series = list(split(y))
+        return InputTable(X.table.set_axis(y.index), X.container_info)
+    series = list(split_by_series(y))
     check_shape(X, len(series))
-    parts = split(panel.encoding.extended(X.table).encode(X.table, len(series)))
+    parts = split_by_series(
+        panel.encoding.with_new_categories(X.table).encode(X.table, len(series))
+    )
     labels = {
         key: _labels(panel.series_by_key.get(key), own, regressors, calendar)
         for (key, own, _), (_, _, regressors) in zip(series, parts, strict=True)
     }
-    return Data(X.table.set_axis(panel.index_of(labels)), X.form)
+    return InputTable(X.table.set_axis(panel.index_of(labels)), X.container_info)
 
 
-def as_meant(panel: Panel, X: Data | None) -> Data | None:
+def as_meant(panel: Panel, X: InputTable | None) -> InputTable | None:
     """The dates of X mean nothing beside a y that came without any."""
     is_numbered = panel.index_names[-1] in (None, PANEL_LEVELS[-1])
-    if X is None or not (is_numbered and panel.form.container in _UNLABELLED):
+    if X is None or not (is_numbered and panel.container_info.container in _UNLABELLED):
         return X
     is_dated = X.table.index.get_level_values(-1).dtype.kind not in "iu"
     return replace(X, is_labelled=False) if is_dated else X
 
 
-def check_shape(X: Data, n_series: int) -> None:
+def check_shape(X: InputTable, n_series: int) -> None:
     """Refuse to guess which rows of an unlabelled X belong to which series."""
     if _n_series(X) != n_series:
         raise ValueError(
@@ -101,7 +105,7 @@ def _labels(
     else:
         own = fitted_series.timeline.comparable(own, "y")
         timeline, _, rows = merge(fitted_series.timeline, own, calendar, 1)
-        if count > rows[-1] and starts_with(
+        if count > rows[-1] and starts_with_history(
             regressors, fitted_series.fitted_columns[0].observations.regressors
         ):
             labels = timeline.labels
@@ -114,10 +118,10 @@ def _labels(
     return labels[:count]
 
 
-def _n_series(data: Data) -> int:
+def _n_series(data: InputTable) -> int:
     index = data.table.index
     return 1 if index.nlevels == 1 else len(index.droplevel(-1).unique())
 
 
-def _n_rows(data: Data) -> int:
+def _n_rows(data: InputTable) -> int:
     return len(data.table) // _n_series(data)

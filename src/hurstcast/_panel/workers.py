@@ -39,7 +39,7 @@ class Workers:
 
     get_config: Callable[[], dict[str, Any]]
 
-    def nearby(self) -> "Workers":
+    def without_cluster(self) -> "Workers":
         """Return workers that run in this process if the backend is Dask, and are otherwise alike.
 
         They suit quick work: sending a fit to a cluster costs more than forecasting from it.

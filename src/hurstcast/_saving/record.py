@@ -44,7 +44,7 @@ def pack_panel(panel: Panel) -> Record:
     for (key, series), timeline in zip(all_series.items(), timelines, strict=True):
         columns = [_pack_column(column) for column in series.fitted_columns]
         members.append({"key": pack(key), "timeline": timeline, "tracks": columns})
-    container, encoding = panel.form, panel.encoding
+    container, encoding = panel.container_info, panel.encoding
     return {
         "members": members,
         "index_names": pack(panel.index_names),
@@ -70,7 +70,7 @@ def unpack_panel(record: Record) -> Panel:
         index_names=unpack(record["index_names"]),
         columns=unpack(record["columns"]),
         is_series=record["is_series"],
-        form=ContainerInfo(**record["form"] | {"conversion": conversion}),
+        container_info=ContainerInfo(**record["form"] | {"conversion": conversion}),
         encoding=Encoding(columns_of_X, terms, dict(references)),
         needs_regressors=record["needs_regressors"],
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 
-# The most time steps that `on_clock` lays out for each row, so that one remote date cannot fill the
-# memory with NaN. A round number, chosen by judgement.
+# The most time steps that `on_time_grid` lays out for each row, so that one remote date cannot fill
+# the memory with NaN. A round number, chosen by judgement.
 _MAX_STEPS_PER_ROW = 10
 
 
@@ -27,12 +27,12 @@ def interpolated(values: FloatArray) -> FloatArray:
     return np.interp(np.arange(len(values)), observed_rows, values[observed_rows])
 
 
-def last_seen(values: FloatArray) -> IntArray:
+def last_observed_rows(values: FloatArray) -> IntArray:
     """Return, for each row, the position of the latest value up to it that is not NaN.
 
     Rows before the first such value get 0. Indexing with the result fills gaps forwards.
 
-    >>> last_seen(np.array([5.0, np.nan, np.nan, 7.0])).tolist()
+    >>> last_observed_rows(np.array([5.0, np.nan, np.nan, 7.0])).tolist()
     [0, 0, 0, 3]
     """
     return np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
@@ -52,13 +52,13 @@ def bridge_gaps(values: FloatArray) -> tuple[FloatArray, BoolArray]:
     return values[is_observed], np.ones(is_observed.sum(), dtype=bool)
 
 
-def on_clock(values: FloatArray, clock: IntArray) -> tuple[FloatArray, int]:
+def on_time_grid(values: FloatArray, clock: IntArray) -> tuple[FloatArray, int]:
     """Return the values on an evenly spaced grid of times, and the time of its first cell.
 
     `clock` has the time of each value, and a time without a value gets NaN. Values that lie more
     than `_MAX_STEPS_PER_ROW * len(values)` steps before the last are left out.
 
-    >>> on_clock(np.array([1.0, 2.0, 3.0]), np.array([4, 5, 7]))
+    >>> on_time_grid(np.array([1.0, 2.0, 3.0]), np.array([4, 5, 7]))
     (array([ 1.,  2., nan,  3.]), 4)
     """
     is_recent = clock >= clock[-1] - _MAX_STEPS_PER_ROW * len(clock)

@@ -2,7 +2,8 @@
 
 There are three: local Whittle and GPH fit a power law to the periodogram near frequency zero, and
 DFA fits one to the fluctuations in windows of growing size. The public functions check their input
-and take one series or many. Each has a counterpart for one series that `prepared` has rid of gaps.
+and take one series or many. Each has a counterpart for one series that `prepare_memory_series` has
+rid of gaps.
 """
 
 import math
@@ -27,7 +28,7 @@ from hurstcast.estimation._low_frequencies import (
 FEWEST_VALUES = 32
 """The shortest series whose memory is estimated. It leaves GPH five frequencies; by judgement."""
 
-DIFFERENCE_ABOVE = 0.65
+PATH_MEMORY_THRESHOLD = 0.65
 """The estimate of d above which a series counts as a path, and is differenced.
 
 The local Whittle estimate is asymptotically normal only below ¾. The margin is chosen by judgement.
@@ -42,7 +43,7 @@ _Z_95 = 1.96  # the normal quantile for a two-sided 95% interval
 _ROUNDING_LEVEL = 1e-13  # of the largest value: a few hundred rounding errors
 
 
-class PointEstimate(NamedTuple):
+class SeriesMemoryEstimate(NamedTuple):
     """The estimate of d for one series, `memory`, and its standard error, `error`."""
 
     memory: float
@@ -171,36 +172,36 @@ def memory_dfa(y: ArrayLike) -> MemoryEstimate:
     return _estimate_rows(y, dfa)
 
 
-def local_whittle(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
-    """Return the local Whittle estimate for one `prepared` series, differenced as it needs."""
+def local_whittle(values: FloatArray, bandwidth: int | None = None) -> SeriesMemoryEstimate:
+    """Return the local Whittle estimate for one `prepare_memory_series` series, differenced as it needs."""
     n_frequencies = _check_bandwidth(bandwidth, len(values), WHITTLE_BANDWIDTH_EXPONENT)
     for n_differences in range(_MAX_DIFFERENCES + 1):
         frequencies, periodogram = low_periodogram(np.diff(values, n_differences), n_frequencies)
         log_frequencies = np.log(frequencies)
         d = whittle_memory(log_frequencies, periodogram)
-        if d <= DIFFERENCE_ABOVE:
+        if d <= PATH_MEMORY_THRESHOLD:
             break
-    return PointEstimate(d + n_differences, whittle_memory_error(log_frequencies))
+    return SeriesMemoryEstimate(d + n_differences, whittle_memory_error(log_frequencies))
 
 
-def gph(values: FloatArray, bandwidth: int | None = None) -> PointEstimate:
-    """Return Geweke & Porter-Hudak's log-periodogram estimate for one `prepared` series."""
+def gph(values: FloatArray, bandwidth: int | None = None) -> SeriesMemoryEstimate:
+    """Return Geweke & Porter-Hudak's log-periodogram estimate for one `prepare_memory_series` series."""
     n_frequencies = _check_bandwidth(bandwidth, len(values), _GPH_BANDWIDTH_EXPONENT)
     frequencies, periodogram = low_periodogram(values, n_frequencies)
     regressor = 2 * np.log(2 * np.sin(frequencies / 2))
     regressor -= regressor.mean()
     d = float(-regressor @ np.log(periodogram) / (regressor @ regressor))
     # The errors are logarithms of exponential variables, whose variance is π²/6.
-    return PointEstimate(d, math.pi / math.sqrt(6 * regressor @ regressor))
+    return SeriesMemoryEstimate(d, math.pi / math.sqrt(6 * regressor @ regressor))
 
 
-def dfa(values: FloatArray) -> PointEstimate:
-    """Return the estimate by detrended fluctuation analysis for one `prepared` series."""
+def dfa(values: FloatArray) -> SeriesMemoryEstimate:
+    """Return the estimate by detrended fluctuation analysis for one `prepare_memory_series` series."""
     d = float(dfa_memory(values[None])[0])
-    return PointEstimate(d, dfa_error(len(values), d))
+    return SeriesMemoryEstimate(d, dfa_error(len(values), d))
 
 
-def prepared(values: FloatArray) -> FloatArray | None:
+def prepare_memory_series(values: FloatArray) -> FloatArray | None:
     """Return a series without its gaps, centred and scaled, ready for the estimators of memory.
 
     The result is None if the series is too short, constant or a straight line.
@@ -217,14 +218,14 @@ def prepared(values: FloatArray) -> FloatArray | None:
         return None
     closed_up = _centred_and_scaled(values[observed_rows])
     has_gaps = len(closed_up) < len(bridged)
-    if has_gaps and local_whittle(closed_up).memory > DIFFERENCE_ABOVE:
+    if has_gaps and local_whittle(closed_up).memory > PATH_MEMORY_THRESHOLD:
         return _centred_and_scaled(bridged)
     return closed_up
 
 
-def checked_and_prepared(values: FloatArray) -> FloatArray:
-    """Return the `prepared` series, or raise a ValueError if it is too short or lies on a line."""
-    series = prepared(values)
+def check_memory_series(values: FloatArray) -> FloatArray:
+    """Return the `prepare_memory_series` series, or raise a ValueError if it is too short or lies on a line."""
+    series = prepare_memory_series(values)
     if series is None:
         raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
     return series
@@ -244,17 +245,19 @@ def _check_bandwidth(bandwidth: int | None, n: int, default_exponent: float) -> 
 
 
 def _estimate_rows(
-    y: ArrayLike, estimator: Callable[[FloatArray], PointEstimate]
+    y: ArrayLike, estimator: Callable[[FloatArray], SeriesMemoryEstimate]
 ) -> MemoryEstimate:
-    """Apply an estimator for `prepared` series to a user's series, or to each row of a table.
+    """Apply an estimator for `prepare_memory_series` series to a user's series, or to each row of a table.
 
     A lone series that cannot be prepared is refused, while a row of a table gets NaN.
     """
     values = _check_series_or_rows(y)
     if values.ndim == 1:
-        return MemoryEstimate(*estimator(checked_and_prepared(values)))
-    missing = PointEstimate(math.nan, math.nan)
-    estimates = [missing if row is None else estimator(row) for row in map(prepared, values)]
+        return MemoryEstimate(*estimator(check_memory_series(values)))
+    missing = SeriesMemoryEstimate(math.nan, math.nan)
+    estimates = [
+        missing if row is None else estimator(row) for row in map(prepare_memory_series, values)
+    ]
     return MemoryEstimate(*np.reshape(estimates, (-1, 2)).T)
 
 

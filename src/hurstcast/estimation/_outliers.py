@@ -47,8 +47,8 @@ def winsorise(grid: FloatArray, period: float) -> FloatArray:
     residuals = np.full((cycles[0] + 1, math.ceil(period)), np.nan)
     residuals[cycles, phases] = grid
     for _ in range(2):  # sweeps of the median polish
-        residuals -= medians(residuals.T)[:, None]
-        residuals -= medians(residuals)
+        residuals -= column_medians(residuals.T)[:, None]
+        residuals -= column_medians(residuals)
     limit = gross_size(np.abs(residuals[~np.isnan(residuals)]))
     # A residual that an adjacent cycle shows too is a change in the season, and not an outlier.
     allowed = _MAX_GROWTH * np.pad(np.nan_to_num(residuals), ((1, 1), (0, 0)))
@@ -58,7 +58,7 @@ def winsorise(grid: FloatArray, period: float) -> FloatArray:
     return grid - excess[cycles, phases]
 
 
-def medians(table: FloatArray) -> FloatArray:
+def column_medians(table: FloatArray) -> FloatArray:
     """Return the median of each column of a table, ignoring NaNs; NaN for an empty column.
 
     This equals `np.nanmedian(table, axis=0)`, but one sort is quicker when the rows are few.

@@ -10,7 +10,7 @@ import numpy as np
 
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaps import on_clock
+from hurstcast.estimation._gaps import on_time_grid
 
 # These are round numbers, chosen by judgement. Raising any of them leaves more series as they are.
 _MIN_GAIN = 0.01  # in log likelihood for each value, that the square root must bring
@@ -30,7 +30,7 @@ def prefers_square_root(values: FloatArray, clock: IntArray, counts_skew: bool) 
     that falls with the level.
     """
     if not np.nanmin(values) > 0:
-        is_positive, _ = on_clock(np.sign(values), clock)
+        is_positive, _ = on_time_grid(np.sign(values), clock)
         return _zeros_recur(is_positive)
     values = values[~np.isnan(values)]
     if not np.ptp(values):

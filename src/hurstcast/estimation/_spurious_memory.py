@@ -8,9 +8,13 @@ import numpy as np
 
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._low_frequencies import low_periodogram, whittle_memory
-from hurstcast.estimation._memory import WHITTLE_BANDWIDTH_EXPONENT, PointEstimate, prepared
+from hurstcast.estimation._memory import (
+    WHITTLE_BANDWIDTH_EXPONENT,
+    SeriesMemoryEstimate,
+    prepare_memory_series,
+)
 
-ONE_SIDED = 1.645  # the normal quantile for a one-sided test at 5%
+Z_ONE_SIDED_95 = 1.645  # the normal quantile for a one-sided test at 5%
 
 # The AR(1) coefficients φ that are tried, from −0.5 to 0.98. They crowd towards 1, where the
 # spectrum changes fastest with φ. The range and the number are chosen by judgement.
@@ -36,12 +40,12 @@ _QU_SHORT_SETTINGS, _QU_LONG_SETTINGS = (0.05, 1.155), (0.02, 1.252)
 _MIN_TREND_T_SQUARED = 25.0
 
 
-def beside_autoregression(values: FloatArray, is_path: bool) -> PointEstimate:
+def local_whittle_with_ar1(values: FloatArray, is_path: bool) -> SeriesMemoryEstimate:
     """Estimate d together with an AR(1) coefficient, which absorbs short-term dependence.
 
     This is Whittle's estimate of ARFIMA(1, d, 0) on a wide band of low frequencies. d is profiled
-    out at each φ of a grid. `values` is a `prepared` series; if it `is_path`, the fit is to its
-    differences, and 1 is added to d.
+    out at each φ of a grid. `values` is a `prepare_memory_series` series; if it `is_path`, the fit
+    is to its differences, and 1 is added to d.
     """
     n_differences = int(is_path)
     n_frequencies = min(int(len(values) ** _AR_BANDWIDTH_EXPONENT), _MAX_AR_FREQUENCIES)
@@ -66,7 +70,7 @@ def beside_autoregression(values: FloatArray, is_path: bool) -> PointEstimate:
     ar_derivative = 2 * (_AR_GRID[best] - np.cos(frequencies)) / ar_gains[best]
     jacobian = np.array([2 * log_difference_gain, ar_derivative])
     variance = np.linalg.inv(len(periodogram) * np.cov(jacobian))[0, 0]
-    return PointEstimate(float(memories[best] + n_differences), float(variance**0.5))
+    return SeriesMemoryEstimate(float(memories[best] + n_differences), float(variance**0.5))
 
 
 def qu_test(values: FloatArray) -> tuple[float, float]:
@@ -88,16 +92,16 @@ def qu_test(values: FloatArray) -> tuple[float, float]:
     return float(np.abs(partial_sums[first:]).max()), critical_value
 
 
-def without_trend(values: FloatArray) -> FloatArray | None:
+def detrended_if_significant(values: FloatArray) -> FloatArray | None:
     """Return the series less its least-squares line, or None if memory could explain the slope.
 
     `values` has NaN for gaps. The result keeps them, and is in arbitrary units. It is None too if
-    the series cannot be `prepared`.
+    the series cannot be `prepare_memory_series`.
 
     A line has nearly all its power at the lowest frequencies. So the variance of the slope is taken
     to be the spectrum of the residuals at the first Fourier frequency, as a power law gives it.
     """
-    if prepared(values) is None:
+    if prepare_memory_series(values) is None:
         return None
     is_observed = ~np.isnan(values)
     unit_line = np.arange(len(values)) - np.flatnonzero(is_observed).mean()
@@ -113,7 +117,7 @@ def without_trend(values: FloatArray) -> FloatArray | None:
     log_frequencies = np.log(frequencies / frequencies[0])
     # The highest d that is plausible: the upper end of a one-sided 95% interval. It is kept from
     # going below 0, where the line would draw its power from all frequencies.
-    margin = ONE_SIDED * 0.5 / (log_frequencies.std() * len(log_frequencies) ** 0.5)
+    margin = Z_ONE_SIDED_95 * 0.5 / (log_frequencies.std() * len(log_frequencies) ** 0.5)
     d = max(whittle_memory(log_frequencies, periodogram) + margin, 0.0)
     slope_variance = np.mean(periodogram * np.exp(2 * d * log_frequencies)) / n
     return residuals if slope**2 > _MIN_TREND_T_SQUARED * slope_variance else None

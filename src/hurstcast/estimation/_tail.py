@@ -16,7 +16,7 @@ from scipy import stats
 
 from hurstcast._checks import check_count, check_number, check_series
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaussian.optimiser import refine
+from hurstcast.estimation._gaussian.optimiser import refine_grid_minimum
 from hurstcast.processes import double_pareto, generalized_pareto
 
 TAIL_BOUNDS = (1.05, 100.0)
@@ -134,7 +134,7 @@ def fit_tail(
     sizes = np.abs(values - location)
     if not sizes.any():
         raise ValueError("values are constant, so they have no tail")
-    tail_index, scale = fit_sizes(sizes, min_index, max_index)
+    tail_index, scale = fit_pareto_sizes(sizes, min_index, max_index)
     estimate = TailEstimate(tail_index, scale, location, math.nan, two_sided)
     return replace(estimate, log_likelihood=float(estimate.law.logpdf(values).sum()))
 
@@ -178,7 +178,7 @@ def chi_square_test(
     return ChiSquareTest(float(result.statistic), float(result.pvalue), float(critical), counts)
 
 
-def fit_sizes(
+def fit_pareto_sizes(
     sizes: FloatArray, min_index: float, max_index: float, scale: float | None = None
 ) -> tuple[float, float]:
     """Return the likeliest tail index α and scale δ of generalized Pareto sizes.
@@ -212,6 +212,6 @@ def fit_sizes(
         high -= math.log(np.median(sizes[sizes > 0]))
     grid = np.linspace(low, high, _N_GRID_POINTS)
     grid_losses = np.array([loss(log_theta) for log_theta in grid.tolist()])
-    log_theta = refine(loss, grid, grid_losses, _LOG_THETA_TOLERANCE)
+    log_theta = refine_grid_minimum(loss, grid, grid_losses, _LOG_THETA_TOLERANCE)
     _, alpha = loss_and_index(log_theta)
     return alpha, scale or unit / (alpha * math.exp(log_theta))

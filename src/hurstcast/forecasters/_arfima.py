@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hurstcast._checks import check_choice, check_count, check_optional
+from hurstcast._checks import check_choice, check_count, check_optional_number
 from hurstcast._models.arfima import ARFIMAModel
 from hurstcast._models.model import Model
 from hurstcast.estimation._parametric.arfima import ARFIMAProblem
@@ -111,9 +111,9 @@ class ARFIMAForecaster(GaussianForecaster):
             raise ValueError(f"order must be (p, d, q), with None for an estimate; got {order!r}")
         p = None if order[0] is None else check_count("p of order", order[0], 0, _MAX_ORDER)
         q = None if order[2] is None else check_count("q of order", order[2], 0, _MAX_ORDER)
-        d = check_optional("d of order", order[1], -0.5, 1.5)
-        sigma = check_optional("sigma", self.sigma, 0)
-        mean = check_optional("mean", self.mean)
+        d = check_optional_number("d of order", order[1], -0.5, 1.5)
+        sigma = check_optional_number("sigma", self.sigma, 0)
+        mean = check_optional_number("mean", self.mean)
         if mean is not None and d is not None and d >= 0.5:
             raise ValueError(f"a series with d ≥ 0.5 has no mean; got order={self.order!r}")
         return self._wrapped(ARFIMAModel(ARFIMAProblem(p, d, q, sigma, mean), self.method))

@@ -1,6 +1,6 @@
 """The fractional Brownian motion predictor."""
 
-from hurstcast._checks import check_choice, check_optional, check_window
+from hurstcast._checks import check_choice, check_optional_number, check_window
 from hurstcast._models.fbm.model import FBMModel
 from hurstcast._models.model import Model
 from hurstcast.estimation._parametric.fbm import FBMProblem
@@ -120,9 +120,9 @@ class FBMPredictor(GaussianForecaster):
         estimators = ("whittle", "ml", "quadratic-variation", "rescaled-range")
         check_choice("estimator", self.estimator, estimators)
         problem = FBMProblem(
-            hurst=check_optional("hurst", self.hurst, 0, 1),
-            sigma=check_optional("sigma", self.sigma, 0),
-            drift=check_optional("drift", self.drift),
+            hurst=check_optional_number("hurst", self.hurst, 0, 1),
+            sigma=check_optional_number("sigma", self.sigma, 0),
+            drift=check_optional_number("drift", self.drift),
             estimator=self.estimator,
         )
         window = check_window("T", self.T)

@@ -6,7 +6,7 @@ from typing import ClassVar
 from hurstcast._checks import (
     check_choice,
     check_count,
-    check_optional,
+    check_optional_number,
     check_window,
     make_generator,
 )
@@ -138,11 +138,11 @@ class FGPMForecaster(SeasonalForecaster):
         model = FGPMModel(
             T=check_window("T", self.T),
             method=self.method,
-            tail_index=check_optional("tail_index", self.tail_index, 1),
+            tail_index=check_optional_number("tail_index", self.tail_index, 1),
             n_paths=check_count("n_paths", self.n_paths, 20, _MAX_PATHS),
-            memory=check_optional("memory", self.memory, -0.5, 1.5),
-            location=check_optional("location", self.location),
-            scale=check_optional("scale", self.scale, 0),
+            memory=check_optional_number("memory", self.memory, -0.5, 1.5),
+            location=check_optional_number("location", self.location),
+            scale=check_optional_number("scale", self.scale, 0),
             # Drawn from a copy, so that a generator given as a parameter is left as it was.
             seed=int(make_generator(copy.deepcopy(self.random_state)).integers(2**63)),
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hurstcast._checks import check_choice, check_count, check_number, check_optional
+from hurstcast._checks import check_choice, check_count, check_number, check_optional_number
 from hurstcast._models.fou import FOUModel
 from hurstcast._models.model import Model
 from hurstcast._typing import FloatArray
@@ -142,7 +142,7 @@ class FOUForecaster(GaussianForecaster):
     def _model(self) -> Model:
         check_choice("method", self.method, ("auto", "two-step", "whittle", "ml", "moments"))
         problem = self._problem()
-        T = check_optional("T", self.T, 0)
+        T = check_optional_number("T", self.T, 0)
         method = "two-step" if self.method == "auto" and T is not None else self.method
         if len(problem.multiplicities) > 1 and method == "moments":
             raise ValueError(f'method="moments" needs an integer order; got {self.order!r}')
@@ -163,14 +163,14 @@ class FOUForecaster(GaussianForecaster):
             raise ValueError(f"weight must be a function of the frequencies; got {self.weight!r}")
         return FOUProblem(
             multiplicities,
-            hurst=check_optional("hurst", self.hurst, 0, 1),
-            sigma=check_optional("sigma", self.sigma, 0),
-            lambdas=tuple(check_optional("lambdas", rate, 0) for rate in rates),
-            mean=check_optional("mean", self.mean),
+            hurst=check_optional_number("hurst", self.hurst, 0, 1),
+            sigma=check_optional_number("sigma", self.sigma, 0),
+            lambdas=tuple(check_optional_number("lambdas", rate, 0) for rate in rates),
+            mean=check_optional_number("mean", self.mean),
             taps=check_filter(self.filter),
             weight=self.weight,
             bounds=None if self.bounds is None else _check_bounds(self.bounds),
-            nugget=check_optional("nugget", self.nugget, 0, ends="[)"),
+            nugget=check_optional_number("nugget", self.nugget, 0, ends="[)"),
         )
 
 

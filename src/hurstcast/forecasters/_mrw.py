@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_choice, check_count, check_number, check_optional, check_window
+from hurstcast._checks import (
+    check_choice,
+    check_count,
+    check_number,
+    check_optional_number,
+    check_window,
+)
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.mrw.model import MRWModel
 from hurstcast._panel.limits import MAX_JOINT_HORIZON
@@ -204,12 +210,12 @@ class MRWVolatilityForecaster(Forecaster):
         hurst: float | None = _HURST
         root_hurst: float | None = _ROOT_HURST
         if not _is_auto(self.hurst):
-            hurst = root_hurst = check_optional("hurst", self.hurst, 0, 0.5, "[]")
+            hurst = root_hurst = check_optional_number("hurst", self.hurst, 0, 0.5, "[]")
         return MRWModel(
             observed=self.observed,
             T=_correlation_length(self.T),
             method=self.method,
-            lambda2=check_optional("lambda2", self.lambda2, 0, 0.25),
+            lambda2=check_optional_number("lambda2", self.lambda2, 0, 0.25),
             hurst=hurst,
             root_hurst=root_hurst,
             window=check_window("window", self.window),

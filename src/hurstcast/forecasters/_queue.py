@@ -10,7 +10,7 @@ from hurstcast._checks import (
     MAX_HORIZON,
     check_choice,
     check_count,
-    check_optional,
+    check_optional_number,
     check_series,
     check_window,
 )
@@ -142,7 +142,7 @@ class WienerHopfQueuePredictor(Forecaster):
     def _model(self) -> QueueModel:
         window = check_window("T", self.T)
         check_choice("method", self.method, ("linear", "markov"))
-        mean = check_optional("mean", self.mean)
+        mean = check_optional_number("mean", self.mean)
         if self.method == "markov" and not isinstance(self.queue, MarkovQueue | OnOffQueue):
             raise ValueError(
                 'method="markov" needs queue to be an MM1Queue, a GIG1Queue or an OnOffQueue; '

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hurstcast._axes import Axes, axes
+from hurstcast._axes import Axes, axes_or_new
 from hurstcast.model_selection._scores import WILLMOTT_INDEXES
 
 
@@ -55,7 +55,7 @@ class Comparison:
         -------
         matplotlib.axes.Axes
         """
-        ax, table = axes(ax), self.table
+        ax, table = axes_or_new(ax), self.table
         ranks, scores = np.arange(len(table)), table[self.criterion].to_numpy()
         for is_tied, label in ((True, "the best, or tied with it"), (False, "worse, or failed")):
             rows = table["tied"].to_numpy() == is_tied

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._panel.io.containers import plain_labels
-from hurstcast._panel.io.tables import is_time
+from hurstcast._panel.io.tables import is_time_index
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
 
@@ -186,4 +186,4 @@ def _time_labels(data: Any) -> pd.Index | None:
         with suppress(ValueError):  # any other text is no time
             index = pd.to_datetime(index, format="ISO8601")
     index = plain_labels(index)[0]
-    return index if is_time(index) else None
+    return index if is_time_index(index) else None

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from hurstcast._panel.io.containers import read, read_y
+from hurstcast._panel.io.containers import read_table, read_y
 from hurstcast._panel.io.long_frames import check_not_long
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.model_selection._parts import parts_of
@@ -97,7 +97,7 @@ def _aligned_regressors(X: Any, index: pd.Index) -> pd.DataFrame:
     is matched by position, and may have fewer rows than `index`.
     """
     if hasattr(X, "to_pandas"):  # as tables of polars and pyarrow have
-        data = read(X, "X")
+        data = read_table(X, "X")
         X = data.table if data.is_labelled else data.table.to_numpy()
     if isinstance(X, pd.Series | pd.DataFrame):
         is_shared = X.index.nlevels < index.nlevels

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from hurstcast._axes import Axes, axes, pyplot
+from hurstcast._axes import Axes, axes_or_new, pyplot
 from hurstcast._checks import check_choice, check_count
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._models.scores import autocorrelations, normal_scores
@@ -43,7 +43,7 @@ def plot_residuals(forecaster: Forecaster, kind: str = "acf", ax: Axes = None) -
     """
     check_choice("kind", kind, list(_SUBJECTS))
     fit = fitted_column_of(forecaster).current
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     scores = normal_scores(fit)
     title = titled(forecaster, _SUBJECTS[kind])
     seen = ~np.isnan(scores)
@@ -84,7 +84,7 @@ def plot_autocovariance(forecaster: Forecaster, n_lags: int = 40, ax: Axes = Non
     """
     noise, fitted, subject = _second_order(forecaster)
     n = len(noise)
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     lags = np.arange(min(check_count("n_lags", n_lags) + 1, n))
     overlap = 1 - np.arange(n) / n
     expected = overlap * (fitted - (2 * overlap @ fitted - fitted[0]) / n)
@@ -97,7 +97,7 @@ def plot_spectrum(forecaster: Forecaster, ax: Axes = None) -> Axes:
     """The periodogram, averaged in narrow bins, against its mean under the fitted model."""
     noise, fitted, subject = _second_order(forecaster)
     spectrum = periodogram(noise)
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     damped = (1 - np.arange(len(noise)) / len(noise)) * fitted
     expected = (2 * np.fft.rfft(damped).real - damped[0]) / (2 * np.pi)
     cycles = spectrum.frequencies / (2 * np.pi)

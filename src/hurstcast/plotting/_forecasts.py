@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hurstcast._axes import Axes, axes
+from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_count
 from hurstcast._models.fit import Fit
 from hurstcast._models.mrw.fit import VolatilityFit
@@ -47,7 +47,7 @@ def plot_forecast(
     shares = sorted(np.ravel(coverage).tolist(), reverse=True)
     bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
     future = times_of(plain_labels(bounds.index)[0])
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     ax.plot(past, history, color="black", linewidth=1, label="observed")
     _draw_fan(ax, future, _numbers(bounds), shares)
     marker = "_" if len(future) == 1 else ""
@@ -89,7 +89,7 @@ def plot_weights(
     which the axis names.
     """
     fit, scale = _on_its_own_scale(fitted_column_of(forecaster).current)
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     steps = [check_count("horizons", step) for step in horizons]
     lags = np.arange(1, min(check_count("n_lags", n_lags), len(fit.sample.values)) + 1)
     slopes = _slopes(fit, lags, max(steps))

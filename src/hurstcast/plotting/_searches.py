@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hurstcast._axes import Axes, axes
+from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_choice
 from hurstcast.model_selection import Selection
 from hurstcast.plotting._shared import labelled, titled
@@ -33,7 +33,7 @@ def plot_scores(search: Any, criterion: str | None = None, ax: Axes = None) -> A
     found = _of_selection(search, criterion) if is_ours else _of_sktime(search)
     names = list(map(_name, found.grid))
     table = pd.DataFrame({"T": found.grid, "name": names, "score": found.scores.to_numpy()})
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     finite = table[table["name"] == ""].astype({"T": float}).sort_values("T")
     ax.plot(finite["T"], finite["score"], "o-", label="score")
     named = table[table["name"] != ""].drop_duplicates("name")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hurstcast._axes import Axes, axes
+from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_count, check_number
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast.estimation import logvariogram
@@ -38,7 +38,7 @@ def plot_volatility(
         bound = laws.quantile(np.array([[1 - risk]]))[:, 0]
         beyond = values > bound
     times = sample_times(forecaster)[rows]
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     ax.plot(times, values, color="0.7", linewidth=0.5, label="observed")
     ax.plot(times, fitted, color="C0", linewidth=1, label=fitted_name)
     ax.plot(times, bound, color="C1", linewidth=1, label=f"{100 * risk:g}% {bound_name}")
@@ -51,7 +51,7 @@ def plot_volatility(
 def plot_logvariogram(volatility: ArrayLike, max_lag: int = 50, ax: Axes = None) -> Axes:
     """The logvariogram of a volatility proxy, and the line whose slope is 2λ²."""
     fitted = logvariogram(volatility, max_lag)
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     line = fitted.intercept + 2 * fitted.lambda2 * np.log(fitted.lags)
     ax.semilogx(fitted.lags, fitted.values, ".", color="grey", label="sample")
     ax.semilogx(fitted.lags, line, label=f"fitted: λ² = {fitted.lambda2:.3f}")
@@ -70,7 +70,7 @@ def plot_smile(
     Pass `percent=True` if the fitted data were in per cent.
     """
     _volatility_fit(forecaster)
-    ax = axes(ax)
+    ax = axes_or_new(ax)
     for maturity in maturities:
         spread = forecaster.term_structure(maturity)["variance"].iloc[-1] ** 0.5
         moves = np.linspace(-2, 2, 41) * spread / (100 if percent else 1)

@@ -17,7 +17,7 @@ from hurstcast._checks import (
     check_paths,
     make_generator,
 )
-from hurstcast._linalg.autoregression import persistence, unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter, spectral_radius
 from hurstcast._linalg.simulation import draw_stationary
 from hurstcast._typing import FloatArray, Seed
 
@@ -131,7 +131,7 @@ class ARFIMA:
         """
         d = check_number("memory", self.memory, high=0.5)
         ar, ma = self._polynomials
-        if (decay := persistence(ar)) >= 1:
+        if (decay := spectral_radius(ar)) >= 1:
             raise ValueError(
                 f"ar must be stationary, with roots outside the unit circle; got {self.ar}"
             )
@@ -145,8 +145,8 @@ class ARFIMA:
         two_sided = np.concatenate([noise_covariance[margin:0:-1], noise_covariance])
         two_sided = np.convolve(two_sided, np.correlate(ma, ma, "full"), "same")
         if self.ar:
-            forwards = unfilter(ar, two_sided)
-            two_sided = unfilter(ar, forwards[::-1])[::-1]
+            forwards = apply_inverse_filter(ar, two_sided)
+            two_sided = apply_inverse_filter(ar, forwards[::-1])[::-1]
         return two_sided[margin : margin + n_lags]
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:

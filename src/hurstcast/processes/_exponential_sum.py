@@ -97,7 +97,7 @@ class ExponentialSum:
     def spectral_density(self, frequencies: FloatArray) -> FloatArray:
         """Return the spectral density at a vector of angular frequencies in (0, π]."""
         sums = [
-            (spectra(self.lattice, frequencies[batch].tobytes()) @ self.weights).real
+            (exponential_spectra(self.lattice, frequencies[batch].tobytes()) @ self.weights).real
             for batch in equal_slices(len(frequencies), _POINTS_PER_BATCH)
         ]
         return (np.concatenate([np.empty(0), *sums]) + self.white) / (2 * np.pi)
@@ -139,7 +139,7 @@ class ExponentialSumIncrements:
 
 
 @lru_cache(maxsize=4)
-def spectra(lattice: Lattice, frequency_bytes: bytes) -> ComplexArray:
+def exponential_spectra(lattice: Lattice, frequency_bytes: bytes) -> ComplexArray:
     """Return the Fourier transform of each exponential, with shape `(n_frequencies, n_rates)`.
 
     The transform is Σ exp(−rate · |k| + ikω) over all whole k. The frequencies ω come as the bytes

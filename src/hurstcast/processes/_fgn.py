@@ -133,7 +133,7 @@ class FractionalGaussianNoise:
             f(ω) = σ² Γ(2H + 1) sin(πH) / 2π · 4 sin²(ω/2) · Σ |ω + 2πk|^(−2H − 1).
         """
         omega = check_frequencies(frequencies)
-        density = noise_spectra(np.array([self.hurst]), omega.ravel())
+        density = fgn_spectra(np.array([self.hurst]), omega.ravel())
         return self.sigma**2 * density.reshape(omega.shape)
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:
@@ -158,7 +158,7 @@ class FractionalGaussianNoise:
         return paths[0] if n_paths is None else paths
 
 
-def noise_spectra(hursts: FloatArray, frequencies: FloatArray) -> FloatArray:
+def fgn_spectra(hursts: FloatArray, frequencies: FloatArray) -> FloatArray:
     """Return the spectral density of fractional Gaussian noise with σ = 1, for each H of `hursts`.
 
     The frequencies lie in (0, π], and the result has shape `(n_hursts, n_frequencies)`.

@@ -236,14 +236,16 @@ def sample_every(
     slowest = min(_MAX_SLOWEST_DECAY / max(longest_lag, 1), _BELOW_SLOWEST_RATE * min(rates))
     lowest = _LOWEST_NODE_MULTIPLE * math.floor(math.log(slowest) / _LOWEST_NODE_MULTIPLE)
     highest = math.log(_ABOVE_FASTEST_RATE * max(rates))
-    nodes = rule(len(process.lambdas), _NODE_SPACING, lowest, highest)
+    nodes = trapezoid_nodes(len(process.lambdas), _NODE_SPACING, lowest, highest)
 
-    weights = terms(nodes, np.array(process.hurst), np.array(rates), tuple(multiplicities.values()))
+    weights = trapezoid_weights(
+        nodes, np.array(process.hurst), np.array(rates), tuple(multiplicities.values())
+    )
     scale = process.sigma**2 * step ** (2 * process.hurst)  # the driving motion is self-similar
-    return summed(nodes, scale * weights)
+    return exponential_sum_from_weights(nodes, scale * weights)
 
 
-def rule(order: int, spacing: float, lowest: float, highest: float) -> Lattice:
+def trapezoid_nodes(order: int, spacing: float, lowest: float, highest: float) -> Lattice:
     """Return the nodes of the trapezoidal rule for FOU(`order`), from u = `lowest` to `highest`.
 
     The nodes go beyond `highest` if that is needed for the last one to count as white noise.
@@ -255,12 +257,12 @@ def rule(order: int, spacing: float, lowest: float, highest: float) -> Lattice:
     return Lattice(spacing, round(lowest / spacing), last)
 
 
-def slow_part(nodes: Lattice) -> Lattice:
+def slow_nodes(nodes: Lattice) -> Lattice:
     """Return the nodes whose exponentials decay slowly enough to matter beyond lag 0."""
     return replace(nodes, last=_last_slow_node(nodes.spacing))
 
 
-def terms(
+def trapezoid_weights(
     nodes: Lattice, hurst: FloatArray, rates: FloatArray, multiplicities: tuple[int, ...]
 ) -> ComplexArray:
     """Return the weight 2 · spacing · f(x) · x of each node x, for unit steps and σ = 1.
@@ -283,12 +285,12 @@ def terms(
     return weights
 
 
-def summed(nodes: Lattice, weights: ComplexArray) -> ExponentialSum:
+def exponential_sum_from_weights(nodes: Lattice, weights: ComplexArray) -> ExponentialSum:
     """Return the series that has these `weights`, of shape `(..., n_nodes)`, on these nodes.
 
     The exponentials that have vanished by lag 1 are merged into its white noise.
     """
-    slow = slow_part(nodes)
+    slow = slow_nodes(nodes)
     n_slow = slow.last - slow.first + 1
     return ExponentialSum(slow, weights[..., :n_slow], weights[..., n_slow:].real.sum(axis=-1))
 

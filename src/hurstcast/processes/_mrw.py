@@ -209,7 +209,7 @@ class MultifractalRandomWalk:
         C = ln 4, where the paper has 1.33.
         """
         t, window = self._check_horizon_and_window(horizon, window)
-        return math.log(self._effective_T) - float(explained(t, t, window, self.T))
+        return math.log(self._effective_T) - float(explained_covariance(t, t, window, self.T))
 
     def conditional_covariance(self, s: float, t: float, window: float = math.inf) -> float:
         """Return the covariance G of X at two future times, given the window.
@@ -233,7 +233,7 @@ class MultifractalRandomWalk:
         s, _ = self._check_horizon_and_window(s, window)
         t, window = self._check_horizon_and_window(t, window)
         unconditional = math.inf if s == t else math.log(self._effective_T / abs(s - t))
-        return unconditional - float(explained(s, t, window, self.T))
+        return unconditional - float(explained_covariance(s, t, window, self.T))
 
     def excess_kurtosis(self, maturity: float, window: float = math.inf) -> float:
         """Return the excess kurtosis κ of the return over the next steps, given the window.
@@ -263,7 +263,7 @@ class MultifractalRandomWalk:
 
     @property
     def _effective_T(self) -> float:
-        """T, or 1 if T is infinite, so that ln T drops out just as it does in `explained`."""
+        """T, or 1 if T is infinite, so that ln T drops out just as it does in `explained_covariance`."""
         return 1 if math.isinf(self.T) else self.T
 
     def _check_horizon_and_window(self, horizon: float, window: float) -> tuple[float, float]:
@@ -292,7 +292,7 @@ def cell_weights(t: float, cells: FloatArray, window: float, T: float) -> FloatA
     return 2 / np.pi * (antiderivative[1] - antiderivative[0])
 
 
-def explained(s: ArrayLike, t: ArrayLike, window: float, T: float) -> FloatArray:
+def explained_covariance(s: ArrayLike, t: ArrayLike, window: float, T: float) -> FloatArray:
     """Return the covariance of the forecasts of X(s) and X(t), for horizons that broadcast.
 
     This is the part of their covariance that the window explains. It includes a term ln T, which is

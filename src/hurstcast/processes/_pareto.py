@@ -16,12 +16,12 @@ from scipy.stats import rv_continuous
 from hurstcast._typing import FloatArray
 
 
-def pareto_size(log_survival: Any, alpha: Any) -> FloatArray:
+def pareto_inverse_log_survival(log_survival: Any, alpha: Any) -> FloatArray:
     """Return the value that a standard Pareto variable exceeds with this log probability."""
     return alpha * np.expm1(-log_survival / alpha)
 
 
-def pareto_log_tail(x: Any, alpha: Any) -> FloatArray:
+def pareto_log_survival(x: Any, alpha: Any) -> FloatArray:
     """Return the log probability that a standard Pareto variable exceeds `x` ≥ 0."""
     return -alpha * np.log1p(x / alpha)
 
@@ -29,7 +29,7 @@ def pareto_log_tail(x: Any, alpha: Any) -> FloatArray:
 def double_pareto_quantile(levels: FloatArray, alpha: Any) -> FloatArray:
     """Return the quantiles of the standard double Pareto distribution at probabilities `levels`."""
     both_tails = 2 * np.minimum(levels, 1 - levels)
-    return np.sign(levels - 0.5) * pareto_size(np.log(both_tails), alpha)
+    return np.sign(levels - 0.5) * pareto_inverse_log_survival(np.log(both_tails), alpha)
 
 
 def double_pareto_variance(alpha: float) -> float:
@@ -44,7 +44,7 @@ def draw_double_pareto(alpha: Any, size: Any, rng: Any) -> FloatArray:
     distributed as the logarithm of a uniform probability.
     """
     laplace = rng.laplace(size=size)
-    return np.copysign(pareto_size(-np.abs(laplace), alpha), laplace)
+    return np.copysign(pareto_inverse_log_survival(-np.abs(laplace), alpha), laplace)
 
 
 class _GeneralizedPareto(rv_continuous):
@@ -86,16 +86,16 @@ class _GeneralizedPareto(rv_continuous):
         return np.exp(self._logpdf(x, alpha))
 
     def _cdf(self, x: FloatArray, alpha: FloatArray) -> FloatArray:
-        return -np.expm1(pareto_log_tail(x, alpha))
+        return -np.expm1(pareto_log_survival(x, alpha))
 
     def _sf(self, x: FloatArray, alpha: FloatArray) -> FloatArray:
-        return np.exp(pareto_log_tail(x, alpha))
+        return np.exp(pareto_log_survival(x, alpha))
 
     def _ppf(self, q: FloatArray, alpha: FloatArray) -> FloatArray:
-        return pareto_size(np.log1p(-q), alpha)
+        return pareto_inverse_log_survival(np.log1p(-q), alpha)
 
     def _isf(self, q: FloatArray, alpha: FloatArray) -> FloatArray:
-        return pareto_size(np.log(q), alpha)
+        return pareto_inverse_log_survival(np.log(q), alpha)
 
     def _munp(self, n: int, alpha: FloatArray) -> FloatArray:
         """Return the moment of order `n` about zero."""
@@ -149,7 +149,7 @@ class _DoublePareto(rv_continuous):
         return np.exp(self._logpdf(x, alpha))
 
     def _cdf(self, x: FloatArray, alpha: FloatArray) -> FloatArray:
-        tail = np.exp(pareto_log_tail(np.abs(x), alpha)) / 2
+        tail = np.exp(pareto_log_survival(np.abs(x), alpha)) / 2
         return np.where(x < 0, tail, 1 - tail)
 
     def _sf(self, x: FloatArray, alpha: FloatArray) -> FloatArray:

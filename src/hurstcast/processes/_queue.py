@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 from hurstcast._checks import check_cells, check_count, check_number, check_paths, make_generator
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._lindley import LindleyGrid, mean_and_variance
 from hurstcast.processes._saved import SavedByName
@@ -86,7 +86,7 @@ class MarkovQueue(SavedByName):
         ndarray of shape (horizon,)
             The conditional means.
         """
-        offset, masses, _ = self._laws(last_wait, horizon)
+        offset, masses, _ = self._grid_distributions(last_wait, horizon)
         return offset + self._grid.spacing * (masses @ np.arange(masses.shape[1]))
 
     def probability_of_no_wait(self, last_wait: float, horizon: int) -> FloatArray:
@@ -104,7 +104,7 @@ class MarkovQueue(SavedByName):
         ndarray of shape (horizon,)
             The conditional probabilities. They tend to the long-run share of calls with no wait.
         """
-        _, _, cdf = self._laws(last_wait, horizon)
+        _, _, cdf = self._grid_distributions(last_wait, horizon)
         return cdf[:, 0]
 
     def simulate(
@@ -151,7 +151,9 @@ class MarkovQueue(SavedByName):
         """The Markov chain of the waits on a grid, which is built when it is first needed."""
         return LindleyGrid.for_queue(self.interarrival, self.service)
 
-    def _laws(self, last_wait: float, horizon: int) -> tuple[float, FloatArray, FloatArray]:
+    def _grid_distributions(
+        self, last_wait: float, horizon: int
+    ) -> tuple[float, FloatArray, FloatArray]:
         """Return the offset, masses and cdf of the next waits on the grid, after checking the size.
 
         `LindleyGrid.distributions_after` describes the three results.
@@ -381,7 +383,7 @@ class MM1Queue(MarkovQueue):
             present = np.concatenate([[0.0], at_arrival[:-1]])
             present[call + 1] += arrivals_pmf[call]
             # The probability that departures bring the number down to j before the next arrival.
-            falls_to = unfilter(np.array([1.0, -departure_first]), present[::-1])[::-1]
+            falls_to = apply_inverse_filter(np.array([1.0, -departure_first]), present[::-1])[::-1]
             at_arrival = np.concatenate([falls_to[:1], (1 - departure_first) * falls_to[1:]])
             no_wait[call] = at_arrival[0]
         return no_wait

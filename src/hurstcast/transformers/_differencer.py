@@ -16,7 +16,7 @@ from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import warn
-from hurstcast.estimation._memory import FEWEST_VALUES, local_whittle, prepared
+from hurstcast.estimation._memory import FEWEST_VALUES, local_whittle, prepare_memory_series
 from hurstcast.processes._fgpm import fractional_weights
 
 _MIN_ORDER, _MAX_ORDER = -1, 2  # from a cumulative sum to second differences
@@ -107,7 +107,7 @@ class FractionalDifferencer(BaseTransformer):
         values = _finite_values(X)
         if self.d is not None:
             self.d_ = check_number("d", self.d, _MIN_ORDER, _MAX_ORDER, "[]")
-        elif (standardised := prepared(values)) is None:
+        elif (standardised := prepare_memory_series(values)) is None:
             warn(
                 "degenerate",
                 f"X has under {FEWEST_VALUES} values or lies on a line, so d is 0; give d",

@@ -13,9 +13,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from hurstcast._typing import FloatArray
-from hurstcast.estimation._memory import local_whittle, prepared
+from hurstcast.estimation._memory import local_whittle, prepare_memory_series
 from hurstcast.estimation._quadratic_variation import check_filter, fit_quadratic_variation
-from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
+from hurstcast.estimation._tail import TAIL_BOUNDS, fit_pareto_sizes
 
 _FEATURE_NAMES = ("memory", "roughness", "tail_index")
 
@@ -98,7 +98,7 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
 
 def _features(series: FloatArray) -> tuple[float, float, float]:
     """Return the memory, roughness and tail index of a series, `(n_times,)`, with any gaps."""
-    without_gaps = prepared(series)
+    without_gaps = prepare_memory_series(series)
     if without_gaps is None:
         return math.nan, math.nan, math.nan
     standardised = (series - np.nanmean(series)) / np.nanstd(series)
@@ -119,4 +119,4 @@ def _tail_index(standardised: FloatArray) -> float:
     tail = sizes[-max(len(sizes) // _CHANGES_PER_TAIL_VALUE, _MIN_TAIL_LENGTH) :]
     threshold = tail[0]
     excesses = tail[tail > threshold + _ROUNDING_ERROR] - threshold
-    return fit_sizes(excesses, *TAIL_BOUNDS, None)[0] if len(excesses) else TAIL_BOUNDS[1]
+    return fit_pareto_sizes(excesses, *TAIL_BOUNDS, None)[0] if len(excesses) else TAIL_BOUNDS[1]

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.mixtures import NormalMixture
-from hurstcast._distributions.tabulated import with_variances
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import square_root
@@ -24,7 +24,7 @@ from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._gaps import last_seen
+from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.estimation._parametric.combination import HORIZONS, weights_by_step
 from hurstcast.estimation._volatility.error_distribution import relative_variances
 
@@ -72,7 +72,7 @@ class CombinedFit(Fit):
         """The probe's output. It is NaN in and right after a gap, and until the probe is full."""
         values = self.candidates[0].sample.values
         seen = ~np.isnan(values)
-        held = values[last_seen(values)]
+        held = values[last_observed_rows(values)]
         errors = np.convolve(held - held[0], self.probe)[: len(values)] - self.probe_offset
         errors[: len(self.probe) - 1] = np.nan
         return np.where(seen & np.roll(seen, 1), errors, np.nan)

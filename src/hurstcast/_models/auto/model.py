@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hurstcast._batching import similar_batches
-from hurstcast._linalg.batched import padded
+from hurstcast._linalg.batched import stack_padded
 from hurstcast._linalg.batched_posteriors import one_step_errors_batched, solve_batched
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._models.arfima import ARFIMAModel
@@ -26,8 +26,8 @@ from hurstcast.estimation._parametric.fbm import FBMProblem
 from hurstcast.estimation._parametric.fou import FOUProblem
 from hurstcast.estimation._volatility.error_distribution import (
     NORMAL,
-    fit_shapes,
-    fit_volatilities,
+    fit_garch_parameters,
+    fit_normal_mixtures,
     relative_variances,
 )
 
@@ -97,7 +97,9 @@ def _weigh(candidates: list[list[GaussianFit]]) -> list[FloatArray]:
     weights = []
     for fits, (posteriors, scored) in zip(candidates, replays, strict=True):
         innovations = np.array([next(errors)[scored] for _ in fits])
-        responses = np.array([each.errors(HORIZONS[-1]).with_first() for each in posteriors])
+        responses = np.array(
+            [each.errors(HORIZONS[-1]).covariance_with_first_step() for each in posteriors]
+        )
         counts = np.array([fit.n_estimated for fit in fits])
         weights.append(combination_weights(innovations, responses / responses[:, :1], counts))
     return weights
@@ -150,12 +152,14 @@ def _with_error_laws(fits: list[CombinedFit]) -> list[Fit]:
 
 def _error_laws(errors: list[FloatArray]) -> list[dict[str, Any]]:
     """For each series of errors, the fields of its volatility, and of the shape of what is left."""
-    rows = padded(errors, np.nan)
-    volatilities = fit_volatilities(rows)
+    rows = stack_padded(errors, np.nan)
+    volatilities = fit_garch_parameters(rows)
     for row, (reaction, persistence) in zip(rows, volatilities, strict=True):
         if reaction or persistence:
             row /= np.sqrt(relative_variances(row, reaction, persistence)[:-1])
     return [
         {"reaction": reaction, "persistence": persistence, "shape": shape}
-        for (reaction, persistence), shape in zip(volatilities, fit_shapes(rows), strict=True)
+        for (reaction, persistence), shape in zip(
+            volatilities, fit_normal_mixtures(rows), strict=True
+        )
     ]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
-from hurstcast._linalg.toeplitz import multiplication
+from hurstcast._linalg.toeplitz import toeplitz_operator
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Footprint
 from hurstcast._models.gaussian.exact import GaussianModel
@@ -146,7 +146,7 @@ class FBMKernelFit(FBMFit):
         """`weights` times the covariance matrix of the residual increments."""
         if not weights.size:
             return weights
-        multiply = multiplication(self.model.noise.autocovariance(weights.shape[-1]))
+        multiply = toeplitz_operator(self.model.noise.autocovariance(weights.shape[-1]))
         estimate = self._drift_weights
         drift_variance = estimate @ multiply(estimate)
         return self.sigma**2 * (multiply(weights) - drift_variance * weights.sum(axis=1)[:, None])

@@ -44,7 +44,7 @@ class FBMModel(Model):
         series = [(each.values, each.regressors) for each in samples]
         readings = [(self.observed == "path", False)] * len(samples)
         if self.observed == "auto":
-            readings = self.problem.readings(series)
+            readings = self.problem.classify_as_paths(series)
         paths = [is_path for is_path, _ in readings]
         # A path has a drift of its own, which a regressor may repeat.
         kept = list(map(independent_regressors, samples, map(self.problem.trend, paths)))

@@ -10,9 +10,11 @@ from scipy.linalg import solve_triangular
 
 from hurstcast._checks import check_cells
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.pareto import ParetoSum, draw_errors
+from hurstcast._distributions.censored import censored
+from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.pareto import ParetoSum, draw_pareto_errors
 from hurstcast._distributions.shifted import Affine
-from hurstcast._distributions.tabulated import Tabulated, censored, sample_tables, with_variances
+from hurstcast._distributions.tabulated import Tabulated, tabulate_draws
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
@@ -21,7 +23,7 @@ from hurstcast._models.fallback_imputer import impute_by_fallback
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaps import last_seen
+from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.processes import FractionalParetoMotion
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
 from hurstcast.processes._pareto import (
@@ -132,7 +134,9 @@ class ConditionalFit(ParetoFit):
         return with_variances(shape, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        errors = draw_errors(self._error_weights(future.horizon), self.tail_index, n_paths, rng)
+        errors = draw_pareto_errors(
+            self._error_weights(future.horizon), self.tail_index, n_paths, rng
+        )
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
     def in_sample(self) -> ForecastDistribution:
@@ -198,7 +202,7 @@ class IterationFit(ParetoFit):
     def distribution(self, future: Future) -> ForecastDistribution:
         """The laws of the simulated paths, with their medians as the point forecasts."""
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed)).T
-        tables = sample_tables(paths)
+        tables = tabulate_draws(paths)
         medians = np.median(paths, axis=1)
         steps = np.arange(future.horizon)
         shift = np.zeros(future.horizon)
@@ -250,7 +254,7 @@ class IterationFit(ParetoFit):
         mean, variance = np.array([[self.location], [self._change_variance]])
         median = np.median(changes, keepdims=True)
         shift, source = np.zeros(1), np.zeros(1, dtype=np.intp)
-        tables = sample_tables(changes[None])
+        tables = tabulate_draws(changes[None])
         return Tabulated(mean, variance, median, shift, source, tables, -math.inf, self.tail_index)
 
     def _moments(self, steps: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -261,4 +265,4 @@ class IterationFit(ParetoFit):
 
 def _steps_since_seen(values: FloatArray) -> IntArray:
     """How far each row lies from the last observed one before it; 1 for the first."""
-    return np.arange(len(values)) - np.concatenate([[-1], last_seen(values)[:-1]])
+    return np.arange(len(values)) - np.concatenate([[-1], last_observed_rows(values)[:-1]])

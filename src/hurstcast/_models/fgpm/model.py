@@ -22,9 +22,9 @@ from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._parametric.fgpm import ORDER_BOUNDS, fit_memory, memory_errors
+from hurstcast.estimation._parametric.fgpm import ORDER_BOUNDS, fit_memory, memory_standard_errors
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
-from hurstcast.estimation._tail import TAIL_BOUNDS, fit_sizes
+from hurstcast.estimation._tail import TAIL_BOUNDS, fit_pareto_sizes
 
 _LIGHT_ENOUGH = 3.0  # the tail index from which a long-memory location has a standard error
 _STUCK = 0.005  # ties give absolute errors a kink at order 0, which can hide real memory
@@ -120,7 +120,7 @@ class FGPMModel(Model):
         is_free = self.memory is None, self.location is None
         if not any(is_free):
             return {"memory": 0.0, "location": 0.0}
-        of_memory, of_location = memory_errors(innovations, memory, self.T, is_free)
+        of_memory, of_location = memory_standard_errors(innovations, memory, self.T, is_free)
         if self.memory is None:
             # In a long series least absolute deviations have the variance of least squares, with δ
             # in place of σ. That is the lower limit, for ties can shrink the other to nothing.
@@ -184,7 +184,7 @@ class FGPMModel(Model):
         alpha, scale = self.tail_index, self.scale
         if alpha is None or scale is None:
             bounds = TAIL_BOUNDS if alpha is None else (alpha, alpha)
-            alpha, scale = fit_sizes(np.abs(innovations), *bounds, self.scale)
+            alpha, scale = fit_pareto_sizes(np.abs(innovations), *bounds, self.scale)
         root = math.sqrt(max(len(innovations), 1))
         errors = {
             "tail_index": 0.0 if self.tail_index else alpha * (alpha + 1) / root,

@@ -8,15 +8,16 @@ import numpy as np
 
 from hurstcast._checks import MAX_CELLS
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.pareto import accumulate
-from hurstcast._distributions.tabulated import Tabulated, thinned_tables, with_variances
+from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.pareto import moving_average
+from hurstcast._distributions.tabulated import Tabulated, tabulate_quantiles
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.description import Description
 from hurstcast._models.fgpm.fit import ConditionalFit
 from hurstcast._models.fit import Footprint
 from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.estimation._tail import fit_sizes
+from hurstcast.estimation._tail import fit_pareto_sizes
 
 MOST_KEPT = 5000  # innovations to draw from
 
@@ -55,7 +56,7 @@ def is_sparse(values: FloatArray, innovations: FloatArray, tail_is_at_bound: boo
         return False
     # A heavy tail reaches the bound too. But it makes no ties, and stops not far beyond the bound.
     has_ties = max(_ties(values), _ties(np.diff(values))) > _MANY
-    return has_ties or fit_sizes(np.abs(innovations), 0.05, 2.0)[0] < _HEAVIEST_TAIL
+    return has_ties or fit_pareto_sizes(np.abs(innovations), 0.05, 2.0)[0] < _HEAVIEST_TAIL
 
 
 def _ties(values: FloatArray) -> float:
@@ -207,14 +208,14 @@ class SparseFit(ConditionalFit):
                 chosen = states == state
                 row[chosen], slack[chosen] = self._shocks(pool, row[chosen])
             spells = (spells + 1) * self._are_zero(row)
-        return np.subtract(accumulate(self._response(horizon), shocks), slacks, out=slacks)
+        return np.subtract(moving_average(self._response(horizon), shocks), slacks, out=slacks)
 
     def _laws(
         self, centres: FloatArray, errors: FloatArray, source: IntArray
     ) -> ForecastDistribution:
         floor = self.sample.floor
         medians = np.maximum(centres + np.median(errors, axis=1)[source], floor)
-        laws = Tabulated.of(medians, centres, source, thinned_tables(errors), floor)
+        laws = Tabulated.of(medians, centres, source, tabulate_quantiles(errors), floor)
         variance = laws.variance if self._outer_index > 2 else np.full(len(centres), np.inf)
         return replace(laws, variance=variance, tail_index=self._outer_index)
 

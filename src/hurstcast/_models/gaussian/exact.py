@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
-from hurstcast._linalg.batched import LONGEST_TO_RECURSE
+from hurstcast._linalg.batched import MAX_BATCHED_LEVINSON_SIZE
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
@@ -90,12 +90,16 @@ class GaussianFit(Fit):
         fit = super().condition_on(sample)
         if "posterior" in vars(self) and fit.model.trend == self.model.trend:
             rows, old = fit.conditioned, self.posterior
-            condition = old.extended if rows.starts_with(self.conditioned) else old.replaced
+            condition = (
+                old.with_appended_values
+                if rows.starts_with(self.conditioned)
+                else old.with_new_series
+            )
             vars(fit)["posterior"] = condition(rows.values, rows.regressors)
         return fit
 
     def posteriors(self) -> list[Posterior]:
-        return [self.posterior] if len(self.conditioned.values) <= LONGEST_TO_RECURSE else []
+        return [self.posterior] if len(self.conditioned.values) <= MAX_BATCHED_LEVINSON_SIZE else []
 
     def point(self, future: Future) -> FloatArray:
         """The conditional means."""
@@ -103,13 +107,13 @@ class GaussianFit(Fit):
 
     def distribution(self, future: Future) -> ForecastDistribution:
         errors = self.posterior.errors(future.horizon, future.regressors)
-        variance = errors.variance() * self._allowance(errors.of_noise())
+        variance = errors.variance() * self._allowance(errors.noise_variances())
         return Normal(self.point(future), self.model.scale**2 * variance)
 
     def covariance(self, future: Future) -> FloatArray:
         errors = self.posterior.errors(future.horizon, future.regressors)
         matrix = errors.covariance()
-        factors = self.model.scale * np.sqrt(self._allowance(errors.of_noise()))
+        factors = self.model.scale * np.sqrt(self._allowance(errors.noise_variances()))
         matrix *= factors
         matrix *= factors[:, None]
         return matrix

@@ -28,9 +28,9 @@ from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._volatility import leverage as _leverage
 from hurstcast.estimation._volatility.signals import (
-    LARGEST_NEWS,
+    MAX_ORTHOGONALISED_SIGNAL,
     Signals,
-    spread_over,
+    interpolate_signal_steps,
     trailing_means,
 )
 
@@ -154,13 +154,15 @@ class VolatilityFit(Fit):
         """What leverage adds to the log variance, at each anchor and from each origin."""
         if self.leverage is None or self.typical_falls is None:
             return np.zeros((len(_leverage.ANCHORS), len(self.sample.values)))
-        return self.leverage @ (_leverage.falls(self.returns) - self.typical_falls[:, None])
+        return self.leverage @ (_leverage.recent_falls(self.returns) - self.typical_falls[:, None])
 
     @cached_property
     def _news(self) -> FloatArray:
         assert self.signals
-        news = Signals(**self.signals).news(self.past_signals, self.recent_variances)
-        return news.clip(-LARGEST_NEWS, LARGEST_NEWS)  # the effects hold only to first order
+        news = Signals(**self.signals).orthogonalise(self.past_signals, self.recent_variances)
+        return news.clip(
+            -MAX_ORTHOGONALISED_SIGNAL, MAX_ORTHOGONALISED_SIGNAL
+        )  # the effects hold only to first order
 
     def _ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """What leverage and signals add to each log variance, and the share of the error left."""
@@ -168,12 +170,12 @@ class VolatilityFit(Fit):
         share_left: FloatArray = np.ones(future.horizon)
         if self.signals:
             signals = Signals(**self.signals)
-            shift, share_left = signals.by_step(self._news[:, -1], future.horizon)
+            shift, share_left = signals.correction_by_step(self._news[:, -1], future.horizon)
             # Less half the variance of the shift, which leaves the mean as it was.
-            variance = spread_over((signals.effects**2).sum(axis=1), future.horizon)
+            variance = interpolate_signal_steps((signals.effects**2).sum(axis=1), future.horizon)
             shift -= np.where(share_left < 1, variance / 2, 0.0)
         if self.leverage is not None:
-            shift += _leverage.by_step(self.leverage_effects[:, -1], future.horizon)
+            shift += _leverage.interpolate_anchors(self.leverage_effects[:, -1], future.horizon)
         return shift, share_left
 
     def effects_in_sample(self) -> tuple[FloatArray, FloatArray]:
@@ -182,7 +184,7 @@ class VolatilityFit(Fit):
         if not self.signals:
             return leverage, np.ones(len(leverage))
         signals = Signals(**self.signals)
-        shift, share_left = signals.one_step(self._news)
+        shift, share_left = signals.correction_in_sample(self._news)
         variance = (signals.effects[0] ** 2).sum()
         return leverage + shift - np.where(share_left < 1, variance / 2, 0.0), share_left
 

@@ -271,17 +271,21 @@ class MRWModel(Model):
 
 
 def _with_leverage(fit: AnyVolatilityFit) -> AnyVolatilityFit:
-    falls = _leverage.falls(fit.returns)
+    falls = _leverage.recent_falls(fit.returns)
     typical = falls.mean(axis=1)
     ratios = _ratios(fit, _leverage.ANCHORS[-1][-1])
     means = [ratios[first - 1 : last].mean(axis=0) for first, last in _leverage.ANCHORS]
-    effects = [_leverage.fit_effect(falls - typical[:, None], mean) for mean in means]
+    effects = [
+        _leverage.fit_leverage_coefficients(falls - typical[:, None], mean) for mean in means
+    ]
     return replace(fit, leverage=np.array(effects), typical_falls=typical)
 
 
 def _with_signals(fit: AnyVolatilityFit) -> AnyVolatilityFit:
     rows = np.array(STEPS) - 1
-    weights = [_leverage.by_step(unit, STEPS[-1]) for unit in np.eye(len(_leverage.ANCHORS))]
+    weights = [
+        _leverage.interpolate_anchors(unit, STEPS[-1]) for unit in np.eye(len(_leverage.ANCHORS))
+    ]
     leverage = np.transpose(weights)[rows] @ fit.leverage_effects
     ratios = np.minimum(_ratios(fit, STEPS[-1])[rows] / np.exp(leverage), _LARGEST_RATIO)
     # The relative error of a variance is, to first order, the error of its logarithm.

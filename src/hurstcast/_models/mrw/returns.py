@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.mixtures import NormalMixture, random_scales
+from hurstcast._distributions.mixtures import NormalMixture, discretised_lognormal_scale
 from hurstcast._linalg.simulation import draw_correlated, square_root
 from hurstcast._models.fit import Footprint
 from hurstcast._models.mrw.fit import VolatilityFit
@@ -110,7 +110,9 @@ class ReturnsFit(VolatilityFit):
         if self.leverage is None:
             return None
         steps = np.arange(len(logs))
-        slopes = np.concatenate([[0.0], _leverage.response(self.leverage, len(logs)) / 2])
+        slopes = np.concatenate(
+            [[0.0], _leverage.log_variance_response(self.leverage, len(logs)) / 2]
+        )
         loadings = slopes[np.maximum(steps[:, None] - steps, 0)]
         whitened = np.linalg.lstsq(square_root(logs), loadings)[0]
         return loadings / max(1.0, 1.001 * float(np.linalg.norm(whitened, 2)))
@@ -121,7 +123,9 @@ class ReturnsFit(VolatilityFit):
 
     def _laws(self, signal: ForecastDistribution, shift: FloatArray) -> ForecastDistribution:
         variance = self.mean_square * self.variances_from(signal.mean) * np.exp(shift)
-        weights, scales = random_scales(self._dispersion(signal.variance - self.nugget))
+        weights, scales = discretised_lognormal_scale(
+            self._dispersion(signal.variance - self.nugget)
+        )
         volatility = np.sqrt(variance)[:, None] * scales
         shares, centres, spreads = noise_law(self.lean)
         return NormalMixture.of(

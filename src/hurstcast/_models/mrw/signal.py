@@ -19,7 +19,7 @@ from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
 from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
-from hurstcast.processes._mrw import cell_weights, explained
+from hurstcast.processes._mrw import cell_weights, explained_covariance
 from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatilityIncrements
 
 
@@ -134,11 +134,13 @@ class KernelSignal(Fit):
 
     def _covariance(self, s: FloatArray, t: FloatArray) -> FloatArray:
         if math.isinf(self.T):
-            return -np.log1p(abs(s - t)) - explained(s, t, math.inf, math.inf)
+            return -np.log1p(abs(s - t)) - explained_covariance(s, t, math.inf, math.inf)
         early, first = self._faded(s)
         late, second = self._faded(t)
         prior = np.maximum(math.log(self.T) - np.log1p(abs(s - t)), 0.0)
-        return np.maximum(prior - first * second * explained(early, late, self._width, self.T), 0.0)
+        return np.maximum(
+            prior - first * second * explained_covariance(early, late, self._width, self.T), 0.0
+        )
 
 
 def _share(weights: FloatArray, seen: np.ndarray) -> float:

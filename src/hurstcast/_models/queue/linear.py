@@ -9,8 +9,10 @@ import numpy as np
 
 from hurstcast._checks import MAX_HORIZON, check_count
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.tabulated import Tabulated, censored, sample_tables, with_variances
-from hurstcast._linalg.autoregression import impulse_response, unfilter
+from hurstcast._distributions.censored import censored
+from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.tabulated import Tabulated, tabulate_draws
+from hurstcast._linalg.autoregression import apply_inverse_filter, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
@@ -158,7 +160,7 @@ class LinearFit(Fit):
         centres, errors = self._scenarios(future)
         points = np.maximum(centres, self.sample.floor)
         steps = np.arange(future.horizon)
-        return Tabulated.of(points, centres, steps, sample_tables(errors.T), self.sample.floor)
+        return Tabulated.of(points, centres, steps, tabulate_draws(errors.T), self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
         if self._has_few_errors:
@@ -181,7 +183,7 @@ class LinearFit(Fit):
         errors = self._as_errors(self.innovations[self._groups], self._groups, axis=1)
         points = np.maximum(linear.mean, self.sample.floor)
         groups = self._group_of(linear.mean)
-        return Tabulated.of(points, linear.mean, groups, sample_tables(errors), self.sample.floor)
+        return Tabulated.of(points, linear.mean, groups, tabulate_draws(errors), self.sample.floor)
 
     def second_order(self) -> SecondOrder:
         """That of the predictor."""
@@ -230,7 +232,9 @@ class LinearFit(Fit):
         centres = self.predictor.point(future)
         origins = self._groups[self._group_of(centres[:1])[0]]
         rows = (origins[:, None] + np.arange(future.horizon)) % len(self.innovations)
-        errors = unfilter(self.predictor.prediction.coefficients, self.innovations[rows])
+        errors = apply_inverse_filter(
+            self.predictor.prediction.coefficients, self.innovations[rows]
+        )
         return centres, self._as_errors(errors, rows, axis=0)
 
     def _as_errors(self, errors: FloatArray, rows: IntArray, axis: int) -> FloatArray:

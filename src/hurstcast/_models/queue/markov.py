@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate
-from hurstcast._distributions.tabulated import Tables, Tabulated, with_variances
+from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.tabulated import QuantileTables, Tabulated
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.sample import Future, Sample
@@ -56,7 +57,7 @@ class MarkovFit(Fit):
         """Each wait's covariance with the forecast that it would give of the later ones."""
         horizon = future.horizon
         grid = self.queue._grid
-        _, masses, _ = self.queue._laws(self.sample.values[-1], horizon)
+        _, masses, _ = self.queue._grid_distributions(self.sample.values[-1], horizon)
         nodes = grid.spacing * np.arange(masses.shape[1])
         expected = np.array(list(islice(grid.expectations(nodes), horizon)))
         by_lead = (masses * (nodes - (masses @ nodes)[:, None])) @ expected.T
@@ -92,12 +93,12 @@ class MarkovFit(Fit):
         changes = grid.spacing * (np.arange(len(grid.masses) + 1) - grid.zero - 0.5)
         levels = np.concatenate([[0.0], np.cumsum(grid.masses)])
         source = np.zeros(len(waits), dtype=np.intp)
-        laws = Tabulated.of(waits, waits, source, Tables(changes[None], levels[None]), 0.0)
+        laws = Tabulated.of(waits, waits, source, QuantileTables(changes[None], levels[None]), 0.0)
         return replace(laws, points=laws.mean)
 
     def _after(self, wait: float, horizon: int) -> ForecastDistribution:
         """The grid's laws, with the queue's own atoms and means, which may be exact."""
-        offset, _, levels = self.queue._laws(wait, horizon)
+        offset, _, levels = self.queue._grid_distributions(wait, horizon)
         atoms = self.queue.probability_of_no_wait(wait, horizon)
         levels = np.maximum(levels, atoms[:, None])
         levels[:, 0] = atoms
@@ -118,4 +119,6 @@ class MarkovFit(Fit):
         levels[:, -1] = 1.0
         nodes = np.broadcast_to(self.queue._grid.spacing * np.arange(width), levels.shape)
         shift = np.full(len(levels), offset)
-        return Tabulated.of(shift, shift, np.arange(len(levels)), Tables(nodes, levels), 0.0)
+        return Tabulated.of(
+            shift, shift, np.arange(len(levels)), QuantileTables(nodes, levels), 0.0
+        )

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import expit, gammaincinv
 
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.tabulated import Tables, Tabulated
+from hurstcast._distributions.tabulated import QuantileTables, Tabulated
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.queue.markov import check_waits
 from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.estimation._gaps import last_seen
+from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.processes._on_off import OnOffQueue
 
 _KNOTS = expit(np.linspace(-20, 20, 801))
@@ -71,7 +71,7 @@ class OnOffFit(Fit):
     def in_sample(self) -> ForecastDistribution:
         """The distribution of each wait given the last one seen. The first has the long-run one."""
         values = self.sample.values
-        last = last_seen(values)[:-1]
+        last = last_observed_rows(values)[:-1]
         chances = self._chances(values[last] > 0, np.arange(1, len(values)) - last)
         return self._laws(np.append(self.queue.wait_probability, chances))
 
@@ -98,7 +98,7 @@ class OnOffFit(Fit):
         levels = 1 - distinct[:, None] * (1 - _KNOTS)
         levels[:, 0] = 1 - distinct
         levels[:, -1] = 1.0
-        tables = Tables(np.broadcast_to(self._sizes(_KNOTS), levels.shape), levels)
+        tables = QuantileTables(np.broadcast_to(self._sizes(_KNOTS), levels.shape), levels)
         size = self.queue.wait_mean
         means = size * chances
         variances = chances * (self.queue.wait_variance + (1 - chances) * size**2)

@@ -10,9 +10,10 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from hurstcast._distributions.base import ForecastDistribution, concatenate, in_blocks
-from hurstcast._distributions.matched import Matched
-from hurstcast._distributions.tabulated import Tabulated, tables_above, with_variances
+from hurstcast._distributions.base import ForecastDistribution, concatenate, map_row_blocks
+from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.matched import MeanMatchedWaits
+from hurstcast._distributions.tabulated import Tabulated, tabulate_above_floor
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
@@ -22,7 +23,10 @@ from hurstcast._models.queue.replay import Replay
 from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._parametric.autoregression import mean_error, persistence_error
+from hurstcast.estimation._parametric.autoregression import (
+    mean_standard_error,
+    persistence_bias_and_error,
+)
 from hurstcast.processes._many_servers import MMcQueue
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
@@ -65,12 +69,12 @@ class WaitsFit(LinearFit):
         if predictor.reflections is None:
             return replace(fit, intercept_error=intercept_error)
         taps = predictor.prediction.coefficients
-        bias, error = persistence_error(taps, n)
+        bias, error = persistence_bias_and_error(taps, n)
         if mean_is_given:
             return replace(fit, slope_bias=bias, slope_error=error)
         pull = float(taps.sum())
         headroom = fit.mean - predictor.sample.floor
-        level_error = mean_error(intercept_error, pull, bias, error, headroom)
+        level_error = mean_standard_error(intercept_error, pull, bias, error, headroom)
         if predictor.sample.floor == 0 and fit.zeros.any():
             # A queue's mean and persistence lie in long busy periods, which a short series lacks.
             share = min(_SHORT / n, 1.0) ** (1 / 3)
@@ -119,8 +123,8 @@ class WaitsFit(LinearFit):
             return self.predictor.paths(future, n_paths, rng)
         centres = self.predictor.point(future)
         if self._exact:
-            matched = Matched.of(self._shapes(centres), np.maximum(centres, 0.0))
-            return matched.bend(self._exact.paths(future, n_paths, rng).T).T
+            matched = MeanMatchedWaits.of(self._shapes(centres), np.maximum(centres, 0.0))
+            return matched.adjust_waits(self._exact.paths(future, n_paths, rng).T).T
         # The simulation gives the ranks, and the distributions give the values, so the two agree.
         laws = self.distribution(future)
         size = max(n_paths, _FEWEST_RANKED)
@@ -129,7 +133,9 @@ class WaitsFit(LinearFit):
         for row in draws:
             shuffled = rng.permutation(size)  # which breaks the ties at zero
             row[shuffled[np.argsort(row[shuffled])]] = (np.arange(size) + rng.random(size)) / size
-        return in_blocks(laws, lambda part, rows: part.quantile(draws[rows, :n_paths]), n_paths).T
+        return map_row_blocks(
+            laws, lambda part, rows: part.quantile(draws[rows, :n_paths]), n_paths
+        ).T
 
     def in_sample(self) -> ForecastDistribution:
         """Each value's distribution given those before it. A gap does not widen a replayed one."""
@@ -212,7 +218,7 @@ class WaitsFit(LinearFit):
         floor = self.sample.floor
         # Moments about the lowest draw keep their digits where the level dwarfs the spread.
         shift = np.maximum(draws.min(axis=1), floor)
-        tables = tables_above(draws, floor)
+        tables = tabulate_above_floor(draws, floor)
         tables.values[:] -= shift[:, None]
         return Tabulated.of(shift, shift, np.arange(len(draws)), tables, floor)
 
@@ -220,7 +226,7 @@ class WaitsFit(LinearFit):
         self, shapes: ForecastDistribution, centres: FloatArray
     ) -> ForecastDistribution:
         if self.sample.floor == 0:
-            return Matched.of(shapes, np.maximum(centres, 0.0))
+            return MeanMatchedWaits.of(shapes, np.maximum(centres, 0.0))
         assert isinstance(shapes, Tabulated)
         shift = shapes.shift + centres - shapes.mean
         return replace(shapes, mean=centres, points=centres, shift=shift)

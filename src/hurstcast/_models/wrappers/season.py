@@ -18,9 +18,9 @@ from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
 from hurstcast._models.wrappers.output_maps import OutputMap, Shift
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._seasonal.drift import continued
+from hurstcast.estimation._seasonal.drift import continue_drift
 from hurstcast.estimation._seasonal.periods import find_periods
-from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_spread
+from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_seasonal_scale
 
 # The cycles needed before the size of the errors gets a seasonal profile too. A round number: with
 # fewer, a phase's spread would rest on too few errors to tell from chance.
@@ -114,7 +114,7 @@ class SeasonalFit(WrappedFit):
             is_drifting = season.kept is not None
             if is_drifting and not len(sample.regressors):
                 others = _total(seasons[:position] + seasons[position + 1 :], sample.times)
-                seasons[position] = continued(season, sample.values - others, sample.times)
+                seasons[position] = continue_drift(season, sample.values - others, sample.times)
         return seasons
 
 
@@ -173,7 +173,7 @@ def _fit_spreads(adjusted: Sample, times: IntArray, period: float) -> list[Seaso
         return []
     reversion = min(np.nanmean(changes**2) / (2 * np.nanmean(centred**2) + 1e-300), 1.0)  # 1 − ρ
     errors = changes + reversion * np.roll(centred, 1)
-    return [fit_spread(errors, times, period)]
+    return [fit_seasonal_scale(errors, times, period)]
 
 
 def _adjusted(sample: Sample, seasons: list[Season]) -> Sample:

@@ -45,10 +45,10 @@ class SignalledFit(WrappedFit):
             return Identity()
         effects = Signals(**self.signals)
         if rows.future is None:
-            shift, variance_share = effects.one_step(self._orthogonalised)
+            shift, variance_share = effects.correction_in_sample(self._orthogonalised)
         else:
             latest = self._orthogonalised[:, -1]
-            shift, variance_share = effects.by_step(latest, rows.future.horizon)
+            shift, variance_share = effects.correction_by_step(latest, rows.future.horizon)
         return Shift(shift, np.sqrt(variance_share))
 
     def describe(self) -> Description:
@@ -60,7 +60,7 @@ class SignalledFit(WrappedFit):
     def _orthogonalised(self) -> FloatArray:
         """What the series' own means do not explain of each signal: (n_signals, n_rows)."""
         own_means = trailing_means(self.sample.values, self.spans)
-        return Signals(**self.signals).news(self.sample.regressors, own_means)
+        return Signals(**self.signals).orthogonalise(self.sample.regressors, own_means)
 
 
 def signal_parameters(signals: dict[str, Any], sample: Sample) -> dict[str, tuple[float, float]]:

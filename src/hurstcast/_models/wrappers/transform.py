@@ -13,8 +13,8 @@ import numpy as np
 from hurstcast._batching import map_where
 from hurstcast._checks import counted
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.tabulated import with_variances
-from hurstcast._distributions.transformed import Rescaled, Scale
+from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.transformed import BackTransformed, ValueTransform
 from hurstcast._models.checks import check_growth
 from hurstcast._models.description import Description, SecondOrder
 from hurstcast._models.fit import Fit, Footprint, with_caveats
@@ -46,7 +46,7 @@ class _Transform(NamedTuple):
         values = sample.values
         if self.transform == "log":
             values = np.where(values + self.offset <= 0, self.least - self.offset, values)
-        transformed = Scale(self.transform, self.offset).forward(values)
+        transformed = ValueTransform(self.transform, self.offset).forward(values)
         return replace(sample, values=transformed, is_signed=True)
 
 
@@ -160,7 +160,7 @@ class TransformedFit(WrappedFit):
         if self.transform is None:
             return 0.0
         values = np.maximum(self.sample.observed, self.least - self.offset)
-        return float(self._scale.log_slopes(values).sum())
+        return float(self._scale.log_jacobian(values).sum())
 
     @property
     def footprint(self) -> Footprint:
@@ -194,9 +194,9 @@ class TransformedFit(WrappedFit):
         return replace(description, facts=description.facts | facts)
 
     @cached_property
-    def _scale(self) -> Scale:
+    def _scale(self) -> ValueTransform:
         """The transform as a function, with its inverse and its derivative."""
-        return Scale(self.transform, self.offset)
+        return ValueTransform(self.transform, self.offset)
 
 
 @dataclass(frozen=True)
@@ -206,12 +206,12 @@ class _InverseTransform(OutputMap):
     `centre` says what the point forecast is, as in `TransformedFit`.
     """
 
-    scale: Scale
+    scale: ValueTransform
     floor: float
     centre: str
 
     def distribution(self, inner: ForecastDistribution) -> ForecastDistribution:
-        return Rescaled.of(inner, self.scale, self.floor, self.centre)
+        return BackTransformed.of(inner, self.scale, self.floor, self.centre)
 
     def point(self, inner: Fit, future: Future) -> FloatArray:
         if self.centre == "auto":  # which occurs only without a transform

@@ -20,7 +20,7 @@ from hurstcast._panel.io.tables import Table, UnreadableError
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class InputTable:
     """The user's `y` or `X` as a pandas table, with a note of how it was given.
 
     Attributes
@@ -35,16 +35,16 @@ class Data:
     """
 
     table: Table
-    form: ContainerInfo
+    container_info: ContainerInfo
     is_labelled: bool = True
 
 
-def read_y(y: Any, allows_ties: bool = False) -> Data:
+def read_y(y: Any, allows_ties: bool = False) -> InputTable:
     """Read the values to forecast as float64, with durations in seconds.
 
     `allows_ties` lets rows share a time stamp.
     """
-    data = read(y, "y", allows_ties)
+    data = read_table(y, "y", allows_ties)
     dtypes = [data.table.dtype] if data.table.ndim == 1 else data.table.dtypes
     n_durations = sum(dtype.kind == "m" for dtype in dtypes)
     if 0 < n_durations < len(dtypes):
@@ -52,11 +52,11 @@ def read_y(y: Any, allows_ties: bool = False) -> Data:
             "y has columns of both durations and numbers; convert the durations: "
             "`y.apply(lambda c: c.dt.total_seconds() if c.dtype.kind == 'm' else c)`"
         )
-    container_info = replace(data.form, holds_durations=n_durations > 0)
-    return Data(as_numbers(data.table, "y"), container_info, data.is_labelled)
+    container_info = replace(data.container_info, holds_durations=n_durations > 0)
+    return InputTable(as_numbers(data.table, "y"), container_info, data.is_labelled)
 
 
-def read(container: Any, name: str, allows_ties: bool = False) -> Data:
+def read_table(container: Any, name: str, allows_ties: bool = False) -> InputTable:
     """Read any container as a table, and check its labels and columns. The values keep their types.
 
     `name` is the argument, such as "X", for messages. `allows_ties` lets rows share a time stamp.
@@ -68,15 +68,17 @@ def read(container: Any, name: str, allows_ties: bool = False) -> Data:
     column_levels: tuple[Any, ...] = (None,)
     if table.ndim == 2:
         _check_unique_columns(table.columns, name)
-        check_not_long(table, name, is_polars=data.form.container == "pl.DataFrame")
+        check_not_long(table, name, is_polars=data.container_info.container == "pl.DataFrame")
         column_levels = tuple(table.columns.names)
     index, label_type = plain_labels(table.index)
     check_labels(index, name, allows_ties)
     if index is not table.index:
         table = table.set_axis(index)
-    label_type = label_type or data.form.label_type
-    container_info = replace(data.form, column_levels=column_levels, label_type=label_type)
-    return Data(table, container_info, data.is_labelled)
+    label_type = label_type or data.container_info.label_type
+    container_info = replace(
+        data.container_info, column_levels=column_levels, label_type=label_type
+    )
+    return InputTable(table, container_info, data.is_labelled)
 
 
 def _check_unique_columns(columns: pd.Index, name: str) -> None:
@@ -130,12 +132,12 @@ def _from_arrow(index: pd.Index) -> pd.Series:
     return pyarrow.array(index.array).to_pandas(date_as_object=False)
 
 
-def _to_pandas(container: Any, name: str, allows_ties: bool) -> Data:
+def _to_pandas(container: Any, name: str, allows_ties: bool) -> InputTable:
     """Convert a container to a pandas table according to its type, ready to be checked."""
     if isinstance(container, pd.Series):
-        return Data(container, ContainerInfo("pd.Series"))
+        return InputTable(container, ContainerInfo("pd.Series"))
     if isinstance(container, pd.DataFrame) and not _is_nested(container):
-        return Data(container, ContainerInfo("pd.DataFrame"))
+        return InputTable(container, ContainerInfo("pd.DataFrame"))
     if isinstance(container, list | tuple) and len(container):
         if all(isinstance(item, Table) for item in container):
             return _from_frames(container, name, allows_ties)
@@ -148,7 +150,7 @@ def _to_pandas(container: Any, name: str, allows_ties: bool) -> Data:
     return _through_sktime(container, name)
 
 
-def _from_array(array: np.ndarray, name: str) -> Data:
+def _from_array(array: np.ndarray, name: str) -> InputTable:
     """Convert an array to a table with numbered rows. Masked values become NaN.
 
     The shape may be `(n_rows,)`, `(n_rows, n_columns)` or `(n_series, n_columns, n_rows)`.
@@ -163,16 +165,18 @@ def _from_array(array: np.ndarray, name: str) -> Data:
     if array.ndim < 3:
         has_one_column = array.ndim == 1 or array.shape[1] == 1
         table = pd.Series(array.ravel()) if has_one_column else pd.DataFrame(array).infer_objects()
-        return Data(table, ContainerInfo("np.ndarray"), is_labelled=False)
+        return InputTable(table, ContainerInfo("np.ndarray"), is_labelled=False)
     n_series, n_columns, n_rows = array.shape
     index = pd.MultiIndex.from_product([range(n_series), range(n_rows)], names=PANEL_LEVELS)
     rows = array.transpose(0, 2, 1).reshape(n_series * n_rows, n_columns)
-    return Data(pd.DataFrame(rows, index), ContainerInfo("numpy3D"), is_labelled=False)
+    return InputTable(pd.DataFrame(rows, index), ContainerInfo("numpy3D"), is_labelled=False)
 
 
-def _from_frames(frames: Any, name: str, allows_ties: bool) -> Data:
+def _from_frames(frames: Any, name: str, allows_ties: bool) -> InputTable:
     """Stack a list of pandas tables into a panel, whose series are numbered from 0."""
-    parts = [read(frame, f"{name}[{number}]", allows_ties) for number, frame in enumerate(frames)]
+    parts = [
+        read_table(frame, f"{name}[{number}]", allows_ties) for number, frame in enumerate(frames)
+    ]
     tables = [pd.DataFrame(part.table) for part in parts]
     for number, table in enumerate(tables):
         has_same_label_kind = table.index.dtype.kind == tables[0].index.dtype.kind
@@ -186,10 +190,12 @@ def _from_frames(frames: Any, name: str, allows_ties: bool) -> Data:
     # Stacking loses the categorical type of a column whose categories differ between the frames.
     categorical = [label for label, dtype in tables[0].dtypes.items() if dtype == "category"]
     table = table.astype(dict.fromkeys(categorical, "category"))
-    return Data(table, ContainerInfo("df-list", label_type=parts[0].form.label_type))
+    return InputTable(
+        table, ContainerInfo("df-list", label_type=parts[0].container_info.label_type)
+    )
 
 
-def _from_polars(frame: Any) -> Data:
+def _from_polars(frame: Any) -> InputTable:
     """Convert a polars Series, DataFrame or LazyFrame to a table.
 
     polars has no index. Columns whose names start with sktime's prefix become the labels, and
@@ -197,14 +203,14 @@ def _from_polars(frame: Any) -> Data:
     """
     if type(frame).__name__ == "Series":
         series = pd.Series(frame.to_numpy(), name=frame.name)
-        return Data(series, ContainerInfo("pl.Series"), is_labelled=False)
+        return InputTable(series, ContainerInfo("pl.Series"), is_labelled=False)
     columns = frame.lazy().collect().get_columns()
     table = pd.DataFrame({column.name: _from_polars_column(column) for column in columns})
     levels = [label for label in table if label.startswith(INDEX_PREFIX)]
     if not levels:
-        return Data(table, ContainerInfo("pl.DataFrame"), is_labelled=False)
+        return InputTable(table, ContainerInfo("pl.DataFrame"), is_labelled=False)
     names = [label.removeprefix(INDEX_PREFIX) for label in levels]
-    return Data(table.set_index(levels).rename_axis(names), ContainerInfo("pl.DataFrame"))
+    return InputTable(table.set_index(levels).rename_axis(names), ContainerInfo("pl.DataFrame"))
 
 
 def _from_polars_column(column: Any) -> Any:
@@ -217,7 +223,7 @@ def _from_polars_column(column: Any) -> Any:
     return column.to_numpy()
 
 
-def _through_sktime(container: Any, name: str) -> Data:
+def _through_sktime(container: Any, name: str) -> InputTable:
     """Let sktime convert a rarer container, such as a nested frame or xarray's, or refuse it."""
     scitypes = ["Series", "Panel", "Hierarchical"]
     is_known, _, metadata = check_is_scitype(container, scitypes, return_metadata=["mtype"])
@@ -229,7 +235,7 @@ def _through_sktime(container: Any, name: str) -> Data:
     conversion: dict[str, Any] = {}
     pandas_types = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
     table = convert_to(container, pandas_types, metadata["scitype"], conversion, "reset")
-    return Data(table, ContainerInfo(metadata["mtype"], conversion=conversion))
+    return InputTable(table, ContainerInfo(metadata["mtype"], conversion=conversion))
 
 
 def _is_nested(frame: pd.DataFrame) -> bool:

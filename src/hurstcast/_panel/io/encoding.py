@@ -61,7 +61,7 @@ class Encoding:
             for column, category in self.terms
         )
 
-    def extended(self, X: Table) -> "Encoding":
+    def with_new_categories(self, X: Table) -> "Encoding":
         """Return the encoding with a dummy added, at the end, for each category that is new in `X`.
 
         If there is none, the result is this same object.

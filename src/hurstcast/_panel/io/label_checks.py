@@ -3,7 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from hurstcast._panel.io.tables import UnreadableError, describe, group_rows_by_series, is_time
+from hurstcast._panel.io.tables import (
+    UnreadableError,
+    format_label,
+    group_rows_by_series,
+    is_time_index,
+)
 
 _ENDS_IN_UTC_OFFSET = r"\d:\d\d[+-]\d\d:?\d\d$"  # 09:30+01:00
 _DATE_WITH_YEAR_LAST = r"\d\d?[-/.]\d\d?[-/.]\d\d"  # 31/01/2024 or 1-31-24
@@ -20,7 +25,7 @@ def check_labels(index: pd.Index, name: str, allows_ties: bool) -> None:
     if isinstance(index, pd.RangeIndex) and index.step > 0:
         return
     times = index.get_level_values(-1)
-    if not is_time(times):
+    if not is_time_index(times):
         raise UnreadableError(
             f"{name} has time labels of type {times.dtype} (first {times[0]!r}); "
             + _advice_on_label_type(index, name)
@@ -48,11 +53,12 @@ def _check_increasing(index: pd.Index, times: pd.Index, name: str, allows_ties: 
         levels = list(range(index.nlevels)) if index.nlevels > 1 else 0
         how = "last" if name.startswith("X") else "mean"  # X may hold categories
         raise ValueError(
-            f"{name} has duplicate labels (first {describe(index[index.duplicated().argmax()])}); "
-            f"drop or combine them: `{name}.groupby(level={levels}).{how}()`"
+            f"{name} has duplicate labels (first "
+            f"{format_label(index[index.duplicated().argmax()])}); drop or combine them: "
+            f"`{name}.groupby(level={levels}).{how}()`"
         )
     first = is_out_of_order.argmax()
-    before, label = describe(index[order[first]]), describe(index[order[first + 1]])
+    before, label = format_label(index[order[first]]), format_label(index[order[first + 1]])
     raise ValueError(
         f"{name} has descending labels (first {label}, after {before}); "
         f"sort it into increasing order: `{name}.sort_index(kind='stable')`"
@@ -78,7 +84,7 @@ def to_datetime_options(text: pd.Series) -> str:
 
 def _advice_on_label_type(index: pd.Index, name: str) -> str:
     """Return the cure, with its line of code, for an index whose last level cannot label time."""
-    if index.nlevels == 2 and is_time(index.levels[0]):
+    if index.nlevels == 2 and is_time_index(index.levels[0]):
         return f"the time must be the last level: `{name}.swaplevel().sort_index()`"
     if index.get_level_values(-1).dtype.kind in "fb" and index.nlevels == 1:
         return f"use integers or dates, for instance `{name}.reset_index(drop=True)`"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hurstcast._checks import counted
-from hurstcast._panel.io.tables import Table, UnreadableError, describe
+from hurstcast._panel.io.tables import Table, UnreadableError, format_label
 from hurstcast._typing import FloatArray
 
 # Ways in which a number may be written as text.
@@ -39,7 +39,7 @@ def _check_no_infinity(numbers: Table, name: str) -> None:
         first = numbers.index[is_infinite.any(axis=1).argmax()]
         them = "them" if count > 1 else "it"
         raise ValueError(
-            f"{name} has {counted(count, 'infinite value')} (first at {describe(first)}); "
+            f"{name} has {counted(count, 'infinite value')} (first at {format_label(first)}); "
             f"replace {them} with NaN to treat {them} as missing"
         )
 
@@ -77,7 +77,7 @@ def _column_as_floats(column: pd.Series, name: str, label: object = None) -> Flo
     advice = _advice_on_text(cells[is_faulty].astype(str), int(numbers.notna().sum()), subject)
     raise UnreadableError(
         f"{subject} has text or other non-numeric values (first {cells.iloc[first]!r} at "
-        f"{describe(column.index[first])}); convert them to numbers{advice}"
+        f"{format_label(column.index[first])}); convert them to numbers{advice}"
     )
 
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.encoding import Encoding
-from hurstcast._panel.io.tables import Key, describe, split
+from hurstcast._panel.io.tables import Key, format_label, split_by_series
 from hurstcast._panel.time_index.timeline import UNUSUAL_SKIP_FACTOR, Timeline
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast._warnings import warn
@@ -37,19 +37,21 @@ class Regressors:
         The series of `y`. An `X` without labels must have its series in this order.
     """
 
-    def __init__(self, X: Data | None, encoding: Encoding, keys: Sequence[Key]) -> None:
+    def __init__(self, X: InputTable | None, encoding: Encoding, keys: Sequence[Key]) -> None:
         self._encoding = encoding
         self._is_labelled = X is None or X.is_labelled
         self._by_key: dict[Key, tuple[pd.Index, FloatArray]] = {}
         if X is None or not encoding.terms:
             return
         n_series = len(keys) if X.table.index.nlevels > 1 else 1
-        series = list(split(encoding.encode(X.table, n_series)))
+        series = list(split_by_series(encoding.encode(X.table, n_series)))
         x_keys = [key for key, _, _ in series] if X.is_labelled else keys
         for key, (_, labels, values) in zip(x_keys, series, strict=True):
             self._by_key[key] = labels, values
 
-    def along(self, key: Key, labels: pd.Index, timeline: Timeline) -> tuple[FloatArray, BoolArray]:
+    def at_labels(
+        self, key: Key, labels: pd.Index, timeline: Timeline
+    ) -> tuple[FloatArray, BoolArray]:
         """Return one series' regressors at these labels, and which of the labels `X` has.
 
         The shapes are `(n_regressors, n_labels)` and `(n_labels,)`. Absent rows are NaN.
@@ -65,7 +67,7 @@ class Regressors:
         regressors[:, is_present] = values[:, rows[is_present]]
         return regressors, is_present
 
-    def ahead(
+    def for_forecast(
         self, key: Key, timeline: Timeline, history: FloatArray, steps: IntArray, labels: pd.Index
     ) -> FloatArray:
         """Return one series' regressors for a forecast, with the shape `(n_regressors, last_step)`.
@@ -80,7 +82,7 @@ class Regressors:
         if not len(future_steps):
             return regressors
         if x_labels is None or self._is_labelled:
-            regressors[:, future_steps - 1] = self.along(key, labels, timeline)[0]
+            regressors[:, future_steps - 1] = self.at_labels(key, labels, timeline)[0]
         else:
             values = _without_past_rows(values, history, steps)
             has_only_asked_steps = values.shape[1] == len(future_steps)
@@ -131,7 +133,7 @@ class Regressors:
             warn(
                 "calendar",
                 "X lacks the next dates, so the forecast is for its rows from "
-                f"{describe(later[0])}",
+                f"{format_label(later[0])}",
             )
         return guessed[~is_future].append(later[rows].astype(guessed.dtype)).rename(guessed.name)
 
@@ -144,9 +146,9 @@ class Regressors:
             row = is_missing.any(axis=0).argmax()
             column, _ = self._encoding.terms[is_missing[:, row].argmax()]
             raise ValueError(
-                f"X is missing the regressor {column!r} at {describe((*key, labels[row]))}; pass X "
-                "with a row for every observed row of y and a value for every forecast step, or "
-                "fit without X"
+                f"X is missing the regressor {column!r} at {format_label((*key, labels[row]))}; "
+                "pass X with a row for every observed row of y and a value for every forecast "
+                "step, or fit without X"
             )
 
     def _labels_and_values(self, key: Key) -> tuple[pd.Index | None, FloatArray]:
@@ -158,7 +160,7 @@ class Regressors:
         return self._by_key.get(key) or self._by_key.get(()) or nothing
 
 
-def starts_with(values: FloatArray, history: FloatArray) -> bool:
+def starts_with_history(values: FloatArray, history: FloatArray) -> bool:
     """Return whether `values` begin by repeating `history`, the regressors seen so far.
 
     Both have a row for each regressor and a column for each time. NaN in `history` matches
@@ -179,9 +181,9 @@ def _without_past_rows(values: FloatArray, history: FloatArray, steps: IntArray)
     """
     past_steps = steps[steps <= 0]
     n_history, n_future = history.shape[1], len(steps) - len(past_steps)
-    if starts_with(values, history) and values.shape[1] >= n_history + n_future:
+    if starts_with_history(values, history) and values.shape[1] >= n_history + n_future:
         return values[:, n_history:]
-    if starts_with(values, history[:, past_steps - 1]):
+    if starts_with_history(values, history[:, past_steps - 1]):
         return values[:, len(past_steps) :]
     return values
 

@@ -22,7 +22,7 @@ class UnreadableError(TypeError, ValueError):
     """Data of the wrong kind. sktime expects a TypeError for that, and pandas a ValueError."""
 
 
-def split(table: Table) -> Iterator[tuple[Key, pd.Index, FloatArray]]:
+def split_by_series(table: Table) -> Iterator[tuple[Key, pd.Index, FloatArray]]:
     """Yield the key, the time labels and the values of each series, in order of first appearance.
 
     The values are a copy, of shape `(n_columns, n_rows)`. Series with the same labels share one
@@ -66,15 +66,15 @@ def _take_keeping_frequency(times: pd.Index, positions: IntArray) -> pd.Index:
     return times.take(positions)
 
 
-def is_time(labels: pd.Index) -> bool:
+def is_time_index(labels: pd.Index) -> bool:
     """Return whether an index can label time: it holds integers, dates, periods or durations."""
     return labels.dtype.kind in "iumM" or isinstance(labels, pd.PeriodIndex)
 
 
-def describe(label: object) -> str:
+def format_label(label: object) -> str:
     """Format a label, or a tuple of labels, for a message. Midnight is shown as a bare date."""
     if isinstance(label, tuple):
-        return ", ".join(map(describe, label))
+        return ", ".join(map(format_label, label))
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     return str(label)

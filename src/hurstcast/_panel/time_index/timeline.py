@@ -16,7 +16,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from hurstcast._checks import MAX_HORIZON, check_horizon
-from hurstcast._panel.io.tables import describe
+from hurstcast._panel.io.tables import format_label
 from hurstcast._panel.time_index.calendars import Calendar, stated_rule
 from hurstcast._panel.time_index.clock import Clock
 from hurstcast._panel.time_index.inference import infer_rule, typical_step_rule
@@ -283,7 +283,7 @@ class Timeline:
         n_past = np.count_nonzero(labels <= self.labels[-1])
         rows = self.rows_of(labels[:n_past])
         if (rows < 0).any():
-            label = describe(labels[rows.argmin()])
+            label = format_label(labels[rows.argmin()])
             raise ValueError(f"{name} has {label}, which is before the cutoff but not a row of y")
         steps = rows + 1 - len(self.labels)
         if n_past == len(labels):
@@ -316,8 +316,8 @@ class Timeline:
         steps, is_on_rule = self.steps_after_cutoff(labels)
         if steps[-1] > MAX_HORIZON:
             raise ValueError(
-                f"{describe(labels[-1])} lies more than {MAX_HORIZON:,} steps, the limit, after "
-                f"the cutoff {describe(self.labels[-1])}"
+                f"{format_label(labels[-1])} lies more than {MAX_HORIZON:,} steps, the limit, "
+                f"after the cutoff {format_label(self.labels[-1])}"
             )
         if self.rule is None:
             return self._forecast_steps_without_rule(steps, labels[-1])
@@ -343,8 +343,8 @@ class Timeline:
         if not is_next_row.all():
             warn(
                 "calendar",
-                f"the labels of y follow no rule, so {describe(last_label)} is counted at their "
-                "typical distance; pass steps such as fh=[1, 2], or a calendar, to be exact",
+                f"the labels of y follow no rule, so {format_label(last_label)} is counted at "
+                "their typical distance; pass steps such as fh=[1, 2], or a calendar, to be exact",
             )
         return np.cumsum(np.where(is_next_row, 1, jumps))
 
@@ -352,13 +352,13 @@ class Timeline:
         """Refuse a label that is off the rule if the timeline is regular, and otherwise warn."""
         if self.regular:
             raise ValueError(
-                f"{name} has {describe(label)}, which is not a whole number of steps after the "
-                f"cutoff {describe(self.labels[-1])}; use steps such as fh=[1, 2] instead"
+                f"{name} has {format_label(label)}, which is not a whole number of steps after the "
+                f"cutoff {format_label(self.labels[-1])}; use steps such as fh=[1, 2] instead"
             )
         warn(
             "calendar",
-            f"{name} has {describe(label)}, where the labels of y would have no row, so it counts "
-            "as the next row; pass a calendar if it is one",
+            f"{name} has {format_label(label)}, where the labels of y would have no row, so it "
+            "counts as the next row; pass a calendar if it is one",
         )
 
 
@@ -398,6 +398,7 @@ def _explaining_overflow(label: Any, cutoff: Any) -> Iterator[None]:
         yield
     except _OUT_OF_RANGE_ERRORS as error:
         raise ValueError(
-            f"{describe(label)} lies too far after the cutoff {describe(cutoff)} for labels of "
-            "this type; ask for fewer steps, or number the rows with `y.reset_index(drop=True)`"
+            f"{format_label(label)} lies too far after the cutoff {format_label(cutoff)} for "
+            "labels of this type; ask for fewer steps, or number the rows with "
+            "`y.reset_index(drop=True)`"
         ) from error

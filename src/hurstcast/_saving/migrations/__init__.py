@@ -1,4 +1,4 @@
-"""The steps from each saved format to the next, and the fits that only old files hold."""
+"""The steps from each saved format to the next."""
 
 from collections.abc import Callable
 

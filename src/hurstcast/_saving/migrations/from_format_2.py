@@ -6,7 +6,7 @@ Format 3 keeps a code with each warning, and gives those old models kinds of the
 
 import re
 
-from hurstcast._saving.migrations.legacy_fits import SeasonalFitByRow
+from hurstcast._saving.legacy import auto, fgpm, har, queue, season
 from hurstcast._saving.plain import Record
 from hurstcast._warnings import Code
 
@@ -54,8 +54,8 @@ def _fit_from_format_2(fit: Record) -> Record:
     """Return the record of a fit and of its parts, with the present kinds and no caveats."""
     kind, fields = fit["kind"], fit["fields"] | {"estimate_caveats": ()}
     del fields["caveat"]
-    if kind == "seasonal" and fields.pop("counts_rows", False):
-        kind = SeasonalFitByRow.kind
+    for model in (auto, fgpm, har, queue, season):
+        kind, fields = model.from_format_2(kind, fields)
     parts = {
         name: list(map(_fit_from_format_2, part))
         if isinstance(part, list)

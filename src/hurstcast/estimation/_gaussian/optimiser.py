@@ -77,7 +77,7 @@ def minimise(
     return points, losses
 
 
-def refine(
+def refine_grid_minimum(
     loss: Callable[[float], float],
     grid: FloatArray,
     scanned: FloatArray,

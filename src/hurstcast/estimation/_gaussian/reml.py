@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstcast._batching import similar_batches
-from hurstcast._linalg.batched import padded, restricted_likelihoods
+from hurstcast._linalg.batched import restricted_likelihoods, stack_padded
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaussian.optimiser import minimise
-from hurstcast.estimation._gaussian.search import OptimisationResult as OptimisationResult
 from hurstcast.estimation._gaussian.search import Search
 from hurstcast.estimation._gaussian.search_space import (
     EstimationProblem,
@@ -155,7 +154,7 @@ def _maximise(runs: list[_RemlRun]) -> list[GaussianEstimate]:
     """
     shared_space, tolerance = runs[0].space, runs[0].search.effort.reml_tolerance
     lengths = np.array([run.rows.shape[1] for run in runs])
-    rows = padded([run.rows for run in runs])
+    rows = stack_padded([run.rows for run in runs])
     fixed_scales = np.array([run.space.scale or np.nan for run in runs])
     # The scale is profiled out of the loss, so the objective records it at each run's best point.
     best_scales = np.array([run.start.estimate.scale for run in runs])

@@ -97,7 +97,7 @@ class OptimisationResult(NamedTuple):
     worse. Only their parameters are meaningful: their scales may be in other units.
     """
 
-    family: SearchSpace  # the one of the problem's search spaces that fits best
+    space: SearchSpace  # the one of the problem's search spaces that fits best
     estimate: GaussianEstimate
     method: FinalStage
     rivals: tuple[LocalOptimum, ...] = ()

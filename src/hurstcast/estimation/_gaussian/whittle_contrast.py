@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstcast._batching import equal_slices
-from hurstcast._linalg.batched import padded
+from hurstcast._linalg.batched import stack_padded
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaussian.batched_spectrum import log_spectra_one_by_one
 from hurstcast.estimation._gaussian.log_spectra import (
@@ -55,8 +55,8 @@ class WhittleContrast:
     def __init__(self, spaces: list[SearchSpace], periodograms: list[Periodogram]) -> None:
         self._spaces, self._first_periodogram = spaces, periodograms[0]
         # These two have shape (n_series, n_bins). A bin of padding has a count of zero.
-        self._counts = padded([periodogram.counts for periodogram in periodograms])
-        self._summed_power = self._counts * padded([binned.power for binned in periodograms])
+        self._counts = stack_padded([periodogram.counts for periodogram in periodograms])
+        self._summed_power = self._counts * stack_padded([binned.power for binned in periodograms])
         self._n_ordinates = self._counts.sum(axis=1)
         self._fixed_variances = np.array([space.scale or np.nan for space in spaces]) ** 2
 

@@ -17,7 +17,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gamma
 
-from hurstcast._linalg.autoregression import from_reflections, unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter, from_reflections
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian.batched_spectrum import BatchedSpectrum, SpectrumCoefficients
 from hurstcast.processes import ARFIMA
@@ -119,8 +119,12 @@ def _ar_filtered(memories: FloatArray, ar_filters: FloatArray, n_lags: int) -> F
         one_sided = _fractional_noise_autocovariance(memories[row], n_lags + burn_in)
         two_sided = np.concatenate([one_sided[:, burn_in:0:-1], one_sided], axis=1)
         # Each pair of passes reverses the order of the lags.
-        once_reversed = unfilter(ar_filter, unfilter(ar_filter, two_sided)[:, ::-1])
-        twice = unfilter(ar_filter, unfilter(ar_filter, once_reversed[0])[::-1])
+        once_reversed = apply_inverse_filter(
+            ar_filter, apply_inverse_filter(ar_filter, two_sided)[:, ::-1]
+        )
+        twice = apply_inverse_filter(
+            ar_filter, apply_inverse_filter(ar_filter, once_reversed[0])[::-1]
+        )
         results[:2, row] = once_reversed[:, ::-1][:, kept]
         results[2, row] = twice[kept]
     return results

@@ -60,7 +60,7 @@ def burg(centred: FloatArray, order: int | None = None) -> FloatArray:
     return np.array(reflections[: np.argmin(aics) if order is None else order])
 
 
-def persistence_error(coefficients: FloatArray, n: int) -> tuple[float, float]:
+def persistence_bias_and_error(coefficients: FloatArray, n: int) -> tuple[float, float]:
     """Return by how much the estimate of Σφ falls short on average, and its standard error.
 
     `coefficients` are those of the prediction-error filter, a₀ = 1, a₁, ..., aₚ, fitted to `n`
@@ -74,7 +74,7 @@ def persistence_error(coefficients: FloatArray, n: int) -> tuple[float, float]:
     return bias, math.sqrt(max(variance, 0.0))
 
 
-def mean_error(
+def mean_standard_error(
     intercept_error: float,
     mean_reversion: float,
     reversion_bias: float,
@@ -96,7 +96,7 @@ def mean_error(
     mean_reversion : float
         The estimate of 1 − Σφ.
     reversion_bias, reversion_error : float
-        The bias and standard error of that estimate, from `persistence_error`.
+        The bias and standard error of that estimate, from `persistence_bias_and_error`.
     mean_above_floor : float
         How far the mean is above the least possible value. Unless this is positive and finite,
         there is no correction for skew.

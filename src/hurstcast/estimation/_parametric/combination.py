@@ -8,9 +8,9 @@ tempered: they are in proportion to exp(−AIC / temperature), with a temperatur
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._outliers import gross_size, medians
+from hurstcast.estimation._outliers import column_medians, gross_size
 
 HORIZONS = np.array([1, 2, 4, 8, 16, 32])
 """The forecast steps at which the models are scored. The weights between them are interpolated."""
@@ -77,7 +77,7 @@ def _winsorised_together(innovations: FloatArray) -> tuple[FloatArray, FloatArra
     A break surprises all models alike, and would drown how well each does after it. The results are
     the scaled innovations, `(n_models, n_rows)`, and their median square at each row, `(n_rows,)`.
     """
-    median_squares = medians(innovations**2)
+    median_squares = column_medians(innovations**2)
     sizes = np.sqrt(median_squares)
     factors = 1 / np.maximum(sizes / gross_size(sizes), 1.0)
     return innovations * factors, median_squares * factors**2
@@ -89,7 +89,7 @@ def _local_variances(squares: FloatArray) -> FloatArray:
     The first row has none before it, and takes the mean of them all.
     """
     recursion = np.array([1.0, -_VARIANCE_DECAY])
-    sums, weights = unfilter(recursion, np.stack([squares, np.ones(len(squares))]))
+    sums, weights = apply_inverse_filter(recursion, np.stack([squares, np.ones(len(squares))]))
     overall = squares.mean()
     return np.concatenate([[overall], (sums / weights)[:-1]]) + _VARIANCE_FLOOR * overall
 

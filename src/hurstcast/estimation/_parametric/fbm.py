@@ -1,7 +1,7 @@
 """Estimating fractional Brownian motion, from its path or from its increments.
 
-There are two questions. `FBMProblem.readings` decides whether a series is a path or is already the
-increments (fractional Gaussian noise), mainly by which fits its periodogram better.
+There are two questions. `FBMProblem.classify_as_paths` decides whether a series is a path or is
+already the increments (fractional Gaussian noise), mainly by which fits its periodogram better.
 `FBMProblem.solve` then estimates the Hurst exponent H and the scale σ of the increments.
 """
 
@@ -73,7 +73,7 @@ class FBMProblem:
         """Return the trend, in which the drift is the slope of a path or the mean of increments."""
         return Trend(integrated=True, drift=self.drift) if is_path else Trend(mean=self.drift)
 
-    def readings(self, series: Sequence[ValuesAndRegressors]) -> list[tuple[bool, bool]]:
+    def classify_as_paths(self, series: Sequence[ValuesAndRegressors]) -> list[tuple[bool, bool]]:
         """Return for each series whether it is a path, and whether that was a close call.
 
         A very rough path is hard to tell from noise with a little memory, and both then forecast

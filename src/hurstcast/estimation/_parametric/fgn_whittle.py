@@ -15,7 +15,7 @@ from scipy.special import expit, logit
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian.periodogram import Periodogram, frequency_bins, periodogram
 from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS
-from hurstcast.processes._fgn import noise_spectra
+from hurstcast.processes._fgn import fgn_spectra
 
 # The grid of H is even on the logit scale, where the contrast is smoothest. Its 99 points, a number
 # chosen by judgement, are 0.094 apart.
@@ -74,7 +74,7 @@ def _newton_step(
     The last bin of the periodogram is at frequency zero, and the series have `n` values.
     """
     trials = expit(logits[:, None] + _DIFFERENCE_STEP * _NEIGHBOURS)  # (n_series, 3)
-    spectra = noise_spectra(trials.ravel(), with_zero.frequencies[:-1]).reshape(*trials.shape, -1)
+    spectra = fgn_spectra(trials.ravel(), with_zero.frequencies[:-1]).reshape(*trials.shape, -1)
     spectra = np.dstack([spectra, _expected_power_at_zero(trials, n)])
     shares = with_zero.counts / with_zero.counts.sum()
     log_variances = np.log((with_zero.power[:, None] / spectra) @ shares)
@@ -129,7 +129,7 @@ def _expected_power_at_zero(hursts: FloatArray, n: int) -> FloatArray:
 def _tabulated_spectra(n: int) -> tuple[FloatArray, FloatArray]:
     """Return 1/f, as (n_grid, n_bins), and Σ ln f, as (n_grid,), for series of length `n`."""
     _, frequencies, counts = frequency_bins(n)
-    spectra = noise_spectra(_HURST_GRID, frequencies)
+    spectra = fgn_spectra(_HURST_GRID, frequencies)
     return 1 / spectra, np.log(spectra) @ counts
 
 

@@ -13,11 +13,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from hurstcast._linalg.batched import padded
-from hurstcast._linalg.convolution import Transform, convolve_causal
+from hurstcast._linalg.batched import stack_padded
+from hurstcast._linalg.convolution import RealFFT, convolve_causal
 from hurstcast._typing import BoolArray, ComplexArray, FloatArray
 from hurstcast.estimation._gaps import bridge_gaps
-from hurstcast.estimation._gaussian.optimiser import refine
+from hurstcast.estimation._gaussian.optimiser import refine_grid_minimum
 from hurstcast.processes._fgpm import memory_filter
 
 ORDER_BOUNDS = (-0.45, 1.49)
@@ -57,12 +57,14 @@ def fit_memory(
             recent = slice(-_MAX_SCANNED_ROWS, None)
             scanned = _FractionalDifferences(centred[recent], is_trusted[recent], T, fits_location)
         losses = scanned.losses_on_grid()
-        order = refine(whole.loss, _ORDER_GRID, losses, _ORDER_TOLERANCE, is_exact=scanned is whole)
+        order = refine_grid_minimum(
+            whole.loss, _ORDER_GRID, losses, _ORDER_TOLERANCE, is_exact=scanned is whole
+        )
     shift, innovations = whole.shift_and_innovations(order)
     return order, centre + shift, innovations
 
 
-def memory_errors(
+def memory_standard_errors(
     innovations: FloatArray, order: float, T: int | None, is_free: tuple[bool, bool]
 ) -> tuple[float, float]:
     """Return the standard errors of the order D and the location m, from a fit's innovations.
@@ -159,7 +161,7 @@ class _FractionalDifferences:
         self._T = T
         self._fits_location = fits_location
         self._n = len(centred)
-        self._transform = Transform(2 * len(centred))
+        self._transform = RealFFT(2 * len(centred))
         self._spectrum = self._transform.forward(centred)
 
     def shift_and_innovations(self, order: float) -> tuple[float, FloatArray]:
@@ -203,7 +205,7 @@ def _grid_filters(n: int, T: int | None) -> tuple[list[FloatArray], ComplexArray
     They are cached because the series of a panel often have the same length.
     """
     filters = [memory_filter(order, n, T) for order in _ORDER_GRID]
-    return filters, Transform(2 * n).forward(padded(filters))
+    return filters, RealFFT(2 * n).forward(stack_padded(filters))
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:

@@ -157,7 +157,7 @@ class FOUProblem:
         sigma_error = log_sigma_error * estimate.sigma
         return np.array([errors[0], sigma_error, *(errors[1:] * rates_and_nugget)])
 
-    def sampled(
+    def sampled_process(
         self, hurst: float, rates: ArrayLike, nugget: float, n: float = 2e7
     ) -> ExponentialSum:
         """Return the observed series at σ = 1: the process at every step, plus the nugget's noise.
@@ -218,7 +218,7 @@ class FOUProblem:
         """Return the search space for `n` rows of data, with the parameters of `FOUSpectrum`."""
 
         def build(parameters: FloatArray) -> ExponentialSum:
-            return self.sampled(*self._unpack(parameters), n)
+            return self.sampled_process(*self._unpack(parameters), n)
 
         def increments(parameters: FloatArray) -> ExponentialSumIncrements:
             return ExponentialSumIncrements(build(parameters))

@@ -18,9 +18,14 @@ from hurstcast.estimation._gaussian.batched_spectrum import BatchedSpectrum, Spe
 from hurstcast.processes._exponential_sum import (
     ExponentialSumIncrements,
     Lattice,
-    spectra,
+    exponential_spectra,
 )
-from hurstcast.processes._fou import rule, slow_part, summed, terms
+from hurstcast.processes._fou import (
+    exponential_sum_from_weights,
+    slow_nodes,
+    trapezoid_nodes,
+    trapezoid_weights,
+)
 
 # A search can use a coarser quadrature than a forecast. These round numbers, chosen by judgement,
 # trade its speed against its accuracy; a test compares it with the full rule to 1e-6.
@@ -40,7 +45,7 @@ def search_nodes(order: int, slowest: float, fastest: float) -> Lattice:
     lowest = 2 * math.log(min(slowest, _SLOW_RATE)) - _LOWER_MARGIN
     rounded_lowest = _LOWER_END_MULTIPLE * math.floor(lowest / _LOWER_END_MULTIPLE)
     spacing = _SPACING_BY_ORDER.get(order, _FULL_SPACING)
-    return rule(order, spacing, rounded_lowest, math.log(fastest) + _UPPER_MARGIN)
+    return trapezoid_nodes(order, spacing, rounded_lowest, math.log(fastest) + _UPPER_MARGIN)
 
 
 @dataclass(frozen=True)
@@ -64,17 +69,21 @@ class FOUSpectrum(BatchedSpectrum):
         The real part of weight × spectrum is a real dot product with the conjugate spectrum, so the
         two rows hold the real and the imaginary part of that.
         """
-        node_spectra = spectra(slow_part(self.nodes), frequencies.tobytes()).conj().view(np.float64)
+        node_spectra = (
+            exponential_spectra(slow_nodes(self.nodes), frequencies.tobytes())
+            .conj()
+            .view(np.float64)
+        )
         return np.vstack([node_spectra.T, np.ones(len(frequencies))]) / (2 * np.pi)
 
     def coefficients(self, points: FloatArray, with_jacobian: bool) -> SpectrumCoefficients:
         """Return the real and imaginary part of each weight, and then the white noise."""
-        levels = summed(self.nodes, self._weights(points, with_jacobian))
+        levels = exponential_sum_from_weights(self.nodes, self._weights(points, with_jacobian))
         parts = levels.weights.view(np.float64), levels.white[..., None]
         return SpectrumCoefficients(np.concatenate(parts, axis=-1))
 
     def autocovariances(self, points: FloatArray, n_lags: int, of_increments: bool) -> FloatArray:
-        levels = summed(self.nodes, self._weights(points, with_jacobian=True))
+        levels = exponential_sum_from_weights(self.nodes, self._weights(points, with_jacobian=True))
         process = ExponentialSumIncrements(levels) if of_increments else levels
         return process.autocovariance(n_lags)
 
@@ -97,7 +106,7 @@ class FOUSpectrum(BatchedSpectrum):
         n_rows = 1 + points.shape[1] if with_jacobian else 1
         weights = np.zeros((len(points), n_rows, len(u)), complex)
         step_variance = self.step ** (2 * hurst)
-        weights[:, 0] = step_variance[:, None] * terms(
+        weights[:, 0] = step_variance[:, None] * trapezoid_weights(
             self.nodes, hurst, rates, self.multiplicities
         )
         if with_jacobian:

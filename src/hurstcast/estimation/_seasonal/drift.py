@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._seasonal.profile import Season
 
@@ -19,7 +19,7 @@ from hurstcast.estimation._seasonal.profile import Season
 _MAX_STEPS_PER_ROW = 100
 
 
-def continued(season: Season, values: FloatArray, clock: IntArray) -> Season:
+def continue_drift(season: Season, values: FloatArray, clock: IntArray) -> Season:
     """Return the season with a profile added for each cycle since its fit, and for the next.
 
     `values` is the whole series, old rows and new, and `clock` has their times. The fitted profiles
@@ -91,6 +91,6 @@ def _exponential_means(table: FloatArray, decay: float) -> FloatArray:
     is_missing = np.isnan(table)
     # With each column's NaNs moved to its end, one linear filter serves all the columns.
     packed = np.take_along_axis(table, np.argsort(is_missing, axis=0, kind="stable"), axis=0)
-    means = unfilter(np.array([1.0, -decay]), (1 - decay) * np.nan_to_num(packed).T).T
+    means = apply_inverse_filter(np.array([1.0, -decay]), (1 - decay) * np.nan_to_num(packed).T).T
     means_by_count = np.pad(means, ((1, 0), (0, 0)))  # row k is the mean after k values
     return np.take_along_axis(means_by_count, np.cumsum(~is_missing, axis=0), axis=0)

@@ -14,7 +14,7 @@ from scipy import fft
 
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaps import interpolated, on_clock
+from hurstcast.estimation._gaps import interpolated, on_time_grid
 from hurstcast.estimation._seasonal.period_priors import (
     DAILY_PERIODS,
     MIN_PERIOD_RATIO,
@@ -62,7 +62,7 @@ def find_periods(
             if not prior_odds(len(values), calendar_periods, periods):
                 break  # no period is left to test, so the season need not be fitted
             values = values - fit_season(values, clock, periods[-1]).at(clock)
-        grid, _ = on_clock(values, clock)
+        grid, _ = on_time_grid(values, clock)
         period, _ = best_period(grid, calendar_periods, periods)
         if period is None:
             break
@@ -150,7 +150,7 @@ def _prewhitened(grid: FloatArray) -> FloatArray | None:
     return np.where(is_observed, residuals - residuals[is_observed].mean(), 0.0) / spread
 
 
-def may_be_strong(grid: FloatArray) -> bool:
+def may_have_strong_season(grid: FloatArray) -> bool:
     """Return whether a series may have a strong season, by a screen far cheaper than the search.
 
     `grid` is evenly spaced, with NaN in its gaps. A smooth season shows as one tall line in the

@@ -14,10 +14,10 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaps import interpolated, on_clock
+from hurstcast.estimation._gaps import interpolated, on_time_grid
 from hurstcast.estimation._outliers import winsorise
 
 # These two belong to a recipe that was chosen on about 200 series from forecasting competitions.
@@ -95,7 +95,7 @@ def fit_season(values: FloatArray, clock: IntArray, period: float) -> Season:
 
     `values` may hold NaN. `clock` has their times, which must span two periods.
     """
-    grid, first_time = on_clock(values - np.nanmedian(values), clock)
+    grid, first_time = on_time_grid(values - np.nanmedian(values), clock)
     grid = winsorise(grid, period)
     # A line across a gap would cut through the season and bend the trend. So a rough season comes
     # first, and the trend is then taken from the series without it.
@@ -109,7 +109,7 @@ def fit_season(values: FloatArray, clock: IntArray, period: float) -> Season:
     return _shrunk_season(table, period, start + first_time, _best_decay(table), _NOISE_MULTIPLE)
 
 
-def fit_spread(errors: FloatArray, clock: IntArray, period: float) -> Season:
+def fit_seasonal_scale(errors: FloatArray, clock: IntArray, period: float) -> Season:
     """Estimate how the scale of some errors varies with the phase, as a fixed season of its log.
 
     The scale has a mean square of 1 over a cycle. The profile is shrunk harder than a season of the
@@ -117,7 +117,7 @@ def fit_spread(errors: FloatArray, clock: IntArray, period: float) -> Season:
     """
     sizes = np.abs(errors)
     log_sizes = np.log(sizes + np.nanmean(sizes) / 2 + 1e-300)  # the offset tames errors near zero
-    grid, first_time = on_clock(log_sizes - np.nanmean(log_sizes), clock)
+    grid, first_time = on_time_grid(log_sizes - np.nanmean(log_sizes), clock)
     table, start = _cycle_table(grid, period)
     season = _shrunk_season(
         table, period, start + first_time, decay=1.0, noise_multiple=2 * _NOISE_MULTIPLE
@@ -180,8 +180,8 @@ def _phase_means(table: FloatArray, decay: float) -> tuple[FloatArray, FloatArra
     # Filtering the values gives the weighted sums, and filtering the mask gives the total weights.
     terms = np.stack([np.where(is_observed, table, 0.0).T, is_observed.T])
     recursion = np.array([1.0, -decay])
-    forwards = unfilter(recursion, terms)
-    backwards = unfilter(recursion, terms[..., ::-1])[..., ::-1]
+    forwards = apply_inverse_filter(recursion, terms)
+    backwards = apply_inverse_filter(recursion, terms[..., ::-1])[..., ::-1]
     # Each direction includes the cell itself.
     sums, weights = (forwards + backwards - terms).transpose(0, 2, 1)
     past_sums, past_weights = (forwards - terms).transpose(0, 2, 1)

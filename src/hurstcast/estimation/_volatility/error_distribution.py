@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import FloatArray
 
 NORMAL = np.array([[1.0], [0.0], [1.0]])
@@ -49,7 +49,7 @@ def relative_variances(errors: FloatArray, reaction: float, persistence: float) 
     return _garch_variances(_excess_squares(errors), reaction, persistence)
 
 
-def fit_volatilities(errors: FloatArray) -> list[tuple[float, float]]:
+def fit_garch_parameters(errors: FloatArray) -> list[tuple[float, float]]:
     """Return each series' GARCH(1,1) reaction and persistence, or zeros for a constant variance.
 
     `errors` is `(n_series, n_errors)`, with mean square 1 in each row. The parameters, which are
@@ -70,7 +70,7 @@ def fit_volatilities(errors: FloatArray) -> list[tuple[float, float]]:
     return [grid[best] for best in np.argmin(losses, axis=0)]
 
 
-def fit_shapes(errors: FloatArray) -> list[FloatArray]:
+def fit_normal_mixtures(errors: FloatArray) -> list[FloatArray]:
     """Return a normal mixture with mean 0 for each row of `errors`, `(n_series, n_errors)`.
 
     A mixture is an array `(3, n_components)` of weights, means and standard deviations, scaled to
@@ -135,5 +135,5 @@ def _garch_variances(excess_squares: FloatArray, reaction: float, persistence: f
     """
     variances = np.ones((*excess_squares.shape[:-1], excess_squares.shape[-1] + 1))
     recursion = np.array([1.0, reaction - persistence])
-    variances[..., 1:] += unfilter(recursion, reaction * excess_squares)
+    variances[..., 1:] += apply_inverse_filter(recursion, reaction * excess_squares)
     return variances

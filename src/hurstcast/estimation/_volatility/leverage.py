@@ -7,7 +7,7 @@ their forecasts. They are fitted for two ranges of forecast steps, and interpola
 
 import numpy as np
 
-from hurstcast._linalg.autoregression import unfilter
+from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import FloatArray
 
 ANCHORS = ((1, 1), (2, 10))
@@ -26,7 +26,7 @@ _TOLERANCE = 1e-9  # Fisher scoring stops when no coefficient moves by this much
 _MAX_ITERATIONS = 100  # a safeguard, in case it never does
 
 
-def falls(returns: FloatArray) -> FloatArray:
+def recent_falls(returns: FloatArray) -> FloatArray:
     """Return the recent falls in price over a day, a week and a month, as `(3, n_returns)`.
 
     Each return is divided by an exponentially weighted root mean square. A fall is the sum of those
@@ -36,13 +36,13 @@ def falls(returns: FloatArray) -> FloatArray:
     is_observed = ~np.isnan(returns)
     filled = np.where(is_observed, returns, 0.0)
     recursion = np.array([1.0, -_VARIANCE_DECAY])
-    square_sums, weights = unfilter(recursion, np.stack([filled**2, is_observed]))
+    square_sums, weights = apply_inverse_filter(recursion, np.stack([filled**2, is_observed]))
     standardised = filled * np.sqrt(weights / np.where(square_sums > 0, square_sums, 1.0))
     sums = [np.convolve(standardised, np.ones(span))[: len(returns)] / span**0.5 for span in _SPANS]
     return np.minimum(sums, 0.0)
 
 
-def fit_effect(features: FloatArray, ratios: FloatArray) -> FloatArray:
+def fit_leverage_coefficients(features: FloatArray, ratios: FloatArray) -> FloatArray:
     """Return the b that minimises the QLIKE of forecasts multiplied by exp(a + b · features).
 
     `features` is `(n_features, n_origins)`. `ratios`, `(n_origins,)`, are outcomes over the plain
@@ -67,16 +67,16 @@ def fit_effect(features: FloatArray, ratios: FloatArray) -> FloatArray:
     return coefficients[1:]
 
 
-def response(coefficients: FloatArray, horizon: int) -> FloatArray:
+def log_variance_response(coefficients: FloatArray, horizon: int) -> FloatArray:
     """Return the slope of the log variance on one standardised return, 1 to `horizon` steps later.
 
     `coefficients`, `(n_anchors, 3)`, are those of the falls over a day, a week and a month. A
     return enters a sum with the weight 1/√span, and the sum is negative half of the time.
     """
-    return by_step(coefficients @ (0.5 / np.sqrt(_SPANS)), horizon)
+    return interpolate_anchors(coefficients @ (0.5 / np.sqrt(_SPANS)), horizon)
 
 
-def by_step(at_anchors: FloatArray, horizon: int) -> FloatArray:
+def interpolate_anchors(at_anchors: FloatArray, horizon: int) -> FloatArray:
     """Interpolate an effect, given for each of the `ANCHORS`, to forecast steps 1 to `horizon`.
 
     It is linear in the log of the step, through the middle of each range and then down to zero.

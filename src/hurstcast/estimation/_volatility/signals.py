@@ -13,14 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hurstcast._typing import BoolArray, FloatArray
-from hurstcast.estimation._gaps import last_seen
+from hurstcast.estimation._gaps import last_observed_rows
 
 # The constants in this file are round numbers, chosen by judgement.
 
 STEPS = (1, 2, 3, 5, 10, 20, 40)
 """The forecast steps that get a regression of their own. Those between are interpolated."""
 
-LARGEST_NEWS = 5.0
+MAX_ORTHOGONALISED_SIGNAL = 5.0
 """The size, in standard deviations, up to which an orthogonalised signal always counts in full.
 
 A regression says little about what lies far beyond its data, so larger values may be clipped.
@@ -65,7 +65,7 @@ class Signals:
     explained: FloatArray
     reach: float
 
-    def news(self, signals: FloatArray, series_means: FloatArray) -> FloatArray:
+    def orthogonalise(self, signals: FloatArray, series_means: FloatArray) -> FloatArray:
         """Return the orthogonalised signals at each origin, as `(n_components, n_origins)`.
 
         `signals` is `(n_signals, n_origins)`, and the series' trailing means are
@@ -75,17 +75,21 @@ class Signals:
         residuals = np.nan_to_num(values - self.loadings @ _with_constant(series_means))
         return (self.whitener @ residuals).clip(-self.reach, self.reach)
 
-    def by_step(self, orthogonalised: FloatArray, horizon: int) -> tuple[FloatArray, FloatArray]:
+    def correction_by_step(
+        self, orthogonalised: FloatArray, horizon: int
+    ) -> tuple[FloatArray, FloatArray]:
         """Return the shift of each step's forecast, and the share of its error variance left.
 
         `orthogonalised`, `(n_components,)`, holds the orthogonalised signals at the origin. If they
         are all zero the signals are missing, and explain nothing. Both results are `(horizon,)`.
         """
         has_signal = orthogonalised.any()
-        explained = spread_over(self.explained, horizon) if has_signal else np.zeros(horizon)
-        return spread_over(self.effects @ orthogonalised, horizon), 1 - explained
+        explained = (
+            interpolate_signal_steps(self.explained, horizon) if has_signal else np.zeros(horizon)
+        )
+        return interpolate_signal_steps(self.effects @ orthogonalised, horizon), 1 - explained
 
-    def one_step(self, orthogonalised: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def correction_in_sample(self, orthogonalised: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the shift of each row's one-step forecast, and the share of its variance left.
 
         `orthogonalised` is `(n_components, n_rows)`, and each row is forecast from the signals of
@@ -125,7 +129,7 @@ def fit_signals(
     whitening = _whitening_matrix(residuals @ residuals.T / max(has_signal.sum(), 1))
     orthogonalised = whitening @ residuals
     effects, explained = _regress_errors(orthogonalised, has_signal, errors)
-    limit = float(np.abs(orthogonalised).max(initial=LARGEST_NEWS))
+    limit = float(np.abs(orthogonalised).max(initial=MAX_ORTHOGONALISED_SIGNAL))
     return Signals(is_logged, loadings, whitening / scales, effects, explained, reach=limit)
 
 
@@ -139,14 +143,14 @@ def trailing_means(values: FloatArray, spans: Sequence[int]) -> FloatArray:
     """
     first_value = values[np.isnan(values).argmin()]
     # Measured from the first value, whatever comes before it is zero.
-    filled = np.nan_to_num(values[last_seen(values)] - first_value)
+    filled = np.nan_to_num(values[last_observed_rows(values)] - first_value)
     longest = max(spans, default=0)
     sums = np.cumsum(np.concatenate([np.zeros(longest), filled]))
     means = [(sums[longest:] - sums[longest - span : -span]) / span for span in spans]
     return first_value + np.reshape(means, (len(spans), len(values)))
 
 
-def spread_over(at_steps: FloatArray, horizon: int) -> FloatArray:
+def interpolate_signal_steps(at_steps: FloatArray, horizon: int) -> FloatArray:
     """Interpolate a quantity, given at each of `STEPS`, to forecast steps 1 to `horizon`.
 
     It is linear in the log of the step, and fades to zero beyond the last of `STEPS`.

@@ -18,7 +18,7 @@ from skpro.distributions.base import BaseDistribution
 
 from hurstcast._checks import check_cells
 from hurstcast._distributions import base
-from hurstcast._distributions.base import ForecastDistribution, in_blocks
+from hurstcast._distributions.base import ForecastDistribution, map_row_blocks
 from hurstcast._distributions.quadrature import logit_quadrature
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
@@ -150,10 +150,10 @@ class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
     ) -> FloatArray:
         """Return one number for each entry, in the shape of the table.
 
-        `function` and `width` are passed to `in_blocks`, with the entries listed time by time.
+        `function` and `width` are passed to `map_row_blocks`, with the entries listed time by time.
         """
         entries = self.laws.take(np.ravel(self.cells))
-        return in_blocks(entries, function, width).reshape(self.shape)
+        return map_row_blocks(entries, function, width).reshape(self.shape)
 
     def _integrate(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:
         """Integrate over the levels, and sum over the variables as skpro's energies do.

@@ -16,7 +16,7 @@ from hurstcast._models.sample import Sample
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import HOWS
 from hurstcast._panel.imputing import imputed
-from hurstcast._panel.io.containers import Data, check_container, read, read_y
+from hurstcast._panel.io.containers import InputTable, check_container, read_table, read_y
 from hurstcast._panel.io.tables import Table
 from hurstcast._panel.limits import check_table
 from hurstcast._panel.panel import ColumnId, Panel
@@ -110,7 +110,7 @@ class Forecaster(PersistentForecaster):
         columns = pd.RangeIndex(n_paths, name="path")
         if len(self._panel.columns) > 1:
             columns = query.columns(columns).set_names("path", level=-1)
-        return query.table(self._panel.form.values(paths), columns)
+        return query.table(self._panel.container_info.values(paths), columns)
 
     @all_or_nothing
     def predict_aggregate(
@@ -163,10 +163,12 @@ class Forecaster(PersistentForecaster):
             Whether to give the standard error of each value instead. It is 0 where y was observed.
         """
         self.check_is_fitted()
-        form = self._panel.form
-        table = self._panel.data(lambda fitted_column: form.values(imputed(fitted_column, std)))[0]
-        labels = table.index if table.index.nlevels > 1 else form.labels(table.index)
-        return form.restore(table.set_axis(labels))
+        container_info = self._panel.container_info
+        table = self._panel.data(
+            lambda fitted_column: container_info.values(imputed(fitted_column, std))
+        )[0]
+        labels = table.index if table.index.nlevels > 1 else container_info.labels(table.index)
+        return container_info.restore(table.set_axis(labels))
 
     def summary(self) -> Summary:
         """Describe the fitted model: estimates with intervals, the sample, and tests of the errors.
@@ -192,7 +194,9 @@ class Forecaster(PersistentForecaster):
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         self.check_is_fitted()
         X = self._read(None, X)[1]
-        return self._panel.form.restore(self._predict(internals.checked_horizon(self, fh), X))
+        return self._panel.container_info.restore(
+            self._predict(internals.checked_horizon(self, fh), X)
+        )
 
     @all_or_nothing
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
@@ -220,7 +224,9 @@ class Forecaster(PersistentForecaster):
             return self.update(y, X, update_params).predict(fh, X)
         y, X = self._labelled(*self._read(y, X))
         self._update(y, X, update_params)
-        return self._panel.form.restore(self._predict(internals.checked_horizon(self, fh), X))
+        return self._panel.container_info.restore(
+            self._predict(internals.checked_horizon(self, fh), X)
+        )
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less its forecasts, which look one step ahead in the sample.
@@ -243,7 +249,7 @@ class Forecaster(PersistentForecaster):
 
     # sktime's hooks
 
-    def _read(self, y: Any, X: Any) -> tuple[Any, Data | None]:
+    def _read(self, y: Any, X: Any) -> tuple[Any, InputTable | None]:
         y = None if y is None else read_y(y, self._allows_ties)
         if X is None:
             return y, None
@@ -255,13 +261,13 @@ class Forecaster(PersistentForecaster):
         elif self.is_fitted and not self._panel.encoding.columns:
             reason = "was fitted without regressors"
         else:
-            return y, read(X, "X")
+            return y, read_table(X, "X")
         if not self._has_ignored_X:
             self._has_ignored_X = True
             warn("ignored-regressors", f"X is ignored, because {self!r} {reason}")
         return y, None
 
-    def _fit(self, y: Data, X: Data | None, fh: ForecastingHorizon | None) -> Self:
+    def _fit(self, y: InputTable, X: InputTable | None, fh: ForecastingHorizon | None) -> Self:
         model, calendar = self._model(), check_calendar(self.calendar)
         revision = read_fit(y, X, calendar, model.needs_regressors)
         fits = self._estimate(revision.samples_to_estimate())
@@ -270,7 +276,9 @@ class Forecaster(PersistentForecaster):
         self._store(panel)
         return self
 
-    def _update(self, y: Data, X: Data | None = None, update_params: bool = True) -> Self:
+    def _update(
+        self, y: InputTable, X: InputTable | None = None, update_params: bool = True
+    ) -> Self:
         y, X = self._labelled(y, X)
         revision = self._read_update(self._panel, y.table, X)
         fits = self._estimate(revision.samples_to_estimate()) if update_params else {}
@@ -279,33 +287,35 @@ class Forecaster(PersistentForecaster):
         self._store(panel)
         return self
 
-    def _predict(self, fh: ForecastingHorizon, X: Data | None) -> Table:
+    def _predict(self, fh: ForecastingHorizon, X: InputTable | None) -> Table:
         return self._forecast(fh, X, self._panel)
 
     def _predict_quantiles(
-        self, fh: ForecastingHorizon, X: Data | None, alpha: list[float]
+        self, fh: ForecastingHorizon, X: InputTable | None, alpha: list[float]
     ) -> pd.DataFrame:
         query = self._query(fh, X)
-        quantiles = self._panel.form.values(query.evaluate("quantile", alpha))
+        quantiles = self._panel.container_info.values(query.evaluate("quantile", alpha))
         return query.table(quantiles, query.columns(alpha))
 
     def _predict_interval(
-        self, fh: ForecastingHorizon, X: Data | None, coverage: list[float]
+        self, fh: ForecastingHorizon, X: InputTable | None, coverage: list[float]
     ) -> pd.DataFrame:
         query = self._query(fh, X)
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        quantiles = self._panel.form.values(query.evaluate("quantile", levels))
+        quantiles = self._panel.container_info.values(query.evaluate("quantile", levels))
         return query.table(quantiles, query.columns(coverage, ["lower", "upper"]))
 
     def _predict_var(
-        self, fh: ForecastingHorizon, X: Data | None = None, cov: bool = False
+        self, fh: ForecastingHorizon, X: InputTable | None = None, cov: bool = False
     ) -> pd.DataFrame:
         query = self._query(fh, X)
         if cov:
             return query.covariances()
         return query.table(query.evaluate("variance"), query.columns())
 
-    def _predict_proba(self, fh: ForecastingHorizon, X: Data | None, marginal: bool = True) -> Any:
+    def _predict_proba(
+        self, fh: ForecastingHorizon, X: InputTable | None, marginal: bool = True
+    ) -> Any:
         from hurstcast.forecasters._base import distribution  # slow to import
 
         query = self._query(fh, X)
@@ -317,7 +327,7 @@ class Forecaster(PersistentForecaster):
         return distribution.joint_distribution(paths, index, columns)
 
     def _update_predict_windows(
-        self, y: Data, cv: Any, X: Data | None, update_params: bool, keep: bool
+        self, y: InputTable, cv: Any, X: InputTable | None, update_params: bool, keep: bool
     ) -> Table:
         y, X = self._labelled(y, X)
         panel, fh = self._panel, cv.get_fh()
@@ -347,13 +357,17 @@ class Forecaster(PersistentForecaster):
 
     # Helpers
 
-    def _labelled(self, y: Data, X: Data | None) -> tuple[Data, Data | None]:
+    def _labelled(
+        self, y: InputTable, X: InputTable | None
+    ) -> tuple[InputTable, InputTable | None]:
         """New rows with labels, which they get just once."""
         table = unlabelled.continuing(self._panel, y)
         calendar = check_calendar(self.calendar)
-        return Data(table, y.form), unlabelled.with_labels(self._panel, X, table, calendar)
+        return InputTable(table, y.container_info), unlabelled.with_labels(
+            self._panel, X, table, calendar
+        )
 
-    def _read_update(self, panel: Panel, y: Table, X: Data | None) -> Revision:
+    def _read_update(self, panel: Panel, y: Table, X: InputTable | None) -> Revision:
         """Return the revision that merges labelled rows into the panel."""
         return read_update(panel, y, X, check_calendar(self.calendar), self._allows_ties)
 
@@ -371,13 +385,15 @@ class Forecaster(PersistentForecaster):
         revision.warn_of_caveats(panel, estimated=fits)
         return panel
 
-    def _query(self, fh: ForecastingHorizon, X: Data | None, panel: Panel | None = None) -> Query:
+    def _query(
+        self, fh: ForecastingHorizon, X: InputTable | None, panel: Panel | None = None
+    ) -> Query:
         """Return the request for these steps of every series, by default of the stored panel."""
         return Query.of(panel or self._panel, fh, X, self._workers)
 
-    def _forecast(self, fh: ForecastingHorizon, X: Data | None, panel: Panel) -> Table:
+    def _forecast(self, fh: ForecastingHorizon, X: InputTable | None, panel: Panel) -> Table:
         query = self._query(fh, X, panel)
-        return query.like_y(panel.form.values(query.points()))
+        return query.like_y(panel.container_info.values(query.points()))
 
     @property
     def _workers(self) -> Workers:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast._panel.io.containers import Data
+from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.horizon import read_horizon
 from hurstcast._panel.io.tables import Table
 from hurstcast._panel.panel import Panel
@@ -19,12 +19,12 @@ from hurstcast._saving.plain import Record
 class SktimeForecaster(BaseForecaster):
     """Replaces sktime's reading of the data, and its loop for `update_predict`, by two hooks."""
 
-    def _read(self, y: Any, X: Any) -> tuple[Data | None, Data | None]:
+    def _read(self, y: Any, X: Any) -> tuple[InputTable | None, InputTable | None]:
         """The data as the other hooks receive them."""
         raise NotImplementedError
 
     def _update_predict_windows(
-        self, y: Data, cv: Any, X: Any, update_params: bool, keep: bool
+        self, y: InputTable, cv: Any, X: Any, update_params: bool, keep: bool
     ) -> Table:
         """The result of `update_predict`. The forecaster is to `keep` the new rows, or not."""
         raise NotImplementedError
@@ -36,11 +36,11 @@ class SktimeForecaster(BaseForecaster):
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
         return super()._check_fh(read_horizon(fh), pred_int)
 
-    def _update_y_X(self, y: Data, X: Data | None = None) -> None:
+    def _update_y_X(self, y: InputTable, X: InputTable | None = None) -> None:
         """Leave it to `set_seen`: sktime would move the cutoff back when old rows are repeated."""
 
     def _predict_moving_cutoff(
-        self, y: Data, cv: Any, X: Any, update_params: bool, reset_forecaster: bool
+        self, y: InputTable, cv: Any, X: Any, update_params: bool, reset_forecaster: bool
     ) -> Table:
         return self._update_predict_windows(y, cv, X, update_params, keep=not reset_forecaster)
 

@@ -69,9 +69,9 @@ def column_labels(panel: Panel) -> pd.Index:
     """Return a label for each of the panel's fitted columns: its series' key, then its name."""
     keys, names = list(panel.series_by_key), list(panel.index_names[:-1])
     if len(panel.columns) > 1:
-        columns = pd.MultiIndex.from_frame(panel.form.columns(panel.columns).to_frame())
+        columns = pd.MultiIndex.from_frame(panel.container_info.columns(panel.columns).to_frame())
         keys = [(*key, *column) for key in keys for column in columns]
-        names += panel.form.column_levels
+        names += panel.container_info.column_levels
     index = pd.MultiIndex.from_tuples(keys, names=names)
     return index if index.nlevels > 1 else index.get_level_values(0)
 

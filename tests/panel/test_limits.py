@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from hurstcast import FGPMForecaster, FOUForecaster, _checks
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster, each_with_T, sharing
+from tests.roster import each_forecaster, each_with_T, sharing
 
 Y = load_series_a()
 LEVELS = (np.arange(1, 1000) / 1000).tolist()

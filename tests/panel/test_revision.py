@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from hurstcast import HurstcastWarning
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster, sharing
+from tests.roster import each_forecaster, sharing
 
 Y = load_series_a().set_axis(pd.period_range("2020-01-01", periods=197, freq="D"))
 each_mode = pytest.mark.parametrize("refit", [False, True], ids=["frozen", "refit"])

@@ -14,10 +14,10 @@ from hurstcast import (
     HurstcastWarning,
 )
 from hurstcast._distributions.base import Normal
-from hurstcast._distributions.transformed import Rescaled, Scale
+from hurstcast._distributions.transformed import BackTransformed, ValueTransform
 from hurstcast.metrics import expected_shortfall
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import each_seasonal, sharing, tolerant
+from tests.roster import each_seasonal, sharing, tolerant
 from tests.support import assert_share
 
 NOISE = pd.Series(FractionalGaussianNoise(0.75).simulate(360, random_state=0))
@@ -65,16 +65,16 @@ def test_the_mean_and_covariance_are_those_of_the_paths(make, transform):
 @pytest.mark.parametrize(
     ("scale", "floor"),
     [
-        (Scale(), 0),
-        (Scale("sqrt"), 0),
-        (Scale("sqrt"), -np.inf),
-        (Scale("log"), 0),
-        (Scale("log", 0.4), 0),
+        (ValueTransform(), 0),
+        (ValueTransform("sqrt"), 0),
+        (ValueTransform("sqrt"), -np.inf),
+        (ValueTransform("log"), 0),
+        (ValueTransform("log", 0.4), 0),
     ],
 )
 @pytest.mark.parametrize("centre", [-1.0, 0.3, 9.0])
 def test_moments_match_quadrature(scale, floor, centre):
-    law = Rescaled.of(Normal(np.array([centre]), np.array([0.64])), scale, floor, "mean")
+    law = BackTransformed.of(Normal(np.array([centre]), np.array([0.64])), scale, floor, "mean")
     x = stats.norm(centre, 0.8)
     options = {"lb": centre - 9, "ub": centre + 9, "points": [0, np.log(0.4)], "epsabs": 1e-12}
     mean = x.expect(lambda z: scale.inverse(z, floor), **options)

@@ -13,7 +13,7 @@ from hurstcast._models.sample import Future, Sample
 from hurstcast.estimation._parametric.autoregression import burg
 from hurstcast.processes import FractionalGaussianNoise, GIG1Queue, MM1Queue, MMcQueue, OnOffQueue
 from hurstcast.processes._autoregression import Autoregression
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 from tests.support import assert_share, dense_forecast, flat, reference_cases
 
 QUEUE = MM1Queue(0.8)

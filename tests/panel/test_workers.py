@@ -15,7 +15,7 @@ from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from hurstcast import FBMPredictor, FOUForecaster, HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import each_forecaster, sharing, tolerant
+from tests.roster import each_forecaster, sharing, tolerant
 
 Y = load_series_a()
 NOISE = FractionalGaussianNoise(0.7).simulate(90, 20, random_state=0)

@@ -18,7 +18,7 @@ from hurstcast._distributions.gamma import (
 )
 from hurstcast.estimation import range_volatility
 from hurstcast.processes import ARFIMA
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 
 PRICES = sp500.load().reset_index(drop=True)[:1500]
 Y = 100 * range_volatility(PRICES["High"], PRICES["Low"])

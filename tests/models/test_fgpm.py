@@ -11,7 +11,7 @@ from hurstcast.datasets import load_series_a
 from hurstcast.estimation._parametric.fgpm import _weighted_median
 from hurstcast.processes import FractionalParetoMotion, double_pareto
 from hurstcast.processes._fgpm import fractional_weights
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 from tests.support import assert_share, reference_cases, warns_of
 
 Y = load_series_a()

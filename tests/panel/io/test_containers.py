@@ -17,7 +17,7 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
 from hurstcast import FBMPredictor, HARForecaster, HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import MM1Queue, OnOffQueue
-from tests.forecasters.roster import each_forecaster, sharing, tolerant
+from tests.roster import each_forecaster, sharing, tolerant
 
 Y = load_series_a()
 DAYS = pd.date_range("2024", periods=197, name="ds")

@@ -2,6 +2,7 @@ import copy
 import io
 import json
 import pickle
+import pickletools
 
 import joblib
 import numpy as np
@@ -15,8 +16,8 @@ from hurstcast._models.fit import Fit
 from hurstcast._saving.record import FORMAT
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import NAMES, each_forecaster, sharing, tolerant
-from tests.forecasters.test_indexes import INDEXES
+from tests.panel.time_index.test_indexes import INDEXES
+from tests.roster import NAMES, each_forecaster, sharing, tolerant
 from tests.saved import FOLDER, behaviour
 
 Y = load_series_a()
@@ -103,13 +104,18 @@ def test_a_model_saved_earlier_opens_whole(path):
     assert behaviour(PlainDataOnly(io.BytesIO(pickle.dumps(forecaster))).load()) == found
 
 
+def saved_kinds(files):
+    return {text for file in files for _, text, _ in pickletools.genops(file) if type(text) is str}
+
+
 def test_every_class_and_kind_of_fit_has_a_file_in_the_present_format():
     files = {
         path.stem: path.read_bytes() for path in FILES if path.parent.name == f"format-{FORMAT}"
     }
     assert set(NAMES) <= set(files)
-    lacking = {kind for kind in Fit.kinds if kind.encode() not in b"".join(files.values())}
-    assert lacking == {"queue-linear", "seasonal-by-row"}  # only files of format 1 hold these
+    lacking = Fit.kinds.keys() - saved_kinds(files.values())
+    legacy = {kind for kind, fit in Fit.kinds.items() if ".legacy." in fit.__module__}
+    assert lacking == legacy
 
 
 def test_a_newer_format_is_refused():

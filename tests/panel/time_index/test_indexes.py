@@ -14,7 +14,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from hurstcast import FBMPredictor, FOUForecaster
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import each_forecaster, sharing
+from tests.roster import each_forecaster, sharing
 
 Y = load_series_a()
 TRADING_DAYS = sp500.load().index[-197:]

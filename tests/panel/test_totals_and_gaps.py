@@ -17,7 +17,7 @@ from hurstcast import (
 from hurstcast.datasets import load_series_a
 from hurstcast.metrics import expected_shortfall
 from hurstcast.processes import ARFIMA, MM1Queue
-from tests.forecasters.roster import each_forecaster, each_seasonal, sharing, tolerant
+from tests.roster import each_forecaster, each_seasonal, sharing, tolerant
 from tests.support import dense_forecast
 
 Y = load_series_a()

@@ -9,7 +9,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from hurstcast import ARFIMAForecaster
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import ARFIMA
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 from tests.support import assert_share, dense_path_forecast, reference_cases
 
 Y = load_series_a()

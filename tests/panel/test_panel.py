@@ -12,7 +12,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from hurstcast import FBMPredictor, HurstcastWarning
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import REGRESSING, each_forecaster, sharing, tolerant
+from tests.roster import REGRESSING, each_forecaster, sharing, tolerant
 
 Y = load_series_a().set_axis(pd.date_range("2020", periods=197, freq="D", name="day"))
 SERIES = {

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from hurstcast import AutoLongMemoryForecaster, FBMPredictor, FOUForecaster, HurstcastWarning
 from hurstcast.processes import FractionalGaussianNoise
-from tests.forecasters.roster import each_seasonal, sharing, tolerant
+from tests.roster import each_seasonal, sharing, tolerant
 from tests.support import assert_share
 
 WEEK = np.array([100.0, 100, 100, 100, 120, 160, 40])

@@ -24,7 +24,7 @@ from hurstcast import (
 )
 from hurstcast._warnings import Code
 from hurstcast.processes import MM1Queue
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 from tests.saved import FOLDER
 from tests.support import warns_of
 
@@ -153,7 +153,7 @@ def test_after_any_updates_the_caveats_are_those_of_the_loaded_model(forecaster,
     ("forecaster", "y"),
     [
         (FOUForecaster(), rising(200)),
-        (FOUForecaster(), noise(301, 0.0).diff()),
+        (FOUForecaster(method="whittle"), noise(300, -0.6)),
         (FBMPredictor(), noise(220, 0.7).clip(0.5)),
         (HARForecaster(), noise(300, 1.0)),
         (ARFIMAForecaster((0, 0.0, 0)), rising(200)),

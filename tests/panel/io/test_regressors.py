@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from sktime.split import ExpandingWindowSplitter
 
 from hurstcast import FBMPredictor, FOUForecaster, HARForecaster, HurstcastWarning
-from tests.forecasters.roster import REGRESSING, sharing
+from tests.roster import REGRESSING, sharing
 from tests.support import warns_of
 
 RNG = np.random.default_rng(0)

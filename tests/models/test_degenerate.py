@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from hurstcast import HurstcastWarning
 from hurstcast.datasets import load_series_a
-from tests.forecasters.roster import REGRESSING, SHIFTABLE, each_forecaster, sharing, tolerant
+from tests.roster import REGRESSING, SHIFTABLE, each_forecaster, sharing, tolerant
 
 Y = load_series_a()
 NOISE = pd.Series(np.random.default_rng(0).standard_normal(300))

@@ -13,7 +13,7 @@ from hurstcast import FOUForecaster
 from hurstcast.datasets import load_series_a
 from hurstcast.model_selection import backtest, pooled_scores
 from hurstcast.processes import FractionalOrnsteinUhlenbeck
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 from tests.support import assert_share, dense_forecast, dense_regression, reference_cases
 
 Y = load_series_a()

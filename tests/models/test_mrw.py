@@ -12,7 +12,7 @@ from hurstcast.estimation import logvariogram, range_volatility
 from hurstcast.processes import MultifractalRandomWalk, implied_volatility
 from hurstcast.processes._rough_volatility import RoughVolatility
 from hurstcast.processes._smile import mixture_smile
-from tests.forecasters.roster import tolerant
+from tests.roster import tolerant
 from tests.support import assert_share, dense_forecast, reference_cases
 
 PRICES = sp500.load().reset_index(drop=True)
