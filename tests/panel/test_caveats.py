@@ -29,6 +29,9 @@ from tests.saved import FOLDER
 from tests.support import warns_of
 
 
+CYCLICAL = lfilter([1], [1, -1.2, 0.7], np.random.default_rng(0).normal(size=300))
+
+
 def noise(n, pull=0.6, seed=0):
     return pd.Series(lfilter([1], [1, -pull], np.random.default_rng(seed).normal(size=n)))
 
@@ -153,7 +156,8 @@ def test_after_any_updates_the_caveats_are_those_of_the_loaded_model(forecaster,
     ("forecaster", "y"),
     [
         (FOUForecaster(), rising(200)),
-        (FOUForecaster(method="whittle"), noise(300, -0.6)),
+        (FOUForecaster(), CYCLICAL),
+        (FBMPredictor(), CYCLICAL),
         (FBMPredictor(), noise(220, 0.7).clip(0.5)),
         (HARForecaster(), noise(300, 1.0)),
         (ARFIMAForecaster((0, 0.0, 0)), rising(200)),

@@ -113,7 +113,8 @@ def test_every_class_and_kind_of_fit_has_a_file_in_the_present_format():
         path.stem: path.read_bytes() for path in FILES if path.parent.name == f"format-{FORMAT}"
     }
     assert set(NAMES) <= set(files)
-    lacking = Fit.kinds.keys() - saved_kinds(files.values())
+    ours = {kind for kind, fit in Fit.kinds.items() if fit.__module__.startswith("hurstcast.")}
+    lacking = ours - saved_kinds(files.values())
     legacy = {kind for kind, fit in Fit.kinds.items() if ".legacy." in fit.__module__}
     assert lacking == legacy
 

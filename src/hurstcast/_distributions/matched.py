@@ -82,7 +82,7 @@ class MeanMatchedWaits(ForecastDistribution):
         return self.inner.log_density(waits) - np.where(values > 0, np.log(jacobian), 0.0)
 
     def _to_inner(self, values: FloatArray) -> FloatArray:
-        """Invert `adjust_waits`, by the positive root of a quadratic. Values up to zero are unchanged."""
+        """Invert `adjust_waits` by the positive root of a quadratic. Values up to 0 are kept."""
         half = values.clip(0, MAX_DISTANCE) / self.stretch[:, None] / 2
         waits = half + np.sqrt(half) * np.sqrt(half + 2 * self.cut[:, None])
         return np.where(values <= 0, values, waits)

@@ -173,7 +173,7 @@ def memory_dfa(y: ArrayLike) -> MemoryEstimate:
 
 
 def local_whittle(values: FloatArray, bandwidth: int | None = None) -> SeriesMemoryEstimate:
-    """Return the local Whittle estimate for one `prepare_memory_series` series, differenced as it needs."""
+    """Return the local Whittle estimate for one prepared series, differenced as it needs."""
     n_frequencies = _check_bandwidth(bandwidth, len(values), WHITTLE_BANDWIDTH_EXPONENT)
     for n_differences in range(_MAX_DIFFERENCES + 1):
         frequencies, periodogram = low_periodogram(np.diff(values, n_differences), n_frequencies)
@@ -185,7 +185,7 @@ def local_whittle(values: FloatArray, bandwidth: int | None = None) -> SeriesMem
 
 
 def gph(values: FloatArray, bandwidth: int | None = None) -> SeriesMemoryEstimate:
-    """Return Geweke & Porter-Hudak's log-periodogram estimate for one `prepare_memory_series` series."""
+    """Return Geweke & Porter-Hudak's log-periodogram estimate for one prepared series."""
     n_frequencies = _check_bandwidth(bandwidth, len(values), _GPH_BANDWIDTH_EXPONENT)
     frequencies, periodogram = low_periodogram(values, n_frequencies)
     regressor = 2 * np.log(2 * np.sin(frequencies / 2))
@@ -196,7 +196,7 @@ def gph(values: FloatArray, bandwidth: int | None = None) -> SeriesMemoryEstimat
 
 
 def dfa(values: FloatArray) -> SeriesMemoryEstimate:
-    """Return the estimate by detrended fluctuation analysis for one `prepare_memory_series` series."""
+    """Return the estimate by detrended fluctuation analysis for one prepared series."""
     d = float(dfa_memory(values[None])[0])
     return SeriesMemoryEstimate(d, dfa_error(len(values), d))
 
@@ -224,7 +224,7 @@ def prepare_memory_series(values: FloatArray) -> FloatArray | None:
 
 
 def check_memory_series(values: FloatArray) -> FloatArray:
-    """Return the `prepare_memory_series` series, or raise a ValueError if it is too short or lies on a line."""
+    """Return the prepared series, or raise a ValueError if it is too short or lies on a line."""
     series = prepare_memory_series(values)
     if series is None:
         raise ValueError(f"y needs {FEWEST_VALUES} observed values that do not lie on a line")
@@ -247,7 +247,7 @@ def _check_bandwidth(bandwidth: int | None, n: int, default_exponent: float) -> 
 def _estimate_rows(
     y: ArrayLike, estimator: Callable[[FloatArray], SeriesMemoryEstimate]
 ) -> MemoryEstimate:
-    """Apply an estimator for `prepare_memory_series` series to a user's series, or to each row of a table.
+    """Apply an estimator for prepared series to a user's series, or to each row of a table.
 
     A lone series that cannot be prepared is refused, while a row of a table gets NaN.
     """

@@ -263,7 +263,7 @@ class MultifractalRandomWalk:
 
     @property
     def _effective_T(self) -> float:
-        """T, or 1 if T is infinite, so that ln T drops out just as it does in `explained_covariance`."""
+        """T, or 1 if T is infinite, so that ln T drops out as in `explained_covariance`."""
         return 1 if math.isinf(self.T) else self.T
 
     def _check_horizon_and_window(self, horizon: float, window: float) -> tuple[float, float]:
