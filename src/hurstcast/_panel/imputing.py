@@ -1,31 +1,54 @@
-"""Filling the gaps of a fitted series from both sides."""
+"""Filling the gaps of a fitted column, each from the values on both its sides.
+
+The column's own fit gives the distribution of each missing value. A model that can only look
+forwards leaves that to a Gaussian fallback imputer.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from hurstcast._models.fallback_imputer import impute_by_fallback
+from hurstcast._models.sample import Sample
 from hurstcast._panel.column import FittedColumn
+from hurstcast._panel.observations import Observations
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaps import interpolated
 
 
-def imputed(fitted_column: FittedColumn, wants_errors: bool) -> FloatArray:
-    """The values of the whole history with its gaps filled, or else their standard errors."""
-    observations = fitted_column.observations
-    missing, unusable = np.isnan(observations.values), np.isnan(observations.usable)
-    result = np.where(missing, np.nan, 0.0 if wants_errors else observations.values)
-    if not missing.any() or unusable.all():
+def imputed(column: FittedColumn, wants_standard_errors: bool) -> FloatArray:
+    """Return every row seen so far with the gaps filled, or its standard error, as (n_rows,).
+
+    An observed value is kept, and has a standard error of 0. If the column has no usable value at
+    all, its gaps stay NaN.
+    """
+    observations = column.observations
+    is_missing = np.isnan(observations.values)
+    is_unusable = np.isnan(observations.usable)  # the value is missing, or a regressor is
+    result = np.where(is_missing, np.nan, 0.0 if wants_standard_errors else observations.values)
+    if not is_missing.any() or is_unusable.all():
         return result
-    known = [row if np.isnan(row).all() else interpolated(row) for row in observations.regressors]
-    sample = replace(
+
+    whole = _sample_of_all_rows(observations)
+    distribution = column.current.in_gaps(whole, wants_standard_errors)
+    if distribution is None:
+        distribution = impute_by_fallback(observations.sample, whole, wants_standard_errors)
+    estimates = np.sqrt(distribution.variance) if wants_standard_errors else distribution.point
+    # There is an estimate for each unusable row, but a row that lacks only a regressor needs none.
+    result[is_missing] = estimates[is_missing[is_unusable]]
+    return result
+
+
+def _sample_of_all_rows(observations: Observations) -> Sample:
+    """Return a sample that keeps the gaps at either end, with missing regressors interpolated."""
+    regressors = [
+        regressor if np.isnan(regressor).all() else interpolated(regressor)
+        for regressor in observations.regressors
+    ]
+    return replace(
         observations.sample,
         values=observations.usable,
-        regressors=np.reshape(known, observations.regressors.shape),
+        regressors=np.reshape(regressors, observations.regressors.shape),
         start=observations.start,
         clock=observations.clock,
     )
-    laws = fitted_column.current.in_gaps(sample, wants_errors)
-    laws = laws or impute_by_fallback(observations.sample, sample, wants_errors)
-    result[missing] = (np.sqrt(laws.variance) if wants_errors else laws.point)[missing[unusable]]
-    return result
