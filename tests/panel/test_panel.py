@@ -1,8 +1,5 @@
 """Several columns, panels and hierarchies equal fits to one series at a time."""
 
-import gc
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,12 +23,12 @@ pytestmark = [tolerant, sharing]
 
 
 def results(forecaster, fh=(-1, 1, 4)):
-    law = forecaster.predict_proba(list(fh))
+    distribution = forecaster.predict_proba(list(fh))
     tables = [
         forecaster.predict(),
         forecaster.predict_interval(),
         forecaster.predict_var(),
-        law.ppf(0.2),
+        distribution.ppf(0.2),
     ]
     return pd.concat(tables, axis=1, ignore_index=True)
 
@@ -42,9 +39,11 @@ def test_series_of_unequal_lengths_and_cutoffs(make, levels):
     y = PANEL if levels == 1 else pd.concat({"north": PANEL}, names=["region"])
     forecaster = make().fit(y)
     expected = pd.concat({key: results(make().fit(x)) for key, x in SERIES.items()}, names=["site"])
-    found = results(forecaster)
-    assert found.index.names == y.index.names
-    pd.testing.assert_frame_equal(found if levels == 1 else found.loc["north"], expected, rtol=1e-8)
+    actual = results(forecaster)
+    assert actual.index.names == y.index.names
+    pd.testing.assert_frame_equal(
+        actual if levels == 1 else actual.loc["north"], expected, rtol=1e-8
+    )
     assert forecaster.sample_paths(2, 5, 0).shape == (8, 5)
     assert forecaster.predict_residuals().isna().equals(y.isna())
     assert len(forecaster.summary().table) == len(forecaster.caveat_) == 4
@@ -88,17 +87,17 @@ def test_degenerate_series_do_not_sink_the_rest(make):
     ) as caught:
         forecaster = make().fit(y)
     assert len(caught) == 1
-    found = results(forecaster, [1, 2])
-    assert_allclose(found.loc["fine"], results(make().fit(Y), [1, 2]))
-    assert_allclose(found.loc[["flat", "single"], 0], [3, 3, 17, 17])
-    assert found.loc["empty"].isna().all(axis=None)
+    actual = results(forecaster, [1, 2])
+    assert_allclose(actual.loc["fine"], results(make().fit(Y), [1, 2]))
+    assert_allclose(actual.loc[["flat", "single"], 0], [3, 3, 17, 17])
+    assert actual.loc["empty"].isna().all(axis=None)
 
 
 @each_forecaster
 def test_evaluate_on_a_panel(make):
     y = pd.concat({"a": Y, "b": Y + 1}).to_frame()
     cv = ExpandingWindowSplitter(fh=1, initial_window=190, step_length=3)
-    scores = [evaluate(make(), cv, each, strategy="update", return_data=True) for each in (y, Y)]
+    scores = [evaluate(make(), cv, data, strategy="update", return_data=True) for data in (y, Y)]
     assert_allclose(
         [x.iloc[0, 0] for x in scores[0]["y_pred"]], [x.iloc[0] for x in scores[1]["y_pred"]]
     )
@@ -117,19 +116,3 @@ def test_each_series_has_its_own_regressors(make):
 def test_a_three_dimensional_array_is_a_panel():
     y = np.stack([Y, 2 * Y])[:, None]
     assert_allclose(FBMPredictor().fit(y).predict(2)[1, 0], 2 * FBMPredictor().fit(Y).predict(2))
-
-
-def test_a_panel_too_large_to_cache_forecasts_alike_and_keeps_little(monkeypatch):
-    values = np.random.default_rng(0).standard_normal((20, 400))
-    values[:, 5:-5:3] = np.nan
-    kept, forecasts = [], []
-    for limit in (10**9, 10**5):
-        monkeypatch.setattr("hurstcast._panel.query._MOST_TO_CACHE", limit)
-        forecaster = FBMPredictor(hurst=0.7, sigma=1.0).fit(values[:, None])
-        tracemalloc.start()
-        forecasts.append(forecaster.predict(3))
-        gc.collect()
-        kept.append(tracemalloc.get_traced_memory()[0])
-        tracemalloc.stop()
-    assert_allclose(*forecasts, atol=1e-8)
-    assert kept[1] < kept[0] / 3

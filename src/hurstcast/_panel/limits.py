@@ -1,6 +1,8 @@
-"""The size of the work that a request asks for, checked before any of it starts.
+"""Refusing a request that would exhaust memory or time, before any of its work starts.
 
-Sizes count the numbers held at once, working space included.
+Sizes are counted in cells: the float64 numbers held at once, working space included. They are
+cautious estimates, built from each fit's `Footprint`, and `check_cells` compares them with the
+limit. `docs/data.md` lists the limits for users.
 """
 
 from collections.abc import Sequence
@@ -9,75 +11,103 @@ from typing import Literal
 import numpy as np
 
 from hurstcast._checks import check_cells
-from hurstcast._models.fit import POINT_FORECAST_CELLS
+from hurstcast._models.fit import POINT_FORECAST_CELLS, Fit
 from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.io.tables import format_label
 from hurstcast._typing import IntArray
 
-Answer = Literal["points", "quantiles", "distribution", "covariance", "paths"]
+AnswerKind = Literal["points", "quantiles", "distribution", "covariance", "paths"]
+"""What a request asks for, in the word that its error message uses.
+
+"quantiles" stands for any numbers that are read off the predictive distributions, such as
+variances. With "distribution", the distributions themselves are kept.
+"""
 
 MAX_JOINT_HORIZON = 10_000
+"""The furthest step of a covariance matrix or a sample path.
 
-_MOST_UNASKED_STEPS = 20_000_000
-_MOST_REGRESSORS = 1000
-_MOST_SKIPPED_ROWS = 20_000
-_PASSES = 4  # over a distribution's numbers, to find a quantile
-_PER_CELL = 16  # of the data, in a fit
+It is a round number, at which one covariance matrix takes 800 MB.
+"""
+
+# These limits are round numbers, chosen by judgement to lie beyond any ordinary use.
+_MAX_UNASKED_STEPS = 20_000_000  # that are worked out on the way to those in fh, in all the series
+_MAX_REGRESSORS = 1000  # more suggest that a column of identifiers was taken for categories
+_MAX_SKIPPED_ROWS = 20_000  # that an update may leave as a gap, unless the series is longer
+
+# These allowances for working space are cautious round numbers, chosen by judgement.
+_RESULT_COPIES = 2  # a result is held in parts, and again when they are joined
+_LABEL_CELLS = 4  # for the label and the step of one row of a table
+_QUANTILE_COPIES = 4  # of a distribution's numbers, while one quantile is found
+_POINT_CELLS_PER_REGRESSOR = 6  # for each step of a point forecast
+_IN_SAMPLE_MATRICES = 2  # of shape (n_regressors, n_regressors), for each row of the sample
+_PANEL_X_COPIES = 3  # of the regressors of all the series, while they are read
+_SERIES_X_COPIES = 16  # of the regressors of one series, while it is fitted
 
 
 def check_request(
-    work: Sequence[tuple[FittedColumn, IntArray]], answer: Answer, width: int = 1
+    work: Sequence[tuple[FittedColumn, IntArray]], kind: AnswerKind, width: int = 1
 ) -> None:
-    """Refuse an answer at these steps of these tracks. `width` is how many levels or paths."""
+    """Raise an error if the forecasts of these columns, each at its steps, would be too large.
+
+    `width` is how many numbers each step gets: the number of quantile levels, or of paths.
+    """
     n_rows = sum(len(steps) for _, steps in work)
-    horizons = [fitted_column.horizon(steps) for fitted_column, steps in work]
-    if answer == "covariance":
+    horizons = [column.horizon(steps) for column, steps in work]
+    if kind == "covariance":
         width = max(len(steps) for _, steps in work)
     check_table(n_rows, width)
-    unasked = sum(horizons) - n_rows
-    if unasked > _MOST_UNASKED_STEPS:
+
+    n_unasked = sum(horizons) - n_rows
+    if n_unasked > _MAX_UNASKED_STEPS:
         raise ValueError(
-            f"fh skips {unasked:,} steps over all the series, which must be worked out too, above "
-            f"the limit of {_MOST_UNASKED_STEPS:,}; ask for nearer steps, or fit fewer series"
+            f"fh skips {n_unasked:,} steps over all the series, which must be worked out too, "
+            f"above the limit of {_MAX_UNASKED_STEPS:,}; ask for nearer steps, or fit fewer series"
         )
-    if answer in ("covariance", "paths") and max(horizons) > MAX_JOINT_HORIZON:
+    is_joint = kind in ("covariance", "paths")
+    if is_joint and max(horizons) > MAX_JOINT_HORIZON:
         raise ValueError(
             f"covariances and sample paths have a limit of {MAX_JOINT_HORIZON:,} steps, "
             f"and fh needs {max(horizons):,}; ask for a shorter horizon"
         )
-    sizes = [
-        _size(fitted_column, steps, horizon, answer, width)
-        for (fitted_column, steps), horizon in zip(work, horizons, strict=True)
+
+    # The columns take turns with their working space, so only the largest counts.
+    peaks = [
+        _peak_cells(column.current, steps, horizon, kind, width)
+        for (column, steps), horizon in zip(work, horizons, strict=True)
     ]
-    check_cells(f"the {answer} up to step {horizons[np.argmax(sizes)]:,}", max(sizes))
-    if answer == "distribution":
-        kept = sum(
-            len(steps) * fitted_column.current.footprint.per_distribution
-            for fitted_column, steps in work
-        )
-        check_cells("the distributions of all the series", 2 * kept)
+    check_cells(f"the {kind} up to step {horizons[np.argmax(peaks)]:,}", max(peaks))
+    if kind == "distribution":
+        kept = sum(len(steps) * column.current.footprint.per_distribution for column, steps in work)
+        check_cells("the distributions of all the series", _RESULT_COPIES * kept)
 
 
 def check_table(n_rows: int, n_columns: int) -> None:
-    """Refuse a table that is too large. Its labels and their steps count as four columns."""
-    size = 2 * n_rows * (n_columns + 4)
-    check_cells(f"a table of {n_rows:,} rows and {n_columns:,} columns", size)
+    """Raise an error if a table of this shape, with its labels, would be too large."""
+    n_cells = _RESULT_COPIES * n_rows * (n_columns + _LABEL_CELLS)
+    check_cells(f"a table of {n_rows:,} rows and {n_columns:,} columns", n_cells)
 
 
 def check_regressors(n_rows: int, n_series: int, n_regressors: int) -> None:
-    """Refuse an X that is too wide, once its categories are counted as dummies."""
-    if n_regressors > _MOST_REGRESSORS:
+    """Raise an error if X is too large to fit, once its categories are counted as dummies.
+
+    `n_rows` counts the rows of all its `n_series` series.
+    """
+    if n_regressors > _MAX_REGRESSORS:
         raise ValueError(
             f"X has {n_regressors:,} regressors, with one for each category, above the limit of "
-            f"{_MOST_REGRESSORS:,}; drop columns, or merge categories"
+            f"{_MAX_REGRESSORS:,}; drop columns, or merge categories"
         )
-    largest = max(3 * n_rows, _PER_CELL * n_rows // n_series)
-    check_cells(f"a fit to X's {n_regressors:,} regressors", largest * n_regressors)
+    cells_per_regressor = max(_PANEL_X_COPIES * n_rows, _SERIES_X_COPIES * n_rows // n_series)
+    check_cells(f"a fit to X's {n_regressors:,} regressors", cells_per_regressor * n_regressors)
 
 
 def check_skipped(n_skipped: int, n_rows: int, n_series: int, label: object) -> None:
-    """Refuse an update that would leave a vast gap. Its label is more likely wrong."""
-    limit = min(max(_MOST_SKIPPED_ROWS, n_rows), max(_MOST_UNASKED_STEPS // n_series, n_rows))
+    """Raise an error if an update would leave so long a gap that its `label` is probably wrong.
+
+    The gap has `n_skipped` rows, and the series has `n_rows` others. A gap no longer than those is
+    always allowed. A longer one must also suit the panel, as all `n_series` may get one like it.
+    """
+    limit = max(n_rows, min(_MAX_SKIPPED_ROWS, _MAX_UNASKED_STEPS // n_series))
     if n_skipped > limit:
         raise ValueError(
             f"y has the label {format_label(label)}, which leaves a gap of {n_skipped:,} rows, "
@@ -85,22 +115,26 @@ def check_skipped(n_skipped: int, n_rows: int, n_series: int, label: object) -> 
         )
 
 
-def _size(
-    fitted_column: FittedColumn, steps: IntArray, horizon: int, answer: Answer, width: int
-) -> int:
-    fit = fitted_column.current
-    size = 0
-    if steps[0] <= 0:  # the regression is solved again at every row
-        size = 2 * len(fit.sample.values) * len(fit.sample.regressors) ** 2
-    if answer == "points":
-        return max(size, horizon * (POINT_FORECAST_CELLS + 6 * len(fit.sample.regressors)))
-    size = max(size, horizon * fit.footprint.per_step)
-    if answer == "quantiles":
-        return max(size, len(steps) * width * fit.footprint.per_distribution * _PASSES)
-    if answer == "covariance":
-        return max(size, fit.footprint.n_matrices * horizon**2)
-    if answer == "paths":
-        return max(
-            size, (fit.footprint.n_matrices + 1) * (horizon**2 + width * (len(steps) + horizon))
-        )
-    return size
+def _peak_cells(fit: Fit, steps: IntArray, horizon: int, kind: AnswerKind, width: int) -> int:
+    """Return the most cells that one fit holds at once, which is the most that any stage needs.
+
+    The fit forecasts all of `horizon` steps, of which `steps` are wanted.
+    """
+    n_rows, n_regressors = len(fit.sample.values), len(fit.sample.regressors)
+    has_past_steps = steps[0] <= 0  # for which the regression is solved again at every row
+    in_sample = _IN_SAMPLE_MATRICES * n_rows * n_regressors**2 if has_past_steps else 0
+    if kind == "points":
+        cells_per_step = POINT_FORECAST_CELLS + _POINT_CELLS_PER_REGRESSOR * n_regressors
+        return max(in_sample, horizon * cells_per_step)
+
+    footprint = fit.footprint
+    if kind == "quantiles":
+        last_stage = len(steps) * width * footprint.per_distribution * _QUANTILE_COPIES
+    elif kind == "covariance":
+        last_stage = footprint.n_matrices * horizon**2
+    elif kind == "paths":
+        draws = width * (len(steps) + horizon)  # at the wanted steps, and at all of them
+        last_stage = (footprint.n_matrices + 1) * (horizon**2 + draws)
+    else:
+        last_stage = 0
+    return max(in_sample, horizon * footprint.per_step, last_stage)
