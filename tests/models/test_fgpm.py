@@ -7,6 +7,7 @@ from hurstcast import FGPMForecaster, HurstcastWarning
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._models.fgpm.model import FGPMModel
 from hurstcast._models.sample import Sample
+from hurstcast._saving.legacy.fgpm import from_format_2
 from hurstcast.datasets import load_series_a
 from hurstcast.estimation._parametric.fgpm import _weighted_median
 from hurstcast.processes import FractionalParetoMotion, double_pareto
@@ -27,8 +28,9 @@ def specified(memory, alpha=3.0, scale=1.0, location=0.0, **others):
 def test_forecast_matches_reference(inputs, expected):
     y = np.array(inputs["x"])
     if inputs["ar"]:  # the forecaster has no such factor, but its filters take any
-        taps = np.convolve(fractional_weights(-inputs["order_D"], 12), [1, -inputs["ar"][0]])
-        forecast = 5 + extrapolate(taps, y - 5, impulse_response(taps, 4))
+        differencing = fractional_weights(-inputs["order_D"], 12)
+        coefficients = np.convolve(differencing, [1, -inputs["ar"][0]])
+        forecast = 5 + extrapolate(coefficients, y - 5, impulse_response(coefficients, 4))
     else:
         forecaster = specified(inputs["order_D"], location=inputs["location"]).fit(y)
         forecast = forecaster.predict(4).ravel()
@@ -41,7 +43,7 @@ def test_forecast_matches_reference(inputs, expected):
 @pytest.mark.parametrize(
     ("inputs", "expected"), reference_cases("fgpm", "two_step_error_quantile_of_e0_plus_psi1_e1")
 )
-def test_two_step_law_matches_reference(inputs, expected):
+def test_two_step_distribution_matches_reference(inputs, expected):
     forecaster = specified(inputs["psi1"], inputs["alpha"], inputs["delta"], -1).fit(-np.ones(3))
     level, q = forecaster.predict_proba([2]).cdf(expected - 1).iloc[0, 0], inputs["q"]
     assert level == pytest.approx(q, abs=4 * np.sqrt(q * (1 - q) / 20_000))
@@ -64,12 +66,13 @@ def test_simulated_parameters_are_recovered_with_their_errors(memory, alpha, mot
     process = FractionalParetoMotion(memory, alpha, 2.0)
     paths = (process.simulate if motion else process.simulate_noise)(2000, 60, random_state=0)
     fits = [FGPMForecaster().fit(path) for path in paths]
-    found = np.array([(fit.tail_index_, fit.scale_, fit.memory_) for fit in fits])
+    estimates = np.array([(fit.tail_index_, fit.scale_, fit.memory_) for fit in fits])
     assert (
-        abs(np.median(found, axis=0) - [alpha, 2, memory + motion]) < 0.6 * found.std(axis=0)
+        abs(np.median(estimates, axis=0) - [alpha, 2, memory + motion])
+        < 0.6 * estimates.std(axis=0)
     ).all()
     stated = np.median([fit.summary().table["standard error"][:3] for fit in fits], axis=0)
-    assert_allclose(stated, found.std(axis=0), rtol=0.4)
+    assert_allclose(stated, estimates.std(axis=0), rtol=0.4)
     assert all(fit.long_memory_ for fit in fits)
     assert "long memory (αH > 1) yes" in " ".join(fits[0].summary().split())
 
@@ -118,14 +121,14 @@ def test_a_seasonal_profile_is_found_under_a_trend_and_keeps_its_phase(sp):
         FGPMForecaster(sp=500).fit(y)
 
 
-def test_non_negative_data_get_a_non_negative_law():
+def test_non_negative_data_get_a_non_negative_distribution():
     y = np.abs(FractionalParetoMotion(0.2, 4).simulate_noise(500, random_state=0))
     forecaster = FGPMForecaster().fit(y, fh=3)
     paths = forecaster.sample_paths(n_paths=200_000, random_state=0)
     assert forecaster.predict_quantiles(alpha=0.001).min().item() == 0 == paths.min().min()
-    law = forecaster.predict_proba()
-    assert_allclose((paths == 0).mean(axis=1), law.cdf(0).iloc[:, 0], atol=0.01)
-    assert_allclose(paths.mean(axis=1), law.mean().iloc[:, 0], rtol=0.01)
+    distribution = forecaster.predict_proba()
+    assert_allclose((paths == 0).mean(axis=1), distribution.cdf(0).iloc[:, 0], atol=0.01)
+    assert_allclose(paths.mean(axis=1), distribution.mean().iloc[:, 0], rtol=0.01)
 
 
 def test_the_iteration_is_a_geometric_random_walk():
@@ -133,8 +136,8 @@ def test_the_iteration_is_a_geometric_random_walk():
     y = pd.Series(100 * np.cumprod(1.001 + double_pareto(6, scale=0.004).rvs(5000, rng)))
     forecaster = FGPMForecaster(method="iteration").fit(y, fh=20)
     assert_allclose([forecaster.location_, forecaster.scale_], [0.001, 0.004], rtol=0.2)
-    law = double_pareto(forecaster.tail_index_, 1 + forecaster.location_, forecaster.scale_)
-    paths = y.iloc[-1] * law.rvs((100_000, 20), rng).cumprod(axis=1)
+    growth = double_pareto(forecaster.tail_index_, 1 + forecaster.location_, forecaster.scale_)
+    paths = y.iloc[-1] * growth.rvs((100_000, 20), rng).cumprod(axis=1)
     assert_allclose(forecaster.predict(), np.median(paths, axis=0), rtol=1e-3)
     assert_allclose(
         forecaster.predict_quantiles(alpha=0.05).iloc[:, 0], np.quantile(paths, 0.05, axis=0), 2e-3
@@ -263,3 +266,17 @@ def test_the_weighted_median_of_a_long_series_is_numpys(kind):
     weights = np.arange(1, n + 1) ** -0.4
     expected = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
     assert _weighted_median(values, weights) == expected
+
+
+@pytest.mark.parametrize(
+    ("saved", "expected"),
+    [
+        (("fgpm-conditional", {"widening": 1.0}), ("fgpm-conditional", {})),
+        (("fgpm-conditional", {"widening": 1.1}), ("fgpm-conditional-widened", {"widening": 1.1})),
+        (("fgpm-sparse", {"widening": 1.0}), ("fgpm-sparse", {})),
+        (("fgpm-iteration", {"stale": 0.6}), ("fgpm-iteration", {"stale_share": 0.6})),
+        (("har", {"widening": 1.0}), ("har", {"widening": 1.0})),
+    ],
+)
+def test_fits_of_format_2_get_their_present_kinds_and_fields(saved, expected):
+    assert from_format_2(*saved) == expected

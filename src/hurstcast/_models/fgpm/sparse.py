@@ -1,4 +1,13 @@
-"""The conditional model for series whose innovations are often zero: rain, counts, stale prices."""
+"""The conditional forecaster for series whose innovations are often zero, such as rain or counts.
+
+The filter is that of `conditional.py`, but future innovations are resampled from the past ones, so
+they keep their zeros, signs and sizes. Zeros come in spells, so each draw depends on a state: 0
+after an innovation that is not zero, 1 after a short spell of zeros, and 2 after a long one. It is
+taken from that state's pool, which holds the past innovations that followed the same state. A small
+share of the draws come from Pareto tails instead, so that a new record is possible.
+
+This is no part of Song et al. (2022). Every constant below is a round number, chosen by judgement.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,91 +20,67 @@ from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.pareto import moving_average
 from hurstcast._distributions.tabulated import Tabulated, tabulate_quantiles
-from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.description import Description
-from hurstcast._models.fgpm.fit import ConditionalFit
+from hurstcast._models.fgpm.conditional import ConditionalFit
+from hurstcast._models.fgpm.zeros import launch_row, negligible_size
 from hurstcast._models.fit import Footprint
 from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.estimation._tail import fit_pareto_sizes
 
-MOST_KEPT = 5000  # innovations to draw from
+MAX_KEPT_INNOVATIONS = 5000  # the latest ones are kept; more would enlarge a saved model
 
-_SHORTEST_LEAD = 10
-_FEWEST_AFTER_A_LAUNCH = 8
-_NEGLIGIBLE = 0.1  # of the mean size
-_MANY = 0.2  # the share of zeros or ties above which a series is sparse
-_HEAVIEST_TAIL = 0.7  # a tail index below this comes from innovations that are nearly zero
-_FEWEST_IN_A_POOL = 15
-_LONG_SPELL = 8  # zeros in a row
-_SETTLED = 250  # steps
-_LIGHTEST_CUT = 3.0  # the tail index beyond the largest innovation, so that the variance exists
+# A spell of this many zeros is long. Long spells have a state of their own, or else one long pause
+# in the past would make every chance zero forecast another pause.
+_LONG_SPELL = 8
+_N_STATES = 3  # after no zero, after a short spell, and after a long one
 
+_SMALLEST_POOL = 15  # a smaller pool would give too few distinct values, and is topped up
+_USUAL_FORECAST_LEVEL = 0.9  # a forecast is usual for a zero up to this quantile of the past ones
+_STEPS_TO_SETTLE = 250  # beyond this step the median of the errors is taken to stay as it is
 
-def launch_row(values: FloatArray) -> int:
-    """The end of a constant start that is far longer than any later constant spell, or else 0."""
-    rows = np.flatnonzero(~np.isnan(values))
-    changes = np.flatnonzero(np.diff(values[rows])) + 1
-    if len(changes) < _FEWEST_AFTER_A_LAUNCH:
-        return 0
-    longest = np.diff(changes, append=len(rows)).max()
-    return int(rows[changes[0]]) if changes[0] >= max(_SHORTEST_LEAD, 5 * longest) else 0
-
-
-def has_many_zeros(innovations: FloatArray) -> bool:
-    """Whether so many innovations are zero that a Pareto fit would be drawn to them."""
-    sizes = np.abs(innovations)
-    return bool(np.mean(sizes < 1e-3 * sizes.mean()) > _MANY)
-
-
-def is_sparse(values: FloatArray, innovations: FloatArray, tail_is_at_bound: bool) -> bool:
-    """Whether the innovations are often zero, or would be but for a little memory or season."""
-    if has_many_zeros(innovations) or (values.min() == 0 and np.mean(values == 0) > _MANY):
-        return True
-    if not tail_is_at_bound:
-        return False
-    # A heavy tail reaches the bound too. But it makes no ties, and stops not far beyond the bound.
-    has_ties = max(_ties(values), _ties(np.diff(values))) > _MANY
-    return has_ties or fit_pareto_sizes(np.abs(innovations), 0.05, 2.0)[0] < _HEAVIEST_TAIL
-
-
-def _ties(values: FloatArray) -> float:
-    """The share of the commonest value."""
-    return np.unique(values, return_counts=True)[1].max() / len(values)
-
-
-def negligible_size(innovations: FloatArray) -> float:
-    """Below this an innovation counts as zero."""
-    return _NEGLIGIBLE * float(np.abs(innovations).mean())
+# The tails beyond the records have at least this index, unless the user fixed it. It is above 2, so
+# that the variance exists.
+_LOWEST_OUTER_TAIL_INDEX = 3.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SparseFit(ConditionalFit):
-    """Each innovation is one of those seen in the same state: after no zero, a few, or many.
+    """A conditional fit that resamples its innovations. α and δ describe those that are not zero.
 
-    So zeros come in spells, and the others keep their signs and sizes. Beyond the largest of them
-    the tail is Pareto's. `tail_index` and `scale` describe those that are not zero.
+    Attributes
+    ----------
+    innovations : (n_kept,)
+        The latest innovations at the time of the estimate, oldest first. Draws are made from them.
+    slacks : (n_kept,), optional
+        An amount that is subtracted along with each innovation when it is drawn. It affects that
+        step alone, and does not pass through the filter. See `with_slacks`. None means zeros.
     """
 
     kind: ClassVar[str] = "fgpm-sparse"
 
     innovations: FloatArray
-    slacks: FloatArray | None = None  # what is taken off each at its own step, and not passed on
+    slacks: FloatArray | None = None
 
     def with_slacks(self) -> Self:
-        """Let a zero value come again as exactly zero, at any forecast that is usual for one.
+        """Return the fit with slacks that let a value of zero recur as exactly zero.
 
-        Its innovation alone would do so only where the forecast is no higher than it was then.
+        The innovation of a zero value is minus its forecast. Drawn again where the forecast is a
+        little higher, it would leave a small positive value: a drizzle for a dry day. The slack
+        takes off enough more to reach the floor from any forecast that is usual for a zero.
+
+        A series that may be negative, or has no zeros, needs none.
         """
         values = self.sample.values
+        # The first row of the series, or of its launch, has no past to be forecast from.
         first = 1 if self.launch is None else self.launch - self.sample.start + 1
-        rows = (first + np.flatnonzero(~np.isnan(values[first:])))[-MOST_KEPT:]
-        innovations, zeros = self._seen_innovations[rows], values[rows] == 0
-        if self.sample.floor < 0 or not zeros.any():
+        rows = (first + np.flatnonzero(~np.isnan(values[first:])))[-MAX_KEPT_INNOVATIONS:]
+        innovations, is_zero = self._current_innovations[rows], values[rows] == 0
+        if self.sample.floor < 0 or not is_zero.any():
             return self
-        forecasts = -innovations[zeros]
-        usual = np.quantile(forecasts, 0.9) + negligible_size(innovations)
-        slacks = np.where(zeros, np.maximum(usual + innovations, 0.0), 0.0)
+        forecasts = -innovations  # true of the zero values, and used for no others
+        highest_usual = np.quantile(forecasts[is_zero], _USUAL_FORECAST_LEVEL)
+        highest_usual += negligible_size(innovations)
+        slacks = np.where(is_zero, np.maximum(highest_usual - forecasts, 0.0), 0.0)
         return replace(self, innovations=innovations, slacks=slacks)
 
     @property
@@ -104,122 +89,148 @@ class SparseFit(ConditionalFit):
 
     @property
     def footprint(self) -> Footprint:
-        return super().footprint._replace(per_distribution=600)  # a table of quantiles
+        """The memory that forecasts need. Each step keeps about 300 quantiles and their levels."""
+        return super().footprint._replace(per_distribution=600)
 
     def point(self, future: Future) -> FloatArray:
-        """The simulated medians. If not all steps fit in memory, later errors keep their median."""
-        if self.footprint.per_step * future.horizon <= MAX_CELLS:
+        """Return the medians of the simulated values.
+
+        If the paths would not fit in memory, only the first steps are simulated, and the later
+        errors keep the last median.
+        """
+        cells_per_step = self.footprint.per_step
+        if cells_per_step * future.horizon <= MAX_CELLS:
             return self.distribution(future).point
-        steps = max(min(_SETTLED, MAX_CELLS // self.footprint.per_step), 1)
-        errors = self._errors(steps, self.n_paths, np.random.default_rng(self.seed))
-        medians = np.pad(np.median(errors, axis=1), (0, future.horizon - steps), "edge")
+        n_steps = max(min(_STEPS_TO_SETTLE, MAX_CELLS // cells_per_step), 1)
+        errors = self._draw_errors(n_steps, self.n_paths, np.random.default_rng(self.seed))
+        medians = np.pad(np.median(errors, axis=1), (0, future.horizon - n_steps), "edge")
         return np.maximum(self._centres(future.horizon) + medians, self.sample.floor)
 
     def distribution(self, future: Future) -> ForecastDistribution:
-        errors = self._errors(future.horizon, self.n_paths, np.random.default_rng(self.seed))
-        return self._laws(self._centres(future.horizon), errors, np.arange(future.horizon))
+        errors = self._draw_errors(future.horizon, self.n_paths, np.random.default_rng(self.seed))
+        return self._tabulated(self._centres(future.horizon), errors, np.arange(future.horizon))
 
     def covariance(self, future: Future) -> FloatArray:
-        if self._outer_index <= 2:
+        """Return the correlations of simulated paths, scaled to the variances of `distribution`."""
+        if self._outer_tail_index <= 2:
             return super().covariance(future)
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed))
         return with_variances(np.atleast_2d(np.cov(paths.T)), self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        errors = self._errors(future.horizon, n_paths, rng)
+        errors = self._draw_errors(future.horizon, n_paths, rng)
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
     def in_sample(self) -> ForecastDistribution:
-        """Each value's distribution given those before it. A gap does not widen the next."""
+        """Return the distribution of each row, given the rows before it. Gaps do not widen it."""
         levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
-        errors = np.array([np.subtract(*self._shocks(pool, levels)) for pool in self._pools])
-        centres = self.location + self._deviations - self._seen_innovations
-        spells = np.append(0, self._spells(self._seen_innovations[:-1]))
-        return self._laws(centres, errors, _states(spells))
+        quantiles = (self._pool_quantiles(pool, levels) for pool in self._pools)
+        errors_by_state = np.array([innovations - slacks for innovations, slacks in quantiles])
+        centres = self.location + self._deviations - self._current_innovations
+        spells_before = np.append(0, self._spell_lengths(self._current_innovations[:-1]))
+        return self._tabulated(centres, errors_by_state, _states_after(spells_before))
 
     def describe(self) -> Description:
-        inner = super().describe()
+        description = super().describe()
         facts = {
-            "method": "conditional",
-            "variance": "finite" if self._outer_index > 2 else "infinite",
-            "zero innovations": f"{self._are_zero(self.innovations).mean():.0%}",
+            "variance": "finite" if self._outer_tail_index > 2 else "infinite",
+            "zero innovations": f"{self._are_negligible(self.innovations).mean():.0%}",
         }
-        return replace(inner, facts=inner.facts | facts)
+        return replace(description, facts=description.facts | facts)
 
     @cached_property
-    def _seen_innovations(self) -> FloatArray:
-        return convolve_causal(self._taps(len(self._deviations)), self._deviations)
+    def _current_innovations(self) -> FloatArray:
+        """The innovation at each row of the present sample, including rows added by updates."""
+        return self._sample_innovations()
 
     @cached_property
     def _pools(self) -> list[FloatArray]:
-        """The innovations that followed each state, sorted.
+        """The kept innovations that followed each state, as arrays of shape (2, pool_size).
 
-        Their slacks are in a second row. A small pool is filled up from all the innovations.
+        The first row has the innovations in rising order, and the second their slacks. A small pool
+        is topped up with evenly spaced quantiles of all the innovations.
         """
         slacks = np.zeros(len(self.innovations)) if self.slacks is None else self.slacks
-        # A season leaves the rows before a late launch quiet, but not constant.
-        first = launch_row(np.cumsum(~self._are_zero(self.innovations), dtype=np.float64))
-        both = np.array([self.innovations, slacks])[:, first:]
-        ranked = both[:, np.argsort(both[0])]
-        before = _states(self._spells(both[0, :-1]))
+        # Removing a season leaves the rows before a launch quiet, but not constant. The running
+        # count of the innovations that are not zero is constant there all the same.
+        first = launch_row(np.cumsum(~self._are_negligible(self.innovations), dtype=np.float64))
+        pairs = np.array([self.innovations, slacks])[:, first:]
+        sorted_pairs = pairs[:, np.argsort(pairs[0])]
+        states = _states_after(self._spell_lengths(pairs[0, :-1]))
+        successors = pairs[:, 1:]
         pools = []
-        for state in range(3):
-            pool = both[:, 1:][:, before == state]
-            lacking = max(_FEWEST_IN_A_POOL - pool.shape[1], 0)
-            places = (np.arange(lacking) + 0.5) / max(lacking, 1) * both.shape[1]
-            pool = np.hstack([pool, ranked[:, places.astype(np.intp)]])
+        for state in range(_N_STATES):
+            pool = successors[:, states == state]
+            n_lacking = max(_SMALLEST_POOL - pool.shape[1], 0)
+            ranks = (np.arange(n_lacking) + 0.5) / max(n_lacking, 1) * pairs.shape[1]
+            pool = np.hstack([pool, sorted_pairs[:, ranks.astype(np.intp)]])
             pools.append(pool[:, np.argsort(pool[0])])
         return pools
 
     @property
-    def _outer_index(self) -> float:
-        """The tail index beyond the largest innovation."""
-        is_given = self.standard_errors["tail_index"] == 0
-        return self.tail_index if is_given else max(self.tail_index, _LIGHTEST_CUT)
+    def _outer_tail_index(self) -> float:
+        """The index of the Pareto tails beyond the lowest and the highest innovation."""
+        is_fixed = self.standard_errors["tail_index"] == 0
+        return self.tail_index if is_fixed else max(self.tail_index, _LOWEST_OUTER_TAIL_INDEX)
 
-    def _are_zero(self, innovations: FloatArray) -> BoolArray:
+    def _are_negligible(self, innovations: FloatArray) -> BoolArray:
+        """Return whether each of these innovations is small enough to count as zero."""
         return np.abs(innovations) <= negligible_size(self.innovations)
 
-    def _spells(self, innovations: FloatArray) -> IntArray:
-        """How many zeros in a row end at each."""
+    def _spell_lengths(self, innovations: FloatArray) -> IntArray:
+        """Return how many zeros in a row end at each of these consecutive innovations."""
         rows = np.arange(len(innovations))
-        return rows - np.maximum.accumulate(np.where(self._are_zero(innovations), -1, rows))
+        last_nonzero = np.maximum.accumulate(np.where(self._are_negligible(innovations), -1, rows))
+        return rows - last_nonzero
 
-    def _shocks(self, pool: FloatArray, levels: FloatArray) -> FloatArray:
-        """The quantiles of a pool, and their slacks. The next may well be a new extreme."""
-        size = pool.shape[1]
-        ranks = levels * (size + 2) - 1
-        shocks = pool[:, ranks.astype(np.intp).clip(0, size - 1)]
-        beyond = np.minimum(levels, 1 - levels) * (size + 2)
+    def _pool_quantiles(self, pool: FloatArray, levels: FloatArray) -> FloatArray:
+        """Return a pool's innovations at these levels, and their slacks, of shape (2, n_levels).
+
+        The levels are cut into equal slots: one for each member of the pool, and one more at either
+        end. Those two hold Pareto tails, which start at the records of all the kept innovations.
+        """
+        pool_size = pool.shape[1]
+        n_slots = pool_size + 2
+        ranks = levels * n_slots - 1
+        quantiles = pool[:, ranks.astype(np.intp).clip(0, pool_size - 1)]
+        slots_from_end = np.minimum(levels, 1 - levels) * n_slots
+        in_tail = slots_from_end < 1
         lowest, highest = min(self.innovations.min(), 0), max(self.innovations.max(), 0)
-        extremes = np.where(levels < 0.5, lowest, highest)
-        rare = beyond < 1
-        shocks[0, rare] = extremes[rare] * (beyond[rare] + 1e-12) ** (-1 / self._outer_index)
-        return shocks
+        records = np.where(levels[in_tail] < 0.5, lowest, highest)
+        survival = slots_from_end[in_tail] + 1e-12  # within the tail; a level of 0 stays finite
+        quantiles[0, in_tail] = records * survival ** (-1 / self._outer_tail_index)
+        return quantiles
 
-    def _errors(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Draws of the forecast errors, a row a step."""
-        shocks = rng.random((horizon, n_paths))
-        spells = self._spells(self._seen_innovations[-_LONG_SPELL:])[-1:].repeat(n_paths)
-        slacks = np.empty_like(shocks)
-        for row, slack in zip(shocks, slacks, strict=True):
-            states = _states(spells)
+    def _draw_errors(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Draw paths of the future values less their centres, of shape (horizon, n_paths)."""
+        draws = rng.random((horizon, n_paths))  # levels, which turn into innovations step by step
+        slacks = np.empty_like(draws)
+        spells = self._spell_lengths(self._current_innovations[-_LONG_SPELL:])[-1:].repeat(n_paths)
+        for step_draws, step_slacks in zip(draws, slacks, strict=True):
+            states = _states_after(spells)
             for state, pool in enumerate(self._pools):
-                chosen = states == state
-                row[chosen], slack[chosen] = self._shocks(pool, row[chosen])
-            spells = (spells + 1) * self._are_zero(row)
-        return np.subtract(moving_average(self._response(horizon), shocks), slacks, out=slacks)
+                in_state = states == state
+                quantiles = self._pool_quantiles(pool, step_draws[in_state])
+                step_draws[in_state], step_slacks[in_state] = quantiles
+            spells = (spells + 1) * self._are_negligible(step_draws)
+        filtered = moving_average(self._impulse_response(horizon), draws)
+        return np.subtract(filtered, slacks, out=slacks)
 
-    def _laws(
-        self, centres: FloatArray, errors: FloatArray, source: IntArray
+    def _tabulated(
+        self, centres: FloatArray, errors: FloatArray, table_index: IntArray
     ) -> ForecastDistribution:
-        floor = self.sample.floor
-        medians = np.maximum(centres + np.median(errors, axis=1)[source], floor)
-        laws = Tabulated.of(medians, centres, source, tabulate_quantiles(errors), floor)
-        variance = laws.variance if self._outer_index > 2 else np.full(len(centres), np.inf)
-        return replace(laws, variance=variance, tail_index=self._outer_index)
+        """Return the distribution of each centre plus an error, kept above the sample's floor.
+
+        `errors` has the shape (n_tables, n_draws), and `table_index` says which of its rows goes
+        with each centre. The point forecasts are the medians.
+        """
+        floor, tail_index = self.sample.floor, self._outer_tail_index
+        medians = np.maximum(centres + np.median(errors, axis=1)[table_index], floor)
+        tabulated = Tabulated.of(medians, centres, table_index, tabulate_quantiles(errors), floor)
+        variance = tabulated.variance if tail_index > 2 else np.full(len(centres), np.inf)
+        return replace(tabulated, variance=variance, tail_index=tail_index)
 
 
-def _states(spells: IntArray) -> IntArray:
-    """Long spells are apart, or after one long pause any chance zero would forecast another."""
-    return (spells > 0).astype(np.intp) + (spells >= _LONG_SPELL)
+def _states_after(spell_lengths: IntArray) -> IntArray:
+    """Return the state after each spell of zeros: 0 if it is empty, 1 if short, and 2 if long."""
+    return (spell_lengths > 0).astype(np.intp) + (spell_lengths >= _LONG_SPELL)
