@@ -1,5 +1,13 @@
-"""The base class of all forecasters: sktime's interface on one side, `Fit` on the other."""
+"""The base class of all forecasters: sktime's interface on one side, `Fit` on the other.
 
+Every method follows one of two routes. `fit` and `update` read the user's data into a `Revision`,
+estimate a `Fit` for each column of each series, warn of their caveats, and store the result as an
+immutable `Panel`. The `predict` methods put a `Query` to that panel, and lay its answer out as
+sktime expects. The mathematics is in `_models`, and the handling of labels in `_panel`.
+"""
+
+import inspect
+from collections.abc import Sized
 from functools import partial, wraps
 from typing import Any, ClassVar, Self
 
@@ -34,18 +42,30 @@ from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or
 from hurstcast.forecasters._base.reporting import Fitted, FittedCaveats
 from hurstcast.forecasters._base.summary import Summary, summarise
 
-_TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+# sktime's names for a frame that holds one series, a panel, and a hierarchy of series.
+_FRAME_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+# The sample paths that make up the joint distribution of `predict_proba(marginal=False)`. More
+# would resolve its tails better, but skpro holds them all in one table. A round number.
 _JOINT_PATHS = 1000
+
+# The range of `n_paths` in `predict_aggregate`. Fewer leave no path beyond a 95% quantile, and the
+# upper limit, chosen by judgement, bounds the time and memory that a slip of the finger can cost.
+_MIN_AGGREGATE_PATHS, _MAX_AGGREGATE_PATHS = 20, 10**8
 
 
 class Forecaster(PersistentForecaster):
-    """A subclass stores its parameters, and checks them as it builds its `Model`."""
+    """An sktime forecaster that fits one of our models to each column of each series.
+
+    A subclass stores its parameters unchanged in `__init__`, as sktime demands, and checks them as
+    it builds its `Model` in `_model`. It declares each fitted attribute as a `Fitted` descriptor.
+    """
 
     _tags: ClassVar[dict[str, object]] = {
         "authors": "hurstcast developers",
         "maintainers": "hurstcast developers",
-        "y_inner_mtype": ["pd.Series", *_TABLES],
-        "X_inner_mtype": _TABLES,
+        "y_inner_mtype": ["pd.Series", *_FRAME_MTYPES],
+        "X_inner_mtype": _FRAME_MTYPES,
         "X-y-must-have-same-index": False,
         "requires-fh-in-fit": False,
         "capability:categorical_in_X": True,
@@ -58,15 +78,15 @@ class Forecaster(PersistentForecaster):
     _config: ClassVar[dict[str, object]] = {"progress": False}  # a bar for work on many series
     _allows_ties: ClassVar[bool] = False  # True if rows may share a time stamp
     _parameter_for_X: ClassVar[str] = ""  # the setting that makes the forecaster use X, if any
-    _has_ignored_X = False
-    _test_parameters: ClassVar[tuple[dict[str, Any], ...]]
+    _test_parameters: ClassVar[tuple[dict[str, Any], ...]]  # what `get_test_params` returns
+    _has_ignored_X = False  # True once the user has been warned that X is ignored
 
-    calendar: object
+    calendar: object  # a parameter of every subclass
 
     caveat_ = FittedCaveats()
 
     def _model(self) -> Model:
-        """The model that the parameters describe. A ValueError names any invalid one."""
+        """Return the model that the parameters describe. A ValueError names any invalid one."""
         raise NotImplementedError
 
     def _checks(self) -> tuple[Check, ...]:
@@ -75,7 +95,7 @@ class Forecaster(PersistentForecaster):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Parameters for sktime's conformance checks."""
+        """Return the sets of parameters on which sktime runs its conformance checks."""
         return [dict(parameters) for parameters in cls._test_parameters]
 
     # Methods beyond sktime's
@@ -90,7 +110,7 @@ class Forecaster(PersistentForecaster):
         ----------
         fh : int, list or ForecastingHorizon, optional
             The steps, as for `predict`.
-        n_paths : int
+        n_paths : positive int
             How many paths to draw.
         random_state : int or numpy.random.Generator, optional
             Makes the draws repeatable.
@@ -105,7 +125,7 @@ class Forecaster(PersistentForecaster):
         """
         self.check_is_fitted()
         n_paths = check_count("n_paths", n_paths)
-        query = self._query(internals.checked_horizon(self, fh), self._read(None, X)[1])
+        query = self._query(internals.checked_horizon(self, fh), self._read_regressors(X))
         paths = query.paths(n_paths, make_generator(random_state))
         columns = pd.RangeIndex(n_paths, name="path")
         if len(self._panel.columns) > 1:
@@ -121,7 +141,7 @@ class Forecaster(PersistentForecaster):
         n_paths: int = 50_000,
         random_state: Seed = 0,
     ) -> Any:
-        """The distribution of a total, mean, peak or trough over the steps of `fh`.
+        """Return the distribution of a total, mean, peak or trough over the steps of `fh`.
 
         It is exact for the sum or mean of a Gaussian model, and otherwise comes from sample paths.
 
@@ -133,8 +153,11 @@ class Forecaster(PersistentForecaster):
             How to combine them, in the units of y.
         X : pandas.DataFrame, optional
             Future regressors, as for `predict`.
-        n_paths, random_state
-            For the sample paths. A quantile needs a hundred paths or so beyond it.
+        n_paths : int, at least 20
+            How many sample paths to draw, if any are needed. A quantile needs a hundred paths or so
+            beyond it.
+        random_state : int, numpy.random.Generator or None
+            Seeds those paths. By default the result is the same at every call.
 
         Returns
         -------
@@ -145,14 +168,14 @@ class Forecaster(PersistentForecaster):
 
         self.check_is_fitted()
         check_choice("how", how, HOWS)
-        n_paths = check_count("n_paths", n_paths, 20, 10**8)
+        n_paths = check_count("n_paths", n_paths, _MIN_AGGREGATE_PATHS, _MAX_AGGREGATE_PATHS)
         rng = make_generator(random_state)
-        query = self._query(internals.checked_horizon(self, fh), self._read(None, X)[1])
-        laws = query.aggregates(how, n_paths, rng)
-        return distribution.marginal_distribution(laws, query.last_index, query.columns())
+        query = self._query(internals.checked_horizon(self, fh), self._read_regressors(X))
+        aggregates = query.aggregates(how, n_paths, rng)
+        return distribution.marginal_distribution(aggregates, query.last_index, query.columns())
 
     def impute(self, std: bool = False) -> Any:
-        """The data seen so far, with each gap filled from both sides.
+        """Return the data seen so far, with each gap filled from both sides.
 
         The Gaussian models and Auto condition on all the other values exactly. The other
         forecasters fill gaps as `FOUForecaster(nugget=None)` would.
@@ -161,12 +184,15 @@ class Forecaster(PersistentForecaster):
         ----------
         std : bool
             Whether to give the standard error of each value instead. It is 0 where y was observed.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            The same kind of container as y, with a row for every row seen.
         """
         self.check_is_fitted()
         container_info = self._panel.container_info
-        table = self._panel.data(
-            lambda fitted_column: container_info.values(imputed(fitted_column, std))
-        )[0]
+        table, _ = self._panel.data(lambda column: container_info.values(imputed(column, std)))
         labels = table.index if table.index.nlevels > 1 else container_info.labels(table.index)
         return container_info.restore(table.set_axis(labels))
 
@@ -179,7 +205,8 @@ class Forecaster(PersistentForecaster):
             Text to print. Its attribute `table` holds the numbers as a DataFrame.
         """
         self.check_is_fitted()
-        return summarise(type(self).__name__, self._panel, "sp" in self.get_param_names())
+        takes_a_season = "sp" in self.get_param_names()
+        return summarise(type(self).__name__, self._panel, takes_a_season)
 
     # sktime's public methods, where they need more than its hooks allow
 
@@ -193,21 +220,48 @@ class Forecaster(PersistentForecaster):
     @wraps(BaseForecaster.predict)
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         self.check_is_fitted()
-        X = self._read(None, X)[1]
-        return self._panel.container_info.restore(
-            self._predict(internals.checked_horizon(self, fh), X)
-        )
+        X = self._read_regressors(X)
+        forecasts = self._predict(internals.checked_horizon(self, fh), X)
+        return self._panel.container_info.restore(forecasts)
 
     @all_or_nothing
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
-        """Fit, then forecast with the regressors in `X_pred`, or else in `X`."""
+        """Fit, then forecast.
+
+        Parameters
+        ----------
+        y, X
+            The series and its regressors, as for `fit`.
+        fh : int, list or ForecastingHorizon, optional
+            The steps, as for `predict`.
+        X_pred : pandas.DataFrame, optional
+            Future regressors. By default they are looked up in `X`.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            The point forecasts, as from `predict`.
+        """
         return self.fit(y, X, fh).predict(fh, X if X_pred is None else X_pred)
 
     @all_or_nothing
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
-        """Merge the rows of `y` into the history by label, and estimate again if `update_params`.
+        """Merge the rows of `y` into the data seen so far, by label.
 
-        Rows without labels continue the series. If the update fails, the forecaster is unchanged.
+        If the update fails, the forecaster is unchanged.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array
+            New or revised rows. Rows without labels continue the series.
+        X : pandas.DataFrame, optional
+            The regressors at those rows.
+        update_params : bool
+            Whether to estimate the parameters again. If not, forecasts still use the new rows.
+
+        Returns
+        -------
+        self
         """
         return super().update(y, X, update_params)
 
@@ -217,39 +271,70 @@ class Forecaster(PersistentForecaster):
     ) -> Any:
         """Update with `y`, then forecast from its end.
 
-        An `X` without labels has the rows of `y` first, and then those of the forecast.
+        Parameters
+        ----------
+        y : Series, DataFrame or array
+            New or revised rows, as for `update`.
+        fh : int, list or ForecastingHorizon, optional
+            The steps, as for `predict`.
+        X : pandas.DataFrame, optional
+            The regressors. Without labels it has the rows of `y` first, and then those of the
+            forecast.
+        update_params : bool
+            Whether to estimate the parameters again.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            The point forecasts, as from `predict`.
         """
         self.check_is_fitted()
-        if y is None or (hasattr(y, "__len__") and not len(y)):
+        has_no_rows = y is None or (isinstance(y, Sized) and not len(y))
+        if has_no_rows:
             return self.update(y, X, update_params).predict(fh, X)
         y, X = self._labelled(*self._read(y, X))
         self._update(y, X, update_params)
-        return self._panel.container_info.restore(
-            self._predict(internals.checked_horizon(self, fh), X)
-        )
+        forecasts = self._predict(internals.checked_horizon(self, fh), X)
+        return self._panel.container_info.restore(forecasts)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """`y` less its forecasts, which look one step ahead in the sample.
+        """Return `y` less its forecasts, which look one step ahead in the sample.
 
-        By default `y` is all the data seen so far.
+        Parameters
+        ----------
+        y : Series, DataFrame or array, optional
+            By default it is all the data seen so far. Rows after the cutoff are compared with the
+            forecasts from the cutoff.
+        X : pandas.DataFrame, optional
+            The regressors for any such later rows.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            A residual for each value of `y`.
         """
         self.check_is_fitted()
         data, X = self._read(y, X)
         if data and data.is_labelled:
             data, X = self._labelled(data, X)
-        found = residuals(self._panel, data, X, self._workers)
-        return found.reshape(y.shape) if isinstance(y, np.ndarray) else found
+        errors = residuals(self._panel, data, X, self._workers)
+        return errors.reshape(y.shape) if isinstance(y, np.ndarray) else errors
+
+    # scikit-learn's hooks
 
     def __sklearn_is_fitted__(self) -> bool:
+        """Tell scikit-learn's `check_is_fitted` whether `fit` has been called."""
         return bool(self.is_fitted)
 
     def __sklearn_tags__(self) -> Tags:
+        """Tell scikit-learn's tools which inputs the forecaster accepts."""
         inputs = InputTags(one_d_array=True, allow_nan=True, categorical=True, string=True)
         return Tags(None, TargetTags(required=True, multi_output=True), input_tags=inputs)
 
     # sktime's hooks
 
     def _read(self, y: Any, X: Any) -> tuple[Any, InputTable | None]:
+        """Return y and X as checked tables. An X that has no use becomes None, with one warning."""
         y = None if y is None else read_y(y, self._allows_ties)
         if X is None:
             return y, None
@@ -301,6 +386,7 @@ class Forecaster(PersistentForecaster):
         self, fh: ForecastingHorizon, X: InputTable | None, coverage: list[float]
     ) -> pd.DataFrame:
         query = self._query(fh, X)
+        # The lower and then the upper end of each central interval, as levels of quantiles.
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
         quantiles = self._panel.container_info.values(query.evaluate("quantile", levels))
         return query.table(quantiles, query.columns(coverage, ["lower", "upper"]))
@@ -322,13 +408,19 @@ class Forecaster(PersistentForecaster):
         index, columns = query.index, query.columns()
         if marginal:
             return distribution.marginal_distribution(query.distribution(), index, columns)
-        check_table(_JOINT_PATHS * len(index), 2 * len(columns))
+        check_table(_JOINT_PATHS * len(index), 2 * len(columns))  # the paths, and skpro's copy
         paths = query.paths(_JOINT_PATHS, make_generator(0)).reshape(len(columns), len(index), -1)
         return distribution.joint_distribution(paths, index, columns)
 
     def _update_predict_windows(
         self, y: InputTable, cv: Any, X: InputTable | None, update_params: bool, keep: bool
     ) -> Table:
+        """Return the forecasts from the end of each window that `cv` cuts from `y`.
+
+        Two panels are in play. `panel` gathers every row seen, and `at_origin` is the one that
+        forecasts. They differ if a window ends inside the data seen before, whose later rows must
+        not inform its forecast.
+        """
         y, X = self._labelled(y, X)
         panel, fh = self._panel, cv.get_fh()
         forecasts, cutoffs = [], []
@@ -338,10 +430,10 @@ class Forecaster(PersistentForecaster):
                 window = y.table.iloc[rows]
                 panel = self._read_update(panel, window, X).applied({})
                 at_origin = rewound(panel, window)
-                is_newest = at_origin is panel
+                ends_at_last_row = at_origin is panel
                 if update_params:
                     at_origin = self._estimated_again(at_origin)
-                if is_newest:
+                if ends_at_last_row:  # so the new parameters carry over to the next window
                     panel = at_origin
             forecasts.append(self._forecast(fh, X, at_origin))
             cutoffs.append(at_origin.cutoff[0])
@@ -351,21 +443,28 @@ class Forecaster(PersistentForecaster):
         return table
 
     def _get_fitted_params(self) -> dict[str, object]:
-        owner = type(self)
-        names = [name for name in dir(owner) if isinstance(getattr(owner, name, None), Fitted)]
+        """Return the value of each `Fitted` attribute, by its name without the last underscore."""
+        members = inspect.getmembers(type(self))
+        names = [name for name, member in members if isinstance(member, Fitted)]
         return {name.removesuffix("_"): getattr(self, name) for name in names}
 
     # Helpers
 
+    def _read_regressors(self, X: Any) -> InputTable | None:
+        """Return the X of a forecast as a checked table, or None if it has no use."""
+        return self._read(None, X)[1]
+
     def _labelled(
         self, y: InputTable, X: InputTable | None
     ) -> tuple[InputTable, InputTable | None]:
-        """New rows with labels, which they get just once."""
+        """Return the y and X of an update with labels; rows without any continue their series.
+
+        Tables that have labels keep them, so a second call changes nothing.
+        """
         table = unlabelled.continuing(self._panel, y)
         calendar = check_calendar(self.calendar)
-        return InputTable(table, y.container_info), unlabelled.with_labels(
-            self._panel, X, table, calendar
-        )
+        X = unlabelled.with_labels(self._panel, X, table, calendar)
+        return InputTable(table, y.container_info), X
 
     def _read_update(self, panel: Panel, y: Table, X: InputTable | None) -> Revision:
         """Return the revision that merges labelled rows into the panel."""
@@ -392,9 +491,11 @@ class Forecaster(PersistentForecaster):
         return Query.of(panel or self._panel, fh, X, self._workers)
 
     def _forecast(self, fh: ForecastingHorizon, X: InputTable | None, panel: Panel) -> Table:
+        """Return the point forecasts of this panel, as a table with the columns of y."""
         query = self._query(fh, X, panel)
         return query.like_y(panel.container_info.values(query.points()))
 
     @property
     def _workers(self) -> Workers:
+        """The runner of work on many series, as `set_config` has set it up."""
         return Workers(self.get_config)

@@ -1,4 +1,4 @@
-"""What every forecaster with a `GaussianFit` offers."""
+"""The base class of the forecasters whose model is a Gaussian process: FOU, fBm and ARFIMA."""
 
 from typing import ClassVar
 
@@ -9,7 +9,10 @@ from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
 
 class GaussianForecaster(SeasonalForecaster):
-    """It takes regressors, and reports a scale and an exact likelihood."""
+    """A forecaster that takes regressors, and reports a scale and an exact likelihood.
+
+    The model that a subclass passes to `_wrapped` must estimate a `GaussianFit`.
+    """
 
     _tags: ClassVar[dict[str, object]] = {"capability:exogenous": True}
 

@@ -1,4 +1,8 @@
-"""What the forecasters with `sp`, `transform` and `point` share."""
+"""The base class of the forecasters with the parameters `sp`, `transform` and `point`.
+
+No model deals with these itself. They become wrappers around it, which prepare the sample and undo
+their step in the forecasts: y is transformed first, then its seasons are taken out.
+"""
 
 from numbers import Real
 from typing import Any
@@ -16,21 +20,30 @@ from hurstcast.forecasters._base.reporting import Fitted
 
 
 class SeasonalForecaster(Forecaster):
-    """Its `_model` is `_wrapped` in a season and a transform."""
+    """A forecaster that can transform the data and remove seasons before its model sees them.
+
+    A subclass has the three parameters below, and its `_model` ends by calling `_wrapped`.
+    """
 
     sp: object
     transform: str | None
     point: str
 
+    # Without the wrapper that has these fields, they report that nothing was done.
     sp_ = Fitted(1, can_be_fixed=False)
     transform_ = Fitted(None)
     profile_ = Fitted(np.zeros(1))
 
     def _wrapped(self, model: Model, is_auto: bool = False) -> Model:
+        """Check `sp`, `transform` and `point`, and return the model in the wrappers they need.
+
+        `is_auto` marks the model of `AutoLongMemoryForecaster`. It always gets the transform's
+        wrapper, for its floor at zero, and it has skewed errors of its own.
+        """
         check_choice("transform", self.transform, (None, "sqrt", "log", "auto"))
         check_choice("point", self.point, ("auto", "mean", "median"))
-        periods = _periods(self.sp)
-        has_season = periods != ()
+        periods = _seasonal_periods(self.sp)
+        has_season = periods != ()  # None, for "auto", counts as a season
         # Adding a season back, or taking a mean, would undo the floor that such a model has itself.
         needs_a_floor = model.keeps_sign and (has_season or self.point == "mean")
         if has_season:
@@ -40,10 +53,15 @@ class SeasonalForecaster(Forecaster):
         return model
 
     def _checks(self) -> tuple[Check, ...]:
-        return (check_season_left_out,) if _periods(self.sp) == () else ()
+        """Return the check for a season that was overlooked, if the user asked for none."""
+        return (check_season_left_out,) if _seasonal_periods(self.sp) == () else ()
 
 
-def _periods(sp: object) -> tuple[float, ...] | None:
+def _seasonal_periods(sp: object) -> tuple[float, ...] | None:
+    """Check `sp`, and return its distinct periods in increasing order, with whole ones as ints.
+
+    The result is empty if there is no season, and None if the periods are to be detected.
+    """
     if isinstance(sp, str) and sp == "auto":
         return None
     given = sp.tolist() if isinstance(sp, np.ndarray) else sp
@@ -57,6 +75,7 @@ def _periods(sp: object) -> tuple[float, ...] | None:
 
 
 def _is_period(value: object) -> bool:
+    """Return whether the value is 1, for no season, or a finite number of at least 2."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
     return value == 1 or 2 <= float(value) < np.inf
