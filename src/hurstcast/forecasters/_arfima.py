@@ -1,4 +1,7 @@
-"""The ARFIMA forecaster."""
+"""`ARFIMAForecaster`: the parameters of a fractionally integrated ARMA model, and their checks.
+
+The estimation and the forecasts are in `_models/arfima.py`.
+"""
 
 from collections.abc import Sequence
 
@@ -11,6 +14,7 @@ from hurstcast.estimation._parametric.arfima import ARFIMAProblem
 from hurstcast.forecasters._base.gaussian import GaussianForecaster
 from hurstcast.forecasters._base.reporting import Fitted
 
+# The largest p or q. It is a round number, chosen by judgement to bound the size of the search.
 _MAX_ORDER = 50
 
 
@@ -48,24 +52,32 @@ class ARFIMAForecaster(GaussianForecaster):
     Attributes
     ----------
     order_ : (int, float, int)
+        (p, d, q), as given or estimated.
     memory_, sigma_, mean_ : float
-        `memory_` is d. From d = ½ on there is no mean.
+        d, the standard deviation of the innovations, and the mean. From d = ½ on there is no mean.
     ar_, ma_ : tuples of floats
-        With the signs of statsmodels.
+        The coefficients of the AR and MA parts, with the signs of statsmodels.
     regressor_coefficients_ : ndarray
         The effect of each column of `X`.
     log_likelihood_, aic_, bic_ : float
-        Exact; from d = ½ on, for the differences.
-    sp_, transform_
-        What was used.
+        From the exact Gaussian likelihood; from d = ½ on, that of the differences.
+    sp_ : number or tuple of numbers
+        The seasonal period or periods in use; 1 means none.
+    transform_ : {None, "sqrt", "log"}
+        The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
 
     Notes
     -----
-    φ(B) (1 − B)^d (y − mean − Xβ) = θ(B) ε. See `hurstcast.processes.ARFIMA`.
+    φ(B) (1 − B)^d (y − mean − Xβ) = θ(B) ε, where B is the backshift operator, φ and θ are the AR
+    and MA polynomials, and ε is Gaussian white noise. See `hurstcast.processes.ARFIMA`.
+
+    References
+    ----------
+    Granger & Joyeux (1980); Hosking (1981).
 
     Examples
     --------
@@ -114,6 +126,7 @@ class ARFIMAForecaster(GaussianForecaster):
         d = check_optional_number("d of order", order[1], -0.5, 1.5)
         sigma = check_optional_number("sigma", self.sigma, 0)
         mean = check_optional_number("mean", self.mean)
-        if mean is not None and d is not None and d >= 0.5:
+        is_nonstationary = d is not None and d >= 0.5
+        if mean is not None and is_nonstationary:
             raise ValueError(f"a series with d ≥ 0.5 has no mean; got order={self.order!r}")
         return self._wrapped(ARFIMAModel(ARFIMAProblem(p, d, q, sigma, mean), self.method))

@@ -1,4 +1,8 @@
-"""The forecaster for those who would rather not choose a model."""
+"""`AutoLongMemoryForecaster`, for those who would rather not choose a model.
+
+This file has its parameters and their checks. The candidates and their weights are in
+`_models/auto`.
+"""
 
 import numpy as np
 
@@ -43,15 +47,22 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
     weights_ : dict
         Each candidate's weight one step ahead. The set of candidates may change between releases.
     memory_ : float
-        d, as the heaviest of the candidates that estimate it has it.
+        The memory parameter d, from the candidate with the most weight of those that estimate it.
     regressor_coefficients_ : ndarray
         The effect of each column of `X`.
-    sp_, transform_
-        What was used.
+    sp_ : number or tuple of numbers
+        The seasonal period or periods in use; 1 means none.
+    transform_ : {None, "sqrt", "log"}
+        The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
+
+    References
+    ----------
+    Gripenberg & Norros (1996) for fBm; Kalemkerian for FOU; Granger & Joyeux (1980) and Hosking
+    (1981) for ARFIMA; Hyndman & Billah (2003) for the Theta method.
 
     Examples
     --------
@@ -84,11 +95,13 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
+        """Tell sktime that the forecaster takes X only if `regress` is set."""
         self.set_tags(**{"capability:exogenous": bool(self.regress)})
 
     def _model(self) -> Model:
         check_choice("regress", self.regress, (False, True))
         model: Model = AutoModel()
         if self.regress:
+            # The candidates take no regressors, so a quick FOU fit estimates their effect first.
             model = RegressedModel(model, pilot=FOUModel(FOUProblem(), method="whittle"))
         return self._wrapped(model, is_auto=True)

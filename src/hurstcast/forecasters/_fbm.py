@@ -1,4 +1,7 @@
-"""The fractional Brownian motion predictor."""
+"""`FBMPredictor`: the parameters of the fractional Brownian motion model, and their checks.
+
+The estimation and the forecasts are in `_models/fbm`.
+"""
 
 from hurstcast._checks import check_choice, check_optional_number, check_window
 from hurstcast._models.fbm.model import FBMModel
@@ -26,7 +29,7 @@ class FBMPredictor(GaussianForecaster):
         "exact" conditions on the samples. "kernel" uses the paper's weight function for a
         continuous record, integrated over each step; its intervals allow for the difference.
     hurst : float in (0, 1), optional
-        H.
+        H, the Hurst exponent. Above ½ the increments have long memory; at ½ they are independent.
     sigma : positive float, optional
         σ, the standard deviation of an increment.
     drift : float, optional
@@ -49,24 +52,32 @@ class FBMPredictor(GaussianForecaster):
     Attributes
     ----------
     hurst_, sigma_, drift_ : float
+        The parameters of those names, as given or estimated.
     observed_ : {"path", "increments"}
         How y was read.
     regressor_coefficients_ : ndarray
         The effect of each column of `X`. With `T` or the kernel method they are estimated once,
         from all the data, and then treated as known.
     log_likelihood_, aic_, bic_ : float
-        Exact, for all the increments, whatever `T` is.
-    sp_, transform_
-        What was used.
+        From the exact Gaussian likelihood of all the increments, whatever `T` is.
+    sp_ : number or tuple of numbers
+        The seasonal period or periods in use; 1 means none.
+    transform_ : {None, "sqrt", "log"}
+        The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
 
     Notes
     -----
     A path is y(t) = y(0) + drift · t + Xβ + σZ(t), with Var(Z(t) − Z(s)) = |t − s|^2H. See
     `hurstcast.processes.FractionalBrownianMotion`.
+
+    References
+    ----------
+    Gripenberg & Norros (1996), On the prediction of fractional Brownian motion. *Journal of Applied
+    Probability* 33, 400–410.
 
     Examples
     --------

@@ -1,4 +1,7 @@
-"""The fractional generalized Pareto motion forecaster."""
+"""`FGPMForecaster`: the parameters of fractional generalized Pareto motion, and their checks.
+
+The estimation and the forecasts are in `_models/fgpm`.
+"""
 
 import copy
 from typing import ClassVar
@@ -18,7 +21,9 @@ from hurstcast.estimation._tail import TAIL_BOUNDS
 from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.forecasters._base.seasonal import SeasonalForecaster
 
-_MAX_PATHS = 10_000_000
+# The range of `n_paths`. Fewer leave no path beyond a 95% quantile, and the upper limit, chosen by
+# judgement, keeps the draws of one step to 80 MB.
+_MIN_PATHS, _MAX_PATHS = 20, 10_000_000
 
 
 class FGPMForecaster(SeasonalForecaster):
@@ -39,17 +44,18 @@ class FGPMForecaster(SeasonalForecaster):
         The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
         of data. "auto" finds any seasons, among those of the calendar if y has dates.
     tail_index : float above 1, optional
-        α. It is estimated within [1.05, 100]; 100 means tails no heavier than exponential.
+        α, the power at which the tails of the innovations decay. It is estimated within
+        [1.05, 100]; 100 means tails no heavier than exponential.
     n_paths : int, at least 20
         How many paths give the quantiles beyond the first step.
     random_state : int, generator or None
-        Seeds those paths. The seed is settled at `fit`, so all methods describe one law.
+        Seeds those paths. The seed is settled at `fit`, so all methods describe one distribution.
     memory : float in (−0.5, 1.5), optional
         D, the order of integration: d for a noise, and 1 + d for a motion.
     location : float, optional
         m, the level; for the iteration, the mean relative change.
     scale : positive float, optional
-        δ, that of the innovations.
+        δ, the scale of the innovations.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
     transform : {None, "sqrt", "log", "auto"}
@@ -62,21 +68,29 @@ class FGPMForecaster(SeasonalForecaster):
     Attributes
     ----------
     memory_, location_, tail_index_, scale_ : float
+        The parameters of those names, as given or estimated.
     hurst_ : float
         H = d + 1/α, at most 1, where α counts as 2 if it is above.
     long_memory_ : bool
         Whether αH > 1 holds, which is d > 0.
-    sp_, transform_
-        What was used.
+    sp_ : number or tuple of numbers
+        The seasonal period or periods in use; 1 means none.
+    transform_ : {None, "sqrt", "log"}
+        The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
 
     Notes
     -----
     (1 − B)^D (y − season − m) = ε, with independent generalized double Pareto ε. D and m minimise
     the absolute innovations. See `hurstcast.processes.FractionalParetoMotion`.
+
+    References
+    ----------
+    Song, Duan, Chen, Zio, Yan & Cai (2022), Finite iterative forecasting model based on fractional
+    generalized Pareto motion.
 
     Examples
     --------
@@ -139,15 +153,17 @@ class FGPMForecaster(SeasonalForecaster):
             T=check_window("T", self.T),
             method=self.method,
             tail_index=check_optional_number("tail_index", self.tail_index, 1),
-            n_paths=check_count("n_paths", self.n_paths, 20, _MAX_PATHS),
+            n_paths=check_count("n_paths", self.n_paths, _MIN_PATHS, _MAX_PATHS),
             memory=check_optional_number("memory", self.memory, -0.5, 1.5),
             location=check_optional_number("location", self.location),
             scale=check_optional_number("scale", self.scale, 0),
             # Drawn from a copy, so that a generator given as a parameter is left as it was.
             seed=int(make_generator(copy.deepcopy(self.random_state)).integers(2**63)),
         )
-        wrapped = self._wrapped(model)  # which checks the parameters that the iteration ignores
+        # The iteration uses no wrapper, but invalid `sp`, `transform` or `point` are still refused.
+        wrapped = self._wrapped(model)
         return model if self.method == "iteration" else wrapped
 
     def _checks(self) -> tuple[Check, ...]:
+        """Return no check of the season for the iteration, since `sp` would not help it."""
         return () if self.method == "iteration" else super()._checks()

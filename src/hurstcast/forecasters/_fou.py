@@ -1,4 +1,7 @@
-"""The FOU(p) forecaster."""
+"""`FOUForecaster`: the parameters of an iterated fractional Ornstein–Uhlenbeck process, checked.
+
+The estimation and the forecasts are in `_models/fou.py`.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -35,14 +38,14 @@ class FOUForecaster(GaussianForecaster):
         "whittle" fits all parameters to the sampled spectrum, and "ml" by restricted likelihood.
         "auto" is "two-step" if `T` is given; else "ml" up to 2,000 rows and "whittle" beyond.
     hurst : float in (0, 1), optional
-        H.
+        H, the Hurst exponent of the driving fractional Brownian motion. Lower is rougher.
     sigma : positive float, optional
         σ, the scale of the driving motion.
     lambdas : positive float or tuple, optional
         One rate λ for each distinct rate of `order`. An entry of None is estimated.
     mean : float, optional
-        By default it is estimated by generalised least squares at every forecast origin, and the
-        intervals include its uncertainty.
+        The level that y reverts to. By default it is estimated by generalised least squares at
+        every forecast origin, and the intervals include its uncertainty.
     filter : tuple of floats, optional
         Coefficients that sum to zero, for the quadratic variation. The default is Daubechies'.
     weight : callable, optional
@@ -68,24 +71,32 @@ class FOUForecaster(GaussianForecaster):
     Attributes
     ----------
     hurst_, sigma_, mean_, nugget_ : float
+        The parameters of those names, as given or estimated.
     lambdas_ : tuple of floats
+        The distinct rates, in the unit of time that `T` sets.
     regressor_coefficients_ : ndarray
         The effect of each column of `X`.
     method_ : str
         The estimator that was used.
     log_likelihood_, aic_, bic_ : float
         From the exact Gaussian likelihood, whichever estimator was used.
-    sp_, transform_
-        What was used.
+    sp_ : number or tuple of numbers
+        The seasonal period or periods in use; 1 means none.
+    transform_ : {None, "sqrt", "log"}
+        The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
 
     Notes
     -----
     y − mean − Xβ is σB_H after p filters T_λ z(t) = ∫ exp(−λ(t − s)) dz(s), over s < t. See
     `hurstcast.processes.FractionalOrnsteinUhlenbeck`.
+
+    References
+    ----------
+    Kalemkerian, a talk on iterated fractional Ornstein–Uhlenbeck processes.
 
     Examples
     --------
@@ -151,9 +162,10 @@ class FOUForecaster(GaussianForecaster):
         return self._wrapped(FOUModel(problem, T, method))
 
     def _problem(self) -> FOUProblem:
-        multiplicities = tuple(check_count("order", p, 1, MAX_ORDER) for p in _listed(self.order))
+        """Check the order, the fixed parameters and the estimators' options, and return them."""
+        multiplicities = tuple(check_count("order", p, 1, MAX_ORDER) for p in _as_list(self.order))
         check_count("the sum of order", sum(multiplicities), 1, MAX_ORDER)
-        rates = [None] * len(multiplicities) if self.lambdas is None else _listed(self.lambdas)
+        rates = [None] * len(multiplicities) if self.lambdas is None else _as_list(self.lambdas)
         if len(rates) != len(multiplicities):
             raise ValueError(
                 f"lambdas must have one entry for each distinct rate of order={self.order!r}, "
@@ -174,12 +186,14 @@ class FOUForecaster(GaussianForecaster):
         )
 
 
-def _listed(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
+    """Return the entries of a sequence or an array, or a lone value as a list of one."""
     return list(value) if isinstance(value, tuple | list) or np.ndim(value) else [value]
 
 
 def _check_bounds(bounds: object) -> tuple[float, float]:
-    ends = [check_number("bounds", end, 0) for end in _listed(bounds)]
+    """Return `bounds` as two positive numbers in increasing order, or raise a ValueError."""
+    ends = [check_number("bounds", end, 0) for end in _as_list(bounds)]
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError(f"bounds must be (low, high) with 0 < low < high; got {bounds!r}")
     return ends[0], ends[1]

@@ -1,4 +1,7 @@
-"""The HAR forecaster."""
+"""`HARForecaster`: the parameters of the heterogeneous autoregression, and their checks.
+
+The estimation and the forecasts are in `_models/har.py`.
+"""
 
 from collections.abc import Sequence
 
@@ -9,13 +12,16 @@ from hurstcast._models.har import HARModel
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
 
+# The most values that one mean may cover: about four years of trading days. It is a round number,
+# chosen by judgement to bound the work of iterating the regression.
 _LONGEST_LAG = 1000
 
 
 class HARForecaster(Forecaster):
     """Regress each value on the means of the last day, week and month (Corsi, 2009).
 
-    The standard model of realized volatility. Later steps follow by iterating the regression.
+    This heterogeneous autoregression (HAR) is the standard model of realized volatility. Later
+    steps follow by iterating the regression.
 
     Parameters
     ----------
@@ -33,16 +39,22 @@ class HARForecaster(Forecaster):
     Attributes
     ----------
     intercept_, sigma_ : float
+        The constant of the regression, and the standard deviation of its errors.
     coefficients_ : tuple of floats
-        One for each of `lags_`.
+        The slope on the mean for each of `lags_`.
     lags_ : tuple of ints
+        Those of `lags` that the data were long enough for.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
 
     Notes
     -----
     y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε, by least squares.
     Intervals allow for the error and the bias of the estimates.
+
+    References
+    ----------
+    Corsi (2009).
 
     Examples
     --------
@@ -74,13 +86,16 @@ class HARForecaster(Forecaster):
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
+        """Tell sktime that the forecaster takes X only if `signals` is set."""
         self.set_tags(**{"capability:exogenous": bool(self.signals)})
 
     def _model(self) -> HARModel:
         check_choice("log", self.log, (False, True))
         check_choice("signals", self.signals, (False, True))
+        # As objects, each entry reaches its check as the user gave it.
         given = np.atleast_1d(np.asarray(self.lags, dtype=object))
         lags = tuple(check_count("lags", lag, 1, _LONGEST_LAG) for lag in given)
-        if not lags or len(set(lags)) < len(lags):
+        has_repeats = len(set(lags)) < len(lags)
+        if not lags or has_repeats:
             raise ValueError(f"lags must be one or more different whole numbers; got {self.lags!r}")
         return HARModel(lags, self.log)

@@ -1,4 +1,9 @@
-"""The multifractal random walk volatility forecaster."""
+"""`MRWVolatilityForecaster`: the parameters of the multifractal random walk, and their checks.
+
+It also turns the fitted model into a term structure and a smile of implied volatilities, and warns
+if the data seem to be in the wrong units for those. The estimation and the forecasts are in
+`_models/mrw`.
+"""
 
 import math
 
@@ -21,9 +26,18 @@ from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.processes._smile import mixture_smile
 
-_HURST, _ROOT_HURST = 0.1, 0.2
-# Plausible sizes of one step's volatility, in decimals, and of λ².
+# What hurst="auto" means for log volatility. The value was set before the trials on realized
+# volatility, in which estimating H from 1,000 days gained nothing consistent over it.
+_DEFAULT_HURST = 0.1
+# What it means for the square root of a proxy: picked from about 20 settings tried on 8 indices.
+_DEFAULT_ROOT_HURST = 0.2
+
+# The plausible range of one step's volatility, in decimals: 0.05% to 25%. Outside it the data are
+# suspected of being in other units. Both are round numbers, chosen by judgement.
 _LOWEST_VOLATILITY, _HIGHEST_VOLATILITY = 5e-4, 0.25
+
+# Volatility proxies typically give λ² near 0.02, and so their squares give four times that. This
+# threshold between the two is chosen by judgement.
 _HIGHEST_LAMBDA2 = 0.06
 
 
@@ -67,18 +81,24 @@ class MRWVolatilityForecaster(Forecaster):
     Attributes
     ----------
     lambda2_, hurst_ : float
+        The intermittency and the roughness of log volatility, as given or estimated.
     nugget_ : float
         The variance of the measurement noise, in units of λ².
     observed_ : {"volatility", "variance", "returns"}
         How y was read.
     caveat_ : str
-        The warning that the fit gave, if any.
+        The text of all present warnings, each with its code; empty if there are none.
 
     Notes
     -----
     ln volatility = λX + constant, where Var(X(t) − X(s)) grows like |t − s|^2H, or like
     2 ln |t − s| at H = 0. Returns are forecast through their squares, not their logarithms, so
     zeros are harmless. See `hurstcast.processes.MultifractalRandomWalk`.
+
+    References
+    ----------
+    Duchon, Robert & Vargas (2012), Forecasting volatility with the multifractal random walk model.
+    *Mathematical Finance* 22, 83–108.
 
     Examples
     --------
@@ -123,15 +143,16 @@ class MRWVolatilityForecaster(Forecaster):
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
+        """Tell sktime that X is taken only for `signals`, or for the returns beside a proxy."""
         takes_returns = bool(self.leverage) and self.observed != "returns"
         self.set_tags(**{"capability:exogenous": takes_returns or bool(self.signals)})
 
     def term_structure(self, n_steps: int) -> pd.DataFrame:
-        """The law of the return from now to each maturity, under the fitted model.
+        """Return the variance and kurtosis of the return from now to each maturity.
 
         Parameters
         ----------
-        n_steps : int
+        n_steps : positive int
             The longest maturity.
 
         Returns
@@ -142,20 +163,22 @@ class MRWVolatilityForecaster(Forecaster):
         """
         self.check_is_fitted()
         n_steps = check_count("n_steps", n_steps, 1, MAX_JOINT_HORIZON)
-        fitted_column = self._panel.fitted_columns[0]
-        if not (self._panel.is_single and isinstance(fitted_column.current, VolatilityFit)):
+        column = self._panel.fitted_columns[0]
+        fit, observations = column.current, column.observations
+        if not (self._panel.is_single and isinstance(fit, VolatilityFit)):
             raise ValueError("the term structure needs a fit to one series with varying volatility")
-        self._check_not_a_variance(fitted_column.current)
-        skipped = len(fitted_column.observations.values) - fitted_column.observations.span.stop
-        total, kurtosis = fitted_column.current.term_structure(skipped, n_steps)
+        self._warn_if_a_variance(fit)
+        # The fit's sample ends at the last observed value, but maturities count from the cutoff.
+        n_trailing_gaps = len(observations.values) - observations.span.stop
+        variance, kurtosis = fit.term_structure(n_trailing_gaps, n_steps)
         maturity = pd.RangeIndex(1, n_steps + 1, name="maturity")
-        columns = {"volatility": np.sqrt(total / maturity), "excess_kurtosis": kurtosis}
-        return pd.DataFrame({"variance": total, **columns}, maturity)
+        columns = {"volatility": np.sqrt(variance / maturity), "excess_kurtosis": kurtosis}
+        return pd.DataFrame({"variance": variance, **columns}, maturity)
 
     def smile(
         self, strikes: ArrayLike, spot: float, maturity: int, percent: bool = False
     ) -> pd.DataFrame:
-        """Implied volatilities and call prices under the fitted model.
+        """Return implied volatilities and call prices under the fitted model.
 
         The prices are free of arbitrage at every strike. They are those of a return with the
         variance and kurtosis of `term_structure`, without skew or interest. Near the money the
@@ -163,11 +186,12 @@ class MRWVolatilityForecaster(Forecaster):
 
         Parameters
         ----------
-        strikes : array-like
-        spot : float
+        strikes : array-like of positive floats
+            The strike prices, in the units of `spot`.
+        spot : positive float
             The price now.
-        maturity : int
-            In steps.
+        maturity : positive int
+            The time to expiry, in steps.
         percent : bool
             Whether the fitted data were in per cent rather than decimals.
 
@@ -178,24 +202,30 @@ class MRWVolatilityForecaster(Forecaster):
             of the data, and the "call_price".
         """
         maturity = check_count("maturity", maturity, 1, MAX_JOINT_HORIZON)
-        law = self.term_structure(maturity).iloc[-1]
+        moments = self.term_structure(maturity).iloc[-1]
         strikes = np.atleast_1d(strikes)
         unit = 100 if percent else 1
-        variance = law["variance"] / unit**2
-        kurtosis = max(law["excess_kurtosis"], 0.0)
-        _check_units(math.sqrt(variance / maturity), percent)
-        prices, spreads = mixture_smile(strikes, spot, variance, kurtosis)
-        columns = {"implied_volatility": unit * spreads / maturity**0.5, "call_price": prices}
+        variance = moments["variance"] / unit**2
+        kurtosis = max(moments["excess_kurtosis"], 0.0)
+        _warn_of_wrong_units(math.sqrt(variance / maturity), percent)
+        prices, volatility_to_maturity = mixture_smile(strikes, spot, variance, kurtosis)
+        volatility_per_step = unit * volatility_to_maturity / maturity**0.5
+        columns = {"implied_volatility": volatility_per_step, "call_price": prices}
         return pd.DataFrame(columns, pd.Index(strikes, name="strike"))
 
-    def _check_not_a_variance(self, fit: VolatilityFit) -> None:
-        """A variance read as a volatility is very small, and has four times the usual λ²."""
+    def _warn_if_a_variance(self, fit: VolatilityFit) -> None:
+        """Warn if y was read as a volatility, but looks like a variance.
+
+        There are two signs: a variance is very small, and has four times the usual λ². One is
+        enough if the reading was our guess, and it takes both to doubt the user's word.
+        """
         if fit.observed != "volatility":
             return
         is_small = np.median(fit.sample.observed) < _LOWEST_VOLATILITY
-        is_wild = fit.lambda2 > _HIGHEST_LAMBDA2
-        signs = is_small, is_wild
-        if all(signs) or (any(signs) and self.observed == "auto"):
+        is_too_intermittent = fit.lambda2 > _HIGHEST_LAMBDA2
+        signs = is_small, is_too_intermittent
+        is_our_guess = self.observed == "auto"
+        if all(signs) or (any(signs) and is_our_guess):
             warn(
                 "ambiguous-input",
                 "y was read as a volatility, but looks like a variance; say which it is with "
@@ -207,8 +237,8 @@ class MRWVolatilityForecaster(Forecaster):
         check_choice("method", self.method, ("auto", "kriging", "kernel"))
         check_choice("signals", self.signals, (False, True))
         check_choice("leverage", self.leverage, (False, True))
-        hurst: float | None = _HURST
-        root_hurst: float | None = _ROOT_HURST
+        hurst: float | None = _DEFAULT_HURST
+        root_hurst: float | None = _DEFAULT_ROOT_HURST
         if not _is_auto(self.hurst):
             hurst = root_hurst = check_optional_number("hurst", self.hurst, 0, 0.5, "[]")
         return MRWModel(
@@ -225,20 +255,24 @@ class MRWVolatilityForecaster(Forecaster):
 
 
 def _is_auto(value: object) -> bool:
+    """Return whether the value is "auto". A bare `==` would compare an array entry by entry."""
     return isinstance(value, str) and value == "auto"
 
 
 def _correlation_length(T: object) -> float | None:
-    """The parameter as the model takes it: None for "auto", and infinity for None."""
+    """Check `T`, and return it as the model takes it: None for "auto", and infinity for None."""
     if _is_auto(T):
         return None
     return math.inf if T is None else check_number("T", T, 1, math.inf, "[]")
 
 
-def _check_units(volatility: float, percent: bool) -> None:
-    """`volatility` is that of one step, in decimals if `percent` is right."""
-    found = f"the volatility is {100 * volatility:.3g}% a step"
+def _warn_of_wrong_units(volatility: float, percent: bool) -> None:
+    """Warn if the volatility of one step is implausible in a way that `percent` would explain.
+
+    `volatility` is in decimals, provided that the user's `percent` is right.
+    """
+    finding = f"the volatility is {100 * volatility:.3g}% a step"
     if volatility > _HIGHEST_VOLATILITY and not percent:
-        warn("ambiguous-input", f"{found}; if y is in per cent, pass percent=True")
+        warn("ambiguous-input", f"{finding}; if y is in per cent, pass percent=True")
     elif volatility < _LOWEST_VOLATILITY and percent:
-        warn("ambiguous-input", f"{found}; if y is in decimals, pass percent=False")
+        warn("ambiguous-input", f"{finding}; if y is in decimals, pass percent=False")
