@@ -1,80 +1,121 @@
-"""The fitted linear predictor of waits: Gaussian in its weights, empirical in its errors."""
+"""The best linear predictor of a stationary series of waits X, after Syski.
+
+With the mean w and the autocovariance C, the forecast h calls ahead is
+
+    X̂(n + h) = w + Σ aₖ (X(n − k) − w),   over k ≥ 0,
+
+and the weights solve the Wiener–Hopf equation C(h + j) = Σ aₖ C(j − k), for all j ≥ 0. Factorising
+the spectrum solves it. That gives the Wold representation X(n) = w + Σ γₖ Y(n − k), with
+orthonormal innovations Y, and both the weights and the errors follow from γ. If only a window of
+the last waits is used, the equation is a finite Toeplitz system.
+
+The weights do not sum to 1, so unlike Syski we apply them to the waits less their mean.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hurstcast._checks import MAX_HORIZON, check_count
-from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.censored import censored
-from hurstcast._distributions.covariance import with_variances
-from hurstcast._distributions.tabulated import Tabulated, tabulate_draws
-from hurstcast._linalg.autoregression import apply_inverse_filter, impulse_response
+from hurstcast._linalg.autoregression import impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.description import Description, SecondOrder
-from hurstcast._models.fit import Fit, Footprint
+from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._models.sample import Future, Sample
-from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.estimation._gaps import interpolated
 from hurstcast.processes._autoregression import Autoregression
 
-_MOST_ERRORS = 4000
-_FEWEST_ERRORS = 40
-_FEWEST_IN_A_GROUP = 300
-_MOST_GROUPS = 8
+# A fit keeps at most this many one-step errors, the latest. More would show the tails better, but
+# cost time and space in a saved file. It is a round number chosen by judgement.
+_MAX_INNOVATIONS = 4000
+# The standard errors on either side of a 95% interval: the normal quantile at 0.975.
+_Z_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False)
-class ListedCovariance:
-    """A covariance that is zero after the listed lags."""
+class TruncatedAutocovariance:
+    """An autocovariance that has these `values`, from lag 0 on, and is zero at all later lags."""
 
-    lags: FloatArray
+    values: FloatArray
 
     def autocovariance(self, n_lags: int) -> FloatArray:
-        """The covariance at lags 0 to `n_lags` − 1."""
-        return np.concatenate([self.lags[:n_lags], np.zeros(max(n_lags - len(self.lags), 0))])
+        """Return the autocovariance at lags 0 to `n_lags` − 1."""
+        n_zeros = max(n_lags - len(self.values), 0)
+        return np.concatenate([self.values[:n_lags], np.zeros(n_zeros)])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearPredictor(FilteredFit):
-    """The best linear predictor for a known mean, and one of three sources of the covariance."""
+    """The best linear predictor for a given mean and covariance, with normal errors.
+
+    The covariance comes from exactly one of `queue`, `autocovariance` and `reflections`.
+
+    Attributes
+    ----------
+    level
+        The mean w, which the forecasts treat as known.
+    queue
+        The user's model of the waits: any object with a method `autocovariance(n_lags)`.
+    autocovariance : (n_lags,), optional
+        The user's own autocovariance, from lag 0 on. It is zero at later lags.
+    reflections : (order,), optional
+        The reflection coefficients of an autoregression that was fitted by Burg's method.
+    variance
+        The variance of the series under that autoregression. Without one it is NaN.
+    """
 
     kind: ClassVar[str] = "queue-predictor"
 
     level: float
     queue: Any = None
-    lags: FloatArray | None = None
+    autocovariance: FloatArray | None = None
     reflections: FloatArray | None = None
     variance: float = math.nan
 
+    @property
+    def is_covariance_estimated(self) -> bool:
+        """Whether the covariance comes from the data, and not from the user."""
+        return self.reflections is not None
+
     def wold_coefficients(self, n: int) -> FloatArray:
-        """The weights of a value on the last `n` orthonormal innovations, newest first."""
+        """Return γ₀ to γₙ₋₁, the weights of a value on its orthonormal innovations, newest first.
+
+        They describe the series and not the forecast, so the window has no effect on them.
+        """
         prediction = replace(self, window=None).prediction
         return prediction.variance**0.5 * impulse_response(prediction.coefficients, n)
 
     def lag_weights(self, horizon: int) -> FloatArray:
-        """The weights of the centred past, newest first, `horizon` steps ahead."""
+        """Return a₀, a₁, …, the weights of the centred past for `horizon` steps ahead.
+
+        There is one for each value in the window, or else for each lag of the one-step filter.
+        """
         if self.window:
-            return self._on_window().weights(horizon)[-1, ::-1]
-        # The causal part of the Wold series shifted by the horizon, over that series.
-        taps = self.prediction.coefficients
-        shifted = self.wold_coefficients(horizon + len(taps))[horizon:]
-        return np.convolve(taps, shifted)[: len(taps) - 1] / self.prediction.variance**0.5
+            return self._window_posterior().weights(horizon)[-1, ::-1]
+        # As power series, Σ aₖ zᵏ = Σ γₖ₊ₕ zᵏ / Σ γₖ zᵏ, and the one-step filter is γ₀ / Σ γₖ zᵏ.
+        coefficients = self.prediction.coefficients
+        order = len(coefficients) - 1
+        shifted_wold = self.wold_coefficients(horizon + len(coefficients))[horizon:]
+        return np.convolve(coefficients, shifted_wold)[:order] / self.prediction.variance**0.5
 
     def error_variances(self, horizon: int) -> FloatArray:
-        """The mean squared error at steps 1 to `horizon`, in theory."""
+        """Return the theoretical mean squared error at steps 1 to `horizon`.
+
+        Without a window, the error at step h is Σ γₖ², over k < h.
+        """
         if self.window:
-            return self._on_window().errors(horizon).variance()
+            return self._window_posterior().errors(horizon).variance()
         return np.cumsum(self.wold_coefficients(horizon) ** 2)
 
-    def _on_window(self) -> Posterior:
+    def _window_posterior(self) -> Posterior:
+        """Return the Toeplitz system of a complete window, whose weights need no data."""
         zeros = np.zeros(check_count("T", self.window, 1, MAX_HORIZON))
         return Posterior(self.model.noise.autocovariance, Trend(mean=0.0), zeros)
 
@@ -82,49 +123,62 @@ class LinearPredictor(FilteredFit):
         noise: Any = self.queue
         if self.reflections is not None:
             noise = Autoregression(self.reflections, self.variance)
-        elif self.lags is not None:
-            noise = ListedCovariance(self.lags)
+        elif self.autocovariance is not None:
+            noise = TruncatedAutocovariance(self.autocovariance)
         return GaussianModel(noise, Trend(mean=self.level), 1.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearFit(Fit):
-    """Forecasts whose errors replay those of the training data.
+    """A linear predictor, with the one-step errors that it made on the training data.
 
-    New fits are of the subclass `WaitsFit`; the distributions here serve saved models.
+    It gives the point forecasts and the summary. A subclass adds the predictive distribution.
 
-    Errors are skewed, and depend on how busy the queue is. So the training origins are grouped by
-    their forecast, and the group of the present forecast supplies the scenarios: the innovations
-    that followed each of its origins, and which of those calls did not wait. With too few
-    innovations the errors are normal.
+    Attributes
+    ----------
+    predictor
+        The linear predictor, conditioned on the same sample.
+    innovations : (n_errors,)
+        The latest one-step errors in the training data. An update leaves them as they are.
+    forecasts : (n_errors,)
+        The one-step forecasts that made those errors.
+    zeros : (n_errors,)
+        Whether the value that was forecast is exactly zero, that is, the call did not wait.
+    mean_error
+        The standard error of the mean wait. It is 0 if the mean was given.
     """
-
-    kind: ClassVar[str] = "queue-linear"
 
     predictor: LinearPredictor
     innovations: FloatArray
-    forecasts: FloatArray  # those that the innovations are the errors of
+    forecasts: FloatArray
     zeros: BoolArray
     mean_error: float
 
     @classmethod
     def of(cls, predictor: LinearPredictor, mean_is_given: bool) -> Self:
-        """Collect the most recent innovations."""
-        sample = predictor.sample
-        taps = predictor.prediction.coefficients
-        values = sample.values[-_MOST_ERRORS - len(taps) :]
-        seen = ~np.isnan(values)
+        """Run the one-step filter over the end of the predictor's sample, and keep its errors.
+
+        An error counts only if its row and the one before were observed. Gaps further back are
+        interpolated.
+        """
+        sample, prediction = predictor.sample, predictor.prediction
+        coefficients = prediction.coefficients
+        values = sample.values[-_MAX_INNOVATIONS - len(coefficients) :]
+        is_observed = ~np.isnan(values)
+        rows = np.flatnonzero(is_observed[1:] & is_observed[:-1])[-_MAX_INNOVATIONS:] + 1
         centred = interpolated(values - predictor.level)
-        rows = np.flatnonzero(seen[1:] & seen[:-1])[-_MOST_ERRORS:] + 1
-        innovations = convolve_causal(taps, centred)[rows]
-        long_run = math.sqrt(predictor.prediction.variance / len(sample.observed)) / abs(taps.sum())
+        innovations = convolve_causal(coefficients, centred)[rows]
+
+        # The mean of n values of an autoregression has the standard error σ / (√n |1 − Σφ|).
+        mean_reversion = abs(coefficients.sum())
+        mean_error = math.sqrt(prediction.variance / len(sample.observed)) / mean_reversion
         return cls(
             sample=sample,
             predictor=predictor,
             innovations=innovations,
             forecasts=values[rows] - innovations,
             zeros=values[rows] == 0,
-            mean_error=0.0 if mean_is_given else long_run,
+            mean_error=0.0 if mean_is_given else mean_error,
         )
 
     @property
@@ -143,102 +197,46 @@ class LinearFit(Fit):
         return self.predictor.prediction.variance
 
     @property
-    def footprint(self) -> Footprint:
-        per_step = self.predictor.footprint.per_step + 12 * self._groups.shape[1]
-        return Footprint(per_step, per_distribution=20, n_matrices=3)
+    def has_zero_waits(self) -> bool:
+        """Whether no value is negative, and some of the training calls did not wait."""
+        return self.sample.floor == 0 and bool(self.zeros.any())
 
     def condition_on(self, sample: Sample) -> Self:
         return replace(self, sample=sample, predictor=self.predictor.condition_on(sample))
 
     def point(self, future: Future) -> FloatArray:
-        """The linear forecasts."""
+        """Return the linear forecasts, which are clipped at zero if no value is negative."""
         return np.maximum(self.predictor.point(future), self.sample.floor)
 
-    def distribution(self, future: Future) -> ForecastDistribution:
-        if self._has_few_errors:
-            return censored(self.predictor.distribution(future), self.sample.floor)
-        centres, errors = self._scenarios(future)
-        points = np.maximum(centres, self.sample.floor)
-        steps = np.arange(future.horizon)
-        return Tabulated.of(points, centres, steps, tabulate_draws(errors.T), self.sample.floor)
-
-    def covariance(self, future: Future) -> FloatArray:
-        if self._has_few_errors:
-            shape = self.predictor.covariance(future)
-        else:
-            centres, errors = self._scenarios(future)
-            shape = np.atleast_2d(np.cov(np.maximum(centres + errors, self.sample.floor).T))
-        return with_variances(shape, self.distribution(future).variance)
-
-    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        if self._has_few_errors:
-            return np.maximum(self.predictor.paths(future, n_paths, rng), self.sample.floor)
-        centres, errors = self._scenarios(future)
-        return np.maximum(centres + rng.choice(errors, n_paths), self.sample.floor)
-
-    def in_sample(self) -> ForecastDistribution:
-        linear = self.predictor.in_sample()
-        if self._has_few_errors:
-            return censored(linear, self.sample.floor)
-        errors = self._as_errors(self.innovations[self._groups], self._groups, axis=1)
-        points = np.maximum(linear.mean, self.sample.floor)
-        groups = self._group_of(linear.mean)
-        return Tabulated.of(points, linear.mean, groups, tabulate_draws(errors), self.sample.floor)
-
     def second_order(self) -> SecondOrder:
-        """That of the predictor."""
         return self.predictor.second_order()
 
     def describe(self) -> Description:
-        queue = self.predictor.queue
-        source = "given" if queue is None else type(queue).__name__
-        error = 0.0
-        if self.predictor.reflections is not None:
+        if self.predictor.is_covariance_estimated:
             source = "Burg"
+            # The error variance is a mean of squared innovations, and has a mean's standard error.
             spread = np.std(self.innovations**2) if len(self.innovations) else math.nan
-            error = float(spread) / len(self.sample.observed) ** 0.5
-        # The error reaches the interval's far end. On the near side it is the reciprocal's.
-        reach = 1.96 * self.mean_error
-        lowest = self.mean - reach
+            variance_error = float(spread) / len(self.sample.observed) ** 0.5
+        else:
+            queue = self.predictor.queue
+            source = "given" if queue is None else type(queue).__name__
+            variance_error = 0.0
+        parameters = {
+            "mean": (self.mean, self.mean_error),
+            "error_variance": (self.error_variance, variance_error),
+        }
+        facts = {"covariance": source, "order": self.order}
+        intervals = {"mean": self._mean_interval()}
+        return Description("linear prediction", parameters, facts, intervals=intervals)
+
+    def _mean_interval(self) -> tuple[float, float]:
+        """Return the 95% interval of the mean, whose upper end lies 1.96 standard errors above it.
+
+        For waits the interval is symmetric in the reciprocal of the mean, so the lower end is
+        nearer, and positive.
+        """
+        margin = _Z_95 * self.mean_error
+        upper = self.mean + margin
         if self.sample.floor == 0 and self.mean > 0:
-            lowest = self.mean * (self.mean + reach) / (self.mean + 2 * reach)
-        return Description(
-            "linear prediction",
-            {"mean": (self.mean, self.mean_error), "error_variance": (self.error_variance, error)},
-            {"covariance": source, "order": self.order},
-            intervals={"mean": (lowest, self.mean + reach)},
-        )
-
-    @property
-    def _has_few_errors(self) -> bool:
-        return len(self.innovations) < _FEWEST_ERRORS
-
-    @cached_property
-    def _groups(self) -> IntArray:
-        """The training rows by rising forecast, cut into groups of one size; a row each."""
-        count = int(np.clip(len(self.forecasts) // _FEWEST_IN_A_GROUP, 1, _MOST_GROUPS))
-        kept = np.arange(len(self.forecasts) % count, len(self.forecasts))
-        if count > 1:  # rounded, so that equal forecasts keep their order in any unit
-            relative = (self.forecasts[kept] - self.mean) / self.error_variance**0.5
-            kept = kept[np.argsort(relative.round(6), kind="stable")]
-        return kept.reshape(count, -1)
-
-    def _group_of(self, forecasts: FloatArray) -> IntArray:
-        edges = self.forecasts[self._groups[1:, 0]] + 1e-6 * self.error_variance**0.5
-        return np.searchsorted(edges, forecasts)
-
-    def _scenarios(self, future: Future) -> tuple[FloatArray, FloatArray]:
-        """The linear forecasts, and their errors in each scenario; −∞ where a call did not wait."""
-        centres = self.predictor.point(future)
-        origins = self._groups[self._group_of(centres[:1])[0]]
-        rows = (origins[:, None] + np.arange(future.horizon)) % len(self.innovations)
-        errors = apply_inverse_filter(
-            self.predictor.prediction.coefficients, self.innovations[rows]
-        )
-        return centres, self._as_errors(errors, rows, axis=0)
-
-    def _as_errors(self, errors: FloatArray, rows: IntArray, axis: int) -> FloatArray:
-        """Mark the calls that did not wait. If all wait, centre the law on the forecast instead."""
-        if self.sample.floor == 0 and self.zeros.any():
-            return np.where(self.zeros[rows], -np.inf, errors)
-        return errors - errors.mean(axis=axis, keepdims=True)
+            return self.mean * upper / (self.mean + 2 * margin), upper
+        return self.mean - margin, upper
