@@ -1,3 +1,5 @@
+"""The queue forecaster, against Syski's closed forms, dense algebra and simulated queues."""
+
 import ciw
 import numpy as np
 import pandas as pd
@@ -20,7 +22,8 @@ QUEUE = MM1Queue(0.8)
 WAITS = pd.Series(QUEUE.simulate(3000, random_state=0))
 
 
-def known(queue, T=None):
+def fitted_to_queue(queue, T=None):
+    """Return the predictor of a known queue, whose weights and errors need no data."""
     return WienerHopfQueuePredictor(T, queue).fit(np.array([1.0]))
 
 
@@ -28,7 +31,7 @@ def known(queue, T=None):
     "queue", [OnOffQueue(0.4, 2, 4, 0.15), OnOffQueue(0.3, 1, 1, 0.7), OnOffQueue(0.3, 1, 1, 0.73)]
 )
 def test_the_general_factorisation_reproduces_the_on_off_closed_forms(queue):
-    predictor = known(queue)
+    predictor = fitted_to_queue(queue)
     assert_allclose(predictor.wold_coefficients(50), queue.wold_coefficients(50), atol=1e-11)
     assert_allclose(predictor.error_variances(9), queue.error_variances(9), rtol=1e-11)
     for h in (1, 3):
@@ -40,18 +43,22 @@ def test_the_general_factorisation_reproduces_the_on_off_closed_forms(queue):
 @pytest.mark.parametrize(("inputs", "expected"), reference_cases("queue", "mm1_prediction_mse"))
 def test_mm1_errors_match_reference(inputs, expected):
     queue, h = MM1Queue(inputs["arrival_rate"], inputs["service_rate"]), inputs["h"]
-    lags = queue.autocovariance(2 * h + 1)
-    errors = [known(queue, T).error_variances(h)[-1] for T in (None, 5)]
-    found = [lags[0] - lags[-1], *errors, *known(queue, 5).predictor_coefficients(h)]
-    assert_allclose(found, flat(expected), rtol=1e-8)
+    autocovariance = queue.autocovariance(2 * h + 1)
+    errors = [fitted_to_queue(queue, T).error_variances(h)[-1] for T in (None, 5)]
+    actual = [
+        autocovariance[0] - autocovariance[-1],
+        *errors,
+        *fitted_to_queue(queue, 5).predictor_coefficients(h),
+    ]
+    assert_allclose(actual, flat(expected), rtol=1e-8)
 
 
 @pytest.mark.parametrize(("inputs", "expected"), reference_cases("queue", "mm1_linear_forecast"))
 @pytest.mark.parametrize("T", [None, 4])
 def test_mm1_forecast_matches_reference(inputs, expected, T):
     predictor = WienerHopfQueuePredictor(T, QUEUE).fit(np.array(inputs["history_oldest_first"]))
-    found = predictor.predict([2]).item(), known(QUEUE, 4).error_variances(2)[-1]
-    assert_allclose(found, flat(expected), rtol=1e-10)
+    actual = predictor.predict([2]).item(), fitted_to_queue(QUEUE, 4).error_variances(2)[-1]
+    assert_allclose(actual, flat(expected), rtol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -69,8 +76,8 @@ def test_burg_matches_reference(inputs, expected):
     centred = np.array(inputs["x"]) - np.mean(inputs["x"])
     reflections = burg(centred, inputs["burg_order"])
     assert_allclose(reflections, expected["burg_reflection"], rtol=1e-10)
-    lags = Autoregression(reflections, centred.var()).autocovariance(6)
-    assert_allclose(lags, expected["burg_lags_0_to_5"], rtol=1e-10)
+    autocovariance = Autoregression(reflections, centred.var()).autocovariance(6)
+    assert_allclose(autocovariance, expected["burg_lags_0_to_5"], rtol=1e-10)
 
 
 def test_burg_is_statsmodels_and_survives_gaps():
@@ -85,8 +92,8 @@ def test_the_fitted_filter_is_the_factor_of_the_fitted_covariance():
         FractionalGaussianNoise(0.8).simulate(3000, random_state=0)
     )
     wold = fitted.wold_coefficients(3000)
-    lags = np.correlate(wold, wold, "full")[2999:]
-    factorised = WienerHopfQueuePredictor(autocovariance=lags).fit(WAITS)
+    autocovariance = np.correlate(wold, wold, "full")[2999:]
+    factorised = WienerHopfQueuePredictor(autocovariance=autocovariance).fit(WAITS)
     assert fitted.order_ > 3
     assert_allclose(
         factorised.predictor_coefficients(4, 30), fitted.predictor_coefficients(4, 30), atol=1e-10
@@ -131,7 +138,7 @@ def test_on_waits_from_ciw_the_fit_is_near_the_best_and_markov_beats_both():
     "queue", [QUEUE, GIG1Queue(stats.expon(scale=1.5), stats.gamma(2, scale=0.5))]
 )
 @pytest.mark.parametrize("last_wait", [0.0, 3.0])
-def test_the_markov_law_is_that_of_lindleys_recursion(queue, last_wait):
+def test_the_markov_distribution_is_that_of_lindleys_recursion(queue, last_wait):
     predictor = WienerHopfQueuePredictor(queue=queue, method="markov").fit(
         pd.Series([last_wait]), fh=6
     )
@@ -152,7 +159,7 @@ def test_the_markov_law_is_that_of_lindleys_recursion(queue, last_wait):
     )
 
 
-def test_markov_in_sample_laws_are_those_from_each_origin():
+def test_markov_in_sample_distributions_are_those_from_each_origin():
     y = WAITS[:40].mask(np.isin(np.arange(40), [20, 21]))
     predictor = WienerHopfQueuePredictor(queue=QUEUE, method="markov")
     rows = np.array([5, 20, 21, 22, 39])
@@ -163,7 +170,7 @@ def test_markov_in_sample_laws_are_those_from_each_origin():
     assert predictor.fit(y).predict_no_wait([-39]).item() == pytest.approx(0.2, abs=1e-3)
 
 
-def test_the_linear_law_has_the_right_atom_and_tail():
+def test_the_linear_distribution_has_the_right_atom_and_tail():
     waits = pd.Series(MM1Queue(0.6).simulate(24_000, random_state=1))
     predictor = WienerHopfQueuePredictor().fit(waits[:4000]).update(waits, update_params=False)
     fh, later = np.arange(-19_999, 1), waits[4000:]
@@ -195,10 +202,10 @@ def test_only_non_negative_data_are_clipped(n):
 )
 @pytest.mark.parametrize("T", [None, 10])
 def test_a_covariance_that_is_not_positive_definite_is_refused(inputs, expected, T):
-    lags = np.r_[3.0, -(inputs["a"] ** np.arange(1, 200))]
+    autocovariance = np.r_[3.0, -(inputs["a"] ** np.arange(1, 200))]
     detail = f": its spectrum is {expected:g} at frequency 0" * (T is None)
     with pytest.raises(ValueError, match=f"not positive definite{detail}"):
-        WienerHopfQueuePredictor(T, autocovariance=lags).fit(WAITS)
+        WienerHopfQueuePredictor(T, autocovariance=autocovariance).fit(WAITS)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +225,7 @@ def test_an_invalid_request_is_named(parameters, message):
 
 
 def lindley(queue, last_wait, horizon, n_paths, rng):
-    """Later waits by the recursion itself, a row a step."""
+    """Simulate an M/M/1 queue with service rate 1, and return waits of shape (horizon, n_paths)."""
     waits = [np.full(n_paths, last_wait)]
     for _ in range(horizon):
         change = rng.exponential(1, n_paths) - rng.exponential(1 / queue.load, n_paths)
@@ -258,9 +265,9 @@ def test_a_known_queue_gives_its_own_chance_of_no_wait(last_wait):
 @pytest.mark.parametrize("method", ["linear", "markov"])
 def test_the_log_density_of_a_wait_falls_at_the_service_rate(method):
     predictor = WienerHopfQueuePredictor(queue=QUEUE, method=method).fit(pd.Series([4.0, 4.0]))
-    law = predictor.predict_proba([1])
-    found = np.array([law.log_pdf(x).iloc[0, 0] for x in (6.0, 20.0, 900.0)])
-    assert_allclose(found, np.log(0.8 / 1.8) - (np.array([6, 20, 900]) - 4), rtol=0.2)
+    distribution = predictor.predict_proba([1])
+    actual = np.array([distribution.log_pdf(x).iloc[0, 0] for x in (6.0, 20.0, 900.0)])
+    assert_allclose(actual, np.log(0.8 / 1.8) - (np.array([6, 20, 900]) - 4), rtol=0.2)
 
 
 @pytest.mark.slow
