@@ -46,7 +46,7 @@ def test_each_horizon_has_its_own_weights():
     assert weights[0, 0] > 0.99 > 0.01 > weights[3, 0]
 
 
-def test_skewed_errors_get_a_skewed_law_that_the_paths_follow():
+def test_skewed_errors_get_a_skewed_distribution_that_the_paths_follow():
     shocks = np.random.default_rng(0).exponential(size=3000)
     y = pd.Series(shocks).ewm(alpha=0.5).mean()
     forecaster = AutoLongMemoryForecaster(point="mean").fit(y, fh=[1, 2, 9])
@@ -69,10 +69,10 @@ def test_intervals_follow_the_volatility():
         pd.Series(draw(6000, random_state=1)) for draw in (walk.simulate, walk.simulate_volatility)
     )
     forecaster = AutoLongMemoryForecaster().fit(y[:2000]).update(y, update_params=False)
-    law = forecaster.predict_proba(np.arange(-3999, 1))
-    inside = abs(law.cdf(y[2000:].to_frame()).iloc[:, 0] - 0.5) < 0.4
+    distribution = forecaster.predict_proba(np.arange(-3999, 1))
+    inside = abs(distribution.cdf(y[2000:].to_frame()).iloc[:, 0] - 0.5) < 0.4
     assert inside.mean() == pytest.approx(0.8, abs=0.025)
-    assert stats.spearmanr(law.var().iloc[:, 0], volatility[2000:]).statistic > 0.5
+    assert stats.spearmanr(distribution.var().iloc[:, 0], volatility[2000:]).statistic > 0.5
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])

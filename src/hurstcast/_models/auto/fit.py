@@ -1,10 +1,16 @@
-"""A mixture of Gaussian fits, with errors that may be skewed, heavy-tailed and clustered."""
+"""Forecasting with a weighted combination of Gaussian fits.
+
+The predictive distribution of each step is a mixture of the candidates' distributions, with weights
+that depend on the step. Two corrections are shared by all the candidates. A GARCH(1,1) factor
+scales their variances after a calm or a turbulent spell, and a normal mixture gives their errors
+skew and heavy tails. Both describe the one-step errors, and fade as the horizon grows.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -28,215 +34,341 @@ from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.estimation._parametric.combination import HORIZONS, weights_by_step
 from hurstcast.estimation._volatility.error_distribution import relative_variances
 
-_SCORES = np.linspace(-6, 6, 241)  # normal ones, at which the shape of the errors is tabulated
-_SHOWN_HORIZONS = (0, 2, 4)  # the rows of HORIZONS that a summary has
+# The normal scores at which `paths` tabulates the quantiles of the errors, to interpolate between.
+# The spacing of 0.05 is a round one, and about two draws in a billion fall beyond the ends.
+_TABULATED_SCORES = np.linspace(-6, 6, 241)
+_SUMMARY_ROWS = (0, 2, 4)  # the positions in HORIZONS that a summary shows: steps 1, 4 and 16
+
+
+class CandidateForecasts(NamedTuple):
+    """What the candidates forecast for some rows, ready to be mixed.
+
+    Attributes
+    ----------
+    weights : (n_rows, n_candidates), or (1, n_candidates) if the rows share them
+        The weight of each candidate. Each row sums to 1.
+    means : (n_rows, n_candidates)
+        Each candidate's point forecast.
+    spreads : (n_rows, n_candidates)
+        The standard deviation of each candidate's error, with the GARCH factor.
+    non_normal_shares : (n_rows,)
+        The share of the error's variance that follows `CombinedFit.error_mixture`. The rest is
+        normal. It is 1 for a forecast one step ahead.
+    """
+
+    weights: FloatArray
+    means: FloatArray
+    spreads: FloatArray
+    non_normal_shares: FloatArray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CombinedFit(Fit):
-    """The `candidates` are weighed by horizon."""
+    """A fitted `AutoModel`: the candidates, their weights, and a model of their errors.
+
+    Attributes
+    ----------
+    candidates
+        The fits that are combined. All see the sample's values, without regressors or dates.
+    names
+        The name of each candidate, for `weights_` and summaries.
+    horizon_weights : (len(HORIZONS), n_candidates)
+        The weight of each candidate at each of `HORIZONS`.
+    whitening_filter : (n_coefficients,)
+        A short filter, from lag 0 on, that turns the series into approximate one-step errors. It
+        is much cheaper than the exact errors, which every update would otherwise need.
+    whitening_offset
+        What is subtracted from the filter's output. If the training data had enough errors, the
+        filter and its offset are set so that those had mean 0 and variance 1.
+    reaction, persistence
+        The GARCH(1,1) parameters α and α + β of those errors. Both are 0 for a constant variance.
+    error_mixture : (3, n_components)
+        The weights, means and standard deviations of the normal mixture that a one-step error
+        follows, once it is divided by its volatility. A single component means normal errors.
+    """
 
     kind: ClassVar[str] = "combination"
 
     candidates: tuple[GaussianFit, ...]
     names: tuple[str, ...]
-    horizon_weights: FloatArray  # a row for each of HORIZONS
-    widening: float = 1.0  # of the candidates' errors
-    probe: FloatArray  # a short filter whose output is, nearly, the standardised one-step error
-    probe_offset: float
+    horizon_weights: FloatArray
+    whitening_filter: FloatArray
+    whitening_offset: float
     reaction: float = 0.0
     persistence: float = 0.0
-    shape: FloatArray
+    error_mixture: FloatArray
+
+    # Forecasts
+
+    def condition_on(self, sample: Sample) -> Self:
+        plain = Sample.of(sample.values)
+        candidates = tuple(candidate.condition_on(plain) for candidate in self.candidates)
+        return replace(self, sample=sample, candidates=candidates)
+
+    def point(self, future: Future) -> FloatArray:
+        """Return the weighted mean of the candidates' forecasts, of shape (horizon,)."""
+        means = np.transpose([candidate.point(future) for candidate in self.candidates])
+        weights = weights_by_step(self.horizon_weights, future.horizon)
+        # Averaging the differences from one candidate keeps the digits of a series far from zero.
+        return means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
+
+    def distribution(self, future: Future) -> ForecastDistribution:
+        return self._mix(self._forecasts_ahead(future))
+
+    def covariance(self, future: Future) -> FloatArray:
+        """Return the covariance matrix of the future values, of shape (horizon, horizon).
+
+        The variances are exact. The correlations approximate those of `paths`: they add the shocks
+        that the candidates share to the disagreement between the candidates' means.
+        """
+        forecasts = self._forecasts_ahead(future)
+        weights, means, spreads, _ = forecasts
+        shock_factor = sum(
+            (weights * spreads)[:, position, None] * _correlation_root(candidate, future)
+            for position, candidate in enumerate(self.candidates)
+        )
+        combined_means = (weights * means).sum(axis=1, keepdims=True)
+        disagreement_factor = np.sqrt(weights) * (means - combined_means)
+        factor = np.hstack([shock_factor, disagreement_factor])
+        return with_variances(factor @ factor.T, self._mix(forecasts).variance)
+
+    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Return joint draws of the future values, of shape (n_paths, horizon).
+
+        Each step of a path follows one candidate. The path's shocks are correlated as that
+        candidate's errors are, and are then given the skew and tails of the error mixture.
+        """
+        weights, means, spreads, non_normal_shares = self._forecasts_ahead(future)
+        shocks = rng.standard_normal((n_paths, future.horizon))
+        followed = _draw_candidates(weights, n_paths, rng)
+        errors: FloatArray = np.zeros_like(shocks)
+        for position, candidate in enumerate(self.candidates):
+            follows_candidate = followed == position
+            rows = np.flatnonzero(follows_candidate.any(axis=1))
+            if len(rows):
+                correlated = shocks[rows] @ _correlation_root(candidate, future).T
+                errors[rows] += np.where(follows_candidate[rows], correlated, 0.0)
+        if not self._has_normal_errors:
+            errors = self._errors_from_normal_scores(errors, non_normal_shares)
+        steps = np.arange(future.horizon)
+        return means[steps, followed] + spreads[steps, followed] * errors
+
+    def in_sample(self) -> ForecastDistribution:
+        return self._mix(self._forecasts_in_sample())
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
+        """Return a normal distribution for each missing value, with the moments of the mixture.
+
+        The candidates are weighed as for a forecast from the nearest observed value.
+        """
+        distances = _distances_to_observed(sample.values)
+        weights = weights_by_step(self.horizon_weights, distances.max())[distances - 1].T
+        plain = Sample.of(sample.values)
+        imputations = [candidate.in_gaps(plain, wants_variance) for candidate in self.candidates]
+        # A Gaussian fit always has an answer, so the conditions only narrow the type.
+        means = np.array([imputed.mean for imputed in imputations if imputed])
+        variances = np.array([imputed.variance for imputed in imputations if imputed])
+        mean = (weights * means).sum(axis=0)
+        return Normal(mean, (weights * (variances + (means - mean) ** 2)).sum(axis=0))
+
+    # Reports and traits
 
     @property
     def weights(self) -> dict[str, float]:
-        """Each candidate's weight one step ahead."""
-        return self._weights_at(0)
+        """Each candidate's weight one step ahead, by name."""
+        return self._named_weights(0)
 
     @property
     def memory(self) -> float:
-        """d, as the heaviest of the candidates that estimate it has it."""
-        return _memory_of(self.candidates[self._heaviest_with_memory])
+        """The memory parameter d, according to the heaviest of the candidates that estimate it."""
+        return _estimated_memory(self.candidates[self._heaviest_with_memory])
+
+    def check_data(self) -> Iterator[Caveat]:
+        return check_spike(self.sample.values)
+
+    def second_order(self) -> SecondOrder:
+        """Return the stationary series and covariance of the heaviest candidate one step ahead."""
+        return self.candidates[self.horizon_weights[0].argmax()].second_order()
+
+    def describe(self) -> Description:
+        """Return the candidates' weights and the model of the errors, for `summary()`."""
+        parameters = {name: (weight, math.nan) for name, weight in self.weights.items()}
+        table = {f"step {HORIZONS[row]}": self._named_weights(row) for row in _SUMMARY_ROWS}
+        facts: dict[str, object] = {
+            "season": "none",  # a wrapper, if there is one, overwrites this row or the next
+            "transform": "none",
+            "memory d": f"{self.memory:.2f}, by {self.names[self._heaviest_with_memory]}",
+            "errors": "normal" if self._has_normal_errors else "normal mixture",
+            "volatility": "GARCH(1,1)" if self.reaction else "constant",
+        }
+        return Description("the weight of each candidate", parameters, facts, table)
 
     @property
     def is_symmetric(self) -> bool:
         return False
 
     @property
-    def _heaviest_with_memory(self) -> int:
-        has_memory = [not math.isnan(_memory_of(candidate)) for candidate in self.candidates]
-        return int(np.argmax(np.where(has_memory, self.horizon_weights.mean(axis=0), -1.0)))
-
-    @cached_property
-    def probed_errors(self) -> FloatArray:
-        """The probe's output. It is NaN in and right after a gap, and until the probe is full."""
-        values = self.candidates[0].sample.values
-        seen = ~np.isnan(values)
-        held = values[last_observed_rows(values)]
-        errors = np.convolve(held - held[0], self.probe)[: len(values)] - self.probe_offset
-        errors[: len(self.probe) - 1] = np.nan
-        return np.where(seen & np.roll(seen, 1), errors, np.nan)
-
-    @property
     def footprint(self) -> Footprint:
-        # A weight, a centre and a spread for each candidate and each component of the errors.
-        per_distribution = 3 * len(self.candidates) * self.shape.shape[1]
+        # A weight, a mean and a spread for each candidate and each component of the error mixture.
+        per_distribution = 3 * len(self.candidates) * self.error_mixture.shape[1]
+        # The three working copies of those, and the eight matrices, are cautious counts.
         per_step = 3 * per_distribution + self.candidates[0].footprint.per_step
         return Footprint(per_step, per_distribution, n_matrices=8)
 
-    def check_data(self) -> Iterator[Caveat]:
-        return check_spike(self.sample.values)
-
-    def condition_on(self, sample: Sample) -> Self:
-        """The same parameters and weights, conditioned on another sample."""
-        adjusted = Sample.of(sample.values)
-        candidates = tuple(candidate.condition_on(adjusted) for candidate in self.candidates)
-        return replace(self, sample=sample, candidates=candidates)
-
     def posteriors(self) -> list[Posterior]:
-        return [each for candidate in self.candidates for each in candidate.posteriors()]
+        return [posterior for candidate in self.candidates for posterior in candidate.posteriors()]
 
-    def point(self, future: Future) -> FloatArray:
-        """The weighted mean of the candidates' forecasts."""
-        means = np.transpose([candidate.point(future) for candidate in self.candidates])
-        weights = weights_by_step(self.horizon_weights, future.horizon)
-        return means[:, 0] + (weights * (means - means[:, :1])).sum(axis=1)
-
-    def distribution(self, future: Future) -> ForecastDistribution:
-        return self._mixture(*self._components(future))
-
-    def covariance(self, future: Future) -> FloatArray:
-        """That of `paths`, nearly: the variances are exact."""
-        weights, means, spreads, purity = self._components(future)
-        shared = sum(
-            (weights * spreads)[:, number, None] * _correlation_root(candidate, future)
-            for number, candidate in enumerate(self.candidates)
-        )
-        between = np.sqrt(weights) * (means - (weights * means).sum(axis=1, keepdims=True))
-        factor = np.hstack([shared, between])
-        variances = self._mixture(weights, means, spreads, purity).variance
-        return with_variances(factor @ factor.T, variances)
-
-    def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Joint draws, one a row.
-
-        A path keeps its shocks and its place among the cumulative weights, so it changes candidate
-        only where the weights shift.
-        """
-        weights, means, spreads, purity = self._components(future)
-        shocks = rng.standard_normal((n_paths, future.horizon))
-        place = rng.random((n_paths, 1))
-        chosen = np.zeros(shocks.shape, dtype=int)
-        for edge in np.cumsum(weights, axis=1).T[:-1]:
-            chosen += edge < place
-        scores: FloatArray = np.zeros_like(shocks)
-        for number, candidate in enumerate(self.candidates):
-            rows = np.flatnonzero((chosen == number).any(axis=1))
-            if len(rows):
-                own = shocks[rows] @ _correlation_root(candidate, future).T
-                scores[rows] += np.where(chosen[rows] == number, own, 0.0)
-        if self.shape.shape[1] > 1:
-            scores = self._shaped(scores, purity)
-        steps = np.arange(future.horizon)
-        return means[steps, chosen] + spreads[steps, chosen] * scores
-
-    def in_sample(self) -> ForecastDistribution:
-        laws = [candidate.in_sample() for candidate in self.candidates]
-        means = np.transpose([law.mean for law in laws])
-        variances = np.transpose([law.variance for law in laws]) * self._volatility[:-1, None]
-        spreads = self.widening * np.sqrt(variances)
-        return self._mixture(self.horizon_weights[:1], means, spreads, np.ones(len(means)))
-
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
-        """The candidates are weighed as for a forecast from the nearest observed value."""
-        distances = _distances_to_observed(sample.values)
-        weights = weights_by_step(self.horizon_weights, distances.max())[distances - 1].T
-        plain = Sample.of(sample.values)
-        laws = [candidate.in_gaps(plain, wants_variance) for candidate in self.candidates]
-        means = np.array([law.mean for law in laws if law])
-        variances = np.array([law.variance for law in laws if law])
-        mean = (weights * means).sum(axis=0)
-        return Normal(mean, (weights * (variances + (means - mean) ** 2)).sum(axis=0))
-
-    def second_order(self) -> SecondOrder:
-        """That of the candidate with the most weight."""
-        return self.candidates[self.horizon_weights[0].argmax()].second_order()
-
-    def describe(self) -> Description:
-        """The candidates and their weights, for `summary()`."""
-        rows = {name: (weight, math.nan) for name, weight in self.weights.items()}
-        table = {f"step {HORIZONS[row]}": self._weights_at(row) for row in _SHOWN_HORIZONS}
-        facts: dict[str, object] = {"season": "none", "transform": "none"}
-        facts["memory d"] = f"{self.memory:.2f}, by {self.names[self._heaviest_with_memory]}"
-        facts["errors"] = "normal" if self.shape.shape[1] == 1 else "normal mixture"
-        facts["volatility"] = "GARCH(1,1)" if self.reaction else "constant"
-        return Description("the weight of each candidate", rows, facts, table)
-
-    def _weights_at(self, row: int) -> dict[str, float]:
+    def _named_weights(self, row: int) -> dict[str, float]:
+        """Return each candidate's weight at the step `HORIZONS[row]`, by name."""
         return dict(zip(self.names, self.horizon_weights[row].tolist(), strict=True))
 
+    @property
+    def _heaviest_with_memory(self) -> int:
+        """The position of the candidate with the most mean weight, among those that estimate d."""
+        has_memory = [not math.isnan(_estimated_memory(fit)) for fit in self.candidates]
+        return int(np.argmax(np.where(has_memory, self.horizon_weights.mean(axis=0), -1.0)))
+
+    # The model of the errors
+
     @cached_property
-    def _volatility(self) -> FloatArray:
+    def whitened_errors(self) -> FloatArray:
+        """The approximate one-step error of each row, by the whitening filter: (n_rows,).
+
+        It is NaN in and right after a gap, and in the first rows, which do not fill the filter.
+        """
+        values = self.candidates[0].sample.values
+        is_observed = ~np.isnan(values)
+        filled = values[last_observed_rows(values)]
+        # The coefficients sum to zero, so taking the level away only saves digits.
+        filtered = np.convolve(filled - filled[0], self.whitening_filter)[: len(values)]
+        errors = filtered - self.whitening_offset
+        errors[: len(self.whitening_filter) - 1] = np.nan
+        follows_observed = np.roll(is_observed, 1)
+        return np.where(is_observed & follows_observed, errors, np.nan)
+
+    @cached_property
+    def _garch_factors(self) -> FloatArray:
+        """The factor on the one-step variance at each row, and then at the next: (n_rows + 1,)."""
         if not self.reaction:
             return np.ones(len(self.sample.values) + 1)
-        return relative_variances(self.probed_errors, self.reaction, self.persistence)
+        return relative_variances(self.whitened_errors, self.reaction, self.persistence)
 
-    def _components(self, future: Future) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """Weights, means and spreads, by step and candidate; and each step's `purity`.
+    @property
+    def _has_normal_errors(self) -> bool:
+        """Whether the error mixture is a single normal distribution."""
+        return self.error_mixture.shape[1] == 1
 
-        An error h steps ahead sums h innovations, so its volatility is their weighted mean, and its
-        shape is nearer the normal. Purity is the share of its variance that keeps their shape, set
-        so that the kurtosis is right.
+    def _forecasts_in_sample(self) -> CandidateForecasts:
+        """Return the candidates' forecasts of each row of the sample, from the rows before it."""
+        means, variances = _moments([candidate.in_sample() for candidate in self.candidates])
+        return CandidateForecasts(
+            weights=self.horizon_weights[:1],
+            means=means,
+            spreads=np.sqrt(variances * self._garch_factors[:-1, None]),
+            non_normal_shares=np.ones(len(means)),
+        )
+
+    def _forecasts_ahead(self, future: Future) -> CandidateForecasts:
+        """Return the candidates' forecasts of each future step.
+
+        An error h steps ahead is a sum of h innovations, weighted by the impulse response ψ. So its
+        GARCH factor is the mean of theirs, weighted by ψ². Its excess kurtosis is that of one
+        innovation times Σψ⁴ / (Σψ²)², and the square root of that ratio is the non-normal share
+        that reproduces it.
         """
-        laws = [candidate.distribution(future) for candidate in self.candidates]
-        variances = np.transpose([law.variance for law in laws])
-        squares = np.maximum(np.diff(variances @ self.horizon_weights[0], prepend=0.0), 0.0)
-        squares /= squares[0]
-        ahead = 1 + (self._volatility[-1] - 1) * self.persistence ** np.arange(future.horizon)
-        volatility = convolve_causal(squares, ahead) / np.cumsum(squares)
-        return (
-            weights_by_step(self.horizon_weights, future.horizon),
-            np.transpose([law.mean for law in laws]),
-            self.widening * np.sqrt(variances * volatility[:, None]),
-            np.sqrt(np.cumsum(squares**2)) / np.cumsum(squares),
+        means, variances = _moments([fit.distribution(future) for fit in self.candidates])
+        # Each step adds one ψ² to the variance of the error, in units of the first step's.
+        mean_variances = variances @ self.horizon_weights[0]
+        squared_responses = np.maximum(np.diff(mean_variances, prepend=0.0), 0.0)
+        squared_responses /= squared_responses[0]
+        variance_growth = np.cumsum(squared_responses)
+
+        decay = self.persistence ** np.arange(future.horizon)
+        innovation_factors = 1 + (self._garch_factors[-1] - 1) * decay
+        error_factors = convolve_causal(squared_responses, innovation_factors) / variance_growth
+        return CandidateForecasts(
+            weights=weights_by_step(self.horizon_weights, future.horizon),
+            means=means,
+            spreads=np.sqrt(variances * error_factors[:, None]),
+            non_normal_shares=np.sqrt(np.cumsum(squared_responses**2)) / variance_growth,
         )
 
-    def _shaped(self, scores: FloatArray, purity: FloatArray) -> FloatArray:
-        """The standardised errors that have these normal scores, with a column a step."""
-        one = np.ones((len(purity), 1))
-        tables = self._mixture(one, 0 * one, one, purity).quantile(ndtr(_SCORES)[None])
-        by_step = zip(scores.T, tables, strict=True)
-        return np.transpose([np.interp(column, _SCORES, table) for column, table in by_step])
+    def _mix(self, forecasts: CandidateForecasts) -> ForecastDistribution:
+        """Return the predictive distribution of each row that the candidates forecast.
 
-    def _mixture(
-        self, weights: FloatArray, means: FloatArray, spreads: FloatArray, purity: FloatArray
-    ) -> ForecastDistribution:
-        """One component for each candidate and each part of the shape."""
-        shares, offsets, widths = self.shape
-        kept, spreads = purity[:, None, None], spreads[..., None]
-        parts = np.broadcast_arrays(
-            weights[..., None] * shares,
-            means[..., None] + spreads * np.sqrt(kept) * offsets,
-            spreads * np.sqrt(kept * widths**2 + 1 - kept),
+        With the non-normal share p, a candidate's standardised error is √p ε + √(1 − p) z, where ε
+        follows the error mixture and z is standard normal. So the result is a normal mixture, with
+        a component for each pair of a candidate and a component of the error mixture.
+        """
+        error_weights, error_means, error_spreads = self.error_mixture
+        # The axes are row, candidate, and component of the error mixture.
+        shares = forecasts.non_normal_shares[:, None, None]
+        spreads = forecasts.spreads[..., None]
+        parameters = np.broadcast_arrays(
+            forecasts.weights[..., None] * error_weights,
+            forecasts.means[..., None] + spreads * np.sqrt(shares) * error_means,
+            spreads * np.sqrt(shares * error_spreads**2 + 1 - shares),
         )
-        return NormalMixture.of(*(part.reshape(len(means), -1) for part in parts))
+        n_rows = len(forecasts.means)
+        return NormalMixture.of(*(parameter.reshape(n_rows, -1) for parameter in parameters))
+
+    def _errors_from_normal_scores(
+        self, scores: FloatArray, non_normal_shares: FloatArray
+    ) -> FloatArray:
+        """Return the standardised errors at the same quantiles as these standard normal scores.
+
+        The scores and the result are (n_paths, horizon), and the shares are (horizon,).
+        """
+        ones = np.ones((len(non_normal_shares), 1))
+        standardised = CandidateForecasts(ones, np.zeros_like(ones), ones, non_normal_shares)
+        quantiles_by_step = self._mix(standardised).quantile(ndtr(_TABULATED_SCORES)[None])
+        errors_by_step = [
+            np.interp(step_scores, _TABULATED_SCORES, quantiles)
+            for step_scores, quantiles in zip(scores.T, quantiles_by_step, strict=True)
+        ]
+        return np.transpose(errors_by_step)
 
 
-def _distances_to_observed(values: FloatArray) -> IntArray:
-    """How far each missing row lies from the nearest observed one."""
-    missing = np.isnan(values)
-    gaps, seen = np.flatnonzero(missing), np.flatnonzero(~missing)
-    following = np.searchsorted(seen, gaps)
-    neighbours = seen.take([following - 1, following], mode="clip")
-    return np.abs(neighbours - gaps).min(axis=0)
+def _moments(distributions: list[ForecastDistribution]) -> tuple[FloatArray, FloatArray]:
+    """Return the means and the variances of the candidates, each as (n_rows, n_candidates)."""
+    means = np.transpose([distribution.mean for distribution in distributions])
+    variances = np.transpose([distribution.variance for distribution in distributions])
+    return means, variances
+
+
+def _draw_candidates(weights: FloatArray, n_paths: int, rng: np.random.Generator) -> IntArray:
+    """Draw the position of the candidate that each path follows at each step: (n_paths, horizon).
+
+    `weights` is (horizon, n_candidates). A path has one uniform draw, which is placed among the
+    cumulative weights of every step, so it changes candidate only where the weights shift.
+    """
+    uniforms = rng.random((n_paths, 1))
+    positions = np.zeros((n_paths, len(weights)), dtype=int)
+    for cumulative_weights in np.cumsum(weights, axis=1).T[:-1]:
+        positions += cumulative_weights < uniforms
+    return positions
 
 
 def _correlation_root(candidate: GaussianFit, future: Future) -> FloatArray:
+    """Return R, (horizon, horizon), such that RRᵀ is the correlation of the candidate's errors."""
     root = square_root(candidate.covariance(future))
     return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
-def _memory_of(candidate: GaussianFit) -> float:
+def _distances_to_observed(values: FloatArray) -> IntArray:
+    """Return how many rows each NaN lies from the nearest observed value, as (n_missing,)."""
+    is_missing = np.isnan(values)
+    missing_rows, observed_rows = np.flatnonzero(is_missing), np.flatnonzero(~is_missing)
+    following = np.searchsorted(observed_rows, missing_rows)
+    neighbours = observed_rows.take([following - 1, following], mode="clip")
+    return np.abs(neighbours - missing_rows).min(axis=0)
+
+
+def _estimated_memory(candidate: GaussianFit) -> float:
+    """Return the candidate's estimate of the memory parameter d, or NaN if it makes none.
+
+    Fractional noise has d = H − 1/2, and its cumulative sum, fBm, has one more.
+    """
     if isinstance(candidate, FBMFit):
         return candidate.hurst + (0.5 if candidate.observed == "path" else -0.5)
     if isinstance(candidate, ARFIMAFit) and candidate.fixed["memory"] is None:
