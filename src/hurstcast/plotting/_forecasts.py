@@ -1,8 +1,7 @@
-"""Plots of a forecast, and of what it is made from."""
+"""The fan chart of a forecast."""
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,21 @@ import pandas as pd
 
 from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_count
-from hurstcast._models.fit import Fit
-from hurstcast._models.mrw.fit import VolatilityFit
-from hurstcast._models.sample import Future
-from hurstcast._models.wrappers.logarithmic import LogarithmicFit
-from hurstcast._models.wrappers.transform import TransformedFit
 from hurstcast._panel.io.containers import plain_labels, read_y
-from hurstcast._typing import FloatArray, IntArray, Seed
+from hurstcast._typing import FloatArray, Seed
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.plotting._shared import fitted_column_of, labelled, times_of, titled
+from hurstcast.plotting._shared import (
+    drawable_times,
+    label_axes,
+    observed_labels,
+    single_column,
+    title_for,
+)
 
-_FADING = np.array([0.88, 0.53, 0.29])  # the red, green and blue that a band takes out of white
-_NUDGE = 1e-5  # standard deviations
+# The red, green and blue that a band at full strength takes out of white, which leaves the blue of
+# matplotlib's first line.
+_BAND_INK = np.array([0.88, 0.53, 0.29])
+_LEGEND_ROOM = 0.3  # the share of its range that the y axis gains at the top, chosen by judgement
 
 
 def plot_forecast(
@@ -35,112 +37,109 @@ def plot_forecast(
     ax: Axes = None,
     actual: Any = None,
 ) -> Axes:
-    """The last `n_history` values, then a fan of intervals, the forecast and some sample paths.
+    """Plot the recent values, then the forecast with a fan of intervals and some sample paths.
 
-    `actual` adds what really happened: a series with labels, or an array of the next values.
+    Parameters
+    ----------
+    forecaster : hurstcast forecaster
+        A forecaster that was fitted to a single series.
+    horizon : int, at least 1
+        How many steps to forecast.
+    coverage : float or sequence of floats, each between 0 and 1
+        The probability of each prediction interval in the fan.
+    n_history : int, at least 1
+        How many of the latest rows to show before the forecast.
+    n_paths : int, at least 0
+        How many simulated paths of the future to draw.
+    X : pandas.DataFrame, optional
+        Future regressors, as for `predict`.
+    random_state : int or numpy.random.Generator, optional
+        The seed of the paths. None draws other paths each time.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+    actual : pandas.Series, pandas.DataFrame or array-like, optional
+        What really happened, to be drawn as dots. A pandas object is matched to the forecast by
+        its labels, so it may be the whole series. An array holds the values from the first step on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from matplotlib import pyplot
+    >>> from hurstcast import FOUForecaster, plotting
+    >>> from hurstcast.datasets import load_series_a
+    >>> y = load_series_a()
+    >>> ax = plotting.plot_forecast(FOUForecaster().fit(y[:180]), horizon=17, actual=y)
+    >>> ax.get_title()
+    'FOUForecaster: forecast'
+    >>> pyplot.close(ax.figure)
     """
-    history = fitted_column_of(forecaster).observations.values[
-        -check_count("n_history", n_history) :
-    ]
-    past = times_of(forecaster._panel.series_by_key[()].timeline.labels[-len(history) :])
-    model = copy.deepcopy(forecaster)  # a forecaster remembers its last horizon
-    shares = sorted(np.ravel(coverage).tolist(), reverse=True)
-    bounds = model.predict_interval(check_count("horizon", horizon), X, shares)
-    future = times_of(plain_labels(bounds.index)[0])
-    ax = axes_or_new(ax)
-    ax.plot(past, history, color="black", linewidth=1, label="observed")
-    _draw_fan(ax, future, _numbers(bounds), shares)
-    marker = "_" if len(future) == 1 else ""
-    if check_count("n_paths", n_paths, 0):
-        paths = _numbers(model.sample_paths(horizon, n_paths, random_state, X))
-        lines = ax.plot(future, paths, color="C1", linewidth=0.7, marker=marker)
-        lines[0].set_label("sample paths")
-    points = _numbers(model.predict(horizon, X))[:, -1]
+    observations = single_column(forecaster).observations
+    history = observations.values[-check_count("n_history", n_history) :]
+    past_times = drawable_times(observed_labels(forecaster)[-len(history) :])
     name = forecaster._panel.columns[0]
-    ax.plot(future, points, color="navy", marker=marker, label="forecast")
+    forecaster = copy.deepcopy(forecaster)  # the user's own must not remember this horizon
+    coverages = sorted(np.ravel(coverage).tolist(), reverse=True)
+    intervals = forecaster.predict_interval(check_count("horizon", horizon), X, coverages)
+    future_times = drawable_times(plain_labels(intervals.index)[0])
+
+    ax = axes_or_new(ax)
+    ax.plot(past_times, history, color="black", linewidth=1, label="observed")
+    _draw_fan(ax, future_times, _as_matrix(intervals), coverages)
+    marker = "_" if len(future_times) == 1 else ""  # a line through one point would not show
+    if check_count("n_paths", n_paths, 0):
+        paths = _as_matrix(forecaster.sample_paths(horizon, n_paths, random_state, X))
+        lines = ax.plot(future_times, paths, color="C1", linewidth=0.7, marker=marker)
+        lines[0].set_label("sample paths")
+    points = _as_matrix(forecaster.predict(horizon, X))[:, -1]
+    ax.plot(future_times, points, color="navy", marker=marker, label="forecast")
     if actual is not None:
-        outcomes = _outcomes(actual, name, bounds.index)
-        ax.plot(future[: len(outcomes)], outcomes, "k.", markersize=4, label="what happened")
+        outcomes = _outcomes(actual, name, intervals.index)
+        ax.plot(future_times[: len(outcomes)], outcomes, "k.", markersize=4, label="what happened")
+
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.3 * (high - low))  # room for the legend
+    ax.set_ylim(low, high + _LEGEND_ROOM * (high - low))
     quantity = name if isinstance(name, str) else "value"
-    return labelled(ax, past.name or "time", quantity, titled(forecaster, "forecast"), n_columns=3)
+    title = title_for(forecaster, "forecast")
+    return label_axes(ax, past_times.name or "time", quantity, title, n_legend_columns=3)
 
 
-def _draw_fan(ax: Axes, times: pd.Index, bounds: FloatArray, shares: list[float]) -> None:
-    """A band for each share, widest and palest first. Each has two columns of `bounds`."""
-    for rank, share in enumerate(shares):
+def _draw_fan(ax: Axes, times: pd.Index, bounds: FloatArray, coverages: list[float]) -> None:
+    """Draw a band for each of the falling `coverages`, each darker than the one before.
+
+    `bounds`, of shape (horizon, 2 * n_coverages), has each band's lower and then its upper edge.
+    """
+    for rank, coverage in enumerate(coverages):
         lower, upper = bounds[:, 2 * rank : 2 * rank + 2].T
-        tint = 1 - (rank + 1) / (len(shares) + 2) * _FADING
-        label = f"{100 * share:g}% interval"
+        strength = (rank + 1) / (len(coverages) + 2)  # under 1, so that lines show on top
+        tint = 1 - strength * _BAND_INK
+        label = f"{100 * coverage:g}% interval"
         if len(times) == 1:  # a band would have no width
             ax.vlines(times, lower, upper, color=tint, linewidth=8, label=label)
         else:
             ax.fill_between(times, lower, upper, color=tint, linewidth=0, label=label)
 
 
-def plot_weights(
-    forecaster: Forecaster, horizons: Sequence[int] = (1, 5), n_lags: int = 30, ax: Axes = None
-) -> Axes:
-    """How much the point forecast at each horizon moves with each recent value.
-
-    For a linear model these are its prediction weights; otherwise, its slopes at the present data.
-    For a volatility model, or under a transform, they are on the scale that the model forecasts,
-    which the axis names.
-    """
-    fit, scale = _on_its_own_scale(fitted_column_of(forecaster).current)
-    ax = axes_or_new(ax)
-    steps = [check_count("horizons", step) for step in horizons]
-    lags = np.arange(1, min(check_count("n_lags", n_lags), len(fit.sample.values)) + 1)
-    slopes = _slopes(fit, lags, max(steps))
-    for step in steps:
-        ax.plot(lags, slopes[:, step - 1], ".-", label=f"{step} ahead")
-    ax.axhline(0, color="grey", linewidth=0.5)
-    quantity = f"weight in the forecast{scale}"
-    title = titled(forecaster, "weights")
-    return labelled(ax, "steps back (1 is the newest value)", quantity, title)
-
-
-def _slopes(fit: Fit, lags: IntArray, horizon: int) -> FloatArray:
-    """Those of the point forecasts, with a row for each lag and a column for each step."""
-    sample = fit.sample
-    future = Future(np.repeat(sample.regressors[:, -1:], horizon, axis=1))
-    nudge = _NUDGE * (np.nanstd(sample.values) or 1.0)
-    base = fit.point(future)
-    changes = []
-    for lag in lags:
-        nudged = sample.values.copy()
-        nudged[-lag] += nudge
-        changes.append(fit.condition_on(replace(sample, values=nudged)).point(future) - base)
-    return np.array(changes) / nudge
-
-
-def _on_its_own_scale(fit: Fit) -> tuple[Fit, str]:
-    """The fit within any transform, and the words that name its scale."""
-    if isinstance(fit, VolatilityFit):
-        if fit.observed == "returns":
-            return fit.driver, " of squared returns"
-        return fit.driver, " of log y" if fit.driver is fit.signal else " of √y"
-    if isinstance(fit, LogarithmicFit):
-        return fit.inner, " of log y"
-    if isinstance(fit, TransformedFit):
-        return fit.inner, {None: "", "sqrt": " of √y", "log": " of log y"}[fit.transform]
-    return fit, ""
-
-
 def _outcomes(actual: Any, name: Any, labels: pd.Index) -> FloatArray:
-    """The values of the column `name` at the forecast's labels, or else the first few."""
-    if np.ndim(actual) == 2 and np.shape(actual)[1] > 1:
-        if name not in getattr(actual, "columns", ()):
+    """Return the values of `actual` at the forecast's `labels`, or an array's first values.
+
+    From a table with several columns, they are those of the column `name`.
+    """
+    has_several_columns = np.ndim(actual) == 2 and np.shape(actual)[1] > 1
+    if has_several_columns:
+        column_names = getattr(actual, "columns", ())  # the user's table may be a bare array
+        if name not in column_names:
             raise ValueError("actual has several columns; pass only the one that was forecast")
         actual = actual[name]
     if isinstance(actual, pd.Series | pd.DataFrame):
         if not labels.isin(actual.index).any():
             raise ValueError("actual has none of the forecast's labels; pass an array instead")
         actual = actual.reindex(labels)
-    return _numbers(actual)[: len(labels), -1]
+    return _as_matrix(actual)[: len(labels), -1]
 
 
-def _numbers(table: Any) -> FloatArray:
-    """Any answer of a forecaster's as a matrix, with durations in seconds."""
+def _as_matrix(table: Any) -> FloatArray:
+    """Return a series or table in any container as (n_rows, n_columns); durations in seconds."""
     return pd.DataFrame(read_y(table).table).to_numpy()

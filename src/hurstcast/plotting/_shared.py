@@ -1,4 +1,4 @@
-"""What the plots share."""
+"""What the plots share: reading a fitted forecaster, and labelling the axes."""
 
 import pandas as pd
 
@@ -7,22 +7,8 @@ from hurstcast._panel.column import FittedColumn
 from hurstcast.forecasters._base.forecaster import Forecaster
 
 
-def labelled(ax: Axes, x: object, y: str, title: str, n_columns: int = 1) -> Axes:
-    """The axes with their labels and title, and a legend if anything drawn has a name."""
-    ax.set(xlabel=x, ylabel=y)
-    ax.set_title(title, fontsize="medium")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", ncols=n_columns)
-    if type(ax.xaxis.get_major_locator()).__name__ == "AutoDateLocator":
-        from matplotlib.dates import ConciseDateFormatter
-
-        locator = ax.xaxis.get_major_locator()
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=locator.tz))
-    return ax
-
-
-def fitted_column_of(forecaster: Forecaster) -> FittedColumn:
-    """The one series that a forecaster of ours was fitted to."""
+def single_column(forecaster: Forecaster) -> FittedColumn:
+    """Return the observations and the fit of a forecaster of one series; refuse any other."""
     if not isinstance(forecaster, Forecaster):
         raise TypeError(
             f"this plot needs a hurstcast forecaster, not a {type(forecaster).__name__}; pass the "
@@ -34,19 +20,49 @@ def fitted_column_of(forecaster: Forecaster) -> FittedColumn:
     return forecaster._panel.fitted_columns[0]
 
 
-def times_of(labels: pd.Index) -> pd.Index:
-    """Labels that matplotlib can draw. Durations become hours, and their name says so."""
+def observed_labels(forecaster: Forecaster) -> pd.Index:
+    """Return the label of every row so far, for a forecaster that has a `single_column`."""
+    return forecaster._panel.series_by_key[()].timeline.labels
+
+
+def sample_times(forecaster: Forecaster) -> pd.Index:
+    """Return the drawable time of each row of the fit's sample, which has no gaps at its ends."""
+    span = single_column(forecaster).observations.span
+    return drawable_times(observed_labels(forecaster)[span])
+
+
+def drawable_times(labels: pd.Index) -> pd.Index:
+    """Return the labels in a form that matplotlib can draw.
+
+    Periods become their first instants. Durations become hours, and the index's name says so.
+    """
     if isinstance(labels, pd.TimedeltaIndex):
         return (labels / pd.Timedelta(hours=1)).rename(f"{labels.name or 'time'}, in hours")
     return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
 
 
-def titled(forecaster: Forecaster, subject: str) -> str:
-    """A title that names the model."""
+def title_for(forecaster: Forecaster, subject: str) -> str:
+    """Return a title that names the forecaster's class and the subject of the plot."""
     return f"{type(forecaster).__name__}: {subject}"
 
 
-def sample_times(forecaster: Forecaster) -> pd.Index:
-    """The label of each row that the model sees."""
-    labels = forecaster._panel.series_by_key[()].timeline.labels
-    return times_of(labels[fitted_column_of(forecaster).observations.span])
+def label_axes(
+    ax: Axes, x_label: object, y_label: str, title: str, n_legend_columns: int = 1
+) -> Axes:
+    """Label and return the axes. They get a legend if anything drawn on them has a name."""
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.set_title(title, fontsize="medium")
+    named_artists, _ = ax.get_legend_handles_labels()
+    if named_artists:
+        ax.legend(fontsize="small", ncols=n_legend_columns)
+    _shorten_dates(ax)
+    return ax
+
+
+def _shorten_dates(ax: Axes) -> None:
+    """Write the dates on the x axis concisely and in their own time zone, if it has any."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = ax.xaxis.get_major_locator()
+    if type(locator) is AutoDateLocator:  # a subclass, such as pandas', has a formatter of its own
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=locator.tz))
