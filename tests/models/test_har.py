@@ -60,14 +60,14 @@ def test_the_first_step_has_the_variance_of_a_regressions_forecast():
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "margin"), [(50, 0.08), (200, 0.03)])
 def test_intervals_and_standard_errors_cover(n, margin):
-    taps = [0.35 * (k < 1) + 0.35 / 5 * (k < 5) + 0.2 / 22 for k in range(22)]
-    paths = pd.DataFrame(5 + ARFIMA(0.0, tuple(taps)).simulate(n + 50, 500, random_state=3).T)
+    ar = [0.35 * (k < 1) + 0.35 / 5 * (k < 5) + 0.2 / 22 for k in range(22)]
+    paths = pd.DataFrame(5 + ARFIMA(0.0, tuple(ar)).simulate(n + 50, 500, random_state=3).T)
     forecaster = HARForecaster().fit(paths[:n])
     levels = forecaster.predict_proba([1, 10, 50]).cdf(paths.loc[[n, n + 9, n + 49]]).to_numpy()
     for coverage in (0.8, 0.95):
         chance = 2 * np.sqrt(coverage * (1 - coverage) / 500)  # of the simulation itself
-        found = np.mean(abs(levels - 0.5) < coverage / 2, axis=1)
-        assert_allclose(found, coverage, atol=margin + chance)
+        covered = np.mean(abs(levels - 0.5) < coverage / 2, axis=1)
+        assert_allclose(covered, coverage, atol=margin + chance)
     table = forecaster.summary().table
     truths = {"intercept": 0.5, "mean of 1": 0.35, "mean of 22": 0.2, "sigma": 1} if n > 50 else {}
     for name, truth in truths.items():
@@ -82,7 +82,7 @@ def test_tiny_values_count_as_missing_in_logarithms():
 
 
 @tolerant
-def test_squared_normals_get_a_chi_square_law_in_logarithms():
+def test_squared_normals_get_a_chi_square_distribution_in_logarithms():
     squares = np.random.default_rng(0).standard_normal(5000) ** 2
     forecaster = HARForecaster(log=True).fit(squares, fh=[60])
     assert forecaster.predict().item() == pytest.approx(1, abs=0.06)
@@ -90,16 +90,18 @@ def test_squared_normals_get_a_chi_square_law_in_logarithms():
     assert_allclose(forecaster.predict_quantiles(alpha=levels).iloc[0], chi2(1).ppf(levels), 0.1)
 
 
-def test_the_leaning_law_is_scipys_and_its_paths_have_its_covariance():
+def test_the_skewed_distribution_is_scipys_and_its_paths_have_its_covariance():
     logs = np.array([[1.0, 0.5], [0.5, 1.5]])
-    laws = positive_distribution(np.log([2.0, 3.0]), np.diag(logs), -0.8)
-    theirs = gengamma(laws.shape, 1 / laws.power, scale=np.exp(laws.log_scale))
-    assert_allclose(theirs.stats(), [[2, 3], laws.variance])
+    distributions = positive_distribution(np.log([2.0, 3.0]), np.diag(logs), -0.8)
+    theirs = gengamma(
+        distributions.shape, 1 / distributions.power, scale=np.exp(distributions.log_scale)
+    )
+    assert_allclose(theirs.stats(), [[2, 3], distributions.variance])
     values = np.array([[1e-6, 1.0, 500.0]])
-    assert_allclose(laws.log_density(values), theirs.logpdf(values.T).T)
-    assert_allclose(laws.cdf(values), theirs.cdf(values.T).T)
-    paths = positive_paths(laws, logs, 100_000, np.random.default_rng(0))
-    assert_allclose(np.cov(paths.T), positive_covariance(laws, logs), rtol=0.04)
+    assert_allclose(distributions.log_density(values), theirs.logpdf(values.T).T)
+    assert_allclose(distributions.cdf(values), theirs.cdf(values.T).T)
+    paths = positive_paths(distributions, logs, 100_000, np.random.default_rng(0))
+    assert_allclose(np.cov(paths.T), positive_covariance(distributions, logs), rtol=0.04)
     assert_allclose(moment(np.log(paths), 3), -0.8, rtol=0.1)
 
 
@@ -122,7 +124,7 @@ def test_a_past_signal_is_a_lagged_regressor_and_is_never_read_ahead(log):
 
 @pytest.mark.parametrize("signal", [1.0, np.nan, Y], ids=["constant", "missing", "y itself"])
 @pytest.mark.filterwarnings("ignore:.* has 0 values at the labels of y")
-def test_a_signal_without_news_changes_nothing(signal):
+def test_a_signal_without_information_changes_nothing(signal):
     forecaster = HARForecaster(signals=True).fit(Y, pd.DataFrame({"x": signal}, Y.index))
     assert_allclose(forecaster.predict_interval(3), HARForecaster().fit(Y).predict_interval(3))
 

@@ -1,0 +1,13 @@
+"""The heterogeneous autoregression (HAR) of Corsi (2009).
+
+Each value is regressed on the means of the last few values, over several spans called its `lags`:
+
+    y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε[t].
+
+`regression` estimates the coefficients, `model` adds logarithms and past signals, and `fit`
+forecasts.
+"""
+
+from hurstcast._models.har.model import HARModel
+
+__all__ = ["HARModel"]

@@ -1,0 +1,133 @@
+"""Estimating a HAR model: the regression, and around it any past signals and logarithms."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hurstcast._distributions.gamma import fit_cumulant
+from hurstcast._linalg.autoregression import impulse_response
+from hurstcast._linalg.simulation import square_root
+from hurstcast._models.checks import check_stationarity, nonstationarity
+from hurstcast._models.fit import Fit
+from hurstcast._models.har.fit import HARFit
+from hurstcast._models.har.regression import (
+    bias_corrected,
+    damped,
+    error_filter,
+    is_stationary,
+    regress_on_trailing_means,
+)
+from hurstcast._models.model import Model
+from hurstcast._models.sample import Sample
+from hurstcast._models.tiny_values import baseline_if_too_few_logarithms, tiny_threshold
+from hurstcast._models.wrappers.logarithmic import LogarithmicFit, in_logarithms
+from hurstcast._models.wrappers.signals import SignalledFit
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
+from hurstcast.estimation._volatility.signals import STEPS, fit_signals, trailing_means
+
+# A lag is used only if the series has this many times as many observed values. It is a round number
+# chosen by judgement, and leaves about two thirds of the rows for the regression.
+_MIN_VALUES_PER_LAG = 3
+
+
+@dataclass(frozen=True, eq=False)
+class HARModel(Model):
+    """The settings of a HAR model. Any regressors of a sample are taken as past signals.
+
+    Attributes
+    ----------
+    lags
+        How many past values each mean covers.
+    log
+        Whether the regression is on the logarithm of the series.
+    """
+
+    lags: tuple[int, ...]
+    log: bool
+
+    @property
+    def needs_regressors(self) -> bool:
+        return False
+
+    def estimate_one(self, sample: Sample) -> Fit:
+        if not self.log:
+            fit, _ = self._estimate_with_signals(sample)
+            return fit
+        tiny = tiny_threshold(sample.values)
+        if baseline := baseline_if_too_few_logarithms(sample, tiny):
+            return baseline
+        inner, residuals = self._estimate_with_signals(in_logarithms(sample, tiny))
+        cumulant = fit_cumulant(residuals)
+        return LogarithmicFit(sample=sample, inner=inner, tiny=tiny, cumulant=cumulant)
+
+    def _estimate_with_signals(self, sample: Sample) -> tuple[Fit, FloatArray]:
+        """Return the fit, corrected by any past signals, and the residuals of the regression."""
+        fit, residuals = self._estimate_regression(Sample.of(sample.values))
+        if not len(sample.regressors):
+            return fit, residuals
+        series_means = trailing_means(sample.values, fit.lags)
+        errors = _multi_step_errors(fit, residuals)
+        signals = vars(fit_signals(sample.regressors, series_means, errors, self.log))
+        return SignalledFit(sample=sample, inner=fit, spans=fit.lags, signals=signals), residuals
+
+    def _estimate_regression(self, sample: Sample) -> tuple[HARFit, FloatArray]:
+        """Return the fit to a sample without regressors, and its residuals, of shape (n_rows,)."""
+        observed = sample.observed
+        lags = [lag for lag in self.lags if _MIN_VALUES_PER_LAG * lag <= len(observed)]
+        centre, scale = observed.mean(), observed.std()
+        regression = regress_on_trailing_means((sample.values - centre) / scale, lags)
+
+        intercept, undamped = regression.estimates[0], regression.estimates[1:]
+        is_explosive = not is_stationary(lags, undamped)
+        coefficients = damped(lags, undamped) if is_explosive else undamped
+        # A damped regression keeps its fitted value at the recent level, not its intercept.
+        intercept = intercept + (undamped - coefficients) @ regression.last_means
+
+        corrected = bias_corrected(lags, coefficients, regression.covariance[1:, 1:])
+        sampling_errors = np.sqrt(np.diag(regression.covariance))[1:]
+        standard_errors = np.hypot(sampling_errors, corrected - coefficients)
+        units = np.array([scale, *np.ones(len(lags))])  # only the intercept has the unit of y
+        fit = HARFit(
+            sample=sample,
+            estimate_caveats=tuple(self._check_estimate(sample, lags, is_explosive)),
+            window=None,
+            level=float(centre + scale * intercept / (1 - coefficients.sum())),
+            lags=tuple(lags),
+            coefficients=tuple(coefficients.tolist()),
+            sigma=float(scale * math.sqrt(regression.variance)),
+            standard_errors=tuple(standard_errors.tolist()),
+            centre=float(centre),
+            estimation_error=square_root(regression.covariance).T * units,
+            corrected_coefficients=tuple(corrected.tolist()),
+            variance_inflation=regression.variance_inflation,
+        )
+        return fit, scale * regression.residuals
+
+    def _check_estimate(
+        self, sample: Sample, lags: list[int], is_explosive: bool
+    ) -> Iterator[Caveat]:
+        """Warn if some lags were left out, and if y or its regression does not revert to a mean."""
+        if len(lags) < len(self.lags):
+            message = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
+            yield Caveat("dropped-lag", message)
+        if nonstationarity(sample):
+            yield from check_stationarity(sample)
+        elif is_explosive:
+            yield Caveat("at-bound", "the regression is explosive, so it was damped; difference y")
+
+
+def _multi_step_errors(fit: HARFit, residuals: FloatArray) -> FloatArray:
+    """Return the error of the forecast from each row at each of `STEPS`, as (n_steps, n_rows).
+
+    Such an error is the sum of the one-step `residuals` after the origin, weighted by the impulse
+    response. It is NaN if one of those is missing, or lies beyond the sample.
+    """
+    response = impulse_response(error_filter(fit.lags, np.array(fit.coefficients)), STEPS[-1])
+    after_origin = np.concatenate([residuals[1:], np.full(STEPS[-1], np.nan)])
+    n_rows = len(residuals)
+    return np.array(
+        [np.convolve(after_origin, response[:step], "valid")[:n_rows] for step in STEPS]
+    )
