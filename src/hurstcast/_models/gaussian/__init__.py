@@ -1,1 +1,5 @@
-"""Fits that hand a covariance to the engine: on all the values, a window, or a finite filter."""
+"""Base classes for Gaussian fits, which hand a covariance to the engine in `_linalg`.
+
+Each extends the one before: `exact` conditions on all the values, `windowed` on the most recent
+ones, and `filtered` on those that a finite prediction filter reads.
+"""
