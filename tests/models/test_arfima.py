@@ -25,8 +25,8 @@ def test_estimates_match_rs_fracdiff(inputs, expected):
     # fracdiff approximates the likelihood, which shows where d and a root near 1 trade off.
     assert (abs(table["estimate"] - theirs) < 0.3 * table["standard error"]).all()
     process = ARFIMA(theirs[0], expected["ar"], np.negative(expected["ma"]), theirs[-1])
-    law = multivariate_normal(cov=toeplitz(process.autocovariance(len(y))))
-    assert 0 <= fit.log_likelihood_ - law.logpdf(y - y.mean()) < 0.1
+    distribution = multivariate_normal(cov=toeplitz(process.autocovariance(len(y))))
+    assert 0 <= fit.log_likelihood_ - distribution.logpdf(y - y.mean()) < 0.1
 
 
 def test_series_a_matches_rs_fracdiff():
@@ -67,10 +67,12 @@ def test_a_differenced_regression_matches_dense_algebra():
 def test_parameters_are_recovered_with_their_errors(method, n, d, ar, ma):
     paths = ARFIMA(d, ar, ma, 2).simulate(n, 40, random_state=0)
     fits = [ARFIMAForecaster((len(ar), None, len(ma)), method).fit(path) for path in paths]
-    found = np.array([(fit.memory_, *fit.ar_, *fit.ma_, fit.sigma_) for fit in fits])
-    assert (abs(found.mean(axis=0) - [d, *ar, *ma, 2]) < 0.6 * found.std(axis=0)).all()
+    estimates = np.array([(fit.memory_, *fit.ar_, *fit.ma_, fit.sigma_) for fit in fits])
+    assert (abs(estimates.mean(axis=0) - [d, *ar, *ma, 2]) < 0.6 * estimates.std(axis=0)).all()
     assert_allclose(
-        fits[0].summary().table["standard error"][: found.shape[1]], found.std(axis=0), rtol=0.35
+        fits[0].summary().table["standard error"][: estimates.shape[1]],
+        estimates.std(axis=0),
+        rtol=0.35,
     )
 
 
@@ -114,8 +116,8 @@ def test_the_search_crosses_a_half(process, q):
 @pytest.mark.slow
 def test_intervals_cover():
     paths = pd.DataFrame(ARFIMA(0.3, (-0.4,)).simulate(410, 400, random_state=0).T)
-    law = ARFIMAForecaster((1, None, 0)).fit(paths[:400]).predict_proba([1, 10])
-    assert_share(abs(law.cdf(paths.loc[[400, 409]]).T - 0.5) < 0.4, 0.8)
+    distribution = ARFIMAForecaster((1, None, 0)).fit(paths[:400]).predict_proba([1, 10])
+    assert_share(abs(distribution.cdf(paths.loc[[400, 409]]).T - 0.5) < 0.4, 0.8)
 
 
 @pytest.mark.parametrize(

@@ -35,9 +35,9 @@ def total(predictor, increments, horizon):
 @pytest.mark.parametrize(("inputs", "expected"), reference_cases("fbm", "discrete_predictor"))
 def test_weights_in_a_window_match_reference(observed, inputs, expected):
     predictor = FBMPredictor(inputs["N"], observed, hurst=inputs["H"], sigma=1, drift=0)
-    found = np.array([total(predictor, unit, inputs["a"]) for unit in np.eye(8)[::-1]])
-    assert_allclose(found[:, 0], [*expected["weights"], 0, 0, 0], rtol=1e-10, atol=1e-14)
-    assert_allclose(found[:, 1], expected["error_variance"], rtol=1e-10)
+    moments = np.array([total(predictor, unit, inputs["a"]) for unit in np.eye(8)[::-1]])
+    assert_allclose(moments[:, 0], [*expected["weights"], 0, 0, 0], rtol=1e-10, atol=1e-14)
+    assert_allclose(moments[:, 1], expected["error_variance"], rtol=1e-10)
 
 
 @each_reading
@@ -94,9 +94,9 @@ def test_auto_tells_a_path_from_increments_and_recovers_the_parameters(observed,
     noise = 0.05 + FractionalGaussianNoise(hurst, 2).simulate(2000, 40, random_state=0)
     fits = [FBMPredictor().fit(as_observed(row, observed)) for row in noise]
     assert {fit.observed_ for fit in fits} == {observed}
-    found = np.array([(fit.hurst_, fit.sigma_, fit.drift_) for fit in fits])
-    assert (abs(found.mean(axis=0) - [hurst, 2, 0.05]) < 0.6 * found.std(axis=0)).all()
-    assert_allclose(fits[0].summary().table["standard error"], found.std(axis=0), rtol=0.4)
+    estimates = np.array([(fit.hurst_, fit.sigma_, fit.drift_) for fit in fits])
+    assert (abs(estimates.mean(axis=0) - [hurst, 2, 0.05]) < 0.6 * estimates.std(axis=0)).all()
+    assert_allclose(fits[0].summary().table["standard error"], estimates.std(axis=0), rtol=0.4)
 
 
 @each_reading

@@ -113,10 +113,10 @@ def test_simulated_parameters_are_recovered(method, n, missing, hurst, rate, ord
     )
     paths[np.random.default_rng(2).random(paths.shape) < missing] = np.nan
     fits = [FOUForecaster(order=order, method=method).fit(path) for path in paths]
-    found = np.array([(fit.hurst_, fit.sigma_, *fit.lambdas_) for fit in fits])
+    estimates = np.array([(fit.hurst_, fit.sigma_, *fit.lambdas_) for fit in fits])
     # The likelihood can have a second peak near H = 1, so compare medians and quartiles.
-    spread = iqr(found, axis=0, scale="normal")
-    assert (np.abs(np.median(found, axis=0) - [hurst, 2, rate]) < 0.6 * spread).all()
+    spread = iqr(estimates, axis=0, scale="normal")
+    assert (np.abs(np.median(estimates, axis=0) - [hurst, 2, rate]) < 0.6 * spread).all()
     if not missing:
         stated = np.median([fit.summary().table["standard error"][:3] for fit in fits], axis=0)
         assert_allclose(stated, spread, rtol=0.35)

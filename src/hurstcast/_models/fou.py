@@ -1,4 +1,9 @@
-"""The iterated fractional Ornstein–Uhlenbeck model, and its fit."""
+"""FOU(p), the iterated fractional Ornstein–Uhlenbeck process: its model and its fit.
+
+The process is fractional Brownian motion passed through p Ornstein–Uhlenbeck operators, each with a
+rate λ of mean reversion. It runs in continuous time, and the series samples it at equal steps.
+`FOUProblem` estimates the parameters, and the fit conditions exactly on the sampled values.
+"""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +27,17 @@ from hurstcast.processes._fou import is_persistent
 
 @dataclass(frozen=True, eq=False)
 class FOUModel(Model):
-    """With a `T`, each sample covers [0, T], which sets the step of its problem."""
+    """The settings of FOU(p).
+
+    Attributes
+    ----------
+    problem
+        The structure of the model, and the parameters that are fixed.
+    T
+        The time that each sample covers, which then sets its step. None takes the problem's step.
+    method
+        The estimator: "two-step", "moments" or one of `SearchMethod`.
+    """
 
     problem: FOUProblem
     T: float | None = None
@@ -63,7 +78,22 @@ class FOUModel(Model):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FOUFit(GaussianFit):
-    """A fitted FOU(p) model."""
+    """A fitted FOU(p) model.
+
+    Attributes
+    ----------
+    hurst, sigma
+        H and the scale σ of the driving fractional Brownian motion.
+    lambdas
+        The distinct rates of mean reversion, per unit of time.
+    nugget
+        The variance of white measurement noise, over that of one step of the motion.
+    method
+        What gave the estimate: "two-step", "moments", "whittle", "ml" or "fixed".
+    problem
+        The fields of the `FOUProblem` that was solved. They give the step, how often each rate is
+        repeated, and what the user fixed.
+    """
 
     kind: ClassVar[str] = "fou"
 
@@ -72,7 +102,7 @@ class FOUFit(GaussianFit):
     lambdas: tuple[float, ...]
     nugget: float
     method: str
-    problem: dict[str, Any]  # the fields of the FOUProblem that was solved
+    problem: dict[str, Any]
 
     @property
     def n_estimated(self) -> int:
@@ -83,6 +113,7 @@ class FOUFit(GaussianFit):
     def _build(self) -> GaussianModel:
         levels = FOUProblem(**self.problem).sampled_process(self.hurst, self.lambdas, self.nugget)
         if self.problem["mean"] is None and is_persistent(levels):
+            # Near a unit root, conditioning on the increments loses fewer digits.
             increments, variance = ExponentialSumIncrements(levels), float(levels.variance)
             return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)
         return GaussianModel(levels, Trend(mean=self.problem["mean"]), self.sigma)
@@ -91,13 +122,14 @@ class FOUFit(GaussianFit):
         problem = FOUProblem(**self.problem)
         estimate = FOUEstimate(self.hurst, self.sigma, self.lambdas, self.method, self.nugget)
         errors = problem.standard_errors(estimate, len(self.sample.observed))
-        names = ["hurst", "sigma", *(f"lambda[{i}]" for i in range(len(self.lambdas)))]
-        if problem.nugget != 0:
-            names.append("nugget")
-        values = zip((self.hurst, self.sigma, *self.lambdas, self.nugget), errors, strict=True)
+        names = ["hurst", "sigma", *(f"lambda[{i}]" for i in range(len(self.lambdas))), "nugget"]
+        values = self.hurst, self.sigma, *self.lambdas, self.nugget
+        parameters = dict(zip(names, zip(values, errors, strict=True), strict=True))
+        if problem.nugget == 0:
+            del parameters["nugget"]
         return Description(
             f"FOU({sum(problem.multiplicities)})",
-            dict(zip(names, values, strict=False)) | self._trend_parameters(),
+            parameters | self._trend_parameters(),
             {"method": self.method, "time per step": problem.step, **self.likelihood().as_facts()},
             shows_likelihood=True,
         )
@@ -109,29 +141,36 @@ def _check_estimate(
     """Warn of a trend, or else of an estimate at its bound, which a trend would explain."""
     if estimate.method == "fixed":
         return ()
-    trend = tuple(check_stationarity(sample))
-    return trend or tuple(_check_bounds(problem, estimate, len(sample.values)))
+    trend_caveats = tuple(check_stationarity(sample))
+    return trend_caveats or tuple(_check_bounds(problem, estimate, len(sample.values)))
 
 
-def _check_bounds(problem: FOUProblem, estimate: FOUEstimate, n: int) -> Iterator[Caveat]:
-    """Say what an estimate at its bound means for the data, which have `n` rows.
+def _rate_bounds_reached(problem: FOUProblem, estimate: FOUEstimate, n_rows: int) -> list[float]:
+    """Return the bounds at which an estimated rate has stopped, the lower one first.
 
-    The default lower bound of a rate is no cause for a warning. There the model is fractional
-    Brownian motion for all purposes, and a lower rate would forecast the same.
+    The default lower bound does not count. There the model is fractional Brownian motion for all
+    purposes, and a lower rate would forecast the same.
     """
-    low, high = problem.rate_bounds(n, estimate.method)
-    ends = (low, high) if problem.bounds else (high,)
+    low, high = problem.rate_bounds(n_rows, estimate.method)
+    bounds = (low, high) if problem.bounds else (high,)
     pairs = zip(estimate.lambdas, problem.lambdas, strict=True)
-    rates = [rate for rate, given in pairs if not given]
-    reached = [end for end in ends if any(math.isclose(rate, end) for rate in rates)]
-    hurst = math.nan if problem.hurst else estimate.hurst
+    free_rates = [rate for rate, given in pairs if not given]
+    return [bound for bound in bounds if any(math.isclose(rate, bound) for rate in free_rates)]
+
+
+def _check_bounds(problem: FOUProblem, estimate: FOUEstimate, n_rows: int) -> Iterator[Caveat]:
+    """Warn if the estimate of H or of a rate is at a bound, and say what that means."""
+    reached = _rate_bounds_reached(problem, estimate, n_rows)
+    # Otherwise the rates were searched as far as the sample can tell them apart.
+    can_widen_bounds = problem.bounds or estimate.method == "two-step"
+    hurst = math.nan if problem.hurst else estimate.hurst  # NaN is at neither bound
     if hurst >= HURST_BOUNDS[1]:
         yield Caveat(
             "at-bound",
             f"the estimate of hurst is at its bound of {hurst}: y is very smooth or persistent; "
             "if it has a trend, difference or detrend it, or else use AutoLongMemoryForecaster",
         )
-    elif reached and (problem.bounds or estimate.method == "two-step"):
+    elif reached and can_widen_bounds:
         message = f"an estimated rate is at its bound of {reached[0]:g}; widen bounds or change T"
         yield Caveat("at-bound", message)
     elif reached or hurst <= HURST_BOUNDS[0]:

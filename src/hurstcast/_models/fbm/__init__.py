@@ -1,1 +1,1 @@
-"""Fractional Brownian motion."""
+"""Fractional Brownian motion, observed as a path or as its increments (fractional noise)."""

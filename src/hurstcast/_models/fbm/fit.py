@@ -1,4 +1,8 @@
-"""Fitted fractional Brownian motion: exact conditioning, and the paper's kernel."""
+"""Fitted fractional Brownian motion, with its two ways to forecast.
+
+`FBMFit` conditions exactly on the sampled values. `FBMKernelFit` weighs the past increments by the
+kernel of Gripenberg and Norros (1996, eq. 3.1), which is optimal for a continuously observed path.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,10 +22,28 @@ from hurstcast.estimation._parametric.fbm import FBMProblem
 from hurstcast.processes import FractionalGaussianNoise
 from hurstcast.processes._fbm import step_weights
 
+# A cautious count of the numbers held for each of the kernel's weights: the weights themselves, and
+# the FFT buffers of their product with the covariance matrix.
+_CELLS_PER_KERNEL_WEIGHT = 12
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FBMFit(WindowedFit):
-    """Exact conditioning on the samples."""
+    """Fractional Brownian motion, conditioned exactly on the values in the window.
+
+    Attributes
+    ----------
+    hurst
+        The Hurst exponent H.
+    sigma
+        The standard deviation of one increment.
+    observed
+        "path" if the series is the motion itself, and "increments" if it is the noise.
+    estimator
+        The estimator that gave H, or "fixed" if none was needed.
+    problem
+        The fields of the `FBMProblem` that was solved, which say what the user fixed.
+    """
 
     kind: ClassVar[str] = "fbm"
 
@@ -29,7 +51,7 @@ class FBMFit(WindowedFit):
     sigma: float
     observed: str
     estimator: str
-    problem: dict[str, Any]  # the fields of the FBMProblem that was solved
+    problem: dict[str, Any]
 
     @property
     def n_estimated(self) -> int:
@@ -51,102 +73,119 @@ class FBMFit(WindowedFit):
         return GaussianModel(FractionalGaussianNoise(self.hurst), trend, self.sigma)
 
     def describe(self) -> Description:
-        problem = FBMProblem(**self.problem)
-        count = len(self.sample.observed)
-        errors = problem.standard_errors(self.hurst, self.sigma, self.estimator, count)
-        hurst_error, sigma_error = errors
+        hurst_error, sigma_error = FBMProblem(**self.problem).standard_errors(
+            self.hurst, self.sigma, self.estimator, len(self.sample.observed)
+        )
         trend = self._trend_parameters(hurst_error)
+        # The mean of the increments is the drift of their path, and is shown under that name.
         drift = trend.pop("mean", None) or trend.pop("drift", (self.drift, 0.0))
-        rows = {"hurst": (self.hurst, hurst_error), "sigma": (self.sigma, sigma_error)}
-        rows |= {"drift": drift, **trend}
+        parameters = {
+            "hurst": (self.hurst, hurst_error),
+            "sigma": (self.sigma, sigma_error),
+            "drift": drift,
+            **trend,
+        }
         facts = {
             "observed": self.observed,
             "estimator": self.estimator,
             **self.likelihood().as_facts(),
         }
         name = "Brownian motion" if self.observed == "path" else "Gaussian noise"
-        return Description(f"fractional {name}", rows, facts, shows_likelihood=True)
+        return Description(f"fractional {name}", parameters, facts, shows_likelihood=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FBMKernelFit(FBMFit):
-    """The paper's weights, as a departure from the exact ones that acts on the residual increments.
+    """Fractional Brownian motion, forecast with the weights of the continuous-time kernel.
 
-    The exact forecast's error is independent of those residuals, so the departure's variance simply
-    adds to it. Increments across a gap are replaced by their conditional means.
+    The forecast is the exact one plus a departure: the kernel's weights less the exact weights,
+    applied to the residual increments, which are the increments less the drift. The exact
+    forecast's error is independent of those residuals, so the departure's variance simply adds to
+    it. Increments across a gap are replaced by their conditional means.
     """
 
     kind: ClassVar[str] = "fbm-kernel"
 
     @property
     def footprint(self) -> Footprint:
-        # The kernel's weights, and their product with the covariance, have a row for each step.
-        return Footprint(super().footprint.per_step + 12 * len(self.conditioned.values))
+        for_weights = _CELLS_PER_KERNEL_WEIGHT * len(self.conditioned.values)
+        return Footprint(super().footprint.per_step + for_weights)
 
     def point(self, future: Future) -> FloatArray:
-        """The kernel's forecasts."""
+        """Return the kernel's forecasts, of shape (horizon,)."""
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()
 
     def distribution(self, future: Future) -> ForecastDistribution:
-        exact = super().distribution(future)
+        inherited = super().distribution(future)  # the kernel's means, but the exact variances
         departure = self._departure(future.horizon)
-        added = (self._covaried(departure) * departure).sum(axis=1)
-        return Normal(exact.mean, exact.variance + added)
+        added_variance = (self._times_residual_covariance(departure) * departure).sum(axis=1)
+        return Normal(inherited.mean, inherited.variance + added_variance)
 
     def covariance(self, future: Future) -> FloatArray:
-        """The covariance matrix of the forecast errors."""
         departure = self._departure(future.horizon)
-        return super().covariance(future) + self._covaried(departure) @ departure.T
+        return super().covariance(future) + self._times_residual_covariance(departure) @ departure.T
 
     def weights(self, horizon: int) -> FloatArray:
-        """The weight of each value of a complete window, oldest first, at each future step."""
-        departure = self._departure(horizon)
-        departure = departure - np.outer(departure.sum(axis=1), self._drift_weights)
-        if self.model.trend.integrated:
+        on_residuals = self._departure(horizon)
+        # Every residual has the estimated drift taken off, which is itself a weighted sum.
+        departure = on_residuals - np.outer(on_residuals.sum(axis=1), self._drift_weights)
+        if self.model.trend.integrated:  # from weights on the increments to weights on the levels
             departure = -np.diff(departure, prepend=0.0, append=0.0)
         return super().weights(horizon) + departure
 
     def _in_first_window(self) -> ForecastDistribution:
-        """The weights change with each length of the window, so every row is its own forecast."""
-        laws = super()._in_first_window()
-        for row in np.flatnonzero(np.cumsum(~np.isnan(self.sample.values[:-1])) > 1) + 1:
-            laws.mean[row], laws.variance[row] = forecast_of(self, int(row))
-        return laws
+        """Forecast each row alone, because the kernel changes with the length of the past."""
+        forecasts = super()._in_first_window()
+        n_observed_so_far = np.cumsum(~np.isnan(self.sample.values[:-1]))
+        for row in np.flatnonzero(n_observed_so_far > 1) + 1:
+            forecasts.mean[row], forecasts.variance[row] = forecast_of(self, int(row))
+        return forecasts
 
     @cached_property
     def _drift_weights(self) -> FloatArray:
-        """The weight of each increment in the estimate of the drift; zero if that is known."""
+        """The weight of each increment in the generalised least-squares estimate of the drift.
+
+        The shape is (n_increments,). All are zero if the drift was given.
+        """
         prediction = self.posterior.prediction
         if self.problem["drift"] is not None or not prediction.order:
             return np.zeros(prediction.order)
-        solved = prediction.inverse()(np.ones(prediction.order))
-        return solved / solved.sum()
+        unnormalised = prediction.inverse()(np.ones(prediction.order))
+        return unnormalised / unnormalised.sum()
 
     def _departure(self, horizon: int) -> FloatArray:
-        """The kernel's weights less the exact ones: a row a step, oldest increment first."""
-        if horizon not in self._departures:
-            self._departures.clear()
-            self._departures[horizon] = self._new_departure(horizon)
-        return self._departures[horizon]
+        """Return the kernel's weights less the exact ones, on the residual increments.
+
+        The result has shape (horizon, n_increments), with the oldest increment first.
+        """
+        if horizon not in self._last_departure:
+            self._last_departure.clear()
+            self._last_departure[horizon] = self._compute_departure(horizon)
+        return self._last_departure[horizon]
 
     @cached_property
-    def _departures(self) -> dict[int, FloatArray]:
-        """The last one, which a mean and its variance share."""
+    def _last_departure(self) -> dict[int, FloatArray]:
+        """A cache of one departure, by its horizon, so that a mean and its variance share it."""
         return {}
 
-    def _new_departure(self, horizon: int) -> FloatArray:
-        size = self.posterior.prediction.order
-        if not size:
+    def _compute_departure(self, horizon: int) -> FloatArray:
+        """Return the result of `_departure`, without the cache."""
+        n_increments = self.posterior.prediction.order
+        if not n_increments:
             return np.empty((horizon, 0))
-        kernel = step_weights(self.hurst, horizon, size)[:, ::-1]
-        steps = kernel - self.posterior.noise_weights(horizon)
-        return np.cumsum(steps, axis=0) if self.model.trend.integrated else steps
+        kernel = step_weights(self.hurst, horizon, n_increments)[:, ::-1]
+        departure = kernel - self.posterior.noise_weights(horizon)
+        # The forecast of a path adds up those of its future increments.
+        return np.cumsum(departure, axis=0) if self.model.trend.integrated else departure
 
-    def _covaried(self, weights: FloatArray) -> FloatArray:
-        """`weights` times the covariance matrix of the residual increments."""
+    def _times_residual_covariance(self, weights: FloatArray) -> FloatArray:
+        """Multiply `weights`, of shape (horizon, n_increments), by the residuals' covariance.
+
+        That matrix is the increments' own, less the variance of the estimated drift in every entry.
+        """
         if not weights.size:
             return weights
-        multiply = toeplitz_operator(self.model.noise.autocovariance(weights.shape[-1]))
-        estimate = self._drift_weights
-        drift_variance = estimate @ multiply(estimate)
-        return self.sigma**2 * (multiply(weights) - drift_variance * weights.sum(axis=1)[:, None])
+        times_covariance = toeplitz_operator(self.model.noise.autocovariance(weights.shape[-1]))
+        drift_variance = self._drift_weights @ times_covariance(self._drift_weights)
+        product = times_covariance(weights) - drift_variance * weights.sum(axis=1)[:, None]
+        return self.sigma**2 * product
