@@ -1,9 +1,13 @@
-"""What to do with series that no model can be estimated from."""
+"""The least-squares fit that serves a series from which no model can be estimated.
+
+Such a series is very short, all but constant, a straight line, or fully explained by its
+regressors. `degenerate.py` recognises these cases.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,38 +21,54 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaps import interpolated
 
 
+class _CentredRegression(NamedTuple):
+    """The least-squares fit of a centred series on centred predictors."""
+
+    predictor_means: FloatArray  # (n_predictors, 1), over the observed rows
+    coefficients: FloatArray  # (n_predictors,)
+    sigma: float  # the standard deviation of the errors
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Baseline(Fit):
-    """Least squares with independent errors: on a constant, a line, or the regressors.
+    """A regression with independent normal errors, on a constant, a line or the regressors.
 
-    It has no parameters to keep, so it follows whatever sample it is given.
+    It keeps no estimates, and so is fitted afresh to whatever sample it is conditioned on. Its
+    forecasts allow for the error in the mean, but not for that in any slope.
+
+    Attributes
+    ----------
+    shape
+        What the series is regressed on: "constant", "line" or "regression".
+    keeps_sign
+        Whether forecasts are cut off at zero if no value of the sample is negative.
     """
 
     kind: ClassVar[str] = "baseline"
 
-    shape: str = "constant"  # or "line", or "regression"
+    shape: str = "constant"
     keeps_sign: bool = False
 
     def distribution(self, future: Future) -> ForecastDistribution:
-        return censored(self._laws(len(self.sample.values), future.regressors), self._floor)
+        return censored(self._uncensored(len(self.sample.values), future.regressors), self._floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        shared = self.sigma**2 / max(len(self.sample.observed), 1)
-        shape = shared + self.sigma**2 * np.eye(future.horizon)
-        return with_variances(shape, self.distribution(future).variance)
+        variance_of_mean = self.sigma**2 / self._n_observed
+        uncensored = variance_of_mean + self.sigma**2 * np.eye(future.horizon)
+        return with_variances(uncensored, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         noise = rng.standard_normal((n_paths, future.horizon))
-        noise += rng.standard_normal((n_paths, 1)) / max(len(self.sample.observed), 1) ** 0.5
-        centres = self._laws(len(self.sample.values), future.regressors).mean
-        return np.maximum(centres + self.sigma * noise, self._floor)
+        noise += rng.standard_normal((n_paths, 1)) / self._n_observed**0.5  # the mean's error
+        means = self._uncensored(len(self.sample.values), future.regressors).mean
+        return np.maximum(means + self.sigma * noise, self._floor)
 
     def in_sample(self) -> ForecastDistribution:
-        """The fitted values."""
-        return censored(self._laws(0, np.nan_to_num(self.sample.regressors)), self._floor)
+        """Return distributions about the fitted values, which use later rows too."""
+        return censored(self._uncensored(0, np.nan_to_num(self.sample.regressors)), self._floor)
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
-        """Straight lines between the neighbours, with this fit's spread."""
+        """Fill each gap by a straight line between its neighbours, with this fit's variance."""
         mean = interpolated(sample.values)[np.isnan(sample.values)]
         return Normal(mean, np.full(len(mean), self.sigma**2))
 
@@ -65,32 +85,46 @@ class Baseline(Fit):
     @property
     def sigma(self) -> float:
         """The standard deviation of the errors."""
-        return self._regression[2]
+        return self._regression.sigma
 
     @property
     def _floor(self) -> float:
+        """The value at which forecasts are cut off."""
         return self.sample.floor if self.keeps_sign else -math.inf
 
-    def _design(self, start: int, regressors: FloatArray) -> FloatArray:
+    @property
+    def _n_observed(self) -> int:
+        """The number of observed values, but at least 1, so that it can be divided by."""
+        return max(len(self.sample.observed), 1)
+
+    def _predictors(self, first_row: int, regressors: FloatArray) -> FloatArray:
+        """Return what the rows from `first_row` on are regressed on, as (n_predictors, n_rows).
+
+        `regressors` has shape (n_regressors, n_rows), and so gives the number of rows.
+        """
         if self.shape == "line":
-            return np.arange(start, start + regressors.shape[-1], dtype=np.float64)[None]
+            return np.arange(first_row, first_row + regressors.shape[-1], dtype=np.float64)[None]
         return regressors if self.shape == "regression" else regressors[:0]
 
     @cached_property
-    def _regression(self) -> tuple[FloatArray, FloatArray, float]:
-        """The centre of the design, its coefficients, and the spread of the residuals."""
+    def _regression(self) -> _CentredRegression:
+        """The least-squares fit to the observed values."""
         centred = self.sample.observed - self.mean
         if not len(centred):
-            return np.empty((0, 1)), np.empty(0), math.nan
-        design = self._design(0, self.sample.regressors)[:, ~np.isnan(self.sample.values)]
-        centre = design.mean(axis=1, keepdims=True)
-        slopes = np.linalg.lstsq((design - centre).T, centred)[0]
-        residuals = centred - slopes @ (design - centre)
-        freedom = max(len(centred) - 1 - len(slopes), 1)
-        return centre, slopes, math.sqrt(residuals @ residuals / freedom)
+            return _CentredRegression(np.empty((0, 1)), np.empty(0), math.nan)
+        predictors = self._predictors(0, self.sample.regressors)[:, ~np.isnan(self.sample.values)]
+        predictor_means = predictors.mean(axis=1, keepdims=True)
+        design = predictors - predictor_means
+        coefficients = np.linalg.lstsq(design.T, centred)[0]
+        residuals = centred - coefficients @ design
+        degrees_of_freedom = max(len(centred) - 1 - len(coefficients), 1)
+        sigma = math.sqrt(residuals @ residuals / degrees_of_freedom)
+        return _CentredRegression(predictor_means, coefficients, sigma)
 
-    def _laws(self, start: int, regressors: FloatArray) -> ForecastDistribution:
-        centre, slopes, sigma = self._regression
-        mean = self.mean + slopes @ (self._design(start, regressors) - centre)
-        inflation = 1 + 1 / max(len(self.sample.observed), 1)
-        return Normal(mean, np.full_like(mean, sigma**2 * inflation))
+    def _uncensored(self, first_row: int, regressors: FloatArray) -> ForecastDistribution:
+        """Return the normal distribution of each row from `first_row` on, without the floor."""
+        predictor_means, coefficients, sigma = self._regression
+        design = self._predictors(first_row, regressors) - predictor_means
+        mean = self.mean + coefficients @ design
+        variance = sigma**2 * (1 + 1 / self._n_observed)
+        return Normal(mean, np.full_like(mean, variance))
