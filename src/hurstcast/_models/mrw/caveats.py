@@ -1,4 +1,4 @@
-"""What a fit says about data that do not look like returns or volatility."""
+"""Telling returns from a proxy, and the warnings about data that look like neither."""
 
 import math
 from collections.abc import Iterator
@@ -6,31 +6,49 @@ from collections.abc import Iterator
 import numpy as np
 
 from hurstcast._models.checks import nonstationarity
-from hurstcast._models.mrw.fit import LARGEST_LAMBDA2, VolatilityFit
+from hurstcast._models.mrw.fit import MAX_LAMBDA2, VolatilityFit
 from hurstcast._models.mrw.returns import ReturnsFit
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 
-_NEGATIVE_SHARE = 0.15  # of the values that are not zero
+# These four are round numbers, chosen by judgement.
+
+# The largest share of a proxy's non-zero values that may be negative by error. About half of all
+# returns are negative.
+_MAX_NEGATIVE_SHARE = 0.15
+_MAX_MEAN = 0.5  # the largest size of the mean of returns, in standard deviations
+_MAX_AUTOCORRELATION = 0.3  # the largest of returns, at lag 1
+_N_STANDARD_ERRORS = 3  # by which a sample may exceed those two limits by chance
+
+_MAX_HURST = 0.5  # Brownian motion, the smoothest log volatility that the search allows
 
 
 def has_many_negatives(values: FloatArray) -> bool:
-    """Whether they are too many for errors in a proxy."""
-    return bool(np.sum(values < 0) > _NEGATIVE_SHARE * np.count_nonzero(values))
+    """Return whether too many values are negative for them to be errors in a proxy."""
+    return bool(np.sum(values < 0) > _MAX_NEGATIVE_SHARE * np.count_nonzero(values))
 
 
-def unlike_returns(observed: FloatArray) -> str:
-    """Returns are centred near zero, and all but uncorrelated. This says what is not so."""
-    centred, chance = observed - observed.mean(), 3 / math.sqrt(len(observed))
-    if abs(observed.mean()) > (0.5 + chance) * observed.std():
+def unlike_returns(values: FloatArray) -> str:
+    """Return a phrase that says how values without gaps are unlike returns, or else "".
+
+    Returns are centred near zero, and are all but uncorrelated.
+    """
+    # For white noise, both the standardised mean and the autocorrelation have the error 1/√n.
+    by_chance = _N_STANDARD_ERRORS / math.sqrt(len(values))
+    if abs(values.mean()) > (_MAX_MEAN + by_chance) * values.std():
         return "is far from zero on average"
-    is_correlated = centred[1:] @ centred[:-1] > (0.3 + chance) * (centred @ centred)
+    centred = values - values.mean()
+    lagged_products, squares = centred[1:] @ centred[:-1], centred @ centred
+    is_correlated = lagged_products > (_MAX_AUTOCORRELATION + by_chance) * squares
     return "is strongly autocorrelated" if is_correlated else ""
 
 
 def check_returns(fit: ReturnsFit) -> tuple[Caveat, ...]:
-    """Warn if y is unlike returns, or else of an estimate at a bound, which that explains."""
+    """Warn of a trend, of data unlike returns, or of an estimate at a bound.
+
+    Only the first that applies is given, since it would explain the others.
+    """
     return (
         tuple(_check_trend(fit.sample.values))
         or tuple(_check_is_like_returns(fit.sample.observed))
@@ -40,8 +58,8 @@ def check_returns(fit: ReturnsFit) -> tuple[Caveat, ...]:
 
 def check_proxy(fit: VolatilityFit) -> tuple[Caveat, ...]:
     """Warn if a proxy is unlike volatility, and if its leverage was given no returns."""
-    of_proxy = tuple(_check_trend(fit.signal.sample.values)) or tuple(_check_bounds(fit))
-    return (*_check_leverage(fit), *of_proxy)
+    about_proxy = tuple(_check_trend(fit.signal.sample.values)) or tuple(_check_bounds(fit))
+    return (*_check_leverage(fit), *about_proxy)
 
 
 def _check_trend(values: FloatArray) -> Iterator[Caveat]:
@@ -54,9 +72,9 @@ def _check_trend(values: FloatArray) -> Iterator[Caveat]:
         )
 
 
-def _check_is_like_returns(observed: FloatArray) -> Iterator[Caveat]:
+def _check_is_like_returns(values: FloatArray) -> Iterator[Caveat]:
     """Warn if what was read as returns is more like a log variance."""
-    if finding := unlike_returns(observed):
+    if finding := unlike_returns(values):
         yield Caveat(
             "model-mismatch",
             f"y was read as returns, but {finding}; if it is a log variance, pass np.exp(y)",
@@ -64,8 +82,11 @@ def _check_is_like_returns(observed: FloatArray) -> Iterator[Caveat]:
 
 
 def _check_leverage(fit: VolatilityFit) -> Iterator[Caveat]:
-    """Warn if the returns are never negative, as prices are, since leverage acts through falls."""
-    if fit.leverage is not None and not ((fit.returns < 0).any() or np.isnan(fit.returns).all()):
+    """Warn if the returns in X are never negative, like prices: leverage acts through falls."""
+    if fit.leverage is None:
+        return
+    has_values = not np.isnan(fit.returns).all()
+    if has_values and not (fit.returns < 0).any():
         yield Caveat(
             "ignored-regressors",
             "the first column of X is never negative, so leverage has no effect; pass returns",
@@ -77,13 +98,13 @@ def _check_bounds(fit: VolatilityFit) -> Iterator[Caveat]:
 
     The lower bounds are sound models: a smooth proxy, no clustering, or the paper's kernel.
     """
-    is_hurst_estimated = fit.standard_errors.get("hurst", 0) != 0
-    if is_hurst_estimated and fit.hurst >= 0.5:
+    is_hurst_estimated = fit.standard_errors.get("hurst", 0) != 0  # the kernel has no such entry
+    if is_hurst_estimated and fit.hurst >= _MAX_HURST:
         yield Caveat(
             "at-bound",
             "hurst is at its bound of 0.5, so y is smoother than volatility; check the data",
         )
-    elif isinstance(fit, ReturnsFit) and fit.lambda2 >= LARGEST_LAMBDA2:
+    elif isinstance(fit, ReturnsFit) and fit.lambda2 >= MAX_LAMBDA2:
         yield Caveat(
             "at-bound",
             "lambda2 is at its bound of 0.25, so the tails of y are heavier than the model's",

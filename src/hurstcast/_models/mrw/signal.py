@@ -1,6 +1,8 @@
-"""Linear forecasts of a volatility signal: the log of a proxy, or squared returns.
+"""Linear forecasts of a signal: the logarithm or square root of a proxy, or squared returns.
 
-Both kinds have unit scale: their variances are in units of λ² for log volatility.
+`KernelSignal` is the forecast of Duchon, Robert & Vargas (2012), to whose equations the numbers
+here refer. `KrigedSignal` extends it to a rough kernel and to values measured with noise. Both have
+unit scale: for log volatility, their variances are in units of λ².
 """
 
 import math
@@ -18,14 +20,31 @@ from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianModel
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
 from hurstcast._models.sample import Future
-from hurstcast._typing import FloatArray
+from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.processes._mrw import cell_weights, explained_covariance
 from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatilityIncrements
+
+# Each step of a kernel forecast takes time even with few weights, so the limit on the size of a
+# request counts at least this many. A round number, chosen by judgement.
+_MIN_WEIGHTS_COUNTED = 1000
+
+_NEGLIGIBLE_WEIGHT = 1e-12  # a total weight up to this is the rounding error of a convolution
+_INSTANT = 1e-9  # in steps; keeps a length of time positive when T is 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KrigedSignal(WindowedFit):
-    """Exact conditioning with measurement noise and an unknown level: ordinary kriging."""
+    """Exact conditioning with measurement noise and an unknown level: ordinary kriging.
+
+    Attributes
+    ----------
+    hurst
+        The roughness H, from 0, which is the paper's logarithmic covariance, to ½.
+    nugget
+        The variance of the measurement noise, over the squared scale of the signal.
+    T
+        The correlation length in steps, which may be infinite.
+    """
 
     kind: ClassVar[str] = "mrw-kriging"
 
@@ -34,24 +53,44 @@ class KrigedSignal(WindowedFit):
     T: float
 
     def _build(self) -> GaussianModel:
+        """Model the levels if the window is longer than T, and otherwise their increments.
+
+        The increments have a covariance even if T is infinite.
+        """
         levels = RoughVolatility(self.hurst, self.nugget, self.T)
         if len(self.conditioned.values) > self.T:
             return GaussianModel(levels, Trend(), 1.0)
         return GaussianModel(RoughVolatilityIncrements(levels), Trend(integrated=True), 1.0)
 
     def in_sample(self) -> ForecastDistribution:
-        """The first value has no forecast; give it the variance of the second."""
-        laws = super().in_sample()
-        laws.variance[0] = RoughVolatility(self.hurst, self.nugget, self.T).semivariogram(2)[1] * 2
-        return laws
+        """Return the one-step distributions. The first row has none, and gets the second's spread.
+
+        The second row is forecast by the first, so its error is one increment.
+        """
+        distribution = super().in_sample()
+        semivariogram = RoughVolatility(self.hurst, self.nugget, self.T).semivariogram(2)
+        distribution.variance[0] = semivariogram[1] * 2
+        return distribution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KernelSignal(Fit):
-    """The paper's weights: α* divided by their sum, or K_{L,T} if T is finite.
+    """The paper's forecast: a weighted mean of past values, which are taken to have no noise.
 
-    K_{L,T} holds while the window and the horizon fit within T, so the window is at most T/2 unless
-    the user chose one below T. At longer horizons the forecast fades linearly, to the mean at T.
+    If T is infinite, the weights are the paper's α*: the kernel K (eq. 3.2), integrated over each
+    past step. They are divided by their sum, or the forecast would depend on the units of the data.
+
+    If T is finite they come from K_{L,T} (eq. 3.5), and the weight that is left goes to the mean.
+    That kernel holds while the window and the horizon together fit within T. At longer horizons the
+    forecast fades linearly, and reaches the mean at T.
+
+    Attributes
+    ----------
+    T
+        The correlation length in steps, which may be infinite.
+    window
+        How many of the last rows get a weight. If it is None or leaves no step within T, up to T/2
+        rows do.
     """
 
     kind: ClassVar[str] = "mrw-kernel"
@@ -62,86 +101,113 @@ class KernelSignal(Fit):
     window: int | None
 
     def point(self, future: Future) -> FloatArray:
-        """The weighted means of the past. The weight of a gap is shared among the other values."""
+        """Return the weighted means of the past. The other values share the weight of a gap."""
         values = self.sample.values
-        check_cells("the weights of the kernel", future.horizon * max(self._width, 1000) // 2)
-        level = np.nanmean(values)
-        recent = values[::-1][: self._width]
-        seen = ~np.isnan(recent)
-        if not seen.any():
-            return np.full(future.horizon, level)
+        n_weights = future.horizon * max(self._n_lags, _MIN_WEIGHTS_COUNTED)
+        check_cells("the weights of the kernel", n_weights // 2)
+        mean = np.nanmean(values)
+        recent = values[::-1][: self._n_lags]
+        is_observed = ~np.isnan(recent)
+        if not is_observed.any():
+            return np.full(future.horizon, mean)
         shifts = np.zeros(future.horizon)
         for step in range(future.horizon):
-            weights = self._weights(step + 1)
-            shifts[step] = weights[seen] @ (recent[seen] - level) * _share(weights, seen)
-        return level + shifts
+            weights = self._weights_for_step(step + 1)
+            weighted_sum = weights[is_observed] @ (recent[is_observed] - mean)
+            shifts[step] = weighted_sum * _factor_for_gaps(weights, is_observed)
+        return mean + shifts
 
     def distribution(self, future: Future) -> ForecastDistribution:
         steps = np.arange(1.0, future.horizon + 1)
-        return Normal(self.point(future), self._covariance(steps, steps))
+        return Normal(self.point(future), self._error_covariance(steps, steps))
 
     def covariance(self, future: Future) -> FloatArray:
-        """G, with the discrete kernel (1.3) in place of the continuous one, which is infinite."""
         steps = np.arange(1.0, future.horizon + 1)
-        return self._covariance(steps[:, None], steps)
+        return self._error_covariance(steps[:, None], steps)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
     def in_sample(self) -> ForecastDistribution:
+        """Return the one-step distributions, by one convolution for all rows that share weights."""
         values = self.sample.values
-        seen = ~np.isnan(values)
-        origin = values[seen][0]
-        centred = np.where(seen, values - origin, 0.0)
-        level = np.cumsum(centred) / np.maximum(np.cumsum(seen), 1)
-        weights = self._weights(1)
-        sums, mass = convolve_causal(weights, np.stack([centred, seen]))
-        shift = np.where(mass > 1e-12, sums / np.maximum(mass, 1e-12) - level, 0.0)
-        mean = origin + np.concatenate([[0.0], (level + weights.sum() * shift)[:-1]])
-        variance = self._covariance(np.ones(1), np.ones(1)).repeat(len(values))
+        is_observed = ~np.isnan(values)
+        first_value = values[is_observed][0]
+        centred = np.where(is_observed, values - first_value, 0.0)
+        running_mean = np.cumsum(centred) / np.maximum(np.cumsum(is_observed), 1)
+
+        weights = self._weights_for_step(1)
+        weighted_sum, observed_weight = convolve_causal(weights, np.stack([centred, is_observed]))
+        weighted_mean = weighted_sum / np.maximum(observed_weight, _NEGLIGIBLE_WEIGHT)
+        shift = np.where(observed_weight > _NEGLIGIBLE_WEIGHT, weighted_mean - running_mean, 0.0)
+        from_each_origin = running_mean + weights.sum() * shift
+        mean = first_value + np.concatenate([[0.0], from_each_origin[:-1]])
+        variance = self._error_covariance(np.ones(1), np.ones(1)).repeat(len(values))
+
         # The weights differ after a gap, and K_{L,T} changes while the window is still growing.
-        rows = np.arange(seen.argmax() + 1, len(values))
-        is_growing = (rows < self._width) & (self.T < math.inf)
-        for row in rows[~seen[rows - 1] | is_growing]:
+        rows = np.arange(is_observed.argmax() + 1, len(values))
+        follows_gap = ~is_observed[rows - 1]
+        is_growing = (rows < self._n_lags) & (self.T < math.inf)
+        for row in rows[follows_gap | is_growing]:
             mean[row], variance[row] = forecast_of(self, row)
         return Normal(mean, variance)
 
     def weights(self, horizon: int) -> FloatArray:
-        """The weight of each value of a complete sample, oldest first, at each future step."""
-        table = np.zeros((horizon, len(self.sample.values)))
-        table[:, : self._width] = [self._weights(step + 1) for step in range(horizon)]
-        return (table + (1 - table.sum(axis=1, keepdims=True)) / table.shape[1])[:, ::-1]
+        """Return the weights of a sample without gaps, oldest first, as `(horizon, n_rows)`.
+
+        The weight of the mean is spread evenly over all the rows.
+        """
+        n_rows = len(self.sample.values)
+        table = np.zeros((horizon, n_rows))
+        table[:, : self._n_lags] = [self._weights_for_step(step + 1) for step in range(horizon)]
+        weight_of_mean = 1 - table.sum(axis=1, keepdims=True)
+        return (table + weight_of_mean / n_rows)[:, ::-1]
 
     @property
-    def _width(self) -> int:
-        """How many of the last values get a weight."""
+    def _n_lags(self) -> int:
+        """How many of the last rows get a weight from the kernel."""
         longest = self.window if self.window and self.window <= self.T - 1 else self.T / 2
         return int(max(min(len(self.sample.values), longest), 1))
 
-    def _faded(self, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The steps cut back to where K_{L,T} holds, and the share of its forecast that is left."""
-        valid = np.minimum(steps, max(self.T - self._width, 1e-9))
-        return valid, np.clip(1 - (steps - valid) / min(self._width, self.T - 1 + 1e-9), 0, 1)
+    def _fade(self, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the steps cut back to where K_{L,T} holds, and the share of its forecast left.
 
-    def _weights(self, step: int) -> FloatArray:
-        """Newest first."""
-        cells = np.arange(1.0, self._width + 1)
+        The share is 1 for a step that needs no cut, and falls linearly to 0 at T.
+        """
+        valid_steps = np.minimum(steps, max(self.T - self._n_lags, _INSTANT))
+        fading_time = min(self._n_lags, self.T - 1 + _INSTANT)
+        return valid_steps, np.clip(1 - (steps - valid_steps) / fading_time, 0, 1)
+
+    def _weights_for_step(self, step: int) -> FloatArray:
+        """Return the kernel's weights for one future step, newest first, as `(n_lags,)`."""
+        lags = np.arange(1.0, self._n_lags + 1)
         if math.isinf(self.T):
-            weights = cell_weights(step, cells, math.inf, math.inf)
+            weights = cell_weights(step, lags, math.inf, math.inf)
             return weights / weights.sum()
-        valid, share = self._faded(np.array(step))
-        return share * cell_weights(float(valid), cells, self._width, self.T)
+        valid_step, share = self._fade(np.array(step))
+        return share * cell_weights(float(valid_step), lags, self._n_lags, self.T)
 
-    def _covariance(self, s: FloatArray, t: FloatArray) -> FloatArray:
+    def _error_covariance(self, s: FloatArray, t: FloatArray) -> FloatArray:
+        """Return the covariance of the forecast errors at steps `s` and `t`, which broadcast.
+
+        It is the covariance of X less that of its forecasts. The first is the discrete one,
+        ln⁺(T / (|s − t| + 1)) (eq. 1.3), since the continuous one is infinite at s = t. If T is
+        infinite, ln T cancels between the two, and the variance at step n is ln 4n.
+        """
         if math.isinf(self.T):
             return -np.log1p(abs(s - t)) - explained_covariance(s, t, math.inf, math.inf)
-        early, first = self._faded(s)
-        late, second = self._faded(t)
-        prior = np.maximum(math.log(self.T) - np.log1p(abs(s - t)), 0.0)
-        return np.maximum(
-            prior - first * second * explained_covariance(early, late, self._width, self.T), 0.0
-        )
+        valid_s, share_s = self._fade(s)
+        valid_t, share_t = self._fade(t)
+        unconditional = np.maximum(math.log(self.T) - np.log1p(abs(s - t)), 0.0)
+        explained = explained_covariance(valid_s, valid_t, self._n_lags, self.T)
+        return np.maximum(unconditional - share_s * share_t * explained, 0.0)
 
 
-def _share(weights: FloatArray, seen: np.ndarray) -> float:
-    return float(weights.sum() / weights[seen].sum()) if weights[seen].sum() > 0 else 0.0
+SignalFit = KrigedSignal | KernelSignal
+"""Either linear forecast of a signal."""
+
+
+def _factor_for_gaps(weights: FloatArray, is_observed: BoolArray) -> float:
+    """Return the factor that gives the observed values all the weight, or 0 if they have none."""
+    observed_weight = weights[is_observed].sum()
+    return float(weights.sum() / observed_weight) if observed_weight > 0 else 0.0
