@@ -28,8 +28,8 @@ def test_the_papers_forecast_matches_reference(inputs, expected):
     make = MRWVolatilityForecaster(method="kernel", lambda2=inputs["lambda2"]).clone
     volatility = make().set_params(observed="volatility").fit(sigma, fh=fh)
     variance = make().set_params(observed="variance").fit(sigma**2, fh=fh)
-    found = [volatility.predict_quantiles(alpha=0.5), volatility.predict(), variance.predict()]
-    assert_allclose(np.hstack([np.ravel(x) for x in found]), list(expected.values()), rtol=1e-10)
+    actual = [volatility.predict_quantiles(alpha=0.5), volatility.predict(), variance.predict()]
+    assert_allclose(np.hstack([np.ravel(x) for x in actual]), list(expected.values()), rtol=1e-10)
 
 
 @pytest.mark.parametrize(("inputs", "expected"), reference_cases("mrw", "forecast_variance"))
@@ -103,10 +103,10 @@ def test_the_parameters_of_a_noisy_proxy_are_recovered():
     factor = np.linalg.cholesky(0.02 * toeplitz(truth.autocovariance(1500)))
     proxies = np.exp(rng.standard_normal((40, 1500)) @ factor.T)
     fits = [MRWVolatilityForecaster(T=None, hurst=None).fit(proxy) for proxy in proxies]
-    found = np.array([(fit.lambda2_, fit.hurst_, fit.nugget_) for fit in fits])
-    assert (abs(np.median(found, axis=0) - [0.02, 0.15, 3]) < 0.6 * found.std(axis=0)).all()
+    estimated = np.array([(fit.lambda2_, fit.hurst_, fit.nugget_) for fit in fits])
+    assert (abs(np.median(estimated, axis=0) - [0.02, 0.15, 3]) < 0.6 * estimated.std(axis=0)).all()
     stated = np.median([fit.summary().table["standard error"] for fit in fits], axis=0)
-    assert_allclose(stated, found.std(axis=0), rtol=0.35)
+    assert_allclose(stated, estimated.std(axis=0), rtol=0.35)
     assert np.mean([logvariogram(proxy).lambda2 for proxy in proxies]) == pytest.approx(
         0.02, rel=0.1
     )
@@ -119,15 +119,15 @@ def test_returns_get_a_mean_a_variance_and_a_value_at_risk_that_holds():
     assert set(forecaster.observed_) == {"returns"}
     assert_allclose(forecaster.predict(2), [paths[:3000].mean()] * 2)
     assert forecaster.lambda2_.mean() == pytest.approx(0.04, rel=0.35)
-    law = forecaster.update(paths, update_params=False).predict_proba(np.arange(-499, 1))
-    levels = law.cdf(paths[-500:]).to_numpy().ravel()
+    distribution = forecaster.update(paths, update_params=False).predict_proba(np.arange(-499, 1))
+    levels = distribution.cdf(paths[-500:]).to_numpy().ravel()
     for level in (0.01, 0.05, 0.99):
         assert_share(levels < level, level)
-    assert np.mean((paths[-500:] - 0.1) ** 2 / law.var()) == pytest.approx(1, abs=0.1)
+    assert np.mean((paths[-500:] - 0.1) ** 2 / distribution.var()) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["kriging", "kernel"])
-def test_the_law_of_returns_is_that_of_the_paths(method):
+def test_the_distribution_of_returns_is_that_of_the_paths(method):
     forecaster = MRWVolatilityForecaster(method=method).fit(RETURNS, fh=10)
     paths = forecaster.sample_paths(n_paths=200_000, random_state=0)
     lowest = forecaster.predict_quantiles(alpha=0.001).iloc[:, 0]
@@ -219,8 +219,8 @@ def test_intervals_and_the_error_of_lambda2_cover_on_the_models_own_volatility()
 @pytest.mark.parametrize("method", ["auto", "kriging"])
 def test_lambda2_is_recovered_from_volatility_without_noise(method):
     paths = MultifractalRandomWalk(0.03, 2000).simulate_volatility(1000, 15, random_state=1)
-    found = MRWVolatilityForecaster(method=method, hurst=0).fit(paths.T).lambda2_
-    assert found.mean() == pytest.approx(0.03, rel=0.2)
+    estimated = MRWVolatilityForecaster(method=method, hurst=0).fit(paths.T).lambda2_
+    assert estimated.mean() == pytest.approx(0.03, rel=0.2)
 
 
 @tolerant
@@ -260,11 +260,11 @@ def test_skewed_returns_get_a_skewed_value_at_risk():
     risks = forecaster.predict_quantiles(np.arange(-6999, 1), alpha=[0.01, 0.99]).to_numpy()
     assert_share(returns[1000:] < risks[:, 0], 0.01)
     assert_share(returns[1000:] > risks[:, 1], 0.01)
-    found = forecaster.summary().table.loc["skewness", "estimate"]
-    assert found == pytest.approx(noise.stats("s"), abs=0.2)
+    estimated = forecaster.summary().table.loc["skewness", "estimate"]
+    assert estimated == pytest.approx(noise.stats("s"), abs=0.2)
 
 
-def test_leverage_skews_the_sum_of_a_path_and_keeps_the_law_of_each_return():
+def test_leverage_skews_the_sum_of_a_path_and_each_return_keeps_its_distribution():
     returns = np.log(PRICES["Close"]).diff()[1:]
     plain = MRWVolatilityForecaster().fit(returns).sample_paths(10, 100_000, 0)
     forecaster = MRWVolatilityForecaster(leverage=True).fit(returns, fh=10)
