@@ -28,7 +28,6 @@ from tests.roster import tolerant
 from tests.saved import FOLDER
 from tests.support import warns_of
 
-
 CYCLICAL = lfilter([1], [1, -1.2, 0.7], np.random.default_rng(0).normal(size=300))
 
 

@@ -14,7 +14,7 @@ from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import check_stationarity, nonstationarity
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
-from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
+from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
 from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
@@ -141,11 +141,11 @@ class ARFIMAFit(GaussianFit):
         """How many of the coefficients, d and σ were estimated."""
         return len(self.ar + self.ma) + [self.fixed["memory"], self.fixed["sigma"]].count(None)
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         process = ARFIMA(self.memory, self.ar, self.ma)
         if self.memory >= 0.5:
-            return GaussianModel(process.increments, Trend(integrated=True), self.sigma)
-        return GaussianModel(process, Trend(mean=self.fixed["mean"]), self.sigma)
+            return TrendPlusNoise(process.increments, Trend(integrated=True), self.sigma)
+        return TrendPlusNoise(process, Trend(mean=self.fixed["mean"]), self.sigma)
 
     def describe(self) -> Description:
         p, d, q = self.order

@@ -22,7 +22,7 @@ FEWEST_TO_TRUST = 16
 # A spike is one value that accounts for this share of the squared changes. Both numbers are round
 # ones, chosen so that Gaussian series of this length practically never reach the share.
 _SPIKE_SHARE = 0.8
-_FEWEST_FOR_A_SPIKE = 30
+_FEWEST_FOR_A_SPIKE = 30  # observed values
 
 # Growth is taken to be exponential if the series has tripled, and its logarithm keeps this close
 # to a line: the spread about the line is at most this share of the spread along it. It is a round

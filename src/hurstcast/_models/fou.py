@@ -15,7 +15,7 @@ from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import check_stationarity
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
-from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
+from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
 from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._warnings import Caveat
@@ -110,13 +110,13 @@ class FOUFit(GaussianFit):
         given = self.problem
         return [given["hurst"], given["sigma"], *given["lambdas"], given["nugget"]].count(None)
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         levels = FOUProblem(**self.problem).sampled_process(self.hurst, self.lambdas, self.nugget)
         if self.problem["mean"] is None and is_persistent(levels):
             # Near a unit root, conditioning on the increments loses fewer digits.
             increments, variance = ExponentialSumIncrements(levels), float(levels.variance)
-            return GaussianModel(increments, Trend(integrated=True), self.sigma, variance)
-        return GaussianModel(levels, Trend(mean=self.problem["mean"]), self.sigma)
+            return TrendPlusNoise(increments, Trend(integrated=True), self.sigma, variance)
+        return TrendPlusNoise(levels, Trend(mean=self.problem["mean"]), self.sigma)
 
     def describe(self) -> Description:
         problem = FOUProblem(**self.problem)

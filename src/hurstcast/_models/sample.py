@@ -121,5 +121,5 @@ class Future:
 
     @property
     def without_regressors(self) -> "Future":
-        """The same steps, for a model that does not see the regressors."""
+        """This future with its regressors left out, for a model that does not see them."""
         return Future(self.regressors[:0], self.clock)

@@ -21,7 +21,7 @@ _YEAR_TOLERANCE = 0.015
 # _STRONG_SHARE of the variance of the values or of their changes. Both are round numbers, set high
 # so that a series without a season is very seldom warned of.
 _STRONG_LOG_ODDS = 12.0
-_STRONG_SHARE = 0.2
+_STRONG_SHARE = 0.2  # of the variance
 _FEW_CYCLES = 6  # a few swings of a wandering series can pass for a season, so the odds are doubled
 
 

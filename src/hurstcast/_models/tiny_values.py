@@ -20,7 +20,7 @@ from hurstcast._warnings import Caveat
 # _TINY_DEPTH times as far from the median as the upper quartile is, which for a lognormal series is
 # 5.4 standard deviations. The ratio is a round number that spares a steady series' ordinary dips.
 _TINY_RATIO = 30.0
-_TINY_DEPTH = 8.0
+_TINY_DEPTH = 8.0  # distances from the median to the upper quartile
 _VAST_RATIO = 1e5  # a round number beyond any quiet spell: values this far down never set the fence
 _FEWEST_KEPT = 20  # top values to start from, since a few spikes would make all others look tiny
 

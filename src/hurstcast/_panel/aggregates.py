@@ -25,7 +25,7 @@ _REDUCTIONS: dict[str, Callable[..., FloatArray]] = {
     "min": np.min,
 }
 
-HOWS = tuple(_REDUCTIONS)
+AGGREGATIONS = tuple(_REDUCTIONS)
 """The values that the argument `how` may take."""
 
 # These are round numbers, chosen by judgement.
@@ -43,7 +43,7 @@ def aggregate(
 ) -> ForecastDistribution:
     """Return the distribution, in one row, of an aggregate of the task's steps.
 
-    `how` is one of `HOWS`. The result is exact for the sum or mean of normal forecasts, and
+    `how` is one of `AGGREGATIONS`. The result is exact for the sum or mean of normal forecasts, and
     otherwise comes from about `n_paths` sample paths.
     """
     column, steps, future = task

@@ -16,7 +16,7 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaps import interpolated
 
 
-def imputed(column: FittedColumn, wants_standard_errors: bool) -> FloatArray:
+def impute_column(column: FittedColumn, wants_standard_errors: bool) -> FloatArray:
     """Return every row seen so far with the gaps filled, or its standard error, as (n_rows,).
 
     An observed value is kept, and has a standard error of 0. If the column has no usable value at

@@ -39,7 +39,7 @@ class Panel:
         The names of y's columns.
     is_series
         Whether y was one-dimensional, so that forecasts are too.
-    form
+    container_info
         The container that y came in, which answers are converted back to.
     encoding
         How the columns of X become regressors.

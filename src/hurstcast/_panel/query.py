@@ -8,7 +8,7 @@ each column of each series, run the tasks, and join their results.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -123,14 +123,6 @@ class Query(AnswerLayout):
         """Return the probability of at most each value, of shape (n_forecasts, n_values)."""
         at_values = partial(forecast_cdf, np.array([values], dtype=np.float64))
         return _stacked(self._run(at_values, "quantiles", len(values)))
-
-    def evaluate(
-        self, function: Literal["quantile", "cdf", "variance"], arguments: Sequence[float] = ()
-    ) -> FloatArray:
-        """Return `quantiles(arguments)`, `cdf(arguments)` or `variances()`, chosen by name."""
-        if function == "variance":
-            return self.variances()
-        return self.cdf(arguments) if function == "cdf" else self.quantiles(arguments)
 
     # Joint forecasts of the steps of each column
 

@@ -39,7 +39,7 @@ def read_fit(
         needs_regressors=needs_regressors,
     )
     all_series = list(split_by_series(table))
-    X = unlabelled.with_labels(panel, X, table, calendar)
+    X = unlabelled.label_regressors(panel, X, table, calendar)
     regressors = Regressors(X, panel.encoding, [key for key, _, _ in all_series])
     timelines: dict[int, Timeline] = {}  # series with the same labels share one object
     revised = {}

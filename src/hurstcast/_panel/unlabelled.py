@@ -23,7 +23,7 @@ from hurstcast._warnings import warn
 _UNLABELLED_CONTAINERS = ("np.ndarray", "numpy3D", "pl.Series", "pl.DataFrame")
 
 
-def continuing(panel: Panel, y: InputTable) -> Table:
+def label_new_rows(panel: Panel, y: InputTable) -> Table:
     """Return the `y` of an update as a labelled table.
 
     Rows without labels continue their series, so such a `y` must hold every series of the panel,
@@ -46,7 +46,7 @@ def continuing(panel: Panel, y: InputTable) -> Table:
     return y.table.set_axis(panel.index_of(labels))
 
 
-def with_labels(
+def label_regressors(
     panel: Panel, X: InputTable | None, y: Table, calendar: Calendar | None
 ) -> InputTable | None:
     """Return the `X` of a fit or an update with labels, given the labelled `y` that came with it.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hurstcast._checks import check_choice, check_count
-from hurstcast._models.har import HARModel
+from hurstcast._models.har.model import HARModel
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
 

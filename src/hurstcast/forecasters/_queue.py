@@ -159,7 +159,7 @@ class WienerHopfQueuePredictor(Forecaster):
         """
         self.check_is_fitted()
         query = self._query(internals.checked_horizon(self, fh), None)
-        return query.like_y(query.evaluate("cdf", [0.0]))
+        return query.like_y(query.cdf([0.0]))
 
     def wold_coefficients(self, n: int) -> FloatArray:
         """Return the weights γ of a wait on its orthonormal innovations, newest first.

@@ -14,7 +14,7 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.compose import TransformedTargetForecaster
 
-from hurstcast._models.mrw.caveats import has_many_negatives, unlike_returns
+from hurstcast._models.mrw.caveats import has_many_negatives, how_unlike_returns
 from hurstcast.forecasters._mrw import MRWVolatilityForecaster
 from hurstcast.model_selection._parts import parts_of
 from hurstcast.model_selection._plan import BacktestPlan
@@ -38,7 +38,7 @@ def infer_target(
     longest = max((past[~np.isnan(past)] for past in pasts), key=len)
     if not has_many_negatives(longest):
         return "positive"
-    return "level" if unlike_returns(longest) else "returns"
+    return "level" if how_unlike_returns(longest) else "returns"
 
 
 def _volatility_models(forecaster: BaseForecaster) -> list[MRWVolatilityForecaster]:

@@ -159,7 +159,7 @@ class MarkovQueue(SavedByName):
         `LindleyGrid.distributions_after` describes the three results.
         """
         horizon = check_count("horizon", horizon)
-        check_cells("the laws of the waits", 8 * horizon * self._grid.size)
+        check_cells("the distributions of the waits", 8 * horizon * self._grid.size)
         last_wait = check_number("last_wait", last_wait, 0, ends="[)")
         return self._grid.distributions_after(last_wait, horizon)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.fit import Fit
-from hurstcast._models.gaussian.exact import GaussianFit, GaussianModel
+from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
 from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
@@ -102,6 +102,6 @@ class TrendFit(GaussianFit):
         """Three parameters: the scale, the noise, and the slope's variance or the drift."""
         return 3
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         increments = DampedTrendIncrements(self.noise, self.slope, self.damping)
-        return GaussianModel(increments, Trend(integrated=True, drift=self.drift), self.sigma)
+        return TrendPlusNoise(increments, Trend(integrated=True, drift=self.drift), self.sigma)

@@ -14,8 +14,8 @@ from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.toeplitz import toeplitz_operator
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Footprint
-from hurstcast._models.gaussian.exact import GaussianModel
-from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
+from hurstcast._models.gaussian.exact import TrendPlusNoise
+from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of_row
 from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._parametric.fbm import FBMProblem
@@ -66,11 +66,11 @@ class FBMFit(WindowedFit):
             return self.mean
         return float(self.posterior.coefficients[-1]) if trend.drift is None else trend.drift
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         trend = FBMProblem(**self.problem).trend(self.observed == "path")
         if trend.drift is None and len(self.sample.observed) < 2:  # no increment to learn it from
             trend = replace(trend, drift=0.0)
-        return GaussianModel(FractionalGaussianNoise(self.hurst), trend, self.sigma)
+        return TrendPlusNoise(FractionalGaussianNoise(self.hurst), trend, self.sigma)
 
     def describe(self) -> Description:
         hurst_error, sigma_error = FBMProblem(**self.problem).standard_errors(
@@ -138,7 +138,7 @@ class FBMKernelFit(FBMFit):
         forecasts = super()._in_first_window()
         n_observed_so_far = np.cumsum(~np.isnan(self.sample.values[:-1]))
         for row in np.flatnonzero(n_observed_so_far > 1) + 1:
-            forecasts.mean[row], forecasts.variance[row] = forecast_of(self, int(row))
+            forecasts.mean[row], forecasts.variance[row] = forecast_of_row(self, int(row))
         return forecasts
 
     @cached_property

@@ -44,7 +44,7 @@ _CELLS_PER_FACTOR_ROW = 8
 
 
 @dataclass(frozen=True)
-class GaussianModel:
+class TrendPlusNoise:
     """A Gaussian process with all its parameters settled: `trend` + `scale` × `noise`.
 
     Attributes
@@ -69,7 +69,7 @@ class GaussianModel:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GaussianFit(Fit):
-    """A `GaussianModel`, conditioned exactly on the sample.
+    """A `TrendPlusNoise`, conditioned exactly on the sample.
 
     A subclass holds the parameters as fields, and implements `_build`. If it estimates any of
     them, it also states `n_estimated`.
@@ -86,7 +86,7 @@ class GaussianFit(Fit):
     # What a subclass states
 
     @abstractmethod
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         """Return the process that the parameters define."""
 
     @property
@@ -102,7 +102,7 @@ class GaussianFit(Fit):
     # Conditioning
 
     @cached_property
-    def model(self) -> GaussianModel:
+    def model(self) -> TrendPlusNoise:
         """The result of `_build`, worked out once."""
         return self._build()
 

@@ -63,7 +63,7 @@ class WindowedFit(GaussianFit):
         later_rows = np.arange(n_early, len(values))
         has_gap_in_window = n_gaps_before[later_rows] > n_gaps_before[later_rows - self.window]
         for row in later_rows[has_gap_in_window]:
-            mean[row], variance[row] = forecast_of(self, row)
+            mean[row], variance[row] = forecast_of_row(self, row)
         return Normal(mean, variance)
 
     def weights(self, horizon: int) -> FloatArray:
@@ -78,7 +78,7 @@ class WindowedFit(GaussianFit):
         return super().in_sample()
 
 
-def forecast_of(fit: Fit, row: int) -> tuple[float, float]:
+def forecast_of_row(fit: Fit, row: int) -> tuple[float, float]:
     """Return the mean and variance of a row of a fit's sample, forecast from the values before it.
 
     A sample cannot end with a gap, so the forecast is made from the last observed value.

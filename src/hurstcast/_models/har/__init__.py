@@ -7,7 +7,3 @@ Each value is regressed on the means of the last few values, over several spans 
 `regression` estimates the coefficients, `model` adds logarithms and past signals, and `fit`
 forecasts.
 """
-
-from hurstcast._models.har.model import HARModel
-
-__all__ = ["HARModel"]

@@ -17,7 +17,7 @@ from hurstcast._linalg.autoregression import apply_inverse_filter, to_reflection
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Footprint
-from hurstcast._models.gaussian.exact import GaussianModel
+from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._models.har.regression import error_filter
 from hurstcast._models.sample import Future, Sample
@@ -52,11 +52,11 @@ class HARAutoregression(FilteredFit):
         """The constant of the regression."""
         return self.level * (1 - sum(self.coefficients))
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         reflections = to_reflections(error_filter(self.lags, np.array(self.coefficients)))
         variance = 1 / np.prod(1 - reflections**2)  # that of the series, if its errors have 1
         noise = Autoregression(reflections, variance)
-        return GaussianModel(noise, Trend(mean=self.level), self.sigma)
+        return TrendPlusNoise(noise, Trend(mean=self.level), self.sigma)
 
     def in_sample(self) -> ForecastDistribution:
         padded, rows = self._padded_values()

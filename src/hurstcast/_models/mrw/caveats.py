@@ -29,7 +29,7 @@ def has_many_negatives(values: FloatArray) -> bool:
     return bool(np.sum(values < 0) > _MAX_NEGATIVE_SHARE * np.count_nonzero(values))
 
 
-def unlike_returns(values: FloatArray) -> str:
+def how_unlike_returns(values: FloatArray) -> str:
     """Return a phrase that says how values without gaps are unlike returns, or else "".
 
     Returns are centred near zero, and are all but uncorrelated.
@@ -74,7 +74,7 @@ def _check_trend(values: FloatArray) -> Iterator[Caveat]:
 
 def _check_is_like_returns(values: FloatArray) -> Iterator[Caveat]:
     """Warn if what was read as returns is more like a log variance."""
-    if finding := unlike_returns(values):
+    if finding := how_unlike_returns(values):
         yield Caveat(
             "model-mismatch",
             f"y was read as returns, but {finding}; if it is a log variance, pass np.exp(y)",

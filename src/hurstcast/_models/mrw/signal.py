@@ -17,8 +17,8 @@ from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.fit import Fit
-from hurstcast._models.gaussian.exact import GaussianModel
-from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of
+from hurstcast._models.gaussian.exact import TrendPlusNoise
+from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of_row
 from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.processes._mrw import cell_weights, explained_covariance
@@ -52,15 +52,15 @@ class KrigedSignal(WindowedFit):
     nugget: float
     T: float
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         """Model the levels if the window is longer than T, and otherwise their increments.
 
         The increments have a covariance even if T is infinite.
         """
         levels = RoughVolatility(self.hurst, self.nugget, self.T)
         if len(self.conditioned.values) > self.T:
-            return GaussianModel(levels, Trend(), 1.0)
-        return GaussianModel(RoughVolatilityIncrements(levels), Trend(integrated=True), 1.0)
+            return TrendPlusNoise(levels, Trend(), 1.0)
+        return TrendPlusNoise(RoughVolatilityIncrements(levels), Trend(integrated=True), 1.0)
 
     def in_sample(self) -> ForecastDistribution:
         """Return the one-step distributions. The first row has none, and gets the second's spread.
@@ -149,7 +149,7 @@ class KernelSignal(Fit):
         follows_gap = ~is_observed[rows - 1]
         is_growing = (rows < self._n_lags) & (self.T < math.inf)
         for row in rows[follows_gap | is_growing]:
-            mean[row], variance[row] = forecast_of(self, row)
+            mean[row], variance[row] = forecast_of_row(self, row)
         return Normal(mean, variance)
 
     def weights(self, horizon: int) -> FloatArray:

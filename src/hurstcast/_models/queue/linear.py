@@ -25,7 +25,7 @@ from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.description import Description, SecondOrder
 from hurstcast._models.fit import Fit
-from hurstcast._models.gaussian.exact import GaussianModel
+from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.filtered import FilteredFit
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import BoolArray, FloatArray
@@ -119,13 +119,13 @@ class LinearPredictor(FilteredFit):
         zeros = np.zeros(check_count("T", self.window, 1, MAX_HORIZON))
         return Posterior(self.model.noise.autocovariance, Trend(mean=0.0), zeros)
 
-    def _build(self) -> GaussianModel:
+    def _build(self) -> TrendPlusNoise:
         noise: Any = self.queue
         if self.reflections is not None:
             noise = Autoregression(self.reflections, self.variance)
         elif self.autocovariance is not None:
             noise = TruncatedAutocovariance(self.autocovariance)
-        return GaussianModel(noise, Trend(mean=self.level), 1.0)
+        return TrendPlusNoise(noise, Trend(mean=self.level), 1.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -86,10 +86,10 @@ class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
 
     Parameters
     ----------
-    laws : ForecastDistribution
+    marginals : ForecastDistribution
         The distributions, as a flat list of rows.
     cells : ndarray of int, of shape (n_times, n_variables)
-        The row of `laws` for each entry. Selecting part of the table changes only this.
+        The row of `marginals` for each entry. Selecting part of the table changes only this.
     index, columns : pandas.Index, optional
         The labels of the table.
     """
@@ -101,20 +101,24 @@ class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
     }
 
     def __init__(
-        self, laws: ForecastDistribution, cells: IntArray, index: Any = None, columns: Any = None
+        self,
+        marginals: ForecastDistribution,
+        cells: IntArray,
+        index: Any = None,
+        columns: Any = None,
     ) -> None:
-        self.laws = laws
+        self.marginals = marginals
         self.cells = cells
         super().__init__(index=index, columns=columns)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({type(self.laws).__name__}, shape={self.shape})"
+        return f"{type(self).__name__}({type(self.marginals).__name__}, shape={self.shape})"
 
     def _mean(self) -> FloatArray:
-        return np.asarray(self.laws.mean[self.cells])
+        return np.asarray(self.marginals.mean[self.cells])
 
     def _var(self) -> FloatArray:
-        return np.asarray(self.laws.variance[self.cells])
+        return np.asarray(self.marginals.variance[self.cells])
 
     def _ppf(self, p: FloatArray) -> FloatArray:
         levels = np.reshape(p, (-1, 1))
@@ -152,7 +156,7 @@ class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
 
         `function` and `width` are passed to `map_row_blocks`, with the entries listed time by time.
         """
-        entries = self.laws.take(np.ravel(self.cells))
+        entries = self.marginals.take(np.ravel(self.cells))
         return map_row_blocks(entries, function, width).reshape(self.shape)
 
     def _integrate(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:

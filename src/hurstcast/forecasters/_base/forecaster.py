@@ -22,8 +22,8 @@ from hurstcast._models.fitting import Check, fit_samples
 from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._panel import unlabelled
-from hurstcast._panel.aggregates import HOWS
-from hurstcast._panel.imputing import imputed
+from hurstcast._panel.aggregates import AGGREGATIONS
+from hurstcast._panel.imputing import impute_column
 from hurstcast._panel.io.containers import InputTable, check_container, read_table, read_y
 from hurstcast._panel.io.tables import Table
 from hurstcast._panel.limits import check_table
@@ -167,7 +167,7 @@ class Forecaster(PersistentForecaster):
         from hurstcast.forecasters._base import distribution  # slow to import
 
         self.check_is_fitted()
-        check_choice("how", how, HOWS)
+        check_choice("how", how, AGGREGATIONS)
         n_paths = check_count("n_paths", n_paths, _MIN_AGGREGATE_PATHS, _MAX_AGGREGATE_PATHS)
         rng = make_generator(random_state)
         query = self._query(internals.checked_horizon(self, fh), self._read_regressors(X))
@@ -192,7 +192,9 @@ class Forecaster(PersistentForecaster):
         """
         self.check_is_fitted()
         container_info = self._panel.container_info
-        table, _ = self._panel.data(lambda column: container_info.values(imputed(column, std)))
+        table, _ = self._panel.data(
+            lambda column: container_info.values(impute_column(column, std))
+        )
         labels = table.index if table.index.nlevels > 1 else container_info.labels(table.index)
         return container_info.restore(table.set_axis(labels))
 
@@ -379,7 +381,7 @@ class Forecaster(PersistentForecaster):
         self, fh: ForecastingHorizon, X: InputTable | None, alpha: list[float]
     ) -> pd.DataFrame:
         query = self._query(fh, X)
-        quantiles = self._panel.container_info.values(query.evaluate("quantile", alpha))
+        quantiles = self._panel.container_info.values(query.quantiles(alpha))
         return query.table(quantiles, query.columns(alpha))
 
     def _predict_interval(
@@ -388,7 +390,7 @@ class Forecaster(PersistentForecaster):
         query = self._query(fh, X)
         # The lower and then the upper end of each central interval, as levels of quantiles.
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        quantiles = self._panel.container_info.values(query.evaluate("quantile", levels))
+        quantiles = self._panel.container_info.values(query.quantiles(levels))
         return query.table(quantiles, query.columns(coverage, ["lower", "upper"]))
 
     def _predict_var(
@@ -397,7 +399,7 @@ class Forecaster(PersistentForecaster):
         query = self._query(fh, X)
         if cov:
             return query.covariances()
-        return query.table(query.evaluate("variance"), query.columns())
+        return query.table(query.variances(), query.columns())
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: InputTable | None, marginal: bool = True
@@ -461,9 +463,9 @@ class Forecaster(PersistentForecaster):
 
         Tables that have labels keep them, so a second call changes nothing.
         """
-        table = unlabelled.continuing(self._panel, y)
+        table = unlabelled.label_new_rows(self._panel, y)
         calendar = check_calendar(self.calendar)
-        X = unlabelled.with_labels(self._panel, X, table, calendar)
+        X = unlabelled.label_regressors(self._panel, X, table, calendar)
         return InputTable(table, y.container_info), X
 
     def _read_update(self, panel: Panel, y: Table, X: InputTable | None) -> Revision:

@@ -132,16 +132,19 @@ class SubsetByCells:
 
     Attributes
     ----------
-    laws : ForecastDistribution
+    marginals : ForecastDistribution
         The distributions, as a flat list of rows. Every selection shares it.
     cells : ndarray of int, of shape (n_times, n_variables)
         The row of that list for each entry of skpro's table.
     """
 
-    laws: Any
+    marginals: Any
     cells: Any
 
     def _subset_params(self, rowidx: Any, colidx: Any, **_: Any) -> dict[str, Any]:
         """Return the constructor's arguments for these positions. None selects a whole axis."""
         cells = self.cells if rowidx is None else self.cells[rowidx]
-        return {"laws": self.laws, "cells": cells if colidx is None else cells[..., colidx]}
+        return {
+            "marginals": self.marginals,
+            "cells": cells if colidx is None else cells[..., colidx],
+        }
