@@ -121,5 +121,5 @@ class Future:
 
     @property
     def without_regressors(self) -> "Future":
-        """This future with its regressors left out, for a model that does not see them."""
+        """A future of equal length and times without regressors, for a model that sees none."""
         return Future(self.regressors[:0], self.clock)

@@ -14,10 +14,12 @@ from hurstcast._panel.revision import RevisedSeries, Revision, first_rows
 
 
 def rewound(panel: Panel, window: Table) -> Panel:
-    """Return the panel without the rows after `window`, whose own rows it has seen.
+    """Return the panel with each series cut off at the last row of `window`.
 
-    A forecast from a window inside the training data must not use the rows that follow it. If
-    there are none, the result is the same object.
+    The window has already been merged into the panel. It may end inside the training data, and then
+    its forecast must not be conditioned on the rows that follow. The parameters are kept, although
+    those rows informed them; with `update_params` the caller estimates them again. If no series is
+    cut, the result is the same object.
     """
     revised = {}
     for key, labels, _ in split_by_series(window):
@@ -28,7 +30,7 @@ def rewound(panel: Panel, window: Table) -> Panel:
             revised[key] = first_rows(
                 panel, series, replace(timeline, labels=timeline.labels[:end])
             )
-    return Revision(panel, revised).applied({}) if revised else panel
+    return Revision(panel, revised).applied(fits={}) if revised else panel
 
 
 def unchanged(panel: Panel) -> Revision:
@@ -41,7 +43,10 @@ def unchanged(panel: Panel) -> Revision:
 
 
 def forecasts_by_cutoff(forecasts: Sequence[Table], cutoffs: Sequence[object]) -> Table:
-    """Lay forecasts out as sktime does: end to end if they have one row, else one column each."""
+    """Lay forecasts out as sktime does: a column for each cutoff, or end to end if each is one row.
+
+    Only a one-step forecast of a lone series is one row.
+    """
     if not forecasts:
         return pd.DataFrame(columns=[])
     if len(forecasts[0]) == 1:

@@ -22,11 +22,14 @@ def single_column(forecaster: Forecaster) -> FittedColumn:
 
 def observed_labels(forecaster: Forecaster) -> pd.Index:
     """Return the label of every row so far, for a forecaster that has a `single_column`."""
-    return forecaster._panel.series_by_key[()].timeline.labels
+    return forecaster._panel.series_by_key[()].timeline.labels  # a lone series has the key ()
 
 
 def sample_times(forecaster: Forecaster) -> pd.Index:
-    """Return the drawable time of each row of the fit's sample, which has no gaps at its ends."""
+    """Return the drawable time of each row from the first observed value to the last.
+
+    These are the rows that the model sees, and so those of its errors and in-sample forecasts.
+    """
     span = single_column(forecaster).observations.span
     return drawable_times(observed_labels(forecaster)[span])
 
@@ -60,7 +63,7 @@ def label_axes(
 
 
 def _shorten_dates(ax: Axes) -> None:
-    """Write the dates on the x axis concisely and in their own time zone, if it has any."""
+    """If the x axis shows dates, write them concisely and in their own time zone."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     locator = ax.xaxis.get_major_locator()

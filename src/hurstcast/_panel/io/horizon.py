@@ -16,8 +16,9 @@ _DATES = (datetime.date, np.datetime64, pd.Period)
 def read_horizon(fh: Any) -> Any:
     """Return `fh` in a form that sktime accepts, without changing the user's object.
 
-    Dates of any type become a pandas index. It has no `freq`, which could clash with that of `y`.
-    Anything that is not recognised is passed on for sktime to judge.
+    A date of any type, or a list or array of them, becomes a pandas index. It has no `freq`, which
+    could clash with that of `y`. To sktime a positive integer n means the steps 1 to n, so only its
+    size is checked. Anything else is passed on for sktime to judge.
     """
     if isinstance(fh, int | np.integer | range):  # check the size before sktime lists every step
         check_horizon(len(fh) if isinstance(fh, range) else int(fh))
@@ -31,7 +32,7 @@ def read_horizon(fh: Any) -> Any:
         fh = pd.Index(fh)
     if not isinstance(fh, pd.Index):
         return fh
-    labels, _ = plain_labels(fh)
+    labels, _original_type = plain_labels(fh)  # Arrow or Python dates become NumPy-backed ones
     return _without_frequency(labels)
 
 

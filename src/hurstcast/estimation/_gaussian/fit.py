@@ -3,6 +3,10 @@
 Whittle's approximation to the likelihood is cheap, so it is minimised from several starts to find
 the local optima. Where the method asks for it, restricted maximum likelihood (REML) then refines
 the promising ones. The best optimum is the estimate.
+
+A *problem* is one series with the models to try on it. Each model is a *search space*: a box of
+parameters, such as those of ARFIMA(1, d, 1). A *search* is the progress made on one problem. A
+likelihood has *ridges* if parameters can all but cancel, as ARFIMA's AR and MA roots do.
 """
 
 from collections.abc import Sequence
@@ -29,8 +33,8 @@ from hurstcast.estimation._gaussian.whittle import fit_whittle
 
 # Penalties differ by whole units of log likelihood, so a hundredth is enough to rank the losses.
 _EFFORT_TO_CHOOSE = Effort(max_rows_for_reml=0, whittle_tolerance=1e-2)
-# The decimals kept of a standardised series: far more than data have, but fewer than the rounding
-# errors of a change of units reach.
+# A standardised series is rounded to this many decimals. That removes the errors near 1e-16 that a
+# change of units leaves, and keeps more digits than any measured data have.
 _STANDARDISED_DECIMALS = 10
 
 
@@ -43,7 +47,8 @@ def fit_gaussians(
 
     searches = fit_whittle(rescaled, EFFORTS[method])
     searches = map_where(refine_by_reml, searches, where=lambda search: search.needs_reml)
-    # Ending at a bound means that the optimum was Whittle's alone, so the other starts get a turn.
+    # That refined only the starts which Whittle's contrast favours. If they all ran to a bound, the
+    # approximation has misled the search, and a second call refines the starts that are left.
     searches = map_where(refine_by_reml, searches, where=lambda search: search.is_stuck_at_bounds)
 
     return list(map(_result, searches, problems, units))
@@ -84,6 +89,7 @@ def _rescaled(problem: EstimationProblem, unit: float) -> EstimationProblem:
     if not problem.has_ridges:
         return problem
     spaces, first = problem.spaces, problem.spaces[0]
+    # All the spaces share these settings. A fixed 0 is the same in any unit.
     has_fixed_value_in_units = any([first.trend.mean, first.trend.drift, first.scale])
     if has_fixed_value_in_units:
         spaces = [_rescaled_space(space, unit) for space in spaces]
@@ -101,7 +107,11 @@ def _rescaled_space(space: SearchSpace, unit: float) -> SearchSpace:
 
 
 def _result(search: Search, original: EstimationProblem, unit: float) -> OptimisationResult:
-    """Return the best optimum of a finished search, in the units of the `original` problem."""
+    """Return the best optimum of a finished search, with its scale in the `original` units.
+
+    Losses stay in the units of the search, since only their differences are used. A result of REML
+    is labelled "ml", as the forecasters' parameter `method` calls it.
+    """
     best, *others = search.reml_optima or search.whittle_optima[:1]
     rival_limit = best.estimate.loss + SIGNIFICANT_GAIN
     rivals = tuple(other for other in others if other.estimate.loss < rival_limit)
