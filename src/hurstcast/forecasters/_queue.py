@@ -25,7 +25,7 @@ from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._typing import FloatArray
 from hurstcast.forecasters._base import internals
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.forecasters._base.persistence import all_or_nothing
+from hurstcast.forecasters._base.persistence import on_a_snapshot
 from hurstcast.forecasters._base.reporting import Fitted
 from hurstcast.processes._on_off import OnOffQueue
 from hurstcast.processes._queue import MarkovQueue
@@ -129,7 +129,7 @@ class WienerHopfQueuePredictor(Forecaster):
         self.calendar = calendar
         super().__init__()
 
-    @all_or_nothing
+    @on_a_snapshot
     def predict_no_wait(self, fh: Any = None) -> pd.Series | pd.DataFrame:
         """Return the probability that each call does not wait.
 

@@ -158,10 +158,12 @@ class FBMKernelFit(FBMFit):
 
         The result has shape (horizon, n_increments), with the oldest increment first.
         """
-        if horizon not in self._last_departure:
+        departure = self._last_departure.get(horizon)
+        if departure is None:  # a local name keeps it, even if another thread clears the cache
+            departure = self._compute_departure(horizon)
             self._last_departure.clear()
-            self._last_departure[horizon] = self._compute_departure(horizon)
-        return self._last_departure[horizon]
+            self._last_departure[horizon] = departure
+        return departure
 
     @cached_property
     def _last_departure(self) -> dict[int, FloatArray]:

@@ -38,12 +38,13 @@ from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base import internals
-from hurstcast.forecasters._base.persistence import PersistentForecaster, all_or_nothing
+from hurstcast.forecasters._base.persistence import (
+    PersistentForecaster,
+    all_or_nothing,
+    on_a_snapshot,
+)
 from hurstcast.forecasters._base.reporting import Fitted, FittedCaveats
 from hurstcast.forecasters._base.summary import Summary, summarise
-
-# sktime's names for a frame that holds one series, a panel, and a hierarchy of series.
-_FRAME_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 # The sample paths that make up the joint distribution of `predict_proba(marginal=False)`. More
 # would resolve its tails better, but skpro holds them all in one table. A round number.
@@ -64,8 +65,10 @@ class Forecaster(PersistentForecaster):
     _tags: ClassVar[dict[str, object]] = {
         "authors": "hurstcast developers",
         "maintainers": "hurstcast developers",
-        "y_inner_mtype": ["pd.Series", *_FRAME_MTYPES],
-        "X_inner_mtype": _FRAME_MTYPES,
+        # We read every container ourselves, panels included, so these two tags only inform the
+        # wrappers that copy them. NaiveVariance does, and must hand over one series at a time.
+        "y_inner_mtype": ["pd.Series", "pd.DataFrame"],
+        "X_inner_mtype": "pd.DataFrame",
         "X-y-must-have-same-index": False,
         "requires-fh-in-fit": False,
         "capability:categorical_in_X": True,
@@ -100,7 +103,7 @@ class Forecaster(PersistentForecaster):
 
     # Methods beyond sktime's
 
-    @all_or_nothing
+    @on_a_snapshot
     def sample_paths(
         self, fh: Any = None, n_paths: int = 1000, random_state: Seed = None, X: Any = None
     ) -> pd.DataFrame:
@@ -132,7 +135,7 @@ class Forecaster(PersistentForecaster):
             columns = query.columns(columns).set_names("path", level=-1)
         return query.table(self._panel.container_info.values(paths), columns)
 
-    @all_or_nothing
+    @on_a_snapshot
     def predict_aggregate(
         self,
         fh: Any = None,
@@ -174,6 +177,7 @@ class Forecaster(PersistentForecaster):
         aggregates = query.aggregates(how, n_paths, rng)
         return distribution.marginal_distribution(aggregates, query.last_index, query.columns())
 
+    @on_a_snapshot
     def impute(self, std: bool = False) -> Any:
         """Return the data seen so far, with each gap filled from both sides.
 
@@ -198,6 +202,7 @@ class Forecaster(PersistentForecaster):
         labels = table.index if table.index.nlevels > 1 else container_info.labels(table.index)
         return container_info.restore(table.set_axis(labels))
 
+    @on_a_snapshot
     def summary(self) -> Summary:
         """Describe the fitted model: estimates with intervals, the sample, and tests of the errors.
 
@@ -213,12 +218,12 @@ class Forecaster(PersistentForecaster):
     # sktime's public methods, where they need more than its hooks allow
 
     fit = all_or_nothing(BaseForecaster.fit)
-    predict_interval = all_or_nothing(BaseForecaster.predict_interval)
-    predict_proba = all_or_nothing(BaseForecaster.predict_proba)
-    predict_quantiles = all_or_nothing(BaseForecaster.predict_quantiles)
-    predict_var = all_or_nothing(BaseForecaster.predict_var)
+    predict_interval = on_a_snapshot(BaseForecaster.predict_interval)
+    predict_proba = on_a_snapshot(BaseForecaster.predict_proba)
+    predict_quantiles = on_a_snapshot(BaseForecaster.predict_quantiles)
+    predict_var = on_a_snapshot(BaseForecaster.predict_var)
 
-    @all_or_nothing
+    @on_a_snapshot
     @wraps(BaseForecaster.predict)
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         self.check_is_fitted()
@@ -267,6 +272,18 @@ class Forecaster(PersistentForecaster):
         """
         return super().update(y, X, update_params)
 
+    @wraps(BaseForecaster.update_predict)
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        guard = on_a_snapshot if reset_forecaster else all_or_nothing
+        return guard(BaseForecaster.update_predict)(self, y, cv, X, update_params, reset_forecaster)
+
     @all_or_nothing
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
@@ -299,6 +316,7 @@ class Forecaster(PersistentForecaster):
         forecasts = self._predict(internals.checked_horizon(self, fh), X)
         return self._panel.container_info.restore(forecasts)
 
+    @on_a_snapshot
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return `y` less its forecasts, which look one step ahead in the sample.
 

@@ -1,8 +1,8 @@
-"""How a forecaster's state is pickled, copied, and restored after a failed call.
+"""How a forecaster's state is pickled and copied, and kept safe from failed or concurrent calls.
 
 All that a forecaster has learnt is in one `Panel`, which never changes. So a copy can share it, and
-a failed call is undone by putting the old one back. A pickle holds the versioned record of
-`_saving/record.py` in place of our classes, so that it opens in later releases.
+every public method works on such a copy. A pickle holds the versioned record of `_saving/record.py`
+in place of our classes, so that it opens in later releases.
 """
 
 import copy
@@ -20,22 +20,51 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def all_or_nothing(method: Method) -> Method:
-    """Wrap a method so that the forecaster is left as it was if the method raises.
+    """Wrap a method that fits or updates, so that its changes take effect at once or not at all.
 
-    That includes a keyboard interrupt. A panel never changes, so a shallow copy is enough.
+    The method runs on a shallow copy, whose attributes replace the forecaster's in one step if it
+    succeeds. So an error or an interrupt changes nothing, and a forecast in another thread sees
+    either the old state or the new.
     """
 
     @wraps(method)
     def guarded(self: object, *args: Any, **kwargs: Any) -> Any:
-        """Call the method, and put the attributes back before passing on any exception."""
-        before = dict(self.__dict__)
-        try:
-            return method(self, *args, **kwargs)
-        except BaseException:
-            self.__dict__ = before
-            raise
+        """Call the method on a copy, and adopt the copy's attributes."""
+        draft = _shallow_copy(self)
+        result = method(draft, *args, **kwargs)
+        self.__dict__ = draft.__dict__
+        return self if result is draft else result
 
     return cast(Method, guarded)
+
+
+def on_a_snapshot(method: Method) -> Method:
+    """Wrap a method that only asks a question, so that threads can share the forecaster.
+
+    The method runs on a shallow copy, and so sees one state and its own `fh` from start to end. No
+    fitted state is written. If the method succeeds, the forecaster gets only what the call itself
+    has set, such as the horizon, which sktime remembers for a later call without one.
+    """
+
+    @wraps(method)
+    def guarded(self: object, *args: Any, **kwargs: Any) -> Any:
+        """Call the method on a copy, and pass on the attributes that it has set."""
+        snapshot = _shallow_copy(self)
+        before = dict(snapshot.__dict__)
+        result = method(snapshot, *args, **kwargs)
+        for name, value in snapshot.__dict__.items():
+            if name not in before or before[name] is not value:
+                self.__dict__[name] = value
+        return result
+
+    return cast(Method, guarded)
+
+
+def _shallow_copy(instance: object) -> object:
+    """Return a new object with the same attributes. `copy.copy` would save and load it."""
+    duplicate = object.__new__(type(instance))
+    duplicate.__dict__.update(instance.__dict__)
+    return duplicate
 
 
 class PersistentForecaster(internals.SktimeForecaster):
