@@ -13,6 +13,7 @@ Code = Literal[
     "biased-mean",
     "calendar",
     "close-call",
+    "correlated",
     "degenerate",
     "dropped-lag",
     "dropped-regressor",

@@ -52,7 +52,7 @@ def ljung_box(fit: Fit) -> tuple[int, float, float] | None:
     Return the number of lags tested, the p-value of the scores and that of their squares, or None
     if there are too few scores. Correlated squares point to a changing variance.
     """
-    fit = _on_recent_rows(fit)
+    fit = on_recent_rows(fit, _MAX_ROWS_TESTED)
     n_scores = len(fit.sample.observed) - _N_UNSCORED
     if n_scores < _MIN_SCORES_TO_TEST:
         return None
@@ -61,13 +61,13 @@ def ljung_box(fit: Fit) -> tuple[int, float, float] | None:
     return n_lags, _p_value(scores, n_scores, n_lags), _p_value(scores**2, n_scores, n_lags)
 
 
-def _on_recent_rows(fit: Fit) -> Fit:
-    """Return the fit conditioned on no more than its last `_MAX_ROWS_TESTED` rows.
+def on_recent_rows(fit: Fit, n_rows: int) -> Fit:
+    """Return the fit conditioned on no more than its last `n_rows` rows.
 
     A regressor could be constant in those rows, so a fit with any regressors keeps all its rows.
     """
     sample = fit.sample
-    first = len(sample.values) - _MAX_ROWS_TESTED
+    first = len(sample.values) - n_rows
     if first <= 0 or len(sample.regressors):
         return fit
     first += int(np.isnan(sample.values[first:]).argmin())  # a sample cannot start with a gap
