@@ -28,6 +28,11 @@ That is 1.6 GB of floats, a round figure for what an ordinary computer can spare
 _HIGHEST_FREQUENCY = np.pi * (1 + 1e-12)
 """π, with room for the rounding error in a computed grid of frequencies that ends there."""
 
+# The working space of the processes, as measured on the one that needs most, and rounded up.
+_CELLS_PER_LAG = 6  # of an autocovariance, or of a list of coefficients
+_CELLS_PER_DRAW = 7  # of each simulated value
+_CELLS_PER_ROW_OF_A_PATH = 3  # for the spectrum that all the simulated paths share
+
 
 def check_number(
     name: str, value: object, low: float = -math.inf, high: float = math.inf, ends: str = "()"
@@ -60,8 +65,9 @@ def check_count(name: str, value: object, low: int = 1, high: float = math.inf) 
     A float such as 3.0 is accepted, but a boolean is not.
     """
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        is_whole = isinstance(value, Integral) or number.is_integer()
+        # An integer is not made a float, which a vast one would overflow.
+        number = int(value) if isinstance(value, Integral) else float(value)
+        is_whole = isinstance(number, int) or number.is_integer()
         if is_whole and low <= number <= high:
             return int(number)
     span = f"of at least {low}" if math.isinf(high) else f"from {low} to {high:,}"
@@ -70,7 +76,15 @@ def check_count(name: str, value: object, low: int = 1, high: float = math.inf) 
 
 def check_window(name: str, value: object) -> int | None:
     """Return how many past values a window holds, or None for all (given as None or infinity)."""
-    return None if value is None or value == math.inf else check_count(name, value)
+    is_endless = value is None or (isinstance(value, Real) and value == math.inf)
+    return None if is_endless else check_count(name, value)
+
+
+def check_result_length(name: str, value: object, low: int = 1) -> int:
+    """Return the number of lags or coefficients to compute, if that many fit in memory."""
+    length = check_count(name, value, low)
+    check_cells(f"{name}={length:,}", _CELLS_PER_LAG * length)
+    return length
 
 
 def check_paths(n: object, n_paths: object) -> tuple[int, int]:
@@ -80,7 +94,7 @@ def check_paths(n: object, n_paths: object) -> tuple[int, int]:
     """
     length = check_count("n", n)
     count = check_count("n_paths", 1 if n_paths is None else n_paths)
-    check_cells("the paths", length * count)
+    check_cells("the paths", length * (_CELLS_PER_DRAW * count + _CELLS_PER_ROW_OF_A_PATH))
     return length, count
 
 

@@ -34,6 +34,14 @@ _MAX_UNASKED_STEPS = 20_000_000  # that are worked out on the way to those in fh
 _MAX_REGRESSORS = 1000  # more suggest that a column of identifiers was taken for categories
 _MAX_SKIPPED_ROWS = 20_000  # that an update may leave as a gap, unless the series is longer
 
+# The work of a request is counted in the values that it draws or computes, over all its series.
+# Each series has an allowance of its own, which covers the default paths up to 100 steps or more,
+# so that an ordinary request is never refused for the size of its panel alone. Beyond that they
+# share an amount that takes some minutes. Both are round numbers.
+_WORK_PER_SERIES = 6_000_000
+_SHARED_WORK = 5_000_000_000
+_CELLS_PER_VALUE = 4  # the working space that a footprint allows for one simulated value, at least
+
 # These allowances for working space are cautious round numbers, chosen by judgement.
 _RESULT_COPIES = 2  # a result is held in parts, and again when they are joined
 _LABEL_CELLS = 4  # for the label and the step of one row of a table
@@ -79,6 +87,29 @@ def check_request(
     if kind == "distribution":
         kept = sum(len(steps) * column.current.footprint.per_distribution for column, steps in work)
         check_cells("the distributions of all the series", _RESULT_COPIES * kept)
+
+    if is_joint:
+        n_values = sum(horizon * (horizon + width) for horizon in horizons)
+    elif kind == "points":
+        n_values = sum(horizons)
+    else:
+        n_values = sum(peaks) // _CELLS_PER_VALUE
+    check_work(f"the {kind}", n_values, len(work))
+
+
+def exceeds_work_limit(n_values: int, n_series: int) -> bool:
+    """Return whether drawing or computing so many values, over all the series, is too much."""
+    return n_values > _SHARED_WORK + _WORK_PER_SERIES * n_series
+
+
+def check_work(what: str, n_values: int, n_series: int) -> None:
+    """Raise an error if the product of series, steps and paths is too large to finish soon."""
+    if exceeds_work_limit(n_values, n_series):
+        raise ValueError(
+            f"{what} would need {n_values:,} values (series × steps × paths), above the limit of "
+            f"{_SHARED_WORK + _WORK_PER_SERIES * n_series:,}; ask for fewer paths, steps or series "
+            "at a time"
+        )
 
 
 def check_table(n_rows: int, n_columns: int) -> None:

@@ -17,6 +17,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from hurstcast._distributions.base import ForecastDistribution, concatenate
 from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import aggregate
+from hurstcast._panel.dependence import check_independence
 from hurstcast._panel.forecast_tasks import (
     ForecastTask,
     forecast_cdf,
@@ -40,12 +41,17 @@ from hurstcast._panel.wanted_rows import (
 )
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import warn
 
 Result = TypeVar("Result")
 
 # An aggregate draws its paths in batches, so only so many must fit in memory at once, however many
 # are asked for. It is a round number chosen by judgement.
 _MIN_PATHS_IN_MEMORY = 100
+
+# skpro lists the labels of a panel as tuples, which take as much memory as a table with this many
+# columns, as measured.
+_SKPRO_LABEL_COLUMNS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +114,9 @@ class Query(AnswerLayout):
 
     def distribution(self) -> ForecastDistribution:
         """Return the predictive distribution, with a row for each forecast."""
+        if len(self.panel.index_names) > 1:
+            n_rows = sum(len(rows.steps) for rows in self.rows_by_key.values())
+            check_table(n_rows, _SKPRO_LABEL_COLUMNS)
         return concatenate(self._run(forecast_distributions, "distribution"))
 
     def variances(self) -> FloatArray:
@@ -136,6 +145,8 @@ class Query(AnswerLayout):
         """Return sample paths, of shape (n_forecasts, n_paths). Each task is drawn on its own."""
         tasks = self._checked_tasks("paths", n_paths)
         paths = [column.paths(steps, future, n_paths, rng) for column, steps, future in tasks]
+        for caveat in check_independence(self.panel):
+            warn(*caveat)
         return _stacked(paths)
 
     def aggregates(self, how: str, n_paths: int, rng: np.random.Generator) -> ForecastDistribution:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from hurstcast._panel.io.tables import Table, split_by_series
+from hurstcast._panel.limits import check_table
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.revision import RevisedSeries, Revision, first_rows
 
@@ -54,3 +55,14 @@ def forecasts_by_cutoff(forecasts: Sequence[Table], cutoffs: Sequence[object]) -
     else:
         table = pd.concat(forecasts, axis=1, keys=cutoffs, sort=False)
     return table if table.index.is_monotonic_increasing else table.sort_index()
+
+
+def check_rolling_table(panel: Panel, n_new_rows: int, n_origins: int, n_steps: int) -> None:
+    """Raise an error if the table of `forecasts_by_cutoff` would be too large.
+
+    With a column for each origin and a row for each label, it grows as the square of the origins.
+    """
+    rows_per_origin = n_steps * len(panel.series_by_key)
+    if rows_per_origin > 1:
+        n_labels = min(n_origins * rows_per_origin, n_new_rows + rows_per_origin)
+        check_table(n_labels, n_origins * len(panel.columns))

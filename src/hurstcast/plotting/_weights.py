@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from hurstcast._axes import Axes, axes_or_new
-from hurstcast._checks import check_count
+from hurstcast._checks import MAX_HORIZON, check_count
 from hurstcast._models.fit import Fit
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.sample import Future
 from hurstcast._models.wrappers.logarithmic import LogarithmicFit
 from hurstcast._models.wrappers.transform import TransformedFit
+from hurstcast._panel.limits import check_table
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.plotting._shared import label_axes, single_column, title_for
@@ -52,8 +53,9 @@ def plot_weights(
     """
     fit, scale_suffix = _fit_on_model_scale(single_column(forecaster).current)
     ax = axes_or_new(ax)
-    steps = [check_count("horizons", step) for step in horizons]
+    steps = [check_count("horizons", step, 1, MAX_HORIZON) for step in horizons]
     lags = np.arange(1, min(check_count("n_lags", n_lags), len(fit.sample.values)) + 1)
+    check_table(len(lags), max(steps))
     jacobian = _forecast_jacobian(fit, lags, max(steps))
     for step in steps:
         ax.plot(lags, jacobian[:, step - 1], ".-", label=f"{step} ahead")

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hurstcast._checks import (
-    check_count,
     check_frequencies,
     check_number,
     check_paths,
+    check_result_length,
     make_generator,
 )
 from hurstcast._linalg.autoregression import apply_inverse_filter, spectral_radius
@@ -138,7 +138,8 @@ class ARFIMA:
         burn_in = min(int(_LOG_FORGOTTEN / math.log(decay)), _MAX_BURN_IN) if decay else 0
         margin = len(ma) + len(ar) + burn_in  # extra lags at each end, which filtering spoils
 
-        k = np.arange(1.0, check_count("n_lags", n_lags, 0) + margin + 1)
+        n_lags = check_result_length("n_lags", n_lags, 0)
+        k = np.arange(1.0, n_lags + margin + 1)
         noise_variance = self.sigma**2 * math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
         noise_covariance = np.cumprod(np.concatenate([[noise_variance], (k - 1 + d) / (k - d)]))
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.special import binom, gamma, zeta
 
 from hurstcast._checks import (
-    check_count,
     check_frequencies,
     check_number,
     check_paths,
+    check_result_length,
     make_generator,
 )
 from hurstcast._linalg.simulation import draw_stationary
@@ -79,7 +79,7 @@ class FractionalGaussianNoise:
         ndarray of shape (n_lags,)
             The autocovariance. Its first entry is the variance.
         """
-        return self.covariance(np.arange(check_count("n_lags", n_lags, 0)))
+        return self.covariance(np.arange(check_result_length("n_lags", n_lags, 0)))
 
     def covariance(self, lags: ArrayLike) -> FloatArray:
         """Return the covariance of two increments that lie any time apart.

@@ -141,7 +141,8 @@ class FractionalParetoMotion:
         ndarray of shape (n,), or (n_paths, n) if `n_paths` is given
             The values of the noise.
         """
-        n_steps = check_count("n", n) + check_count("burn_in", burn_in, 0)
+        n = check_count("n", n)
+        n_steps = n + check_count("burn_in", burn_in, 0)
         innovations = self._draw_innovations(n_steps, n_paths, random_state)
         return convolve_causal(fractional_weights(self.memory, n_steps), innovations)[..., -n:]
 

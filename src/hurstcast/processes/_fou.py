@@ -20,10 +20,12 @@ from numpy.typing import ArrayLike
 from scipy.special import gamma
 
 from hurstcast._checks import (
+    check_cells,
     check_count,
     check_frequencies,
     check_number,
     check_paths,
+    check_result_length,
     make_generator,
 )
 from hurstcast._linalg.simulation import draw_from_increments, draw_stationary
@@ -118,7 +120,7 @@ class FractionalOrnsteinUhlenbeck:
         ndarray of shape (n_lags,)
             The autocovariance. Its first entry is the variance.
         """
-        n_lags = check_count("n_lags", n_lags, 0)
+        n_lags = check_result_length("n_lags", n_lags, 0)
         return sample_every(self, step, n_lags).autocovariance(n_lags)
 
     def covariance(self, times: ArrayLike) -> FloatArray:
@@ -214,6 +216,7 @@ class FractionalOrnsteinUhlenbeck:
         # Circulant embedding pads the path to as much as 16 times its length, rounded up.
         levels = sample_every(self, step, longest_lag=32 * n)
         if n > 1 and is_persistent(levels):
+            check_cells("the paths", 33 * n)  # the padded embedding, as measured
             increments = ExponentialSumIncrements(levels)
             variance = levels.autocovariance(1)[0]
             paths = draw_from_increments(increments.autocovariance, variance, n, n_rows, rng)

@@ -14,7 +14,14 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import softmax
 
-from hurstcast._checks import check_cells, check_count, check_number, check_paths, make_generator
+from hurstcast._checks import (
+    check_cells,
+    check_count,
+    check_number,
+    check_paths,
+    check_result_length,
+    make_generator,
+)
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._saved import SavedByName
 
@@ -105,7 +112,7 @@ class MMcQueue(SavedByName):
         covariance as if the call had found one more present, and the Markov chain of the number
         that each call finds settles the rest.
         """
-        covariance = np.zeros(check_count("n_lags", n_lags, 0))
+        covariance = np.zeros(check_result_length("n_lags", n_lags, 0))
         rho = self.load
         n_states = self.servers + 2 + math.ceil(_LOG_NEGLIGIBLE / math.log(rho))
         check_cells("the states of the queue", 8 * n_states)

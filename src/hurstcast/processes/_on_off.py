@@ -11,7 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_count, check_number, check_paths, make_generator
+from hurstcast._checks import (
+    check_count,
+    check_number,
+    check_paths,
+    check_result_length,
+    make_generator,
+)
 from hurstcast._typing import BoolArray, FloatArray, Seed
 from hurstcast.processes._saved import SavedByName
 
@@ -97,7 +103,7 @@ class OnOffQueue(SavedByName):
         ndarray of shape (n_lags,)
             The autocovariance. Its first entry is the variance.
         """
-        lags = np.arange(check_count("n_lags", n_lags, 0))
+        lags = np.arange(check_result_length("n_lags", n_lags, 0))
         return self._mean_square * (lags == 0) - self.mean**2 * self.decay**lags
 
     def spectral_density(self, frequencies: ArrayLike) -> FloatArray:
@@ -130,7 +136,7 @@ class OnOffQueue(SavedByName):
         ndarray of shape (n,)
             The weights, newest first: √B, and then √B (a − β) a^(k − 1) at lag k.
         """
-        lags = np.arange(check_count("n", n))
+        lags = np.arange(check_result_length("n", n))
         beta, innovation_variance = self._spectral_factors
         from_lag_one = (self.decay - beta) * self.decay ** (lags - 1.0)
         return math.sqrt(innovation_variance) * np.where(lags == 0, 1.0, from_lag_one)
@@ -153,7 +159,7 @@ class OnOffQueue(SavedByName):
         """
         beta, _ = self._spectral_factors
         fading = self.decay ** (check_count("horizon", horizon) - 1)
-        return (self.decay - beta) * fading * beta ** np.arange(check_count("n", n))
+        return (self.decay - beta) * fading * beta ** np.arange(check_result_length("n", n))
 
     def error_variances(self, horizon: int) -> FloatArray:
         """Return the mean squared errors of the best linear predictor from the whole past.
@@ -168,7 +174,7 @@ class OnOffQueue(SavedByName):
         ndarray of shape (horizon,)
             The mean squared error at 1 to `horizon` calls ahead. The first is B.
         """
-        return np.cumsum(self.wold_coefficients(check_count("horizon", horizon)) ** 2)
+        return np.cumsum(self.wold_coefficients(check_result_length("horizon", horizon)) ** 2)
 
     def expected_wait(self, last_wait: float, horizon: int) -> FloatArray:
         """Return the mean wait of each of the next calls, given the last wait alone.
@@ -188,7 +194,7 @@ class OnOffQueue(SavedByName):
         """
         p = self.wait_probability
         waited = check_number("last_wait", last_wait, 0, ends="[)") > 0
-        fading = self.decay ** np.arange(1, check_count("horizon", horizon) + 1)
+        fading = self.decay ** np.arange(1, check_result_length("horizon", horizon) + 1)
         return self.mean * (1 + fading * (-1 if waited else p / (1 - p)))
 
     def simulate(self, n: int, n_paths: int | None = None, random_state: Seed = None) -> FloatArray:

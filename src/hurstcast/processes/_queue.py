@@ -14,7 +14,14 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from hurstcast._checks import check_cells, check_count, check_number, check_paths, make_generator
+from hurstcast._checks import (
+    check_cells,
+    check_count,
+    check_number,
+    check_paths,
+    check_result_length,
+    make_generator,
+)
 from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.processes._lindley import LindleyGrid, mean_and_variance
@@ -67,7 +74,7 @@ class MarkovQueue(SavedByName):
         ndarray of shape (n_lags,)
             The autocovariance. Its first entry is the variance.
         """
-        return self._grid.autocovariance(check_count("n_lags", n_lags, 0))
+        return self._grid.autocovariance(check_result_length("n_lags", n_lags, 0))
 
     def expected_wait(self, last_wait: float, horizon: int) -> FloatArray:
         """Return the mean wait of each of the next calls, given the last wait.
@@ -308,7 +315,7 @@ class MM1Queue(MarkovQueue):
 
         Gauss–Chebyshev quadrature, at t = A cos²(θ/2), makes that a sum of geometric sequences.
         """
-        n_lags = check_count("n_lags", n_lags, 0)
+        n_lags = check_result_length("n_lags", n_lags, 0)
         rho = self.load
         n_nodes = math.ceil(max(_DALEY_NODES_FACTOR / (1 - rho), _MIN_DALEY_NODES))
         angles = np.pi * np.arange(1, n_nodes + 1) / (n_nodes + 1)

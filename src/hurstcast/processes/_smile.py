@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, logsumexp, ndtr, roots_hermitenorm
 
-from hurstcast._checks import check_array, check_number
+from hurstcast._checks import check_array, check_cells, check_number
 from hurstcast._typing import FloatArray
 
 # The number of normal components of the mixture, one for each Gauss–Hermite node. It is chosen by
 # judgement: more would follow the lognormal variance further into its tail.
 _HERMITE_NODES = 41
+_CELLS_PER_STRIKE = 450  # the working space of one price of the mixture, as measured
 # An implied standard deviation is sought from this share of the narrowest component's upwards. It
 # is a generous round number, since stopping at zero takes most of the time value from low strikes.
 _MIN_IMPLIED_SHARE = 1e-9
@@ -124,6 +125,7 @@ def mixture_smile(
     """
     spot = check_number("spot", spot, 0)
     moneyness = check_array("strike", strike, 0) / spot
+    check_cells("the smile", _CELLS_PER_STRIKE * moneyness.size)
 
     # If the log of the total variance has variance v, the kurtosis of the return is 3 exp(v).
     nodes, weights = roots_hermitenorm(_HERMITE_NODES)

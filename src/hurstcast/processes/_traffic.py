@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hurstcast._checks import check_count, check_number, check_series
+from hurstcast._checks import MAX_HORIZON, check_count, check_number, check_series
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray, Seed
@@ -99,7 +99,7 @@ class FractionalTraffic:
         variance : float
             The variance of the total, given the counts.
         """
-        horizon = check_count("horizon", horizon)
+        horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
         values = check_series("counts", counts, 1)
         posterior = Posterior(self._noise.autocovariance, Trend(mean=self.rate), values)
         variance = posterior.errors(horizon).accumulated().variance()[-1]

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from hurstcast._checks import check_cells
 from hurstcast._distributions.mixtures import lognormal_covariance
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._models.description import Description
@@ -169,7 +170,9 @@ class VolatilityFit(Fit):
         (3 Var V + κ Σ E σ⁴) / (E V)², where κ is that of the noise. Var V comes from the lognormal
         distribution of σ, and not from the paper's expansion to first order in λ² (eq. 4.8).
         """
-        means, log_covariance = self.future_variance(Future.of(skipped + n_steps))
+        horizon = skipped + n_steps
+        check_cells(f"the term structure up to step {horizon:,}", 5 * horizon**2)  # five matrices
+        means, log_covariance = self.future_variance(Future.of(horizon))
         means, log_covariance = means[skipped:], log_covariance[skipped:, skipped:]
         covariance = lognormal_covariance(means, 4 * log_covariance)  # ln σ² is twice ln σ
         total = np.cumsum(means)

@@ -18,7 +18,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hurstcast._checks import MAX_HORIZON, check_count
+from hurstcast._checks import MAX_HORIZON, check_cells, check_count
 from hurstcast._linalg.autoregression import impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
@@ -98,6 +98,7 @@ class LinearPredictor(FilteredFit):
         There is one for each value in the window, or else for each lag of the one-step filter.
         """
         if self.window:
+            check_cells("the weights of past waits", 4 * horizon * self.window)  # before any solve
             return self._window_posterior().weights(horizon)[-1, ::-1]
         # As power series, Σ aₖ zᵏ = Σ γₖ₊ₕ zᵏ / Σ γₖ zᵏ, and the one-step filter is γ₀ / Σ γₖ zᵏ.
         coefficients = self.prediction.coefficients

@@ -32,7 +32,7 @@ from hurstcast._panel.query import Query
 from hurstcast._panel.reading import read_fit, read_update
 from hurstcast._panel.residuals import residuals
 from hurstcast._panel.revision import Revision
-from hurstcast._panel.rolling import forecasts_by_cutoff, rewound, unchanged
+from hurstcast._panel.rolling import check_rolling_table, forecasts_by_cutoff, rewound, unchanged
 from hurstcast._panel.time_index.calendars import check_calendar
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import Seed
@@ -443,6 +443,7 @@ class Forecaster(PersistentForecaster):
         """
         y, X = self._labelled(y, X)
         panel, fh = self._panel, cv.get_fh()
+        check_rolling_table(panel, len(y.table), cv.get_n_splits(y.table), len(fh))
         forecasts, cutoffs = [], []
         for rows, _ in cv.split(y.table):
             at_origin = panel
