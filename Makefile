@@ -4,7 +4,7 @@ BIN := .venv/bin
 # The work is many small FFTs and solves, which BLAS threads slow down.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: backtest benchmark quick test test-oldest lint docs notebooks
+.PHONY: backtest benchmark quick test invariants test-oldest lint docs notebooks
 
 backtest: .venv/.has-package
 	@$(BIN)/python benchmarks/backtest.py
@@ -17,6 +17,13 @@ quick: .venv/.has-test
 
 test: .venv/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The laws of tests/invariants on COUNT scenarios. The seeds are new unless FIRST_SEED is given.
+COUNT ?= 2000
+FIRST_SEED ?=
+
+invariants: .venv/.has-test
+	$(BIN)/python -m tests.invariants $(FIRST_SEED) --count $(COUNT)
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .
