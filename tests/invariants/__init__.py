@@ -7,6 +7,7 @@
     make invariants COUNT=200 FIRST_SEED=0
     python -m tests.invariants 17            # every law that the seed 17 draws
     python -m tests.invariants 17 --law units --law panel
+    python -m tests.invariants 17 --count 100 --all-laws
 
 To try a failure by hand, `Scenario(17)` has the `forecaster()`, its `y` and its `X`.
 """

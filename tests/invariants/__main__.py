@@ -18,6 +18,7 @@ def main():
     parser.add_argument("first_seed", type=int, nargs="?", help="by default, a new one")
     parser.add_argument("--count", type=int, default=1, help="how many consecutive seeds")
     parser.add_argument("--law", action="append", choices=LAWS, help="by default, those drawn")
+    parser.add_argument("--all-laws", action="store_const", dest="law", const=list(LAWS))
     arguments = parser.parse_args()
     if arguments.count < 1:
         parser.error("--count must be at least 1")

@@ -2,6 +2,7 @@
 
 import pickle
 from contextlib import suppress
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from hurstcast._models.queue.waits import _N_PATHS as N_BOOTSTRAP_PATHS
 from hurstcast.model_selection import backtest
 from tests.invariants import choices
 from tests.invariants.scenario import HORIZON, N_LATER
 from tests.invariants.tolerances import (
     MONTE_CARLO,
     OPTIMISER,
+    QUEUE_GRID,
     RESOLUTION,
     ROUNDING,
     require,
@@ -54,9 +57,17 @@ def forecast(model, fh, X):
     return Forecast(list(points.index), np.column_stack([points, quantiles]))
 
 
+@lru_cache(maxsize=1)
+def reference(scenario):
+    """Return the forecast of all the `STEPS` by the scenario's model, which many laws share."""
+    return forecast(scenario.model(), STEPS, scenario.X_after(scenario.n_seen))
+
+
 def require_same(what, first, second, tolerance=ROUNDING):
     require_equal(f"{what}, labels", first.labels, second.labels)
-    require_close(what, first.values, second.values, tolerance * first.spread)
+    allowed = tolerance * first.spread
+    require_close(f"{what}, points", first.values[:, :1], second.values[:, :1], allowed)
+    require_close(f"{what}, quantiles", first.values[:, 1:], second.values[:, 1:], allowed)
 
 
 def tolerance_of_estimates(scenario):
@@ -76,7 +87,7 @@ def n_simulated(scenario):
 def steps(scenario):
     """A step has one label and one forecast, whichever others are asked for, and however."""
     model, X, rng = scenario.model(), scenario.X_after(scenario.n_seen), scenario.rng("steps")
-    whole = forecast(model, STEPS, X)
+    whole = reference(scenario)
     variances = model.predict_var(STEPS, X).to_numpy()
     for is_relative in (True, False):
         # Three at most, since a longer run of trading days is read as rows with holidays between.
@@ -101,6 +112,8 @@ def updates(scenario):
     in_pieces = scenario.fitted()
     cuts = np.sort(scenario.rng("cuts").choice(range(start + 1, stop), 2, replace=False))
     for edges in pairwise([start, *cuts, stop]):
+        if edges[0] == cuts[0]:  # a forecast leaves solutions behind, which an update then extends
+            in_pieces.predict([1], scenario.X_after(edges[0]))
         in_pieces.update(*scenario.rows(*edges), update_params=False)
     X = scenario.X_after(stop)
     require_same("one update and three", forecast(at_once, STEPS, X), forecast(in_pieces, STEPS, X))
@@ -112,13 +125,13 @@ def saving(scenario):
     model, X = scenario.model(), scenario.X_after(scenario.n_seen)
     opened = pickle.loads(pickle.dumps(model))
     require_equal("caveat_, unsaved and saved", model.caveat_, opened.caveat_)
-    require_same("unsaved and saved", forecast(model, STEPS, X), forecast(opened, STEPS, X))
+    require_same("unsaved and saved", reference(scenario), forecast(opened, STEPS, X))
 
 
 def distribution(scenario):
     """Points, quantiles, intervals, variances and `predict_proba` describe one distribution."""
     model, X = scenario.model(), scenario.X_after(scenario.n_seen)
-    table, proba = forecast(model, STEPS, X), model.predict_proba(STEPS, X)
+    table, proba = reference(scenario), model.predict_proba(STEPS, X)
     points, quantiles, allowed = table.values[:, :1], table.values[:, 1:], ROUNDING * table.spread
     require(np.isfinite(quantiles), "a quantile is not finite")
     require(np.diff(quantiles) >= 0, "the quantiles are out of order")
@@ -138,30 +151,30 @@ def distribution(scenario):
     diagonal = np.diag(model.predict_var(STEPS, X, cov=True))[:, None]
     require_close("predict_var and the covariance", deviations, np.sqrt(diagonal), allowed)
 
-    centres = {"mean": proba.mean().to_numpy(), "median": quantiles[:, 2:3]}
     if point := scenario.settings.get("point"):
-        require_close(f"predict and the {point}", points, centres[point], allowed)
+        centres = proba.mean() if point == "mean" else quantiles[:, 2:3]
+        require_close(f"predict and the {point}", points, centres, allowed)
 
 
 def paths(scenario):
     """Sample paths have the quantiles, means and covariance that the other methods give."""
     model, X = scenario.model(), scenario.X_after(scenario.n_seen)
     table = model.sample_paths(FUTURE, N_PATHS, scenario.rng("paths"), X)
-    quantiles = model.predict_quantiles(FUTURE, X, alpha=LEVELS)
-    require_equal("labels of paths", list(quantiles.index), list(table.index))
-    draws, quantiles = table.to_numpy(), quantiles.to_numpy()
+    expected = reference(scenario).take([STEPS.index(step) for step in FUTURE])
+    require_equal("labels of paths", expected.labels, list(table.index))
+    draws, quantiles = table.to_numpy(), expected.values[:, 1:]
     require(np.isfinite(draws), "a path is not finite")
     require_quantiles_of("paths below a quantile", draws, quantiles, LEVELS, n_simulated(scenario))
 
     # Under heavy tails a sample moment is far from normal, and its standard error says little.
     covariance = model.predict_var(FUTURE, X, cov=True).to_numpy()
-    far = model.predict_quantiles(FUTURE, X, alpha=FAR_LEVELS).to_numpy()
-    reach = np.abs(far - quantiles[:, 2:3]).max(axis=1)
+    proba = model.predict_proba(FUTURE, X)
+    reach = np.abs(proba.quantile(FAR_LEVELS).to_numpy() - quantiles[:, 2:3]).max(axis=1)
     deviations = np.sqrt(np.diag(covariance))
     if not (np.isfinite(deviations) & (reach < LIGHT_TAIL_REACH * deviations)).all():
         return
     per_deviation = MONTE_CARLO * np.sqrt(1 / N_PATHS + 1 / n_simulated(scenario))
-    means = np.ravel(model.predict_proba(FUTURE, X).mean())
+    means = np.ravel(proba.mean())
     require_close("mean and that of paths", means, draws.mean(axis=1), per_deviation * deviations)
     centred = draws - draws.mean(axis=1, keepdims=True)
     products = centred[:, None] * centred
@@ -199,7 +212,41 @@ def in_sample(scenario):
     after = scenario.fitted().update(*scenario.rows(start, stop), update_params=False)
     behind = forecast(after, [row + 1 - stop], None)
     what = "ahead and in the sample" + ("" if is_seen[row - 1] else ", after a gap")
-    require_close(what, ahead.values, behind.values, ROUNDING * ahead.spread)
+    if n_paths := n_simulated_ahead(scenario, is_after_gap=not is_seen[row - 1]):
+        require_same_but_for_simulation(what, ahead, behind, after, row + 1 - stop, n_paths)
+    else:
+        tolerance = QUEUE_GRID if "queue" in scenario.settings else ROUNDING
+        require_same(what, ahead._replace(labels=behind.labels), behind, tolerance)
+
+
+def n_simulated_ahead(scenario, is_after_gap):
+    """Return how many paths give the distribution of the next row, or 0 if none are needed."""
+    settings = scenario.settings
+    if scenario.name == "WienerHopfQueuePredictor" and "queue" not in settings:
+        return N_BOOTSTRAP_PATHS
+    if is_after_gap or settings.get("method") == "iteration":
+        return settings.get("n_paths", 0)
+    return 0
+
+
+def require_same_but_for_simulation(what, ahead, behind, model, step, n_paths):
+    """Require a simulated forecast to match the model's in-sample one, `behind`, of this step."""
+    levels = np.array(LEVELS)
+    errors = MONTE_CARLO * np.sqrt(levels * (1 - levels) / n_paths)
+    lowest, highest = (
+        model.predict_quantiles([step], alpha=list(levels + side * errors)).to_numpy()
+        for side in (-1, 1)
+    )
+    quantiles, allowed = ahead.values[:, 1:], ROUNDING * ahead.spread
+    require_close(f"{what}, quantiles", quantiles, quantiles.clip(lowest, highest), allowed)
+    points = ahead.values[:, :1]
+    if points == quantiles[:, 2:3]:  # a simulated median, which was checked with the quantiles
+        require_close(
+            f"{what}, point and median", behind.values[:, :1], behind.values[:, 3:4], allowed
+        )
+    else:
+        allowed = MONTE_CARLO * ahead.spread / np.sqrt(n_paths)
+        require_close(f"{what}, points", points, behind.values[:, :1], allowed)
 
 
 def is_misled_by_a_holiday(scenario, forecast_labels, first_row):
@@ -214,7 +261,9 @@ def imputation(scenario):
     """Nothing follows a gap at the end, so to impute it is to forecast it."""
     if not imputes_by_its_own_model(scenario):
         return
-    model, start, fh = scenario.model(), scenario.n_seen, [1, 2, 3]
+    model, start = scenario.model(), scenario.n_seen
+    # The signals within a longer gap tell of its later rows, and a forecast cannot know them.
+    fh = [1] if scenario.settings.get("signals") else [1, 2, 3]
     X = scenario.X_at(start, start + len(fh))
     ahead, deviations = forecast(model, fh, X), np.sqrt(model.predict_var(fh, X))
     if is_misled_by_a_holiday(scenario, ahead.labels, start):
@@ -227,15 +276,22 @@ def imputation(scenario):
 
 
 def imputes_by_its_own_model(scenario):
-    """Return False for the forecasters that are documented to fill gaps as FOU would."""
+    """Return False where `impute` is documented to use another model than forecasts do.
+
+    Some forecasters fill gaps as FOU would. And fBm conditions exactly on all the other values,
+    even if its forecasts use a window or the paper's kernel.
+    """
+    settings = scenario.settings
+    if scenario.name == "FBMPredictor":
+        return settings.get("T") is None and settings.get("method") != "kernel"
     by_fallback = ("FGPMForecaster", "MRWVolatilityForecaster", "WienerHopfQueuePredictor")
-    return scenario.name not in by_fallback and not scenario.settings.get("log")
+    return scenario.name not in by_fallback and not settings.get("log")
 
 
 def asking(scenario):
     """Questions, answered or refused, change no later answer and none of the user's data."""
-    saved, X = pickle.dumps(scenario.model()), scenario.X_after(scenario.n_seen)
-    unasked, asked = pickle.loads(saved), pickle.loads(saved)  # unlike copies, they share no cache
+    expected, asked, X = reference(scenario), scenario.model(), scenario.X_after(scenario.n_seen)
+    cutoff, caveat = list(asked.cutoff), asked.caveat_
     questions = [
         lambda: asked.predict_quantiles([2 * HORIZON if X is None else HORIZON], X),
         lambda: asked.predict_var([-1, 2], X, cov=True),
@@ -250,9 +306,9 @@ def asking(scenario):
     with suppress(ValueError):
         asked.predict([10**9], X)
         require(False, "a horizon beyond the limit was not refused")
-    require_equal("cutoff", list(unasked.cutoff), list(asked.cutoff))
-    require_equal("caveat_, unasked and asked", unasked.caveat_, asked.caveat_)
-    require_same("unasked and asked", forecast(unasked, STEPS, X), forecast(asked, STEPS, X))
+    require_equal("cutoff", cutoff, list(asked.cutoff))
+    require_equal("caveat_, unasked and asked", caveat, asked.caveat_)
+    require_same("unasked and asked", expected, forecast(asked, STEPS, X))
     as_drawn = type(scenario)(scenario.seed)
     require(scenario.y.equals(as_drawn.y), "y was changed")
     require(scenario.X is None or scenario.X.equals(as_drawn.X), "X was changed")
@@ -264,7 +320,7 @@ def asking(scenario):
 def panel(scenario):
     """A series gets the same forecast alone as beside another, in a wide frame or a long one."""
     y, other, X = scenario.y, 3 * scenario.draw_series("other"), scenario.X_after(scenario.n_seen)
-    alone = forecast(scenario.model(), STEPS, X)
+    alone = reference(scenario)
     is_wide = scenario.pick("wide", (False, True))
 
     def both(start, stop):
@@ -336,7 +392,7 @@ def units(scenario):
     converted = forecast(scenario.caught_up(model, y, scenario.X), STEPS, X)
     require_same(
         "as given and " + ("shifted" if shift else "scaled"),
-        forecast(scenario.model(), STEPS, X),
+        reference(scenario),
         converted._replace(values=converted.values / scale - shift),
         tolerance_of_estimates(scenario),
     )

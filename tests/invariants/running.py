@@ -9,6 +9,9 @@ from tests.invariants.laws import ESTIMATING_LAWS, LAWS, QUICK_LAWS
 from tests.invariants.scenario import Scenario
 from tests.invariants.tolerances import Violation
 
+# How many quick laws a scenario draws. With more, 2,000 take well over five minutes on two cores.
+N_QUICK_LAWS = 4
+
 
 class Failure(NamedTuple):
     """A law that a scenario broke, or an error that it met on the way."""
@@ -26,8 +29,10 @@ class Failure(NamedTuple):
 
 
 def drawn_laws(scenario):
-    """Return the names of all the quick laws, and of one of those that estimate again."""
-    return [law.__name__ for law in [*QUICK_LAWS, scenario.pick("law", ESTIMATING_LAWS)]]
+    """Return the names of some of the quick laws, and of one of those that estimate again."""
+    numbers = scenario.rng("quick laws").permutation(len(QUICK_LAWS))[:N_QUICK_LAWS]
+    laws = [*(QUICK_LAWS[number] for number in numbers), scenario.pick("law", ESTIMATING_LAWS)]
+    return [law.__name__ for law in laws]
 
 
 def check(seed, law_names=None):

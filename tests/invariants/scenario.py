@@ -75,7 +75,7 @@ class Scenario:
         rng, n_rows = self.rng(purpose), self.n_fitted + N_LATER
         values = choices.SHAPES[self.shape](n_rows, self.period, rng)
         if self.X is not None and self.shape != "counts":
-            values = values + 0.5 * values.std() * self.X["positive"].to_numpy()[:n_rows]
+            values = values + 0.5 * values.std() * self.X.iloc[:, -1].abs().to_numpy()[:n_rows]
         values[choices.GAPS[self.gaps](self.n_fitted, N_LATER, rng)] = np.nan
         return pd.Series(values, self.labels[:n_rows], name="y")
 
@@ -134,4 +134,6 @@ class Scenario:
             return None
         rng, n_rows = self.rng("regressors"), len(self.labels)
         columns = {"signed": rng.normal(size=n_rows), "positive": rng.gamma(2, 0.7, size=n_rows)}
+        if self.settings.get("leverage") and not self.settings.get("signals"):
+            del columns["positive"]  # X must hold the returns alone
         return pd.DataFrame(columns, self.labels)

@@ -22,6 +22,13 @@ standard errors from the optimum. Two can stop on opposite sides, and the part o
 spread that is due to its parameters is less than the whole.
 """
 
+QUEUE_GRID = 1e-3
+"""In spreads, for a known queue's wait, which is exact one step after a row in the sample.
+
+A forecast ahead interpolates it on the grid of Lindley's recursion instead. The largest
+difference measured was 1e-4.
+"""
+
 RESOLUTION = 1e-11
 """As a share of a number itself, for forecasts with next to no spread.
 
