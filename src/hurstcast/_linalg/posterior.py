@@ -323,6 +323,11 @@ class Posterior:
         return (self._whitener**2).sum(axis=0)
 
     @property
+    def coefficient_error_factor(self) -> FloatArray:
+        """A square matrix F for which FᵀF is the covariance matrix of the `coefficients`."""
+        return self._whitener
+
+    @property
     def sum_of_squares(self) -> float:
         """The generalised residual sum of squares, rΣ⁻¹rᵀ for the `residuals` r."""
         return self._regression.sum_of_squares
