@@ -39,8 +39,8 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
     point : {"auto", "mean", "median"}
         What `predict` is. "auto" is the median under a transform, and otherwise the mean.
     regress : bool
-        Whether to use `X`. Its effect is estimated once, by generalised least squares, and then
-        treated as known.
+        Whether to use `X`. Its effect is estimated once, by generalised least squares, and the
+        intervals allow for the error of that estimate.
 
     Attributes
     ----------

@@ -57,7 +57,7 @@ class FBMPredictor(GaussianForecaster):
         How y was read.
     regressor_coefficients_ : ndarray
         The effect of each column of `X`. With `T` or the kernel method they are estimated once,
-        from all the data, and then treated as known.
+        from all the data. The intervals allow for their error.
     log_likelihood_, aic_, bic_ : float
         From the exact Gaussian likelihood of all the increments, whatever `T` is.
     sp_ : number or tuple of numbers

@@ -99,9 +99,8 @@ class FBMModel(Model):
         if is_exact_on_all_rows or not len(sample.regressors):
             return fit
         # A window or the kernel cannot estimate a regression, so an exact fit does that first.
-        coefficients = FBMFit(sample=sample, window=None, **fields).regressor_coefficients
-        regression = FixedRegression(sample=sample, regressor_coefficients=coefficients, inner=fit)
-        return regression.condition_on(sample)
+        pilot = FBMFit(sample=sample, window=None, **fields)
+        return FixedRegression.from_pilot(pilot, inner=fit).condition_on(sample)
 
     def _check_drift(
         self, sample: Sample, is_path: bool, estimate: FBMEstimate

@@ -1,18 +1,29 @@
 """Regressors for models that cannot take them: their effect is subtracted, and then added back.
 
-The coefficients are estimated once, and are treated as known from then on.
+The coefficients are estimated once, and updates leave them as they are. Their error counts in every
+forecast. With x the regressors of a row, and x̂ the inner model's forecast of them from their own
+past, coefficients with the covariance matrix V add (x − x̂)ᵀ V (x − x̂) to the row's variance. For
+white noise x̂ is the past mean, and this is the formula of least squares.
+
+That error is taken to be independent of the inner model's. It is so if the inner model is the best
+linear predictor on the whole sample, and nearly so for a window or a combination.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
 
 from hurstcast._batching import map_where
+from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.mixtures import NormalMixture
 from hurstcast._models.description import Description
-from hurstcast._models.fit import Fit
+from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.gaussian.exact import GaussianFit
 from hurstcast._models.model import Model
-from hurstcast._models.sample import Sample
+from hurstcast._models.sample import Future, Sample
 from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
 from hurstcast._models.wrappers.output_maps import OutputMap, Shift
 from hurstcast._typing import FloatArray
@@ -29,56 +40,155 @@ class RegressedModel(WrapperModel):
     pilot: Model
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
-        coefficients = map_where(
-            self._pilot_coefficients,
+        pilots = map_where(
+            self._fit_pilots,
             samples,
             where=lambda sample: len(sample.regressors),
             otherwise=lambda sample: None,
         )
         residuals = [
-            sample if effects is None else _residuals(sample, effects)
-            for sample, effects in zip(samples, coefficients, strict=True)
+            sample if pilot is None else _residuals(sample, pilot.regressor_coefficients)
+            for sample, pilot in zip(samples, pilots, strict=True)
         ]
         inner_fits = self.estimate_inner(samples, residuals)
         return [
-            inner
-            if effects is None
-            else FixedRegression(sample=sample, regressor_coefficients=effects, inner=inner)
-            for sample, effects, inner in zip(samples, coefficients, inner_fits, strict=True)
+            inner if pilot is None else FixedRegression.from_pilot(pilot, inner)
+            for pilot, inner in zip(pilots, inner_fits, strict=True)
         ]
 
-    def _pilot_coefficients(self, samples: list[Sample]) -> list[FloatArray]:
-        """Return the pilot model's coefficients for each sample, of shape (n_regressors,)."""
-        coefficients = []
+    def _fit_pilots(self, samples: list[Sample]) -> list[GaussianFit]:
+        """Return the pilot model's fit to each sample."""
+        pilots = []
         for fit in self.pilot.estimate_batch(samples):
             assert isinstance(fit, GaussianFit)
-            coefficients.append(fit.regressor_coefficients)
-        return coefficients
+            pilots.append(fit)
+        return pilots
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FixedRegression(WrappedFit):
-    """Known `regressor_coefficients`, of shape (n_regressors,), and a fit to their residuals."""
+    """Regression coefficients that updates leave as they are, and a fit to their residuals.
+
+    Attributes
+    ----------
+    regressor_coefficients : (n_regressors,)
+        The estimated effect of each regressor.
+    coefficient_error_factor : (n_regressors, n_regressors), optional
+        A matrix F for which FᵀF is the covariance matrix of those estimates. None, as in saved
+        formats 1 and 2, takes them as known.
+    """
 
     kind: ClassVar[str] = "fixed-regression"
 
     regressor_coefficients: FloatArray
+    coefficient_error_factor: FloatArray | None = None
+
+    @classmethod
+    def from_pilot(cls, pilot: GaussianFit, inner: Fit) -> Self:
+        """Return the regression that `pilot` estimated, around `inner`, a fit to its residuals."""
+        coefficients = pilot.regressor_coefficients
+        # The other columns are those of the pilot's mean or drift. QR makes the factor square.
+        factor = pilot.posterior.coefficient_error_factor[:, : len(coefficients)]
+        return cls(
+            sample=pilot.sample,
+            inner=inner,
+            regressor_coefficients=coefficients,
+            coefficient_error_factor=pilot.model.scale * np.linalg.qr(factor, mode="r"),
+        )
 
     def to_inner(self, sample: Sample) -> Sample:
         return _residuals(sample, self.regressor_coefficients)
 
     def from_inner(self, rows: Rows) -> OutputMap:
-        return Shift(self.regressor_coefficients @ rows.regressors)
+        effect = self.regressor_coefficients @ rows.regressors
+        if self.coefficient_error_factor is None:
+            return Shift(effect)
+        return _UncertainShift(effect, partial(self._forecast_error_factor, rows))
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
+        """Impute as any wrapper does, but spare the coefficients' error if it is not wanted."""
+        fit = self if wants_variance else replace(self, coefficient_error_factor=None)
+        return WrappedFit.in_gaps(fit, sample, wants_variance)
 
     @property
     def n_own_parameters(self) -> float:
         return len(self.regressor_coefficients)
 
+    @property
+    def footprint(self) -> Footprint:
+        inner = super().footprint
+        # The error factor has a number for each regressor and step, and one working copy.
+        return inner._replace(per_step=inner.per_step + 2 * len(self.regressor_coefficients))
+
     def describe(self) -> Description:
         description = super().describe()
-        pairs = zip(self.sample.regressor_names, self.regressor_coefficients, strict=True)
-        effects = {f"X[{name}]": (value, math.nan) for name, value in pairs}
+        coefficients, factor = self.regressor_coefficients, self.coefficient_error_factor
+        errors = coefficients * np.nan if factor is None else np.linalg.norm(factor, axis=0)
+        estimates = zip(self.sample.regressor_names, coefficients, errors, strict=True)
+        effects = {f"X[{name}]": (value, error) for name, value, error in estimates}
         return replace(description, parameters=description.parameters | effects)
+
+    def _forecast_error_factor(self, rows: Rows) -> FloatArray:
+        """Return G, (n_regressors, n_rows), for which GᵀG is what the coefficients' error adds.
+
+        Each row of `coefficient_error_factor` is an independent error of one standard deviation.
+        The matching row of G is how far the forecasts move if the coefficients move by that much.
+        """
+        assert self.coefficient_error_factor is not None
+        forecasts = self._means_with(self.regressor_coefficients, rows)
+        moved_coefficients = self.regressor_coefficients + self.coefficient_error_factor
+        return np.array([self._means_with(moved, rows) - forecasts for moved in moved_coefficients])
+
+    def _means_with(self, coefficients: FloatArray, rows: Rows) -> FloatArray:
+        """Return the mean of each of the rows if these were the coefficients, as (n_rows,)."""
+        residuals, effect = _residuals(rows.sample, coefficients), coefficients @ rows.regressors
+        if rows.which == "gaps":
+            imputed = self.inner.in_gaps(residuals, wants_variance=False)
+            assert imputed is not None  # or there would be no distribution to add the error to
+            return effect + imputed.mean
+        is_unchanged = coefficients is self.regressor_coefficients
+        inner = self.inner if is_unchanged else self.inner.condition_on(residuals)
+        if rows.future is None:
+            return effect + inner.in_sample().mean
+        return effect + inner.point(self.inner_future(rows.future))
+
+
+@dataclass(frozen=True, eq=False)
+class _UncertainShift(OutputMap):
+    """Moves each forecast by a normal amount, which is independent of the inner model's error.
+
+    Attributes
+    ----------
+    offset : (n_rows,)
+        The mean of what is added to each forecast.
+    error_factor
+        Returns a matrix G, of shape (n_factors, n_rows), for which GᵀG is the covariance matrix of
+        what is added. It is a function because it is costly, and a point forecast needs none.
+    """
+
+    offset: FloatArray
+    error_factor: Callable[[], FloatArray]
+
+    def distribution(self, inner: ForecastDistribution) -> ForecastDistribution:
+        added_variance = (self.error_factor() ** 2).sum(axis=0)
+        if isinstance(inner, NormalMixture):
+            spreads = np.sqrt(inner.spreads**2 + added_variance[:, None])
+            return NormalMixture.of(inner.weights, inner.centres + self.offset[:, None], spreads)
+        assert isinstance(inner, Normal)  # residuals have no floor, and their models are Gaussian
+        return Normal(inner.mean + self.offset, inner.variance + added_variance)
+
+    def point(self, inner: Fit, future: Future) -> FloatArray:
+        return inner.point(future) + self.offset
+
+    def covariance(self, inner: Fit, future: Future) -> FloatArray:
+        factor = self.error_factor()
+        return inner.covariance(future) + factor.T @ factor
+
+    def paths(
+        self, inner: Fit, future: Future, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        paths, factor = inner.paths(future, n_paths, rng), self.error_factor()
+        return paths + self.offset + rng.standard_normal((n_paths, len(factor))) @ factor
 
 
 def _residuals(sample: Sample, coefficients: FloatArray) -> Sample:
