@@ -15,7 +15,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr
 
-from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._distributions.base import ForecastDistribution, Normal, concatenate
 from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.mixtures import NormalMixture
 from hurstcast._linalg.convolution import convolve_causal
@@ -32,7 +32,10 @@ from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.estimation._parametric.combination import HORIZONS, weights_by_step
-from hurstcast.estimation._volatility.error_distribution import relative_variances
+from hurstcast.estimation._volatility.error_distribution import (
+    relative_variances,
+    volatility_evidence,
+)
 
 # The normal scores at which `paths` tabulates the quantiles of the errors, to interpolate between.
 # The spacing of 0.05 is a round one, and about two draws in a billion fall beyond the ends.
@@ -45,7 +48,7 @@ class CandidateForecasts(NamedTuple):
 
     Attributes
     ----------
-    weights : (n_rows, n_candidates), or (1, n_candidates) if the rows share them
+    weights : (n_rows, n_candidates)
         The weight of each candidate. Each row sums to 1.
     means : (n_rows, n_candidates)
         Each candidate's point forecast.
@@ -60,6 +63,13 @@ class CandidateForecasts(NamedTuple):
     means: FloatArray
     spreads: FloatArray
     non_normal_shares: FloatArray
+
+
+class _Fading(NamedTuple):
+    """How much of each correction to the one-step errors is left at each step. Both start at 1."""
+
+    volatility: FloatArray  # (horizon,), the share of the first GARCH factor's departure from 1
+    non_normality: FloatArray  # (horizon,), the `CandidateForecasts.non_normal_shares`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,19 +167,23 @@ class CombinedFit(Fit):
         return self._mix(self._forecasts_in_sample())
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
-        """Return a normal distribution for each missing value, with the moments of the mixture.
+        """Return the distribution of each missing value.
 
-        The candidates are weighed as for a forecast from the nearest observed value.
+        After the last observed value it is the forecast. Any other is normal, with the moments of
+        the mixture, because errors from both sides blur the skew and tails of the one-step errors.
         """
-        distances = _distances_to_observed(sample.values)
-        weights = weights_by_step(self.horizon_weights, distances.max())[distances - 1].T
-        plain = Sample.of(sample.values)
-        imputations = [candidate.in_gaps(plain, wants_variance) for candidate in self.candidates]
-        # A Gaussian fit always has an answer, so the conditions only narrow the type.
-        means = np.array([imputed.mean for imputed in imputations if imputed])
-        variances = np.array([imputed.variance for imputed in imputations if imputed])
-        mean = (weights * means).sum(axis=0)
-        return Normal(mean, (weights * (variances + (means - mean) ** 2)).sum(axis=0))
+        observed_rows = np.flatnonzero(~np.isnan(sample.values))
+        first, end = observed_rows[0], observed_rows[-1] + 1
+        seen = Sample.of(sample.values[first:end])
+        is_own_sample = np.array_equal(seen.values, self.sample.values, equal_nan=True)
+        fit = self if is_own_sample else self.condition_on(seen)
+        parts: list[ForecastDistribution] = []
+        if len(observed_rows) < end:
+            mixture = fit._mix(fit._forecasts_in_gaps(first, wants_variance))
+            parts.append(Normal(mixture.mean, mixture.variance))
+        if n_trailing := len(sample.values) - end:
+            parts.append(fit.distribution(Future.of(n_trailing)))
+        return _joined(parts)
 
     # Reports and traits
 
@@ -259,39 +273,112 @@ class CombinedFit(Fit):
         return self.error_mixture.shape[1] == 1
 
     def _forecasts_in_sample(self) -> CandidateForecasts:
-        """Return the candidates' forecasts of each row of the sample, from the rows before it."""
+        """Return the candidates' forecasts of each row of the sample, from the rows before it.
+
+        The rows of a gap, and the row after it, are forecasts of several steps from the row before.
+        """
         means, variances = _moments([candidate.in_sample() for candidate in self.candidates])
-        return CandidateForecasts(
-            weights=self.horizon_weights[:1],
+        forecasts = CandidateForecasts(
+            weights=np.tile(self.horizon_weights[0], (len(means), 1)),
             means=means,
             spreads=np.sqrt(variances * self._garch_factors[:-1, None]),
             non_normal_shares=np.ones(len(means)),
         )
+        before, after = _observed_neighbours(self.sample.values)
+        for origin, next_observed in set(zip(before, after, strict=True)):
+            rows = slice(origin + 1, next_observed + 1)
+            from_origin = self._from_origin(origin, means[rows], variances[rows])
+            for of_all_rows, of_these_rows in zip(forecasts, from_origin, strict=True):
+                of_all_rows[rows] = of_these_rows
+        return forecasts
 
     def _forecasts_ahead(self, future: Future) -> CandidateForecasts:
-        """Return the candidates' forecasts of each future step.
+        """Return the candidates' forecasts of each future step."""
+        return self._from_origin(len(self.sample.values) - 1, *self._moments_ahead(future))
+
+    def _forecasts_in_gaps(self, n_leading: int, wants_variance: bool) -> CandidateForecasts:
+        """Return the candidates' imputations of `n_leading` rows before the sample, and its gaps.
+
+        The candidates are weighed as for a forecast from the nearest observed value. Unless the
+        variance is wanted, the spreads are zero.
+        """
+        padded = Sample.of(np.concatenate([np.full(n_leading, np.nan), self.sample.values]))
+        imputations = [candidate.in_gaps(padded, wants_variance) for candidate in self.candidates]
+        # A Gaussian fit always has an answer, so the condition only narrows the type.
+        means, variances = _moments([imputed for imputed in imputations if imputed])
+        rows = np.flatnonzero(np.isnan(padded.values)) - n_leading
+        neighbours = _observed_neighbours(padded.values) - n_leading
+        distances = np.abs(neighbours - rows)  # (2, n_missing)
+        nearest = distances.min(axis=0)
+        fading = self._fading(self._moments_ahead(Future.of(distances.max()))[1])
+        factors = self._two_sided_garch_factors(neighbours, fading.volatility[distances - 1])
+        return CandidateForecasts(
+            weights=weights_by_step(self.horizon_weights, nearest.max())[nearest - 1],
+            means=means,
+            spreads=np.sqrt(np.maximum(variances, 0.0) * factors[:, None]),
+            non_normal_shares=fading.non_normality[nearest - 1],
+        )
+
+    def _moments_ahead(self, future: Future) -> tuple[FloatArray, FloatArray]:
+        """Return the candidates' own means and variances, each as (horizon, n_candidates)."""
+        return _moments([candidate.distribution(future) for candidate in self.candidates])
+
+    def _from_origin(
+        self, origin: int, means: FloatArray, variances: FloatArray
+    ) -> CandidateForecasts:
+        """Return the forecasts of the steps after the row `origin`, given the rows up to it.
+
+        `means` and `variances` are the candidates' own, of shape (horizon, n_candidates).
+        """
+        fading = self._fading(variances)
+        factors = 1 + (self._garch_factors[origin + 1] - 1) * fading.volatility
+        return CandidateForecasts(
+            weights=weights_by_step(self.horizon_weights, len(means)),
+            means=means,
+            spreads=np.sqrt(variances * factors[:, None]),
+            non_normal_shares=fading.non_normality,
+        )
+
+    def _fading(self, variances: FloatArray) -> _Fading:
+        """Return how the corrections fade, from the candidates' variances: (horizon, n_candidates).
 
         An error h steps ahead is a sum of h innovations, weighted by the impulse response ψ. So its
         GARCH factor is the mean of theirs, weighted by ψ². Its excess kurtosis is that of one
         innovation times Σψ⁴ / (Σψ²)², and the square root of that ratio is the non-normal share
         that reproduces it.
         """
-        means, variances = _moments([fit.distribution(future) for fit in self.candidates])
         # Each step adds one ψ² to the variance of the error, in units of the first step's.
         mean_variances = variances @ self.horizon_weights[0]
         squared_responses = np.maximum(np.diff(mean_variances, prepend=0.0), 0.0)
         squared_responses /= squared_responses[0]
         variance_growth = np.cumsum(squared_responses)
-
-        decay = self.persistence ** np.arange(future.horizon)
-        innovation_factors = 1 + (self._garch_factors[-1] - 1) * decay
-        error_factors = convolve_causal(squared_responses, innovation_factors) / variance_growth
-        return CandidateForecasts(
-            weights=weights_by_step(self.horizon_weights, future.horizon),
-            means=means,
-            spreads=np.sqrt(variances * error_factors[:, None]),
-            non_normal_shares=np.sqrt(np.cumsum(squared_responses**2)) / variance_growth,
+        decay = self.persistence ** np.arange(len(variances))
+        return _Fading(
+            volatility=convolve_causal(squared_responses, decay) / variance_growth,
+            non_normality=np.sqrt(np.cumsum(squared_responses**2)) / variance_growth,
         )
+
+    def _two_sided_garch_factors(self, neighbours: IntArray, reach: FloatArray) -> FloatArray:
+        """Return the factor on the variance of each imputed value, as (n_missing,).
+
+        `neighbours` are the observed rows before and after each, and `reach` is the share of the
+        volatility there that lasts until the missing row. Both are (2, n_missing).
+
+        The GARCH recursion runs towards the gap from either end of the sample. The two results are
+        averaged by how much each knows, so a side with few errors leaves the other as it is.
+        """
+        if not self.reaction:
+            return np.ones(neighbours.shape[1])
+        errors = np.stack([self.whitened_errors, self.whitened_errors[::-1]])
+        before, after = neighbours
+        n_rows_passed = np.stack([before + 1, errors.shape[1] - after])
+        n_rows_passed[0, before == after] = 0  # nothing comes before the first observed value
+        factors, evidence = (
+            np.take_along_axis(of(errors, self.reaction, self.persistence), n_rows_passed, axis=1)
+            for of in (relative_variances, volatility_evidence)
+        )
+        total_evidence = (reach * evidence).sum(axis=0)
+        return 1 + (reach * (factors - 1)).sum(axis=0) / np.maximum(total_evidence, 1.0)
 
     def _mix(self, forecasts: CandidateForecasts) -> ForecastDistribution:
         """Return the predictive distribution of each row that the candidates forecast.
@@ -355,13 +442,28 @@ def _correlation_root(candidate: GaussianFit, future: Future) -> FloatArray:
     return root / np.linalg.norm(root, axis=1, keepdims=True)
 
 
-def _distances_to_observed(values: FloatArray) -> IntArray:
-    """Return how many rows each NaN lies from the nearest observed value, as (n_missing,)."""
+def _observed_neighbours(values: FloatArray) -> IntArray:
+    """Return the observed row before each NaN, and the one after it, as (2, n_missing).
+
+    Where a side has none, the other side's stands for it.
+    """
     is_missing = np.isnan(values)
     missing_rows, observed_rows = np.flatnonzero(is_missing), np.flatnonzero(~is_missing)
     following = np.searchsorted(observed_rows, missing_rows)
-    neighbours = observed_rows.take([following - 1, following], mode="clip")
-    return np.abs(neighbours - missing_rows).min(axis=0)
+    return observed_rows.take([following - 1, following], mode="clip")
+
+
+def _joined(parts: list[ForecastDistribution]) -> ForecastDistribution:
+    """Return the rows of one part, or of a normal part and then a mixture, in a single class.
+
+    The normal rows become mixtures of equal components, for which the wrappers have exact formulas.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    normal, mixture = parts
+    assert isinstance(mixture, NormalMixture)
+    centres, spreads = normal.mean[:, None], np.sqrt(normal.variance)[:, None]
+    return concatenate([NormalMixture.of(mixture.weights[:1], centres, spreads), mixture])
 
 
 def _estimated_memory(candidate: GaussianFit) -> float:

@@ -29,6 +29,9 @@ class WidenedCombinedFit(CombinedFit):
     def _forecasts_ahead(self, future: Future) -> CandidateForecasts:
         return self._widened(super()._forecasts_ahead(future))
 
+    def _forecasts_in_gaps(self, n_leading: int, wants_variance: bool) -> CandidateForecasts:
+        return self._widened(super()._forecasts_in_gaps(n_leading, wants_variance))
+
     def _widened(self, forecasts: CandidateForecasts) -> CandidateForecasts:
         """Return the forecasts with their spreads multiplied by `widening`."""
         return forecasts._replace(spreads=self.widening * forecasts.spreads)

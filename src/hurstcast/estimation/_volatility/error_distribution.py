@@ -49,6 +49,17 @@ def relative_variances(errors: FloatArray, reaction: float, persistence: float) 
     return _garch_variances(_excess_squares(errors), reaction, persistence)
 
 
+def volatility_evidence(errors: FloatArray, reaction: float, persistence: float) -> FloatArray:
+    """Return how much of each of the `relative_variances` rests on known errors, from 0 to 1.
+
+    It is the share of the recursion's weights on past errors that falls on those that are not NaN.
+    The shape is `(..., n_errors + 1)`, and the `reaction` must be positive.
+    """
+    known_weights = _garch_variances(1.0 * ~np.isnan(errors), reaction, persistence) - 1
+    total_weight = reaction / (1 - persistence + reaction)  # α / (1 − β)
+    return known_weights / total_weight
+
+
 def fit_garch_parameters(errors: FloatArray) -> list[tuple[float, float]]:
     """Return each series' GARCH(1,1) reaction and persistence, or zeros for a constant variance.
 
