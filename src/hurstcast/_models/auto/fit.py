@@ -42,6 +42,10 @@ from hurstcast.estimation._volatility.error_distribution import (
 _TABULATED_SCORES = np.linspace(-6, 6, 241)
 _SUMMARY_ROWS = (0, 2, 4)  # the positions in HORIZONS that a summary shows: steps 1, 4 and 16
 
+# The weight of the error in a candidate's memory. It is the one that a Gaussian fit uses alone, and
+# follows from a variance of about 0.6 / n for an estimate of the memory from n values.
+_MEMORY_ERROR_WEIGHT = 0.8
+
 
 class CandidateForecasts(NamedTuple):
     """What the candidates forecast for some rows, ready to be mixed.
@@ -95,6 +99,9 @@ class CombinedFit(Fit):
     error_mixture : (3, n_components)
         The weights, means and standard deviations of the normal mixture that a one-step error
         follows, once it is divided by its volatility. A single component means normal errors.
+    n_learned
+        How many observed values the candidates were estimated from, which sets how far the error in
+        their memory widens the later steps. 0, as in saved formats 1 and 2, turns that off.
     """
 
     kind: ClassVar[str] = "combination"
@@ -107,6 +114,7 @@ class CombinedFit(Fit):
     reaction: float = 0.0
     persistence: float = 0.0
     error_mixture: FloatArray
+    n_learned: int = 0
 
     # Forecasts
 
@@ -335,9 +343,20 @@ class CombinedFit(Fit):
         return CandidateForecasts(
             weights=weights_by_step(self.horizon_weights, len(means)),
             means=means,
-            spreads=np.sqrt(variances * factors[:, None]),
+            spreads=np.sqrt(variances * self._memory_allowance(variances) * factors[:, None]),
             non_normal_shares=fading.non_normality,
         )
+
+    def _memory_allowance(self, variances: FloatArray) -> FloatArray:
+        """Return the factor on each candidate's variances for the error in its memory.
+
+        The memory multiplies the logarithm of the variance's growth, so its error adds a term in
+        the square of that logarithm. The argument and the result are (horizon, n_candidates).
+        """
+        if not self.n_learned:
+            return np.ones_like(variances)
+        log_growth = np.log((variances / variances[0]).clip(1, self.n_learned))
+        return np.exp(_MEMORY_ERROR_WEIGHT * log_growth**2 / self.n_learned)
 
     def _fading(self, variances: FloatArray) -> _Fading:
         """Return how the corrections fade, from the candidates' variances: (horizon, n_candidates).

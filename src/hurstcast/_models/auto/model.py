@@ -110,8 +110,8 @@ def _fit_candidates(samples: list[Sample]) -> list[dict[str, GaussianFit]]:
         for fits, fit in zip(named_fits, candidate.estimate_batch(samples), strict=True):
             if fit is not None:
                 assert isinstance(fit, GaussianFit)
-                # The spread between the candidates allows for the error in their parameters, so
-                # `n_learned=0` turns off the allowance that each would make by itself.
+                # The combination allows for the error in the parameters, by the spread between its
+                # candidates and by its own `n_learned`. So the allowance of each is turned off.
                 fits[name] = replace(fit, estimate_caveats=(), n_learned=0)
     return named_fits
 
@@ -131,6 +131,7 @@ def _with_normal_errors(
         whitening_filter=whitening_filter,
         whitening_offset=0.0,
         error_mixture=NORMAL,
+        n_learned=len(sample.observed),
     )
 
 

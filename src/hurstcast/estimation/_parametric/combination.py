@@ -3,6 +3,10 @@
 A wrong model can be best one step ahead and poor at ten, so each horizon is scored on its own. The
 score is an AIC of the model's in-sample errors at that horizon. The weights are Akaike weights, but
 tempered: they are in proportion to exp(−AIC / temperature), with a temperature above the usual 2.
+
+Errors far ahead overlap, and say too little to tell a model that wanders from one that reverts,
+though the intervals of the two differ most there. So each horizon also borrows the evidence of the
+one-step errors, which make up the likelihood of the whole model.
 """
 
 import numpy as np
@@ -19,6 +23,10 @@ HORIZONS = np.array([1, 2, 4, 8, 16, 32])
 # too, in trials on competition series. The value between them is a round one, chosen by judgement.
 _TEMPERATURE = 10.0
 
+# The one-step evidence that a horizon borrows is that of this many rows at most, so that in a long
+# series its own errors decide. It is a round number, chosen by judgement.
+_MAX_BORROWED_ROWS = 200
+
 # These are round numbers, chosen by judgement.
 _VARIANCE_DECAY = 0.94  # for each step, of the weights in the local variance of the errors
 _VARIANCE_FLOOR = 0.3  # of the overall variance, added so that a quiet spell does not dominate
@@ -31,7 +39,8 @@ def combination_weights(
     """Return the weight of each model at each of `HORIZONS`, as `(n_horizons, n_models)`.
 
     Each squared error is divided by the local variance at its origin, as in weighted least squares.
-    The n errors at horizon h overlap, and so count as n/√h in the AIC.
+    The n errors at horizon h overlap, and so count as n/√h in the AIC. The one-step AIC is added
+    to it once for each doubling of h, a rate that was chosen on the coverage in simulations.
 
     Parameters
     ----------
@@ -56,7 +65,9 @@ def combination_weights(
 
     n_effective = n_scored / horizons[:, None] ** 0.5
     aics = n_effective * np.log(mean_squares) + 2 * n_parameters
-    weights = np.exp((aics.min(axis=1, keepdims=True) - aics) / _TEMPERATURE)
+    borrowed_aics = aics[0] * min(_MAX_BORROWED_ROWS / n_rows, 1.0)
+    scores = aics + np.log2(horizons)[:, None] * borrowed_aics
+    weights = np.exp((scores.min(axis=1, keepdims=True) - scores) / _TEMPERATURE)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
