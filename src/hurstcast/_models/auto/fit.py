@@ -136,19 +136,24 @@ class CombinedFit(Fit):
     def covariance(self, future: Future) -> FloatArray:
         """Return the covariance matrix of the future values, of shape (horizon, horizon).
 
-        The variances are exact. The correlations approximate those of `paths`: they add the shocks
-        that the candidates share to the disagreement between the candidates' means.
+        The variances are exact. The correlations are those of `paths`, but for the slight effect of
+        the error mixture's skew and tails on them.
         """
         forecasts = self._forecasts_ahead(future)
         weights, means, spreads, _ = forecasts
-        shock_factor = sum(
-            (weights * spreads)[:, position, None] * _correlation_root(candidate, future)
-            for position, candidate in enumerate(self.candidates)
-        )
-        combined_means = (weights * means).sum(axis=1, keepdims=True)
-        disagreement_factor = np.sqrt(weights) * (means - combined_means)
-        factor = np.hstack([shock_factor, disagreement_factor])
-        return with_variances(factor @ factor.T, self._mix(forecasts).variance)
+        deviations = means - (weights * means).sum(axis=1, keepdims=True)
+        # Once the weights are constant, a path keeps to one candidate.
+        n_early = min(future.horizon, HORIZONS[-1])
+        matrix = np.zeros((future.horizon, future.horizon))
+        early_factors = []
+        for position, candidate in enumerate(self.candidates):
+            shock_factor = spreads[:, position, None] * self._correlation_root(candidate, future)
+            factor = np.hstack([deviations[:, position, None], shock_factor])
+            matrix += weights[-1, position] * (factor @ factor.T)
+            early_factors.append(factor[:, : n_early + 1].copy())
+        matrix[:n_early] = _early_covariances(weights, np.array(early_factors))
+        matrix[:, :n_early] = matrix[:n_early].T.copy()
+        return with_variances((matrix + matrix.T) / 2, self._mix(forecasts).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Return joint draws of the future values, of shape (n_paths, horizon).
@@ -164,7 +169,7 @@ class CombinedFit(Fit):
             follows_candidate = followed == position
             rows = np.flatnonzero(follows_candidate.any(axis=1))
             if len(rows):
-                correlated = shocks[rows] @ _correlation_root(candidate, future).T
+                correlated = shocks[rows] @ self._correlation_root(candidate, future).T
                 errors[rows] += np.where(follows_candidate[rows], correlated, 0.0)
         if not self._has_normal_errors:
             errors = self._errors_from_normal_scores(errors, non_normal_shares)
@@ -399,6 +404,19 @@ class CombinedFit(Fit):
         total_evidence = (reach * evidence).sum(axis=0)
         return 1 + (reach * (factors - 1)).sum(axis=0) / np.maximum(total_evidence, 1.0)
 
+    def _correlation_root(self, candidate: GaussianFit, future: Future) -> FloatArray:
+        """Return a lower triangular R such that RRᵀ is the correlation of a candidate's errors.
+
+        It is (horizon, horizon), with a column for the shock of each step. Each shock has the
+        volatility that is expected at its step, so a turbulent start weighs on all later errors.
+        """
+        root = square_root(candidate.covariance(future))
+        if np.triu(root, 1).any():  # the covariance matrix is singular, and has no Cholesky factor
+            root = np.linalg.qr(root.T, mode="r").T
+        decay = self.persistence ** np.arange(future.horizon)
+        root = root * np.sqrt(1 + (self._garch_factors[-1] - 1) * decay)
+        return root / np.linalg.norm(root, axis=1, keepdims=True)
+
     def _mix(self, forecasts: CandidateForecasts) -> ForecastDistribution:
         """Return the predictive distribution of each row that the candidates forecast.
 
@@ -455,10 +473,24 @@ def _draw_candidates(weights: FloatArray, n_paths: int, rng: np.random.Generator
     return positions
 
 
-def _correlation_root(candidate: GaussianFit, future: Future) -> FloatArray:
-    """Return R, (horizon, horizon), such that RRᵀ is the correlation of the candidate's errors."""
-    root = square_root(candidate.covariance(future))
-    return root / np.linalg.norm(root, axis=1, keepdims=True)
+def _early_covariances(weights: FloatArray, factors: FloatArray) -> FloatArray:
+    """Return the covariances of the first steps with every step, as (n_early, horizon).
+
+    `weights` is (horizon, n_candidates), and `factors` is (n_candidates, horizon, n_early + 1). For
+    each step, a factor holds the candidate's departure from the combined mean, and then its
+    response to each early shock. Each pair of candidates counts by the chance that
+    `_draw_candidates` gives a path the first at one step and the second at the other.
+    """
+    n_early = factors.shape[-1] - 1
+    upper_ends = np.cumsum(weights, axis=1).T  # of the uniform draws that pick each candidate
+    lower_ends = upper_ends - weights.T
+    covariances = np.zeros((n_early, len(weights)))
+    for lower, upper, factor in zip(lower_ends, upper_ends, factors, strict=True):
+        # The axes are the other candidate, its early step, and this candidate's step.
+        starts = np.maximum(lower_ends[:, :n_early, None], lower)
+        chances = np.maximum(np.minimum(upper_ends[:, :n_early, None], upper) - starts, 0.0)
+        covariances += (chances * (factors[:, :n_early] @ factor.T)).sum(axis=0)
+    return covariances
 
 
 def _observed_neighbours(values: FloatArray) -> IntArray:
