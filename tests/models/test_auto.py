@@ -89,3 +89,81 @@ def test_the_rows_after_a_break_decide_the_weights():
         noise = 0.01 * np.random.default_rng(seed).standard_normal(320)
         y = pd.Series(np.repeat([1000.0, 100.0], [300, 20]) * (1 + noise))
         assert_allclose(AutoLongMemoryForecaster().fit(y).predict(1), 100, rtol=0.07)
+
+
+def turbulent(n_rows, spell, seed=0):
+    """White noise that is four times as large in the rows `spell`."""
+    y = pd.Series(np.random.default_rng(seed).standard_normal(n_rows))
+    y.iloc[spell] *= 4
+    return y
+
+
+SERIES_WITH_A_WILD_END = {
+    "noise": lambda: turbulent(260, slice(-25, None)),
+    "walk": lambda: turbulent(260, slice(-25, None)).cumsum(),
+    "short": lambda: turbulent(22, slice(-10, None)),
+    "counts": lambda: np.floor(turbulent(260, slice(-25, None)) ** 2 / 2),
+    "days": lambda: (
+        (turbulent(260, slice(-25, None)) + np.resize([9, 0, 0, 0, 0, 0, -9], 260))
+        .set_axis(pd.date_range("2021", periods=260))
+        .add(50)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SERIES_WITH_A_WILD_END)
+def test_rows_in_and_after_a_gap_keep_the_forecasts_made_for_them(name):
+    y = SERIES_WITH_A_WILD_END[name]()
+    y.iloc[[5, -5, -4, -3, -2]] = np.nan
+    forecaster = AutoLongMemoryForecaster().fit(y.iloc[:-5])
+    levels = [0.02, 0.5, 0.9]
+    ahead = forecaster.predict_quantiles([1, 2, 3, 4, 5], alpha=levels)
+    forecaster.update(y.iloc[-5:], update_params=False)
+    in_sample = forecaster.predict_quantiles([-4, -3, -2, -1, 0], alpha=levels)
+    assert_allclose(in_sample, ahead, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", SERIES_WITH_A_WILD_END)
+def test_missing_last_rows_are_imputed_by_their_forecasts(name):
+    y = SERIES_WITH_A_WILD_END[name]()
+    y.iloc[[0, 5, -3, -2, -1]] = np.nan
+    forecaster = AutoLongMemoryForecaster().fit(y.iloc[:-3])
+    points, variances = forecaster.predict([1, 2, 3]), forecaster.predict_var([1, 2, 3])
+    forecaster.update(y.iloc[-3:], update_params=False)
+    assert_allclose(forecaster.impute().iloc[-3:], points, atol=1e-8)
+    assert_allclose(forecaster.impute(std=True).iloc[-3:] ** 2, variances.iloc[:, 0], rtol=1e-6)
+
+
+def test_imputation_errors_follow_the_volatility_around_each_gap():
+    y = turbulent(600, np.r_[:100, 300:400])
+    calm, wild = [200, 201, 500, 598], [0, 50, 350, 351]
+    y.iloc[calm + wild] = np.nan
+    errors = AutoLongMemoryForecaster().fit(y).impute(std=True)
+    assert_allclose(errors[calm], 1, rtol=0.35)
+    assert_allclose(errors[wild], 4, rtol=0.35)
+
+
+def test_the_covariance_is_that_of_the_paths_where_the_candidates_disagree():
+    y = pd.Series(ARFIMA(0, (0.6,)).simulate(60, random_state=1))
+    forecaster = AutoLongMemoryForecaster().fit(y, fh=np.arange(1, 41))
+    matrix = forecaster.predict_var(cov=True).to_numpy()
+    paths = forecaster.sample_paths(n_paths=40_000, random_state=0).to_numpy()
+    for contrast in np.ones(40), np.r_[np.zeros(38), -1, 1], np.r_[1, np.zeros(38), -1]:
+        assert contrast @ matrix @ contrast == pytest.approx((contrast @ paths).var(), rel=0.05)
+
+
+def test_a_walks_first_error_stays_whole_in_later_steps_as_its_volatility_fades():
+    y = turbulent(1500, np.r_[300:320, 800:820, 1490:1500]).cumsum()
+    matrix = AutoLongMemoryForecaster().fit(y).predict_var(np.arange(1, 21), cov=True).to_numpy()
+    assert matrix[-1, -1] < 0.8 * 20 * matrix[0, 0]
+    assert_allclose(matrix[0], matrix[0, 0], rtol=0.08)
+
+
+@pytest.mark.slow
+def test_far_intervals_of_a_reverting_series_are_not_widened_by_candidates_that_wander():
+    process = ARFIMA(0, (0.5,))
+    paths = pd.DataFrame(process.simulate(200, 40, random_state=0).T)
+    bounds = AutoLongMemoryForecaster().fit(paths).predict_quantiles([50], alpha=[0.1, 0.9])
+    # So far ahead, the series has forgotten its past and has its stationary distribution.
+    levels = stats.norm.cdf(bounds.to_numpy().reshape(-1, 2) / process.autocovariance(1) ** 0.5)
+    assert np.diff(levels).mean() == pytest.approx(0.8, abs=0.03)
