@@ -264,14 +264,7 @@ class CombinedFit(Fit):
         It is NaN in and right after a gap, and in the first rows, which do not fill the filter.
         """
         values = self.candidates[0].sample.values
-        is_observed = ~np.isnan(values)
-        filled = values[last_observed_rows(values)]
-        # The coefficients sum to zero, so taking the level away only saves digits.
-        filtered = np.convolve(filled - filled[0], self.whitening_filter)[: len(values)]
-        errors = filtered - self.whitening_offset
-        errors[: len(self.whitening_filter) - 1] = np.nan
-        follows_observed = np.roll(is_observed, 1)
-        return np.where(is_observed & follows_observed, errors, np.nan)
+        return _whitened(values, self.whitening_filter, self.whitening_offset)
 
     @cached_property
     def _garch_factors(self) -> FloatArray:
@@ -393,7 +386,11 @@ class CombinedFit(Fit):
         """
         if not self.reaction:
             return np.ones(neighbours.shape[1])
-        errors = np.stack([self.whitened_errors, self.whitened_errors[::-1]])
+        # A Gaussian model has the same filter backwards in time, where its drift changes sign.
+        backward_errors = _whitened(
+            self.sample.values[::-1], self.whitening_filter, -self.whitening_offset
+        )
+        errors = np.stack([self.whitened_errors, backward_errors])
         before, after = neighbours
         n_rows_passed = np.stack([before + 1, errors.shape[1] - after])
         n_rows_passed[0, before == after] = 0  # nothing comes before the first observed value
@@ -451,6 +448,20 @@ class CombinedFit(Fit):
             for step_scores, quantiles in zip(scores.T, quantiles_by_step, strict=True)
         ]
         return np.transpose(errors_by_step)
+
+
+def _whitened(values: FloatArray, coefficients: FloatArray, offset: float) -> FloatArray:
+    """Return a filter's output less `offset`, with NaN where it is no one-step error: (n_rows,).
+
+    The first value must be observed, and the coefficients, from lag 0 on, must sum to zero.
+    """
+    is_observed = ~np.isnan(values)
+    filled = values[last_observed_rows(values)]
+    # As the coefficients sum to zero, taking the level away only saves digits.
+    errors = np.convolve(filled - filled[0], coefficients)[: len(values)] - offset
+    errors[: len(coefficients) - 1] = np.nan
+    follows_observed = np.roll(is_observed, 1)
+    return np.where(is_observed & follows_observed, errors, np.nan)
 
 
 def _moments(distributions: list[ForecastDistribution]) -> tuple[FloatArray, FloatArray]:
