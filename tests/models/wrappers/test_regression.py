@@ -14,7 +14,7 @@ def white_noise_regression():
     """Return y and two correlated regressors, which leave their range after `N` rows."""
     rng = np.random.default_rng(3)
     X = pd.DataFrame(rng.standard_normal((N + 3, 2)) @ [[1, 0.6], [0, 1]] + 20, columns=["a", "b"])
-    X.iloc[N:] += [[40, 0], [30, -30], [0, 0]]
+    X.iloc[N:] += np.array([[40, 0], [30, -30], [0, 0]])
     return X @ [1.5, -2] + 2 * rng.standard_normal(N + 3), X
 
 
@@ -59,7 +59,7 @@ def test_every_kind_of_forecast_allows_for_the_coefficients(forecaster):
     assert_allclose(np.diag(matrix), np.diag(expected), rtol=0.15)
     assert matrix.sum() == pytest.approx(expected.sum(), rel=0.15)
 
-    paths = forecaster.sample_paths(STEPS, X, n_paths=20_000, random_state=0)
+    paths = forecaster.sample_paths(STEPS, 20_000, random_state=0, X=X)
     assert paths.sum().var() == pytest.approx(matrix.sum(), rel=0.04)
     assert_allclose(paths.var(axis=1), np.diag(matrix), rtol=0.04)
 
