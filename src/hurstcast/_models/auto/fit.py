@@ -409,7 +409,7 @@ class CombinedFit(Fit):
         """
         root = square_root(candidate.covariance(future))
         if np.triu(root, 1).any():  # the covariance matrix is singular, and has no Cholesky factor
-            root = np.linalg.qr(root.T, mode="r").T
+            root = np.linalg.qr(root.T)[1].T
         decay = self.persistence ** np.arange(future.horizon)
         root = root * np.sqrt(1 + (self._garch_factors[-1] - 1) * decay)
         return root / np.linalg.norm(root, axis=1, keepdims=True)

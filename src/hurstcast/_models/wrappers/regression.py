@@ -93,7 +93,7 @@ class FixedRegression(WrappedFit):
             sample=pilot.sample,
             inner=inner,
             regressor_coefficients=coefficients,
-            coefficient_error_factor=pilot.model.scale * np.linalg.qr(factor, mode="r"),
+            coefficient_error_factor=pilot.model.scale * np.linalg.qr(factor)[1],
         )
 
     def to_inner(self, sample: Sample) -> Sample:
