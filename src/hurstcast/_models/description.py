@@ -13,7 +13,8 @@ class Likelihood:
     Attributes
     ----------
     log_likelihood
-        The log density of the observed values. For a path it is that of the increments.
+        The log density of the observed values. For a path it is that of the increments. A value at
+        a floor counts by its probability. It is NaN if the data have no density under the model.
     n_parameters
         How many parameters were estimated. A shrunk seasonal profile counts a fraction.
     n_terms
@@ -21,12 +22,19 @@ class Likelihood:
     first_value_deviance
         Minus twice the log density that the criteria assign to a path's first value, so that
         paths and stationary models are judged on the same data. It is 0 for a stationary model.
+    is_of_increments
+        Whether the model is a path, so that the first value has no term in `log_likelihood`.
+    floor_deviance
+        What the criteria add to turn the probability of each value at a floor into a density, so
+        that models with and without a floor rank alike in any unit.
     """
 
     log_likelihood: float
     n_parameters: float
     n_terms: int
     first_value_deviance: float = 0.0
+    is_of_increments: bool = False
+    floor_deviance: float = 0.0
 
     @property
     def aic(self) -> float:
@@ -45,7 +53,13 @@ class Likelihood:
     def _criterion(self, cost_per_parameter: float) -> float:
         """Return the deviance plus a penalty for each parameter."""
         penalty = cost_per_parameter * self.n_parameters
-        return penalty - 2 * self.log_likelihood + self.first_value_deviance
+        return penalty - 2 * self.log_likelihood + self.first_value_deviance + self.floor_deviance
+
+
+def first_value_deviance(observed: FloatArray) -> float:
+    """Return the expected deviance of one normal draw with the variance of these values."""
+    variance = float(observed.var())
+    return math.log(2 * math.pi * variance) + 1 if variance else 0.0
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hurstcast._models.floor import without_rounding_below_zero
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray, IntArray
 
@@ -63,5 +64,8 @@ class Observations:
         rows = self.span
         start = self.start + rows.start
         clock = None if self.clock is None else self.clock[rows]
-        values, regressors = self.usable[rows], self.regressors[:, rows]
+        values, regressors = (
+            without_rounding_below_zero(self.usable[rows]),
+            self.regressors[:, rows],
+        )
         return Sample(values, regressors, self.regressor_names, start, clock, self.periods)

@@ -21,7 +21,7 @@ from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import check_spike
-from hurstcast._models.description import Likelihood, SecondOrder
+from hurstcast._models.description import Likelihood, SecondOrder, first_value_deviance
 from hurstcast._models.fit import POINT_FORECAST_CELLS, Fit, Footprint
 from hurstcast._models.regressor_effects import without_regressor_effects
 from hurstcast._models.sample import Future, Sample
@@ -278,11 +278,12 @@ class GaussianFit(Fit):
         In the criteria, a path's first value counts as a normal draw with the variance of the
         series. So every model is judged on all the values, and a change of unit moves all alike.
         """
-        first_value_deviance = 0.0
-        if self._is_path and (variance := float(self.sample.observed.var())):
-            first_value_deviance = math.log(2 * math.pi * variance) + 1
         return Likelihood(
-            self._log_likelihood, self._n_parameters, self.n_terms, first_value_deviance
+            self._log_likelihood,
+            self._n_parameters,
+            self.n_terms,
+            first_value_deviance(self.sample.observed) if self._is_path else 0.0,
+            is_of_increments=self._is_path,
         )
 
     @property

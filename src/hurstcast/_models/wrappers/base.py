@@ -104,7 +104,8 @@ class WrappedFit(Fit):
     """A fit whose `inner` fit sees an adjusted sample.
 
     A subclass implements `to_inner` and `from_inner`. If it estimates parameters or changes the
-    unit of the data, it also states `n_own_parameters` or `log_jacobian`, for the likelihood.
+    unit of the data, it also states `n_own_parameters` or `log_jacobian`, for the likelihood. If
+    it changes the shape or spread of the one-step errors too, it extends `likelihood`.
     """
 
     inner: Fit
@@ -129,9 +130,13 @@ class WrappedFit(Fit):
         return 0
 
     @property
-    def log_jacobian(self) -> float:
-        """The sum, over the observed values, of the log derivative of `to_inner`."""
-        return 0.0
+    def log_jacobian(self) -> FloatArray:
+        """The log derivative of `to_inner` at each observed value, of shape (n_observed,).
+
+        The log likelihood gains one term for each value that it covers. A path's covers only the
+        increments, so the term of its first value goes to the information criteria alone.
+        """
+        return np.zeros(len(self.sample.observed))
 
     # The forecasts that follow from that
 
@@ -185,9 +190,11 @@ class WrappedFit(Fit):
         inner = self.inner.likelihood()
         if inner is None:
             return None
+        of_first_value, of_the_rest = np.split(self.log_jacobian, [int(inner.is_of_increments)])
         return replace(
             inner,
-            log_likelihood=inner.log_likelihood + self.log_jacobian,
+            log_likelihood=inner.log_likelihood + float(of_the_rest.sum()),
+            first_value_deviance=inner.first_value_deviance - 2 * float(of_first_value.sum()),
             n_parameters=inner.n_parameters + self.n_own_parameters,
         )
 
@@ -209,6 +216,16 @@ class WrappedFit(Fit):
 
     def posteriors(self) -> list[Posterior]:
         return self.inner.posteriors()
+
+
+def covered_rows(sample: Sample, likelihood: Likelihood) -> IntArray:
+    """Return the rows that have a term in the likelihood: those observed, less a path's first."""
+    return np.flatnonzero(~np.isnan(sample.values))[int(likelihood.is_of_increments) :]
+
+
+def total_log_density(distribution: ForecastDistribution, values: FloatArray) -> float:
+    """Return the sum of the log densities of `values`, which has one for each row."""
+    return float(distribution.log_density(values[:, None]).sum())
 
 
 def layers_of(fit: Fit) -> list[Fit]:

@@ -8,13 +8,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hurstcast._distributions.shifted import shifted
 from hurstcast._models.baseline import Baseline
-from hurstcast._models.description import Description
+from hurstcast._models.description import Description, Likelihood
 from hurstcast._models.fit import Fit, with_caveats
 from hurstcast._models.regressor_effects import without_regressor_effects
 from hurstcast._models.sample import Sample
 from hurstcast._models.seasonality import period_in_steps
-from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
+from hurstcast._models.wrappers.base import (
+    Rows,
+    WrappedFit,
+    WrapperModel,
+    covered_rows,
+    total_log_density,
+)
 from hurstcast._models.wrappers.output_maps import OutputMap, Shift
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
@@ -75,12 +82,30 @@ class SeasonalFit(WrappedFit):
         """Add the profiles, and scale the errors for the phase and for the profiles' own error."""
         times = rows.times
         widening = math.prod(season.widening for season in self._current_seasons)
-        log_spread = _total([Season(**spread) for spread in self.spreads], times)
+        log_spread = _total(self._spread_seasons, times)
         return Shift(_total(self._current_seasons, times), widening * np.exp(log_spread))
 
     @property
     def n_own_parameters(self) -> float:
-        return sum(season.n_parameters for season in self._current_seasons)
+        return sum(season.n_parameters for season in self._current_seasons + self._spread_seasons)
+
+    def likelihood(self) -> Likelihood | None:
+        """Return the likelihood with each one-step error scaled for its phase, as in forecasts.
+
+        The widening for the profiles' own error is left out, like every allowance for estimated
+        parameters: the information criteria charge for those.
+        """
+        likelihood = super().likelihood()
+        if likelihood is None:
+            return None
+        rows = covered_rows(self.sample, likelihood)
+        log_spread = _total(self._spread_seasons, self.sample.times[rows])
+        if not log_spread.any():
+            return likelihood
+        even, adjusted = self.inner.in_sample().take(rows), self.inner.sample.values[rows]
+        by_phase = shifted(even, np.zeros(len(rows)), np.exp(log_spread))
+        gain = total_log_density(by_phase, adjusted) - total_log_density(even, adjusted)
+        return replace(likelihood, log_likelihood=likelihood.log_likelihood + gain)
 
     @property
     def sp(self) -> float | tuple[float, ...]:
@@ -101,6 +126,11 @@ class SeasonalFit(WrappedFit):
         ]
         description = super().describe()
         return replace(description, facts=description.facts | {"season": ", ".join(names)})
+
+    @property
+    def _spread_seasons(self) -> list[Season]:
+        """The profiles of the logarithm of the errors' size."""
+        return [Season(**spread) for spread in self.spreads]
 
     @cached_property
     def _current_seasons(self) -> list[Season]:

@@ -3,6 +3,7 @@
 The same wrapper, with no transform, puts a floor at zero under a series that was never negative.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,12 +15,20 @@ from hurstcast._batching import map_where
 from hurstcast._checks import counted
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.shifted import shifted
 from hurstcast._distributions.transformed import BackTransformed, ValueTransform
 from hurstcast._models.checks import check_growth
-from hurstcast._models.description import Description, SecondOrder
+from hurstcast._models.description import Description, Likelihood, SecondOrder, first_value_deviance
 from hurstcast._models.fit import Fit, Footprint, with_caveats
+from hurstcast._models.floor import lift_to_floor
 from hurstcast._models.sample import Future, Sample
-from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
+from hurstcast._models.wrappers.base import (
+    Rows,
+    WrappedFit,
+    WrapperModel,
+    covered_rows,
+    total_log_density,
+)
 from hurstcast._models.wrappers.output_maps import OutputMap
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
@@ -156,11 +165,39 @@ class TransformedFit(WrappedFit):
         return _InverseTransform(self._scale, floor, self.centre)
 
     @property
-    def log_jacobian(self) -> float:
-        if self.transform is None:
-            return 0.0
-        values = np.maximum(self.sample.observed, self.least - self.offset)
-        return float(self._scale.log_jacobian(values).sum())
+    def log_jacobian(self) -> FloatArray:
+        observed = self.sample.observed
+        # A zero counts by its probability, which no change of variable alters.
+        return np.where(observed == 0, 0.0, self._scale.log_jacobian(observed))
+
+    def likelihood(self) -> Likelihood | None:
+        """Return the likelihood of y, in which a zero at the floor counts by its probability.
+
+        A probability, unlike a density, has no unit. So the information criteria spread each one
+        over a standard deviation of y. With zeros under a logarithm the result is NaN, since it
+        would measure the arbitrary offset more than the model.
+        """
+        likelihood, observed = super().likelihood(), self.sample.observed
+        if likelihood is None or observed.min() > 0:
+            return likelihood
+        if self.transform == "log" or (self.transform and self.sample.floor < 0):
+            return replace(likelihood, log_likelihood=math.nan)
+        if self.sample.floor < 0:
+            return likelihood
+        if likelihood.is_of_increments and observed[0] == 0:  # it has no Jacobian to give it a unit
+            likelihood = replace(likelihood, first_value_deviance=first_value_deviance(observed))
+        rows = covered_rows(self.sample, likelihood)
+        zero_rows = rows[self.sample.values[rows] == 0]
+        if not len(zero_rows):
+            return likelihood
+        unfloored, zeros = self.inner.in_sample().take(zero_rows), np.zeros(len(zero_rows))
+        floored = self.from_inner(Rows("in-sample", self.sample)).distribution(unfloored)
+        gain = total_log_density(floored, zeros) - total_log_density(unfloored, zeros)
+        return replace(
+            likelihood,
+            log_likelihood=likelihood.log_likelihood + gain,
+            floor_deviance=len(zeros) * math.log(observed.var() or 1.0),
+        )
 
     @property
     def footprint(self) -> Footprint:
@@ -203,7 +240,8 @@ class TransformedFit(WrappedFit):
 class _InverseTransform(OutputMap):
     """Undoes the transform `scale`, and raises any value below `floor` to it.
 
-    `centre` says what the point forecast is, as in `TransformedFit`.
+    `centre` says what the point forecast is, as in `TransformedFit`. An inner forecast that has
+    sunk far below the floor is first lifted, as `lift_to_floor` explains.
     """
 
     scale: ValueTransform
@@ -211,6 +249,9 @@ class _InverseTransform(OutputMap):
     centre: str
 
     def distribution(self, inner: ForecastDistribution) -> ForecastDistribution:
+        lift = lift_to_floor(inner, self._inner_floor)
+        if lift.any():
+            inner = shifted(inner, lift)
         return BackTransformed.of(inner, self.scale, self.floor, self.centre)
 
     def point(self, inner: Fit, future: Future) -> FloatArray:
@@ -229,18 +270,30 @@ class _InverseTransform(OutputMap):
         if self.scale.name == "log":  # Cov(exp u, exp v) is proportional to exp Cov(u, v) − 1
             matrix = np.expm1(matrix * min(1.0, _LARGEST_LOG_COVARIANCE / (matrix.max() + 1e-300)))
         elif self.scale.name == "sqrt":  # Cov(u², v²) = 2 Cov(u, v) (2 E u E v + Cov(u, v))
-            means = np.abs(inner.point(future))
+            means = np.abs(inner.point(future) + self._lift(inner, future))
             matrix *= 2 * np.outer(means, means) + matrix
         return with_variances(matrix, variances)
 
     def paths(
         self, inner: Fit, future: Future, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
-        return self.scale.inverse(inner.paths(future, n_paths, rng), self.floor)
+        paths = inner.paths(future, n_paths, rng)
+        return self.scale.inverse(paths + self._lift(inner, future), self.floor)
 
     @property
     def needs_variance(self) -> bool:
         return self.scale.name is not None and self.centre == "mean"
+
+    @property
+    def _inner_floor(self) -> float:
+        """The floor on the scale of the transform. It is −∞ if no forecast can reach it."""
+        return float(self.scale.forward(np.array(self.floor)))
+
+    def _lift(self, inner: Fit, future: Future) -> FloatArray:
+        """Return how far each step's inner forecast is lifted, of shape (horizon,)."""
+        if not (inner.point(future) < self._inner_floor).any():  # which saves the distribution
+            return np.zeros(future.horizon)
+        return lift_to_floor(inner.distribution(future), self._inner_floor)
 
 
 def _transform_of(sample: Sample, name: str | None) -> _Transform:

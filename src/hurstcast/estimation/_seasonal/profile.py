@@ -124,7 +124,7 @@ def fit_seasonal_scale(errors: FloatArray, clock: IntArray, period: float) -> Se
     )
     log_scales = _LOG_SCALE_GAIN * season.profiles
     log_scales -= np.log(np.mean(np.exp(2 * log_scales))) / 2
-    return Season(period, season.start, log_scales)
+    return Season(period, season.start, log_scales, n_parameters=season.n_parameters)
 
 
 def _moving_average(values: FloatArray, period: float, extrapolate: bool) -> FloatArray:
