@@ -5,5 +5,5 @@ Each value is regressed on the means of the last few values, over several spans 
     y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε[t].
 
 `regression` estimates the coefficients, `model` adds logarithms and past signals, and `fit`
-forecasts.
+forecasts. `gaps` gives the variances of imputed values.
 """

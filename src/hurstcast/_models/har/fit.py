@@ -19,9 +19,12 @@ from hurstcast._models.description import Description
 from hurstcast._models.fit import Footprint
 from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.filtered import FilteredFit
+from hurstcast._models.har.gaps import gap_variances
 from hurstcast._models.har.regression import error_filter
+from hurstcast._models.origins import n_trailing_gaps, rows_forecast_across_gaps
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.estimation._volatility.signals import trailing_means
 from hurstcast.processes._autoregression import Autoregression
 
@@ -40,12 +43,16 @@ class HARAutoregression(FilteredFit):
         The weight of each of those means.
     sigma
         The standard deviation of the one-step errors.
+    drift
+        The series' mean change in a step if the regression follows a trend, and otherwise 0. It
+        serves only the first in-sample forecasts.
     """
 
     level: float
     lags: tuple[int, ...]
     coefficients: tuple[float, ...]
     sigma: float
+    drift: float = 0.0
 
     @property
     def intercept(self) -> float:
@@ -62,13 +69,25 @@ class HARAutoregression(FilteredFit):
         padded, rows = self._padded_values()
         return FilteredFit.in_sample(replace(self, sample=Sample.of(padded))).take(rows)
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
+        """Return the engine's means, with variances from the banded precision matrix."""
+        n_rows = len(sample.values)
+        if not wants_variance or n_rows < 2 * max(self.lags, default=0):
+            return super().in_gaps(sample, wants_variance)
+        means, _ = self._posterior_given(sample).in_gaps(wants_variance=False)
+        weights = error_filter(self.lags, np.array(self.coefficients))
+        variances = gap_variances(weights, np.flatnonzero(np.isnan(sample.values)), n_rows)
+        return Normal(means, self.sigma**2 * variances)
+
     def _padded_values(self) -> tuple[FloatArray, IntArray]:
         """Return the series with a full past put before it, and the rows that are the series' own.
 
-        The first value stands in for that past. Near a unit root the mean could be far from it.
+        That past is the first value, carried back along any drift. Near a unit root the mean could
+        be far from it.
         """
         values, n_padding = self.sample.values, max(self.lags, default=1)
-        padded = np.concatenate([np.full(n_padding, self.sample.observed[0]), values])
+        past = self.sample.observed[0] + self.drift * np.arange(-n_padding, 0)
+        padded = np.concatenate([past, values])
         return padded, n_padding + np.arange(len(values))
 
     def _description(
@@ -92,7 +111,7 @@ class HARFit(HARAutoregression):
 
     Point forecasts use the estimates as they are. Their errors are those of the autoregression
     with the bias-corrected coefficients, plus the effect of the estimates' error on the forecasts,
-    by the delta method.
+    by the delta method and within a limit.
 
     Attributes
     ----------
@@ -127,18 +146,27 @@ class HARFit(HARAutoregression):
     def distribution(self, future: Future) -> ForecastDistribution:
         point = self.point(future)
         variance = self._bias_corrected.distribution(future).variance
-        return Normal(point, variance + (self._error_factor(point) ** 2).sum(axis=0))
+        return Normal(point, variance + (self._future_factor(point, variance) ** 2).sum(axis=0))
 
     def covariance(self, future: Future) -> FloatArray:
-        factor = self._error_factor(self.point(future))
-        return self._bias_corrected.covariance(future) + factor.T @ factor
+        matrix = self._bias_corrected.covariance(future)
+        factor = self._future_factor(self.point(future), np.diag(matrix))
+        return matrix + factor.T @ factor
 
     def in_sample(self) -> ForecastDistribution:
+        """Return the distribution that each row had as a forecast from the last value before it."""
         if_known = super().in_sample()
         padded, rows = self._padded_values()
         factor = self.estimation_error @ self._design(padded)[:, rows - 1]
-        variance = self.variance_inflation * if_known.variance + (factor**2).sum(axis=0)
-        return Normal(if_known.mean, variance)
+        if np.isnan(padded).any():
+            variance = self._bias_corrected.in_sample().variance
+        else:  # a one-step error is then the same whatever the coefficients
+            variance = self.variance_inflation * if_known.variance
+        filled, n_padding = padded[last_observed_rows(padded)], rows[0]
+        for ahead in rows_forecast_across_gaps(self.sample.values):
+            past = filled[ahead.start : ahead.start + n_padding]
+            factor[:, ahead] = self._error_factor(past, if_known.mean[ahead], variance[ahead])
+        return Normal(if_known.mean, variance + (factor**2).sum(axis=0))
 
     def describe(self) -> Description:
         # The intercept is the fitted value when all the means are zero.
@@ -147,6 +175,12 @@ class HARFit(HARAutoregression):
         bias = self.centre * (sum(self.corrected_coefficients) - sum(self.coefficients))
         intercept_error = math.hypot(sampling_error, bias)
         return self._description(intercept_error, self.standard_errors, self.variance_inflation)
+
+    @property
+    def long_run_variance(self) -> float:
+        """The variance of a distant forecast's error, apart from that due to the estimates."""
+        process = self._bias_corrected.model
+        return float(process.scale**2 * process.noise.autocovariance(1)[0])
 
     @cached_property
     def _bias_corrected(self) -> HARAutoregression:
@@ -164,14 +198,44 @@ class HARFit(HARAutoregression):
         """Return what the value after each row is regressed on, as (1 + n_lags, n_rows)."""
         return np.vstack([np.ones(len(values)), trailing_means(values - self.centre, self.lags)])
 
-    def _error_factor(self, point: FloatArray) -> FloatArray:
+    def _future_factor(self, point: FloatArray, noise_variances: FloatArray) -> FloatArray:
+        """Return the `_error_factor` of the steps after the sample, as (1 + n_lags, horizon).
+
+        If the sample ends with gaps, the errors build up from the last observed value.
+        """
+        n_skipped = n_trailing_gaps(self.sample.values)
+        if not n_skipped:
+            return self._error_factor(self.conditioned.values, point, noise_variances)
+        at_origin = replace(self, sample=Sample.of(self.sample.values[:-n_skipped]))
+        skipped = Future.of(n_skipped)
+        skipped_variances = at_origin._bias_corrected.distribution(skipped).variance
+        factor = at_origin._future_factor(
+            np.concatenate([at_origin.point(skipped), point]),
+            np.concatenate([skipped_variances, noise_variances]),
+        )
+        return factor[:, n_skipped:]
+
+    def _error_factor(
+        self, past: FloatArray, point: FloatArray, noise_variances: FloatArray
+    ) -> FloatArray:
         """Return F, such that FᵀF is the covariance that the estimates bring to the forecasts.
 
-        `point` holds the forecasts, and F has shape (1 + n_lags, horizon). An error in an estimate
-        enters at each step through that step's means, and the autoregression carries it onwards.
+        `point` holds the forecasts that follow the values `past`, and `noise_variances` their
+        variances if the parameters were known. F has shape (1 + n_lags, horizon). An error in an
+        estimate enters at each step through that step's means, and the autoregression carries it
+        onwards.
+
+        That is exact at the first step. Later it is a linearisation, which near a unit root counts
+        explosive coefficients as possible and grows without bound. So the estimates may at most
+        double the variance, or multiply it by as much as they do at the first step.
         """
-        past_and_future = np.concatenate([self.conditioned.values, point])
-        design = self._design(past_and_future)[:, -len(point) - 1 : -1]
-        corrected_filter = error_filter(self.lags, np.array(self.corrected_coefficients))
-        gradient = apply_inverse_filter(corrected_filter, design)
-        return self.estimation_error @ gradient
+        design = self._design(np.concatenate([past, point]))[:, -len(point) - 1 : -1]
+        factor = self.estimation_error @ apply_inverse_filter(self._corrected_filter, design)
+        shares = (factor**2).sum(axis=0) / noise_variances
+        largest_share = max(shares[0], 1.0)
+        return factor * np.sqrt(largest_share / np.maximum(shares, largest_share))
+
+    @cached_property
+    def _corrected_filter(self) -> FloatArray:
+        """The prediction-error filter of the bias-corrected coefficients."""
+        return error_filter(self.lags, np.array(self.corrected_coefficients))

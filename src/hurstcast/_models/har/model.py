@@ -10,14 +10,14 @@ from hurstcast._distributions.gamma import fit_cumulant
 from hurstcast._linalg.autoregression import impulse_response
 from hurstcast._linalg.simulation import square_root
 from hurstcast._models.checks import check_stationarity, nonstationarity
-from hurstcast._models.fit import Fit
+from hurstcast._models.fit import Fit, with_caveats
 from hurstcast._models.har.fit import HARFit
 from hurstcast._models.har.regression import (
+    StableRegression,
     bias_corrected,
-    damped,
     error_filter,
-    is_stationary,
     regress_on_trailing_means,
+    stabilised,
 )
 from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
@@ -31,6 +31,10 @@ from hurstcast.estimation._volatility.signals import STEPS, fit_signals, trailin
 # A lag is used only if the series has this many times as many observed values. It is a round number
 # chosen by judgement, and leaves about two thirds of the rows for the regression.
 _MIN_VALUES_PER_LAG = 3
+
+# Mean forecasts get a warning if they can reach this multiple of the largest value. It is a round
+# number, chosen by judgement.
+_MOST_MEAN_OVER_LARGEST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,45 +82,77 @@ class HARModel(Model):
         observed = sample.observed
         lags = [lag for lag in self.lags if _MIN_VALUES_PER_LAG * lag <= len(observed)]
         centre, scale = observed.mean(), observed.std()
-        regression = regress_on_trailing_means((sample.values - centre) / scale, lags)
+        standardised = (sample.values - centre) / scale
+        regression = regress_on_trailing_means(standardised, lags)
+        stable = stabilised(standardised, lags, regression)
+        coefficients = stable.coefficients
 
-        intercept, undamped = regression.estimates[0], regression.estimates[1:]
-        is_explosive = not is_stationary(lags, undamped)
-        coefficients = damped(lags, undamped) if is_explosive else undamped
-        # A damped regression keeps its fitted value at the recent level, not its intercept.
-        intercept = intercept + (undamped - coefficients) @ regression.last_means
-
-        corrected = bias_corrected(lags, coefficients, regression.covariance[1:, 1:])
-        sampling_errors = np.sqrt(np.diag(regression.covariance))[1:]
+        covariance_of_coefficients = regression.covariance[1:, 1:]
+        corrected = bias_corrected(
+            lags, coefficients, covariance_of_coefficients, stable.max_radius
+        )
+        sampling_errors = np.sqrt(np.diag(covariance_of_coefficients))
         standard_errors = np.hypot(sampling_errors, corrected - coefficients)
         units = np.array([scale, *np.ones(len(lags))])  # only the intercept has the unit of y
         fit = HARFit(
             sample=sample,
-            estimate_caveats=tuple(self._check_estimate(sample, lags, is_explosive)),
+            estimate_caveats=tuple(self._check_estimate(sample, lags, stable)),
             window=None,
-            level=float(centre + scale * intercept / (1 - coefficients.sum())),
+            level=float(centre + scale * stable.level),
             lags=tuple(lags),
             coefficients=tuple(coefficients.tolist()),
-            sigma=float(scale * math.sqrt(regression.variance)),
+            sigma=float(scale * math.sqrt(stable.variance)),
+            drift=_mean_change(sample) if stable.follows_drift else 0.0,
             standard_errors=tuple(standard_errors.tolist()),
             centre=float(centre),
             estimation_error=square_root(regression.covariance).T * units,
             corrected_coefficients=tuple(corrected.tolist()),
             variance_inflation=regression.variance_inflation,
         )
-        return fit, scale * regression.residuals
+        is_near_unit_root = any(one.code in ("trend", "at-bound") for one in fit.estimate_caveats)
+        if self.log and is_near_unit_root and not stable.follows_drift:
+            fit = with_caveats(fit, _check_lognormal_mean(fit))
+        return fit, scale * stable.residuals
 
     def _check_estimate(
-        self, sample: Sample, lags: list[int], is_explosive: bool
+        self, sample: Sample, lags: list[int], stable: StableRegression
     ) -> Iterator[Caveat]:
         """Warn if some lags were left out, and if y or its regression does not revert to a mean."""
         if len(lags) < len(self.lags):
             message = f"y is too short for lags={self.lags}, so only {tuple(lags)} were used"
             yield Caveat("dropped-lag", message)
-        if nonstationarity(sample):
+        if stable.follows_drift:
+            yield Caveat(
+                "trend",
+                "y has a trend, which the regression continues, so distant forecasts may lie far "
+                "beyond the data; difference or detrend y, or use AutoLongMemoryForecaster",
+            )
+        elif nonstationarity(sample):
             yield from check_stationarity(sample)
-        elif is_explosive:
+        elif stable.is_explosive:
             yield Caveat("at-bound", "the regression is explosive, so it was damped; difference y")
+
+
+def _mean_change(sample: Sample) -> float:
+    """Return the slope of the line from the first observed value to the last."""
+    first, last = np.flatnonzero(~np.isnan(sample.values))[[0, -1]]
+    return float((sample.values[last] - sample.values[first]) / (last - first))
+
+
+def _check_lognormal_mean(of_logs: HARFit) -> Iterator[Caveat]:
+    """Warn if the spread of a wandering logarithm can lift the mean forecasts far above the data.
+
+    A lognormal mean is the median times the exponential of half the variance, and the error of the
+    estimates may double that variance.
+    """
+    logs = of_logs.sample.observed
+    log_of_highest_mean = max(of_logs.level, logs[-1]) + of_logs.long_run_variance
+    if log_of_highest_mean > logs.max() + math.log(_MOST_MEAN_OVER_LARGEST):
+        yield Caveat(
+            "biased-mean",
+            "log y wanders so widely that distant mean forecasts may lie far above the data; for "
+            "a typical value take the median, predict_quantiles(alpha=0.5)",
+        )
 
 
 def _multi_step_errors(fit: HARFit, residuals: FloatArray) -> FloatArray:

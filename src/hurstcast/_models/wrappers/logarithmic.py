@@ -50,8 +50,14 @@ class LogarithmicFit(WrappedFit):
     def from_inner(self, rows: Rows) -> OutputMap:
         return _Exponential(self.cumulant)
 
-    def in_gaps(self, sample: Sample, wants_variance: bool) -> None:
-        """Leave gaps to the fallback imputer, which works on the levels."""
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
+        """Return the distribution of each NaN of `sample`. Tiny values are gaps only inside."""
+        logs = self.to_inner(sample)
+        of_logs = self.inner.in_gaps(logs, wants_variance=True)  # a mean needs the variance
+        if of_logs is None:
+            return None
+        wanted = np.flatnonzero(np.isnan(sample.values)[np.isnan(logs.values)])
+        return _Exponential(self.cumulant).distribution(of_logs.take(wanted))
 
     def check_data(self) -> Iterator[Caveat]:
         return check_unusable_values(self.sample, self.tiny)

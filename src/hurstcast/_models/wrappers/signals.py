@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hurstcast._models.description import Description
+from hurstcast._models.origins import n_trailing_gaps, rows_forecast_across_gaps
 from hurstcast._models.sample import Sample
 from hurstcast._models.wrappers.base import Rows, WrappedFit
 from hurstcast._models.wrappers.output_maps import Identity, OutputMap, Shift
@@ -40,15 +41,25 @@ class SignalledFit(WrappedFit):
         return Sample.of(sample.values)
 
     def from_inner(self, rows: Rows) -> OutputMap:
-        """Shift each forecast by the signals' effect, and narrow it by the share they explain."""
+        """Shift each forecast by the signals' effect, and narrow it by the share they explain.
+
+        The signals are those of the forecast's origin, which is the last observed row before it.
+        """
         if rows.which == "gaps":  # the effects were estimated for forecasts from one side only
             return Identity()
-        effects = Signals(**self.signals)
+        effects, signals = Signals(**self.signals), self._orthogonalised
         if rows.future is None:
-            shift, variance_share = effects.correction_in_sample(self._orthogonalised)
+            shift, variance_share = effects.correction_in_sample(signals)
+            for ahead in rows_forecast_across_gaps(self.sample.values):
+                shift[ahead], variance_share[ahead] = effects.correction_by_step(
+                    signals[:, ahead.start - 1], ahead.stop - ahead.start
+                )
         else:
-            latest = self._orthogonalised[:, -1]
-            shift, variance_share = effects.correction_by_step(latest, rows.future.horizon)
+            n_skipped = n_trailing_gaps(self.sample.values)
+            from_origin = effects.correction_by_step(
+                signals[:, -1 - n_skipped], n_skipped + rows.future.horizon
+            )
+            shift, variance_share = (by_step[n_skipped:] for by_step in from_origin)
         return Shift(shift, np.sqrt(variance_share))
 
     def describe(self) -> Description:
