@@ -1,15 +1,19 @@
 """Filling the gaps of a fitted column, each from the values on both its sides.
 
 The column's own fit gives the distribution of each missing value. A model that can only look
-forwards leaves that to a Gaussian fallback imputer.
+forwards leaves that to a Gaussian fallback imputer. The rows after the last observed value have
+only one side, so they get the fit's forecasts.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from hurstcast._checks import MAX_CELLS
+from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._models.fallback_imputer import impute_by_fallback
-from hurstcast._models.sample import Sample
+from hurstcast._models.floor import without_rounding_below_zero
+from hurstcast._models.sample import Future, Sample
 from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.observations import Observations
 from hurstcast._typing import FloatArray
@@ -30,13 +34,46 @@ def impute_column(column: FittedColumn, wants_standard_errors: bool) -> FloatArr
         return result
 
     whole = _sample_of_all_rows(observations)
-    distribution = column.current.in_gaps(whole, wants_standard_errors)
-    if distribution is None:
-        distribution = impute_by_fallback(observations.sample, whole, wants_standard_errors)
-    estimates = np.sqrt(distribution.variance) if wants_standard_errors else distribution.point
+    before, future = _split_off_trailing_gap(column, whole)
+    parts = []
+    if np.isnan(before.values).any():
+        distribution = _between_values(column, before, wants_standard_errors)
+        parts.append(
+            np.sqrt(distribution.variance) if wants_standard_errors else distribution.point
+        )
+    if future.horizon and wants_standard_errors:
+        parts.append(np.sqrt(column.current.distribution(future).variance))
+    elif future.horizon:
+        parts.append(column.current.point(future))
+    estimates = np.concatenate(parts)
     # There is an estimate for each unusable row, but a row that lacks only a regressor needs none.
     result[is_missing] = estimates[is_missing[is_unusable]]
     return result
+
+
+def _between_values(
+    column: FittedColumn, sample: Sample, wants_variance: bool
+) -> ForecastDistribution:
+    """Return the distribution of each gap of `sample`, from the fit or the fallback imputer."""
+    distribution = column.current.in_gaps(sample, wants_variance)
+    if distribution is None:
+        return impute_by_fallback(column.observations.sample, sample, wants_variance)
+    return distribution
+
+
+def _split_off_trailing_gap(column: FittedColumn, whole: Sample) -> tuple[Sample, Future]:
+    """Return the rows up to the last usable value, and those after it as steps to forecast.
+
+    If their forecast would not fit in memory, they stay in the sample and are filled as gaps.
+    """
+    stop = column.observations.span.stop
+    if (len(whole.values) - stop) * column.current.footprint.per_step > MAX_CELLS:
+        stop = len(whole.values)
+    clocks = (None, None) if whole.clock is None else (whole.clock[:stop], whole.clock[stop:])
+    before = replace(
+        whole, values=whole.values[:stop], regressors=whole.regressors[:, :stop], clock=clocks[0]
+    )
+    return before, Future(whole.regressors[:, stop:], clocks[1])
 
 
 def _sample_of_all_rows(observations: Observations) -> Sample:
@@ -47,7 +84,7 @@ def _sample_of_all_rows(observations: Observations) -> Sample:
     ]
     return replace(
         observations.sample,
-        values=observations.usable,
+        values=without_rounding_below_zero(observations.usable),
         regressors=np.reshape(regressors, observations.regressors.shape),
         start=observations.start,
         clock=observations.clock,
