@@ -4,6 +4,6 @@ Each value is regressed on the means of the last few values, over several spans 
 
     y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε[t].
 
-`regression` estimates the coefficients, `model` adds logarithms and past signals, and `fit`
-forecasts. `gaps` gives the variances of imputed values.
+`regression` estimates the coefficients, `stability` keeps them from running away, `model` adds
+logarithms and past signals, and `fit` forecasts. `gaps` gives the variances of imputed values.
 """

@@ -6,21 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hurstcast._distributions.gamma import fit_cumulant
+from hurstcast._distributions.gamma import fit_cumulant, mean_correction
 from hurstcast._linalg.autoregression import impulse_response
 from hurstcast._linalg.simulation import square_root
 from hurstcast._models.checks import check_stationarity, nonstationarity
 from hurstcast._models.fit import Fit, with_caveats
 from hurstcast._models.har.fit import HARFit
-from hurstcast._models.har.regression import (
-    StableRegression,
-    bias_corrected,
-    error_filter,
-    regress_on_trailing_means,
-    stabilised,
-)
+from hurstcast._models.har.regression import error_filter, regress_on_trailing_means
+from hurstcast._models.har.stability import StableRegression, bias_corrected, stabilised
 from hurstcast._models.model import Model
-from hurstcast._models.sample import Sample
+from hurstcast._models.sample import Future, Sample
 from hurstcast._models.tiny_values import baseline_if_too_few_logarithms, tiny_threshold
 from hurstcast._models.wrappers.logarithmic import LogarithmicFit, in_logarithms
 from hurstcast._models.wrappers.signals import SignalledFit
@@ -35,6 +30,10 @@ _MIN_VALUES_PER_LAG = 3
 # Mean forecasts get a warning if they can reach this multiple of the largest value. It is a round
 # number, chosen by judgement.
 _MOST_MEAN_OVER_LARGEST = 4
+# They are checked over this many lengths of the series, by when the slowest admitted autoregression
+# has 95% of its variance. The limit on the steps is a round number that bounds the cost.
+_CHECKED_LENGTHS = 3
+_MOST_CHECKED_STEPS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,9 @@ class HARModel(Model):
             return baseline
         inner, residuals = self._estimate_with_signals(in_logarithms(sample, tiny))
         cumulant = fit_cumulant(residuals)
-        return LogarithmicFit(sample=sample, inner=inner, tiny=tiny, cumulant=cumulant)
+        fit = LogarithmicFit(sample=sample, inner=inner, tiny=tiny, cumulant=cumulant)
+        regression = inner.inner if isinstance(inner, SignalledFit) else inner
+        return with_caveats(fit, _check_lognormal_mean(regression, cumulant))
 
     def _estimate_with_signals(self, sample: Sample) -> tuple[Fit, FloatArray]:
         """Return the fit, corrected by any past signals, and the residuals of the regression."""
@@ -88,9 +89,7 @@ class HARModel(Model):
         coefficients = stable.coefficients
 
         covariance_of_coefficients = regression.covariance[1:, 1:]
-        corrected = bias_corrected(
-            lags, coefficients, covariance_of_coefficients, stable.max_radius
-        )
+        corrected = bias_corrected(lags, coefficients, covariance_of_coefficients, stable.limits)
         sampling_errors = np.sqrt(np.diag(covariance_of_coefficients))
         standard_errors = np.hypot(sampling_errors, corrected - coefficients)
         units = np.array([scale, *np.ones(len(lags))])  # only the intercept has the unit of y
@@ -109,9 +108,6 @@ class HARModel(Model):
             corrected_coefficients=tuple(corrected.tolist()),
             variance_inflation=regression.variance_inflation,
         )
-        is_near_unit_root = any(one.code in ("trend", "at-bound") for one in fit.estimate_caveats)
-        if self.log and is_near_unit_root and not stable.follows_drift:
-            fit = with_caveats(fit, _check_lognormal_mean(fit))
         return fit, scale * stable.residuals
 
     def _check_estimate(
@@ -139,19 +135,25 @@ def _mean_change(sample: Sample) -> float:
     return float((sample.values[last] - sample.values[first]) / (last - first))
 
 
-def _check_lognormal_mean(of_logs: HARFit) -> Iterator[Caveat]:
-    """Warn if the spread of a wandering logarithm can lift the mean forecasts far above the data.
+def _check_lognormal_mean(of_logs: Fit, cumulant: float) -> Iterator[Caveat]:
+    """Warn if the spread of the logarithm lifts the mean forecasts far above the data.
 
-    A lognormal mean is the median times the exponential of half the variance, and the error of the
-    estimates may double that variance.
+    A lognormal mean is the median times the exponential of half the variance, so it can be vast
+    although the autoregression is stable. A fit that follows a drift has a warning of its own.
     """
+    if not isinstance(of_logs, HARFit) or of_logs.drift:
+        return
     logs = of_logs.sample.observed
-    log_of_highest_mean = max(of_logs.level, logs[-1]) + of_logs.long_run_variance
-    if log_of_highest_mean > logs.max() + math.log(_MOST_MEAN_OVER_LARGEST):
+    # The error of the estimates may double the variance, and a mean gains half of that.
+    if max(of_logs.level, logs[-1]) + of_logs.long_run_variance < logs.max():
+        return  # the usual case, which saves a long forecast
+    log_of_limit = logs.max() + math.log(_MOST_MEAN_OVER_LARGEST)
+    ahead = of_logs.distribution(Future.of(min(_CHECKED_LENGTHS * len(logs), _MOST_CHECKED_STEPS)))
+    if np.max(ahead.mean + mean_correction(ahead.variance, cumulant)) > log_of_limit:
         yield Caveat(
             "biased-mean",
-            "log y wanders so widely that distant mean forecasts may lie far above the data; for "
-            "a typical value take the median, predict_quantiles(alpha=0.5)",
+            "log y varies so widely that mean forecasts may lie far above the data; for a typical "
+            "value take the median, predict_quantiles(alpha=0.5)",
         )
 
 

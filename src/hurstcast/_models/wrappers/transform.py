@@ -174,16 +174,14 @@ class TransformedFit(WrappedFit):
         """Return the likelihood of y, in which a zero at the floor counts by its probability.
 
         A probability, unlike a density, has no unit. So the information criteria spread each one
-        over a standard deviation of y. With zeros under a logarithm the result is NaN, since it
-        would measure the arbitrary offset more than the model.
+        over a standard deviation of y. If an update has brought negative values to a transform,
+        which is meant for data without any, the result is NaN.
         """
         likelihood, observed = super().likelihood(), self.sample.observed
         if likelihood is None or observed.min() > 0:
             return likelihood
-        if self.transform == "log" or (self.transform and self.sample.floor < 0):
-            return replace(likelihood, log_likelihood=math.nan)
         if self.sample.floor < 0:
-            return likelihood
+            return replace(likelihood, log_likelihood=math.nan) if self.transform else likelihood
         if likelihood.is_of_increments and observed[0] == 0:  # it has no Jacobian to give it a unit
             likelihood = replace(likelihood, first_value_deviance=first_value_deviance(observed))
         rows = covered_rows(self.sample, likelihood)
@@ -192,7 +190,8 @@ class TransformedFit(WrappedFit):
             return likelihood
         unfloored, zeros = self.inner.in_sample().take(zero_rows), np.zeros(len(zero_rows))
         floored = self.from_inner(Rows("in-sample", self.sample)).distribution(unfloored)
-        gain = total_log_density(floored, zeros) - total_log_density(unfloored, zeros)
+        as_density = total_log_density(unfloored, self.inner.sample.values[zero_rows])
+        gain = total_log_density(floored, zeros) - as_density
         return replace(
             likelihood,
             log_likelihood=likelihood.log_likelihood + gain,
