@@ -1,6 +1,6 @@
 """`HARForecaster`: the parameters of the heterogeneous autoregression, and their checks.
 
-The estimation and the forecasts are in `_models/har.py`.
+The estimation and the forecasts are in `_models/har`.
 """
 
 from collections.abc import Sequence
@@ -50,7 +50,8 @@ class HARForecaster(Forecaster):
     Notes
     -----
     y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε, by least squares.
-    Intervals allow for the error and the bias of the estimates.
+    Estimates that would make the forecasts run away are damped until they are stable. Intervals
+    allow for the error and the bias of the estimates.
 
     References
     ----------
