@@ -46,4 +46,10 @@ def test_a_series_that_falls_to_zero_keeps_an_interval(make):
     assert lower == forecaster.predict().item() == 0 < upper
     draws = np.ravel(forecaster.sample_paths(None, 20_000, 0))
     assert np.mean(draws > upper) == pytest.approx(0.1, abs=0.01)
-    assert draws.var() == pytest.approx(forecaster.predict_var().iloc[0, 0], rel=0.15)
+    assert draws.mean() == pytest.approx(forecaster.predict_proba().mean().iloc[0, 0], rel=0.06)
+
+
+def test_lifted_paths_have_the_forecasts_covariance():
+    forecaster = FBMPredictor(transform="sqrt").fit(FALLING, fh=[29, 30])
+    draws = forecaster.sample_paths(None, 20_000, 0)
+    assert_allclose(np.cov(draws), forecaster.predict_var(cov=True), rtol=0.15)
