@@ -46,7 +46,7 @@ def bridge_gaps(values: FloatArray) -> tuple[FloatArray, BoolArray]:
     instead. Both results are then shorter than `values`.
     """
     is_observed = ~np.isnan(values)
-    is_trusted = is_observed & np.roll(is_observed, 1)
+    is_trusted = is_observed & np.append(True, is_observed[:-1])
     if 2 * is_trusted.sum() >= len(values):
         return interpolated(values), is_trusted
     return values[is_observed], np.ones(is_observed.sum(), dtype=bool)
