@@ -25,6 +25,9 @@ _MIN_BINS = 128  # no bin is wider than (0, π) divided by this, unless it has a
 _MIN_FINE_BINS = 1024  # takes the place of _MIN_BINS for spectra with sharp peaks
 _MAX_LAGS = 2048  # the number of autocovariances kept for a series with gaps
 
+# With gaps, taking out the mean disturbs this many of the lowest frequencies: those below 2π / n.
+_N_DISTURBED_BY_CENTRING = 2
+
 # A series is prewhitened if neighbours correlate above this: there, its differences vary less than
 # its levels.
 _PREWHITENING_CORRELATION = 0.5
@@ -53,17 +56,19 @@ class GappedPeriodogram(Periodogram):
     """
 
     damping: FloatArray  # (n_lags,): the expected sample autocovariance over the true one
+    first_index: int  # the least k among the frequencies πk / n_lags
 
     def expected_power(self, autocovariances: FloatArray) -> FloatArray:
         """Return the mean of `power`, as (..., n_bins), under autocovariances (..., n_lags)."""
-        return _spectrum_of(self.damping * autocovariances)
+        return _spectrum_of(self.damping * autocovariances)[..., self.first_index :]
 
 
-def periodogram(noise: FloatArray, fine: bool = False) -> Periodogram:
+def periodogram(noise: FloatArray, fine: bool = False, keeps_mean: bool = False) -> Periodogram:
     """Return the periodogram of a centred series, in which NaN marks a gap.
 
     Complete series of one length may be stacked, as (n_series, n_values). `fine` bins resolve sharp
-    peaks away from frequency zero.
+    peaks away from frequency zero. `keeps_mean` says that no estimated mean was taken out. With
+    gaps the frequencies then start at zero, the only place where differences show a trend.
     """
     is_observed = ~np.isnan(noise)
     if is_observed.all():
@@ -75,10 +80,14 @@ def periodogram(noise: FloatArray, fine: bool = False) -> Periodogram:
     weights = window / n_observed
     autocovariance = weights * lagged_products(np.where(is_observed, noise, 0.0), n_lags)
     power = np.maximum(_spectrum_of(autocovariance), MIN_RELATIVE_POWER * autocovariance[0])
+    counts = np.full(n_lags, n_observed / (2 * n_lags))
+    counts[0] /= 2  # half of the bin at zero has negative frequencies
+    first_index = 0 if keeps_mean else _N_DISTURBED_BY_CENTRING
     return GappedPeriodogram(
-        frequencies=np.pi * np.arange(2, n_lags) / n_lags,
-        counts=np.full(len(power), n_observed / (2 * n_lags)),
-        power=power,
+        frequencies=np.pi * np.arange(first_index, n_lags) / n_lags,
+        counts=counts[first_index:],
+        power=power[first_index:],
+        first_index=first_index,
         damping=weights * lagged_products(is_observed.astype(np.float64), n_lags),
     )
 
@@ -136,7 +145,7 @@ def frequency_bins(n: int, fine: bool = False) -> tuple[IntArray, FloatArray, Fl
 def _spectrum_of(autocovariance: FloatArray) -> FloatArray:
     """Return the spectrum of an autocovariance (..., n_lags) that is zero at all further lags.
 
-    The frequencies are πk / n_lags for 2 ≤ k < n_lags. Centring a series disturbs the lower ones.
+    The frequencies are πk / n_lags for 0 ≤ k < n_lags.
     """
     extended = np.concatenate([autocovariance, 0 * autocovariance[..., :1]], axis=-1)
-    return fft.dct(extended, type=1)[..., 2:-1] / (2 * np.pi)
+    return fft.dct(extended, type=1)[..., :-1] / (2 * np.pi)

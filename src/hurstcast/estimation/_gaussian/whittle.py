@@ -16,6 +16,7 @@ from hurstcast._batching import similar_batches
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian.batched_spectrum import log_spectra_one_by_one
+from hurstcast.estimation._gaussian.completion import completed_residuals
 from hurstcast.estimation._gaussian.periodogram import (
     GappedPeriodogram,
     Periodogram,
@@ -28,7 +29,6 @@ from hurstcast.estimation._gaussian.search_space import (
     GaussianEstimate,
     LocalOptimum,
     SearchSpace,
-    least_squares_residuals,
     penalised_loss,
 )
 from hurstcast.estimation._gaussian.whittle_contrast import WhittleContrast
@@ -95,7 +95,9 @@ def fit_whittle(problems: Sequence[EstimationProblem], effort: Effort) -> list[S
 
 def _runs(position: int, problem: EstimationProblem, precedes_reml: bool) -> list[_WhittleRun]:
     """Return a run for each search space of a problem in which the series has a periodogram."""
-    has_gaps = bool(np.isnan(problem.values).any())
+    first_trend = problem.spaces[0].trend
+    residuals = {first_trend: completed_residuals(first_trend, problem.values, problem.regressors)}
+    keeps_gaps = bool(np.isnan(residuals[first_trend]).any())
     needs_fine_bins = any(space.has_sharp_peaks for space in problem.spaces)
     all_have_variance = all(space.has_variance for space in problem.spaces)
     periodograms: dict[Trend, Periodogram | None] = {}
@@ -104,25 +106,26 @@ def _runs(position: int, problem: EstimationProblem, precedes_reml: bool) -> lis
         searched = space
         if precedes_reml and space.lower_for_starts is not None:
             searched = replace(searched, lower=space.lower_for_starts)
-        if has_gaps:
+        if keeps_gaps:
             # All spaces difference the series or none does, so that their losses are comparable.
             searched = replace(searched, has_variance=all_have_variance)
             searched = searched.differenced_if_persistent(problem.values)
         trend = searched.trend
+        if trend not in residuals:
+            residuals[trend] = completed_residuals(trend, problem.values, problem.regressors)
         if trend not in periodograms:
-            periodograms[trend] = _usable_periodogram(trend, problem, needs_fine_bins)
+            periodograms[trend] = _usable_periodogram(trend, residuals[trend], needs_fine_bins)
         if (usable := periodograms[trend]) is not None:
             runs.append(_WhittleRun(position, space, searched, usable, precedes_reml))
     return runs
 
 
-def _usable_periodogram(trend: Trend, problem: EstimationProblem, fine: bool) -> Periodogram | None:
+def _usable_periodogram(trend: Trend, residuals: FloatArray, fine: bool) -> Periodogram | None:
     """Return the periodogram of the residuals, or None if they are too few or have no power."""
-    residuals = least_squares_residuals(trend, problem.values, problem.regressors)
     observed = residuals[~np.isnan(residuals)]
     if len(observed) < _MIN_RESIDUALS:
         return None
-    binned = periodogram(residuals, fine)
+    binned = periodogram(residuals, fine, keeps_mean=trend.integrated and trend.drift is not None)
     has_power = binned.power @ binned.counts > _NEGLIGIBLE_POWER * (observed @ observed)
     return binned if has_power else None
 
@@ -133,6 +136,22 @@ def _ranked_optima(
     """Return the optima at which one problem's runs ended, by rising penalised loss."""
     ranked = sorted(endings, key=lambda ending: penalised_loss(ending[0].searched_space, ending[1]))
     return tuple(LocalOptimum(run.space, estimate) for run, estimate in ranked)
+
+
+def memory_score(noise: FloatArray, process: StationaryProcess) -> float | None:
+    """Return the score test of whether a complete series has more memory than the process.
+
+    The alternative multiplies the spectral density by |2 sin(ω/2)|^−2δ, and the scale is free. If
+    δ = 0 the score is about standard normal. It is None if the series has no usable periodogram.
+    """
+    binned = _usable_periodogram(Trend(), noise, fine=False)
+    if binned is None or len(binned.counts) < 2:
+        return None
+    ratios = binned.power / process.spectral_density(binned.frequencies)
+    ratios /= np.average(ratios, weights=binned.counts)
+    by_memory = -np.log(np.sin(binned.frequencies / 2))  # the derivative of ln f, up to a factor
+    by_memory -= np.average(by_memory, weights=binned.counts)
+    return float(binned.counts @ (by_memory * ratios) / np.sqrt(binned.counts @ by_memory**2))
 
 
 def standard_errors(
