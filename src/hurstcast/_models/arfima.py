@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.checks import check_stationarity, nonstationarity
+from hurstcast._models.checks import check_stationarity, leaves_memory_unexplained, nonstationarity
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
@@ -76,8 +76,9 @@ class ARFIMAModel(Model):
         distances = [np.abs(_parameters(rival) - _parameters(process)) for rival in rivals]
         return ARFIMAFit(
             sample=sample,
-            estimate_caveats=tuple(self._check_memory(sample, process.memory)),
+            estimate_caveats=tuple(self._check_memory(sample, process)),
             n_learned=len(sample.observed),
+            has_fading_allowance=False,
             memory=process.memory,
             ar=process.ar,
             ma=process.ma,
@@ -88,11 +89,16 @@ class ARFIMAModel(Model):
             reaches=np.max(distances, axis=0) if rivals else None,
         )
 
-    def _check_memory(self, sample: Sample, memory: float) -> Iterator[Caveat]:
-        """Warn if a stationary d does not suit the sample, or else if d is at a bound."""
+    def _check_memory(self, sample: Sample, process: ARFIMA) -> Iterator[Caveat]:
+        """Warn if a stationary d does not suit the sample, or else if a bound has held d back."""
+        memory = process.memory
         if memory < 0.5 and nonstationarity(sample):
             yield from check_stationarity(sample)
         elif self.problem.d is None and memory in _ADVICE_AT_BOUND:
+            # Chance and AR roots often take d to its lower bound, and the fit is none the worse.
+            is_lowest = memory == STATIONARY[0]
+            if is_lowest and not leaves_memory_unexplained(sample, self.trend, process):
+                return
             message = f"the estimate of d is at its bound of {memory}; {_ADVICE_AT_BOUND[memory]}"
             yield Caveat("at-bound", message)
 

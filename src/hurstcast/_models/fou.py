@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 from hurstcast._batching import map_batches
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.checks import check_stationarity
+from hurstcast._models.checks import check_stationarity, leaves_memory_unexplained, nonstationarity
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
@@ -23,6 +23,12 @@ from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS
 from hurstcast.estimation._parametric.fou import FOUEstimate, FOUProblem
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
 from hurstcast.processes._fou import is_persistent
+
+# A stationary series that reverts slowly looks like a random walk, and the model serves both. So a
+# unit root is reported only if the estimated rate per step is below the first of these, and two
+# standard errors below the second. Both are round numbers, chosen on simulations so that under 3%
+# of the fits warn if the true rate is 0.05 or more.
+_NEGLIGIBLE_RATE, _PLAUSIBLE_RATE = 0.01, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +75,7 @@ class FOUModel(Model):
                 sample=sample,
                 estimate_caveats=_check_estimate(sample, problem, estimate),
                 n_learned=len(sample.observed),
+                has_fading_allowance=False,
                 problem=dict(vars(problem)),
                 **vars(estimate),
             )
@@ -141,8 +148,25 @@ def _check_estimate(
     """Warn of a trend, or else of an estimate at its bound, which a trend would explain."""
     if estimate.method == "fixed":
         return ()
-    trend_caveats = tuple(check_stationarity(sample))
-    return trend_caveats or tuple(_check_bounds(problem, estimate, len(sample.values)))
+    finding = nonstationarity(sample)
+    is_only_slow = finding == "may have a unit root" and _may_revert(sample, problem, estimate)
+    if finding and not is_only_slow:
+        return tuple(check_stationarity(sample))
+    return tuple(_check_bounds(sample, problem, estimate))
+
+
+def _may_revert(sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> bool:
+    """Return whether the likelihood, free to let the rates go to zero, leaves room for reversion.
+
+    The fastest rate decides, since the model is a fractional Brownian path only if all vanish. From
+    n values, the estimate of a rate λ per step has a variance of about 2λ / n.
+    """
+    are_rates_free = not problem.bounds and not any(problem.lambdas)
+    if not are_rates_free or estimate.method not in ("whittle", "ml"):
+        return False
+    rate_error = math.sqrt(2 * _PLAUSIBLE_RATE / len(sample.values))
+    limit = min(_NEGLIGIBLE_RATE, _PLAUSIBLE_RATE - 2 * rate_error)
+    return max(estimate.lambdas) * problem.step >= limit
 
 
 def _rate_bounds_reached(problem: FOUProblem, estimate: FOUEstimate, n_rows: int) -> list[float]:
@@ -158,13 +182,19 @@ def _rate_bounds_reached(problem: FOUProblem, estimate: FOUEstimate, n_rows: int
     return [bound for bound in bounds if any(math.isclose(rate, bound) for rate in free_rates)]
 
 
-def _check_bounds(problem: FOUProblem, estimate: FOUEstimate, n_rows: int) -> Iterator[Caveat]:
-    """Warn if the estimate of H or of a rate is at a bound, and say what that means."""
-    reached = _rate_bounds_reached(problem, estimate, n_rows)
+def _is_misfit(sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> bool:
+    """Return whether the estimate leaves some of the sample's memory unexplained."""
+    process = problem.sampled_process(estimate.hurst, estimate.lambdas, estimate.nugget)
+    return leaves_memory_unexplained(sample, Trend(mean=problem.mean), process)
+
+
+def _check_bounds(sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> Iterator[Caveat]:
+    """Warn if a bound has held back the estimate of H or of a rate, and say what that means."""
+    reached = _rate_bounds_reached(problem, estimate, len(sample.values))
     # Otherwise the rates were searched as far as the sample can tell them apart.
     can_widen_bounds = problem.bounds or estimate.method == "two-step"
     hurst = math.nan if problem.hurst else estimate.hurst  # NaN is at neither bound
-    if hurst >= HURST_BOUNDS[1]:
+    if hurst >= HURST_BOUNDS[1] and _is_misfit(sample, problem, estimate):
         yield Caveat(
             "at-bound",
             f"the estimate of hurst is at its bound of {hurst}: y is very smooth or persistent; "

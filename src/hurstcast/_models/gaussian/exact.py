@@ -3,7 +3,7 @@
 The engine's `Posterior` conditions the noise on the sample. It estimates any unknown mean, drift
 and regression coefficients by generalised least squares, and counts their errors in the forecasts.
 It works at a scale of 1 and takes the parameters of the noise as known. So this file applies the
-scale, and widens the forecasts of short series for the error in those parameters.
+scale, and widens the forecasts for the error in those parameters.
 """
 
 import math
@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import distance_transform_cdt
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.batched import MAX_BATCHED_LEVINSON_SIZE
@@ -29,8 +30,8 @@ from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 from hurstcast.processes._stationary import StationaryProcess
 
-# The allowance for estimated parameters counts in full up to the first of these numbers of values,
-# and fades to nothing at the second, as it stops mattering. Both were chosen by judgement.
+# In fits saved in formats 1 and 2, the allowance for estimated parameters counts in full up to the
+# first of these numbers of values, and fades to nothing at the second.
 _FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH = 100, 190
 
 # The weight of the error in the memory within that allowance. An estimate of the memory has a
@@ -77,11 +78,15 @@ class GaussianFit(Fit):
     Attributes
     ----------
     n_learned
-        How many observed values the parameters were estimated from. If they are few, the forecasts
-        are widened for the error in the parameters. 0 turns that off.
+        How many observed values the parameters were estimated from. The fewer they are, the more
+        the forecasts are widened for the error in the parameters. 0 turns that off.
+    has_fading_allowance
+        Whether that allowance ends at 190 values and leaves out imputed ones, as it does in fits
+        saved in formats 1 and 2. Every new estimate passes False.
     """
 
     n_learned: int = 0
+    has_fading_allowance: bool = True
 
     # What a subclass states
 
@@ -180,6 +185,8 @@ class GaussianFit(Fit):
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         mean, variance = self._posterior_given(sample).in_gaps(wants_variance)
+        if wants_variance and not self.has_fading_allowance:
+            variance = variance * self._allowance_in_gaps(sample.values)
         return Normal(mean, self.model.scale**2 * variance)
 
     @property
@@ -200,7 +207,7 @@ class GaussianFit(Fit):
         """
         n, n_parameters = self.n_learned, self.n_estimated
         horizon = len(noise_variances)
-        if not (n_parameters and 0 < n < _NO_ALLOWANCE_LENGTH):
+        if not (n_parameters and n):
             return np.ones(horizon)
         # For a path, the growth is taken to be that of a random walk.
         growth = (
@@ -209,8 +216,21 @@ class GaussianFit(Fit):
         log_growth = np.log(growth).clip(0, math.log(n))
         is_memory_estimated = n_parameters > 1  # a lone parameter is taken to be the scale
         memory_term = _MEMORY_ERROR_WEIGHT * log_growth**2 * is_memory_estimated
-        share = np.interp(n, (_FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH), [1, 0])
-        return np.exp(share * (2 * n_parameters + memory_term) / n)
+        log_factors = (2 * n_parameters + memory_term) / n
+        if self.has_fading_allowance:
+            log_factors *= np.interp(n, (_FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH), [1, 0])
+        return np.exp(log_factors)
+
+    def _allowance_in_gaps(self, values: FloatArray) -> FloatArray:
+        """Return the `_estimation_allowance` of each missing value, of shape (n_missing,).
+
+        It is that of a forecast as many steps ahead as the nearest observed value is away.
+        """
+        is_missing = np.isnan(values)
+        steps = distance_transform_cdt(is_missing)[is_missing]
+        horizon = int(steps.max())
+        errors = self.posterior.errors(horizon, np.zeros((len(self.sample.regressors), horizon)))
+        return self._estimation_allowance(errors.noise_variances())[steps - 1]
 
     # The estimated trend
 
