@@ -2,21 +2,25 @@
 
 `FBMFit` conditions exactly on the sampled values. `FBMKernelFit` weighs the past increments by the
 kernel of Gripenberg and Norros (1996, eq. 3.1), which is optimal for a continuously observed path.
+
+Noise with strong memory is hard to tell from a rough path. If a fit to noise leaves that doubt, it
+keeps its own point forecasts, and reports their mean squared errors over both readings.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
+from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.toeplitz import toeplitz_operator
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Footprint
 from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of_row
-from hurstcast._models.sample import Future
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._parametric.fbm import FBMProblem
 from hurstcast.processes import FractionalGaussianNoise
@@ -43,6 +47,9 @@ class FBMFit(WindowedFit):
         The estimator that gave H, or "fixed" if none was needed.
     problem
         The fields of the `FBMProblem` that was solved, which say what the user fixed.
+    path_reading
+        If the series was read as noise but may be a path: the probability of that as "weight", and
+        the "hurst", "sigma" and "drift" of the path. Otherwise None.
     """
 
     kind: ClassVar[str] = "fbm"
@@ -52,6 +59,7 @@ class FBMFit(WindowedFit):
     observed: str
     estimator: str
     problem: dict[str, Any]
+    path_reading: dict[str, float] | None = None
 
     @property
     def n_estimated(self) -> int:
@@ -71,6 +79,95 @@ class FBMFit(WindowedFit):
         if trend.drift is None and len(self.sample.observed) < 2:  # no increment to learn it from
             trend = replace(trend, drift=0.0)
         return TrendPlusNoise(FractionalGaussianNoise(self.hurst), trend, self.sigma)
+
+    # Forecasts, over both readings
+
+    def distribution(self, future: Future) -> ForecastDistribution:
+        own = self._own_distribution(future)
+        if self._as_path is None:
+            return own
+        return self._over_both_readings(own, self._as_path.distribution(future))
+
+    def covariance(self, future: Future) -> FloatArray:
+        matrix = self._own_covariance(future)
+        if self._as_path is None:
+            return matrix
+        bias = self.point(future) - self._as_path.point(future)
+        matrix *= 1 - self._path_weight
+        matrix += self._path_weight * (self._as_path.covariance(future) + np.outer(bias, bias))
+        return matrix
+
+    def in_sample(self) -> ForecastDistribution:
+        if self._as_path is None:
+            return super().in_sample()
+        own = replace(self, path_reading=None).in_sample()
+        forecasts = self._over_both_readings(own, self._as_path.in_sample())
+        forecasts.variance[0] = own.variance[0]  # a path says nothing of its first value
+        return forecasts
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
+        own = super().in_gaps(sample, wants_variance)
+        if self._as_path is None or not wants_variance:
+            return own
+        as_path = self._as_path.in_gaps(sample, wants_variance)
+        assert own is not None
+        assert as_path is not None
+        return self._over_both_readings(own, as_path)
+
+    def condition_on(self, sample: Sample) -> Self:
+        """Return the fit conditioned on another sample, reusing what each reading has solved."""
+        fit = super().condition_on(sample)
+        if as_path := vars(self).get("_as_path"):
+            vars(fit)["_as_path"] = as_path.condition_on(sample)  # fills the cached property
+        return fit
+
+    def posteriors(self) -> list[Posterior]:
+        return super().posteriors() + (self._as_path.posteriors() if self._as_path else [])
+
+    @property
+    def footprint(self) -> Footprint:
+        own = super().footprint
+        return own if self.path_reading is None else own._replace(n_matrices=own.n_matrices + 2)
+
+    def _own_distribution(self, future: Future) -> ForecastDistribution:
+        """Return the result of `distribution`, were the series known to be as `observed` says."""
+        return super().distribution(future)
+
+    def _own_covariance(self, future: Future) -> FloatArray:
+        """Return the result of `covariance`, were the series known to be as `observed` says."""
+        return super().covariance(future)
+
+    @property
+    def _path_weight(self) -> float:
+        """The probability that a series read as noise is a path."""
+        return self.path_reading["weight"] if self.path_reading else 0.0
+
+    @cached_property
+    def _as_path(self) -> "FBMFit | None":
+        """The exact fit that the `path_reading` stands for, on the same values, if there is one."""
+        if self.path_reading is None:
+            return None
+        return FBMFit(
+            sample=self.sample,
+            window=self.window,
+            n_learned=self.n_learned,
+            has_fading_allowance=self.has_fading_allowance,
+            hurst=self.path_reading["hurst"],
+            sigma=self.path_reading["sigma"],
+            observed="path",
+            estimator="whittle",
+            problem=self.problem | {"drift": self.path_reading["drift"]},
+        )
+
+    def _over_both_readings(
+        self, own: ForecastDistribution, as_path: ForecastDistribution
+    ) -> ForecastDistribution:
+        """Return a normal distribution with its `own` means, and their mean squared errors."""
+        error_if_path = as_path.variance + (own.mean - as_path.mean) ** 2
+        weight = self._path_weight
+        return Normal(own.mean, (1 - weight) * own.variance + weight * error_if_path)
+
+    # Reports
 
     def describe(self) -> Description:
         hurst_error, sigma_error = FBMProblem(**self.problem).standard_errors(
@@ -109,21 +206,23 @@ class FBMKernelFit(FBMFit):
     @property
     def footprint(self) -> Footprint:
         for_weights = _CELLS_PER_KERNEL_WEIGHT * len(self.conditioned.values)
-        return Footprint(super().footprint.per_step + for_weights)
+        inherited = super().footprint
+        return inherited._replace(per_step=inherited.per_step + for_weights)
 
     def point(self, future: Future) -> FloatArray:
         """Return the kernel's forecasts, of shape (horizon,)."""
         return super().point(future) + self._departure(future.horizon) @ self.posterior.residuals()
 
-    def distribution(self, future: Future) -> ForecastDistribution:
-        inherited = super().distribution(future)  # the kernel's means, but the exact variances
+    def _own_distribution(self, future: Future) -> ForecastDistribution:
+        inherited = super()._own_distribution(future)  # the kernel's means, but exact variances
         departure = self._departure(future.horizon)
         added_variance = (self._times_residual_covariance(departure) * departure).sum(axis=1)
         return Normal(inherited.mean, inherited.variance + added_variance)
 
-    def covariance(self, future: Future) -> FloatArray:
+    def _own_covariance(self, future: Future) -> FloatArray:
         departure = self._departure(future.horizon)
-        return super().covariance(future) + self._times_residual_covariance(departure) @ departure.T
+        added_covariance = self._times_residual_covariance(departure) @ departure.T
+        return super()._own_covariance(future) + added_covariance
 
     def weights(self, horizon: int) -> FloatArray:
         on_residuals = self._departure(horizon)

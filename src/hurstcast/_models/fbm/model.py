@@ -2,14 +2,16 @@
 
 Unless the user has said which it is, each series is first classified as a path or as increments.
 `FBMProblem` then estimates H and σ. This file turns the estimates into fits, with their caveats.
+A series that is read as noise, but may well be a path, is estimated in both ways.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from hurstcast._batching import map_where
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.checks import nonstationarity
+from hurstcast._models.checks import leaves_memory_unexplained, nonstationarity
 from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
 from hurstcast._models.fit import Fit
 from hurstcast._models.model import Model
@@ -18,11 +20,8 @@ from hurstcast._models.wrappers.regression import FixedRegression
 from hurstcast._models.wrappers.selection import independent_regressors, with_all_regressors
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS, least_squares_residuals
-from hurstcast.estimation._parametric.fbm import FBMEstimate, FBMProblem, is_adrift
-
-# A close call between noise and a path gets a warning only if the noise has an H above this. With
-# less memory it forecasts like the very rough path that it resembles. Chosen by judgement.
-_MIN_HURST_FOR_CLOSE_CALL = 0.7
+from hurstcast.estimation._parametric.fbm import Classification, FBMEstimate, FBMProblem, is_adrift
+from hurstcast.processes import FractionalGaussianNoise
 
 # The estimators that remove any drift themselves, so that a wrong one does not show in their H.
 _BLIND_TO_DRIFT = ("rescaled-range", "quadratic-variation")
@@ -65,21 +64,61 @@ class FBMModel(Model):
         reduced = list(map(Sample.with_regressors, samples, kept))
         series = [(sample.values, sample.regressors) for sample in reduced]
         estimates = self.problem.solve(series, are_paths)
-        fits = map(self._as_fit, reduced, classifications, estimates)
+        path_readings = map_where(
+            self._path_readings,
+            list(zip(reduced, classifications, strict=True)),
+            where=lambda pair: self._needs_path_reading(*pair),
+            otherwise=lambda _: None,
+        )
+        fits = map(self._as_fit, reduced, are_paths, estimates, path_readings)
         return list(map(with_all_regressors, fits, samples, kept))
 
-    def _classify(self, samples: list[Sample]) -> list[tuple[bool, bool]]:
-        """Return for each sample whether it is a path, and whether that was a close call."""
+    def _classify(self, samples: list[Sample]) -> list[Classification]:
+        """Return for each sample whether it is a path and, if not, how likely it is to be one."""
         if self.observed != "auto":
-            return [(self.observed == "path", False)] * len(samples)
+            return [Classification(self.observed == "path")] * len(samples)
         series = [(sample.values, sample.regressors) for sample in samples]
         return self.problem.classify_as_paths(series)
 
+    @property
+    def _path_problem(self) -> FBMProblem:
+        """The problem of reading apparent noise as a path, which has no drift unless one is given.
+
+        A series with a drift to speak of would have been classified as a path.
+        """
+        return replace(self.problem, drift=self.problem.drift or 0.0, estimator="whittle")
+
+    def _needs_path_reading(self, sample: Sample, classification: Classification) -> bool:
+        """Return whether noise may be a path, with another H and the same regressors."""
+        if not classification.path_weight or self.problem.hurst:
+            return False
+        kept = independent_regressors(sample, self._path_problem.trend(is_path=True))
+        return len(sample.with_regressors(kept).regressors) == len(sample.regressors)
+
+    def _path_readings(
+        self, doubtful: list[tuple[Sample, Classification]]
+    ) -> list[dict[str, float] | None]:
+        """Return the field `path_reading` of each sample's fit."""
+        series = [(sample.values, sample.regressors) for sample, _ in doubtful]
+        estimates = self._path_problem.solve(series, [True] * len(series))
+        return [
+            {
+                "weight": classification.path_weight,
+                "hurst": estimate.hurst,
+                "sigma": estimate.sigma,
+                "drift": self.problem.drift or 0.0,
+            }
+            for (_, classification), estimate in zip(doubtful, estimates, strict=True)
+        ]
+
     def _as_fit(
-        self, sample: Sample, classification: tuple[bool, bool], estimate: FBMEstimate
+        self,
+        sample: Sample,
+        is_path: bool,
+        estimate: FBMEstimate,
+        path_reading: dict[str, float] | None,
     ) -> Fit:
         """Return the fit with this estimate, inside a fixed regression if it needs one."""
-        is_path, is_close_call = classification
         fields: dict[str, Any] = {
             "hurst": estimate.hurst,
             "sigma": estimate.sigma,
@@ -87,10 +126,12 @@ class FBMModel(Model):
             "estimator": estimate.estimator,
             "problem": dict(vars(self.problem)),
             "n_learned": len(sample.observed),
+            "has_fading_allowance": False,
+            "path_reading": path_reading,
         }
         caveats = (
             *self._check_drift(sample, is_path, estimate),
-            *self._check_hurst(sample, is_path, is_close_call, estimate.hurst),
+            *self._check_hurst(sample, is_path, estimate.hurst),
         )
         window = None if self.T is None else self.T + int(is_path)  # T increments span T + 1 levels
         fit_class = FBMKernelFit if self.method == "kernel" else FBMFit
@@ -116,21 +157,16 @@ class FBMModel(Model):
                 "y is far from the given drift, which this estimator ignores; pass drift=None",
             )
 
-    def _check_hurst(
-        self, sample: Sample, is_path: bool, is_close_call: bool, hurst: float
-    ) -> Iterator[Caveat]:
-        """Warn if the estimate of H is at a bound, or else if y might as well be a path."""
-        if self.problem.hurst:
+    def _check_hurst(self, sample: Sample, is_path: bool, hurst: float) -> Iterator[Caveat]:
+        """Warn if the estimate of H is at a bound, and the data lie significantly beyond it."""
+        if self.problem.hurst or hurst not in HURST_BOUNDS:
             return
-        if hurst in HURST_BOUNDS:
+        trend, noise = self.problem.trend(is_path), FractionalGaussianNoise(hurst)
+        # The periodogram does not show a wrong drift, which also takes H to its upper bound.
+        may_be_adrift = self.problem.drift is not None and hurst == HURST_BOUNDS[1]
+        if may_be_adrift or leaves_memory_unexplained(sample, trend, noise):
             advice = _advice_at_bound(sample, hurst, is_path)
             yield Caveat("at-bound", f"the estimate of hurst is at its bound of {hurst}: {advice}")
-        elif is_close_call and not is_path and hurst > _MIN_HURST_FOR_CLOSE_CALL:
-            yield Caveat(
-                "close-call",
-                "y was read as stationary noise, but a rough path fits about as well and has wider "
-                'intervals; if you know which it is, pass observed="increments" or observed="path"',
-            )
 
 
 def _advice_at_bound(sample: Sample, hurst: float, is_path: bool) -> str:

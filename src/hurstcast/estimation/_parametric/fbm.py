@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import expit
 
 from hurstcast._batching import equal_slices, map_batches, map_where
 from hurstcast._linalg.convolution import lagged_products
@@ -19,6 +20,7 @@ from hurstcast._typing import FloatArray
 from hurstcast.estimation import _quadratic_variation
 from hurstcast.estimation._fgn import fgn_search_space
 from hurstcast.estimation._gaussian import whittle
+from hurstcast.estimation._gaussian.completion import completed_residuals
 from hurstcast.estimation._gaussian.fit import fit_gaussian
 from hurstcast.estimation._gaussian.search import SearchMethod
 from hurstcast.estimation._gaussian.search_space import (
@@ -41,12 +43,24 @@ _NEGLIGIBLE_RANGE = 1e-9
 _BATCH_CELLS = 500_000
 # The gain in log likelihood that a path needs over noise: about that of a 5% likelihood ratio test.
 _PATH_MARGIN = 2.0
-# How much log likelihood a path may lose to noise, and still be a close call.
-_CLOSE_CALL_MARGIN = 1.5
+# A path that has a smaller probability than this is not worth a second fit.
+_MIN_PATH_WEIGHT = 0.02
 # The standard deviations by which the sum of the increments may miss a fixed drift.
 _MAX_DRIFT_DEVIATIONS = 3
 # The autocorrelation of a cycle falls below the first of these, and then rises above the second.
 _CYCLE_TROUGH, _CYCLE_REBOUND = -0.4, 0.25
+
+# The prior odds of a path against noise, chosen on simulations of 200 values. Even odds made the 80%
+# intervals of noise with H = 0.9 cover 84% at step 50; without a path, those of a path with H = 0.1
+# covered 76%.
+_PRIOR_PATH_ODDS = 1 / 3
+
+
+class Classification(NamedTuple):
+    """How a series is read, and how much doubt that leaves."""
+
+    is_path: bool
+    path_weight: float = 0.0  # the probability that a series read as noise is a path after all
 
 
 class FBMEstimate(NamedTuple):
@@ -73,14 +87,14 @@ class FBMProblem:
         """Return the trend, in which the drift is the slope of a path or the mean of increments."""
         return Trend(integrated=True, drift=self.drift) if is_path else Trend(mean=self.drift)
 
-    def classify_as_paths(self, series: Sequence[ValuesAndRegressors]) -> list[tuple[bool, bool]]:
-        """Return for each series whether it is a path, and whether that was a close call.
+    def classify_as_paths(self, series: Sequence[ValuesAndRegressors]) -> list[Classification]:
+        """Return for each series whether it is a path and, if not, how likely it is to be one.
 
         A very rough path is hard to tell from noise with a little memory, and both then forecast
         alike. The doubt goes to noise, which has no drift to extrapolate.
         """
         centred_series = [
-            _without_gaps(least_squares_residuals(Trend(), values, regressors))
+            _without_gaps(completed_residuals(Trend(), values, regressors))
             for values, regressors in series
         ]
 
@@ -88,9 +102,10 @@ class FBMProblem:
             return path_advantage(stack, self.hurst, self.drift).tolist()
 
         advantages = _map_stacks(advantages_of, centred_series)
+        are_paths = map(self._is_path, centred_series, advantages)
         return [
-            (self._is_path(centred, advantage), _is_close_call(advantage))
-            for centred, advantage in zip(centred_series, advantages, strict=True)
+            Classification(is_path, 0.0 if is_path else _path_weight(advantage))
+            for is_path, advantage in zip(are_paths, advantages, strict=True)
         ]
 
     def _is_path(self, centred: FloatArray, advantage: float | None) -> bool:
@@ -150,7 +165,7 @@ class FBMProblem:
             return [FBMEstimate(hurst, sigma, "whittle") for hurst, sigma in pairs]
 
         residuals = [
-            least_squares_residuals(trend, values, regressors)
+            completed_residuals(trend, values, regressors)
             for trend, (values, regressors) in zip(trends, series, strict=True)
         ]
         return _map_stacks(fit, residuals)
@@ -201,9 +216,16 @@ def is_adrift(noise: FloatArray, hurst: float, sigma: float) -> bool:
     return bool(abs(noise.sum()) > _MAX_DRIFT_DEVIATIONS * sigma * len(noise) ** hurst)
 
 
-def _is_close_call(advantage: float | None) -> bool:
-    """Return whether a path and noise fit about equally well, given the `path_advantage`."""
-    return advantage is not None and -_CLOSE_CALL_MARGIN < advantage <= _PATH_MARGIN
+def _path_weight(advantage: float | None) -> float:
+    """Return the probability that a series read as noise is a path, given its `path_advantage`.
+
+    The odds are the prior ones times the likelihood ratio. Noise with an advantage above the margin
+    is a smooth cycle, which is no path however well one fits.
+    """
+    if advantage is None or advantage > _PATH_MARGIN:
+        return 0.0
+    weight = float(expit(advantage + math.log(_PRIOR_PATH_ODDS)))
+    return weight if weight >= _MIN_PATH_WEIGHT else 0.0
 
 
 def _is_monotone(values: FloatArray) -> bool:
