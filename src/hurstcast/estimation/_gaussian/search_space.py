@@ -114,13 +114,13 @@ class SearchSpace:
         """
         if self.increments is None or not self.trend.has_constant:
             return self
-        if self.has_variance and not _neighbours_correlate(values):
+        if self.has_variance and not neighbours_correlate(values):
             return self
         trend = replace(self.trend, integrated=True)
         return replace(self, build=self.increments, trend=trend, is_differenced=True)
 
 
-def _neighbours_correlate(values: FloatArray) -> bool:
+def neighbours_correlate(values: FloatArray) -> bool:
     """Return whether enough neighbouring pairs are observed, and they correlate above ½."""
     steps = np.diff(values)
     steps = steps[~np.isnan(steps)]
