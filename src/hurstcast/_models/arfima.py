@@ -78,7 +78,7 @@ class ARFIMAModel(Model):
             sample=sample,
             estimate_caveats=tuple(self._check_memory(sample, process)),
             n_learned=len(sample.observed),
-            has_fading_allowance=False,
+            has_lasting_allowance=given.d is None and process.memory >= 0.5,
             memory=process.memory,
             ar=process.ar,
             ma=process.ma,

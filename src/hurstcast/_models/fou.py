@@ -75,7 +75,6 @@ class FOUModel(Model):
                 sample=sample,
                 estimate_caveats=_check_estimate(sample, problem, estimate),
                 n_learned=len(sample.observed),
-                has_fading_allowance=False,
                 problem=dict(vars(problem)),
                 **vars(estimate),
             )

@@ -151,7 +151,7 @@ class FBMFit(WindowedFit):
             sample=self.sample,
             window=self.window,
             n_learned=self.n_learned,
-            has_fading_allowance=self.has_fading_allowance,
+            has_lasting_allowance=True,
             hurst=self.path_reading["hurst"],
             sigma=self.path_reading["sigma"],
             observed="path",

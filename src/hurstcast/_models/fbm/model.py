@@ -126,7 +126,7 @@ class FBMModel(Model):
             "estimator": estimate.estimator,
             "problem": dict(vars(self.problem)),
             "n_learned": len(sample.observed),
-            "has_fading_allowance": False,
+            "has_lasting_allowance": is_path and not self.problem.hurst,
             "path_reading": path_reading,
         }
         caveats = (

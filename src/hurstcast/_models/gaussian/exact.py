@@ -30,8 +30,8 @@ from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 from hurstcast.processes._stationary import StationaryProcess
 
-# In fits saved in formats 1 and 2, the allowance for estimated parameters counts in full up to the
-# first of these numbers of values, and fades to nothing at the second.
+# The allowance for estimated parameters counts in full up to the first of these numbers of values,
+# and fades to nothing at the second, as it stops mattering. Both were chosen by judgement.
 _FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH = 100, 190
 
 # The weight of the error in the memory within that allowance. An estimate of the memory has a
@@ -80,13 +80,14 @@ class GaussianFit(Fit):
     n_learned
         How many observed values the parameters were estimated from. The fewer they are, the more
         the forecasts are widened for the error in the parameters. 0 turns that off.
-    has_fading_allowance
-        Whether that allowance ends at 190 values and leaves out imputed ones, as it does in fits
-        saved in formats 1 and 2. Every new estimate passes False.
+    has_lasting_allowance
+        Whether the allowance for the error in the memory holds at any length, and does not fade.
+        It is for a path with an estimated memory, whose variance grows as a power of the horizon
+        with that memory in the exponent.
     """
 
     n_learned: int = 0
-    has_fading_allowance: bool = True
+    has_lasting_allowance: bool = False
 
     # What a subclass states
 
@@ -185,7 +186,7 @@ class GaussianFit(Fit):
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         mean, variance = self._posterior_given(sample).in_gaps(wants_variance)
-        if wants_variance and not self.has_fading_allowance:
+        if wants_variance and self._has_allowance:
             variance = variance * self._allowance_in_gaps(sample.values)
         return Normal(mean, self.model.scale**2 * variance)
 
@@ -194,6 +195,12 @@ class GaussianFit(Fit):
         n_gaps = len(self.conditioned.values) - len(self.conditioned.observed)
         n_factor_rows = n_gaps + len(self.sample.regressors)
         return Footprint(POINT_FORECAST_CELLS + _CELLS_PER_FACTOR_ROW * n_factor_rows)
+
+    @property
+    def _has_allowance(self) -> bool:
+        """Whether forecasts are widened for the error in the parameters."""
+        is_in_force = self.has_lasting_allowance or self.n_learned < _NO_ALLOWANCE_LENGTH
+        return bool(self.n_estimated and self.n_learned and is_in_force)
 
     def _estimation_allowance(self, noise_variances: FloatArray) -> FloatArray:
         """Return the factor on each step's variance that allows for the error in the parameters.
@@ -207,7 +214,7 @@ class GaussianFit(Fit):
         """
         n, n_parameters = self.n_learned, self.n_estimated
         horizon = len(noise_variances)
-        if not (n_parameters and n):
+        if not self._has_allowance:
             return np.ones(horizon)
         # For a path, the growth is taken to be that of a random walk.
         growth = (
@@ -216,10 +223,9 @@ class GaussianFit(Fit):
         log_growth = np.log(growth).clip(0, math.log(n))
         is_memory_estimated = n_parameters > 1  # a lone parameter is taken to be the scale
         memory_term = _MEMORY_ERROR_WEIGHT * log_growth**2 * is_memory_estimated
-        log_factors = (2 * n_parameters + memory_term) / n
-        if self.has_fading_allowance:
-            log_factors *= np.interp(n, (_FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH), [1, 0])
-        return np.exp(log_factors)
+        share = np.interp(n, (_FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH), [1, 0])
+        memory_share = 1.0 if self.has_lasting_allowance else share
+        return np.exp((share * 2 * n_parameters + memory_share * memory_term) / n)
 
     def _allowance_in_gaps(self, values: FloatArray) -> FloatArray:
         """Return the `_estimation_allowance` of each missing value, of shape (n_missing,).
@@ -228,7 +234,9 @@ class GaussianFit(Fit):
         """
         is_missing = np.isnan(values)
         steps = distance_transform_cdt(is_missing)[is_missing]
-        horizon = int(steps.max())
+        horizon = int(steps.max(initial=1))
+        if self._is_path:  # its allowance depends on the step alone
+            return self._estimation_allowance(np.ones(horizon))[steps - 1]
         errors = self.posterior.errors(horizon, np.zeros((len(self.sample.regressors), horizon)))
         return self._estimation_allowance(errors.noise_variances())[steps - 1]
 
