@@ -11,7 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.checks import check_stationarity, leaves_memory_unexplained, nonstationarity
+from hurstcast._models.checks import (
+    check_stationarity,
+    leaves_memory_unexplained,
+    may_revert,
+    nonstationarity,
+    reversion_rate,
+)
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
@@ -92,7 +98,7 @@ class ARFIMAModel(Model):
     def _check_memory(self, sample: Sample, process: ARFIMA) -> Iterator[Caveat]:
         """Warn if a stationary d does not suit the sample, or else if a bound has held d back."""
         memory = process.memory
-        if memory < 0.5 and nonstationarity(sample):
+        if memory < 0.5 and self._fails_to_revert(sample):
             yield from check_stationarity(sample)
         elif self.problem.d is None and memory in _ADVICE_AT_BOUND:
             # Chance and AR roots often take d to its lower bound, and the fit is none the worse.
@@ -101,6 +107,18 @@ class ARFIMAModel(Model):
                 return
             message = f"the estimate of d is at its bound of {memory}; {_ADVICE_AT_BOUND[memory]}"
             yield Caveat("at-bound", message)
+
+    def _fails_to_revert(self, sample: Sample) -> bool:
+        """Return whether the sample contradicts a stationary estimate.
+
+        If d was free to pass ½, the likelihood has already weighed a unit root against slow
+        reversion, and only a series that shows no reversion at all overrules it.
+        """
+        finding = nonstationarity(sample)
+        could_difference = self.problem.d is None and self.problem.mean is None
+        if finding == "may have a unit root" and could_difference:
+            return not may_revert(reversion_rate(sample), len(sample.observed))
+        return finding is not None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,6 +3,7 @@
 Each check is a pure function that yields a `Caveat` if something is wrong, and nothing otherwise.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -36,6 +37,12 @@ _GROWTH_SCATTER = 0.25
 # autocorrelation. It is the 1% point of Dickey and Fuller's test with a constant.
 _DICKEY_FULLER = 20.7
 _SLOW_REVERSION = 0.15  # 1 − ρ must be below this too, or many short series would be suspect
+
+# A stationary series that reverts slowly looks like a random walk. A model that serves both reports
+# a unit root only if the estimated rate per step is below the first of these, and two standard
+# errors below the second. Both are round numbers, chosen on simulations so that under 3% of the
+# fits warn if the true rate is 0.05 or more.
+_NEGLIGIBLE_RATE, _PLAUSIBLE_RATE = 0.01, 0.05
 
 # A trend is steady if a line explains this share of the variance of the means of so many blocks. In
 # simulations of 50 to 500 values, a line in white noise passed 99% of the time, and a persistent
@@ -126,6 +133,23 @@ def nonstationarity(sample: Sample) -> Literal["has a trend", "may have a unit r
     if increments @ increments < 2 * (noise @ noise) * slowest_stationary:
         return "may have a unit root"
     return None
+
+
+def may_revert(rate: float, n_values: int) -> bool:
+    """Return whether an estimated rate of reversion per step leaves room for a stationary series.
+
+    From n values, the estimate of a rate λ has a variance of about 2λ / n.
+    """
+    rate_error = math.sqrt(2 * _PLAUSIBLE_RATE / n_values)
+    return rate >= min(_NEGLIGIBLE_RATE, _PLAUSIBLE_RATE - 2 * rate_error)
+
+
+def reversion_rate(sample: Sample) -> float:
+    """Return about 1 − ρ, where ρ is the first autocorrelation of y less its regression."""
+    noise = least_squares_residuals(Trend(), sample.values, sample.regressors)
+    noise = noise[~np.isnan(noise)]
+    increments = np.diff(noise)
+    return float(increments @ increments / (2 * (noise @ noise)))
 
 
 def _is_steady(noise: FloatArray) -> bool:

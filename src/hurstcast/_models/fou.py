@@ -12,7 +12,12 @@ from typing import Any, ClassVar
 
 from hurstcast._batching import map_batches
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.checks import check_stationarity, leaves_memory_unexplained, nonstationarity
+from hurstcast._models.checks import (
+    check_stationarity,
+    leaves_memory_unexplained,
+    may_revert,
+    nonstationarity,
+)
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import GaussianFit, TrendPlusNoise
@@ -23,12 +28,6 @@ from hurstcast.estimation._gaussian.search_space import HURST_BOUNDS
 from hurstcast.estimation._parametric.fou import FOUEstimate, FOUProblem
 from hurstcast.processes._exponential_sum import ExponentialSumIncrements
 from hurstcast.processes._fou import is_persistent
-
-# A stationary series that reverts slowly looks like a random walk, and the model serves both. So a
-# unit root is reported only if the estimated rate per step is below the first of these, and two
-# standard errors below the second. Both are round numbers, chosen on simulations so that under 3%
-# of the fits warn if the true rate is 0.05 or more.
-_NEGLIGIBLE_RATE, _PLAUSIBLE_RATE = 0.01, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,15 +156,12 @@ def _check_estimate(
 def _may_revert(sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> bool:
     """Return whether the likelihood, free to let the rates go to zero, leaves room for reversion.
 
-    The fastest rate decides, since the model is a fractional Brownian path only if all vanish. From
-    n values, the estimate of a rate λ per step has a variance of about 2λ / n.
+    The fastest rate decides, since the model is a fractional Brownian path only if all vanish.
     """
     are_rates_free = not problem.bounds and not any(problem.lambdas)
     if not are_rates_free or estimate.method not in ("whittle", "ml"):
         return False
-    rate_error = math.sqrt(2 * _PLAUSIBLE_RATE / len(sample.values))
-    limit = min(_NEGLIGIBLE_RATE, _PLAUSIBLE_RATE - 2 * rate_error)
-    return max(estimate.lambdas) * problem.step >= limit
+    return may_revert(max(estimate.lambdas) * problem.step, len(sample.values))
 
 
 def _rate_bounds_reached(problem: FOUProblem, estimate: FOUEstimate, n_rows: int) -> list[float]:

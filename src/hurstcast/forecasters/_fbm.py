@@ -24,7 +24,8 @@ class FBMPredictor(GaussianForecaster):
         estimated from those alone, so give `drift` with a short window.
     observed : {"auto", "path", "increments"}
         Whether y is the motion, or fractional Gaussian noise such as traffic per slot. "auto"
-        takes the one whose spectrum fits better, but never reads a cycle as a path.
+        takes the one whose spectrum fits better, but never reads a cycle as a path. If noise wins
+        only narrowly, the intervals allow for both readings.
     method : {"exact", "kernel"}
         "exact" conditions on the samples. "kernel" uses the paper's weight function for a
         continuous record, integrated over each step; its intervals allow for the difference.

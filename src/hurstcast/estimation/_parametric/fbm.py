@@ -50,9 +50,9 @@ _MAX_DRIFT_DEVIATIONS = 3
 # The autocorrelation of a cycle falls below the first of these, and then rises above the second.
 _CYCLE_TROUGH, _CYCLE_REBOUND = -0.4, 0.25
 
-# The prior odds of a path against noise, chosen on simulations of 200 values. Even odds made the 80%
-# intervals of noise with H = 0.9 cover 84% at step 50; without a path, those of a path with H = 0.1
-# covered 76%.
+# The prior odds of a path against noise, chosen on simulations of 200 values. Higher odds widen the
+# intervals of noise, and lower ones narrow those of rough paths. With these, the 80% intervals at
+# step 50 cover 82% for noise with H = 0.9, and 77% for a path with H = 0.1.
 _PRIOR_PATH_ODDS = 1 / 3
 
 
