@@ -1,4 +1,4 @@
-"""How often intervals and standard errors cover, on each model's own simulations.
+"""How often intervals and standard errors cover, and fits warn, on each model's own simulations.
 
 Each model has its defaults and estimates every parameter. A law with an atom, like a queue's at
 zero, cannot have every coverage; so an outcome counts as the share of its own probability that lies
@@ -42,6 +42,7 @@ CASES = {
         processes.FractionalBrownianMotion(0.7).simulate,
         {"hurst": 0.7, "sigma": 1, "drift": 0},
     ),
+    "rough fBm": Case(hc.FBMPredictor(), processes.FractionalBrownianMotion(0.1).simulate, {}),
     "fGn": Case(
         hc.FBMPredictor(),
         processes.FractionalGaussianNoise(0.8).simulate,
@@ -85,7 +86,7 @@ def covered(law, outcomes, coverage):
 
 
 def trial(name, n, chunk):
-    """The coverages on one chunk of simulations."""
+    """The coverages on one chunk of simulations, and the share of its fits that warn."""
     warnings.simplefilter("ignore", hc.HurstcastWarning)
     forecaster, simulate, truth = CASES[name]
     paths = pd.DataFrame(simulate(n + STEPS[-1], CHUNK, random_state=1000 * n + chunk).T)
@@ -101,11 +102,12 @@ def trial(name, n, chunk):
         for parameter, value in truth.items():
             errors = table[f"se({parameter})"]
             row[parameter] = np.mean(abs(table[parameter] - value) <= 1.96 * errors)
+    row["warns"] = np.mean(np.ravel(fitted.caveat_) != "")
     return {"model": name, "n": n, **row}
 
 
 def main():
-    """Print the two tables, in per cent."""
+    """Print the three tables, in per cent."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=list(CASES), choices=list(CASES))
     parser.add_argument("--lengths", nargs="+", type=int, default=[50, 200, 1000])
@@ -119,10 +121,13 @@ def main():
         for chunk in range(max(options.series // CHUNK, 1))
     )
     table = 100 * pd.DataFrame(rows).groupby(["model", "n"], sort=False).mean()
+    warns = table.pop("warns").unstack(sort=False)
     intervals = table.filter(like="%")
     print(intervals.round(1).to_string(), end="\n\n")
     print("Estimates within 1.96 standard errors of the truth")
-    print(table.drop(columns=intervals.columns).round(1).to_string(na_rep=""))
+    print(table.drop(columns=intervals.columns).round(1).to_string(na_rep=""), end="\n\n")
+    print("Fits with any warning")
+    print(warns.round(1).to_string())
 
 
 if __name__ == "__main__":
