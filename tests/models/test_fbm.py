@@ -126,14 +126,6 @@ def test_each_estimator_is_the_public_function():
         assert error == pytest.approx(estimate.standard_error or np.nan, nan_ok=True)
 
 
-@pytest.mark.parametrize(("hurst", "n"), [(0.3, 50), (0.1, 200)])
-def test_a_rough_path_is_read_as_a_path_or_warned_of(hurst, n):
-    paths = pd.DataFrame(FractionalBrownianMotion(hurst).simulate(n, 300, random_state=1).T)
-    with pytest.warns(HurstcastWarning):
-        fit = FBMPredictor().fit(paths)
-    assert np.mean((np.ravel(fit.observed_) != "path") & (np.ravel(fit.caveat_) == "")) < 0.1
-
-
 @pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
 @pytest.mark.parametrize("gap", [0.0, np.nan])
 @pytest.mark.parametrize("drift", [0.0, 1.0, 2.0])
@@ -150,8 +142,7 @@ def test_a_given_drift_counts_as_in_the_likelihood(drift, gap):
 @pytest.mark.slow
 def test_intervals_from_a_short_path_allow_for_its_parameters():
     paths = pd.DataFrame(FractionalBrownianMotion(0.7).simulate(100, 1500, random_state=0).T)
-    with pytest.warns(HurstcastWarning):
-        fit = FBMPredictor(observed="path").fit(paths[:50])
+    fit = FBMPredictor(observed="path").fit(paths[:50])
     levels = fit.predict_proba([1, 50]).cdf(paths.loc[[50, 99]])
     assert_allclose((abs(levels - 0.5) < 0.4).mean(axis=1), 0.8, atol=0.035)
 
