@@ -9,5 +9,6 @@ distributions are of two kinds.
 - Those that map another distribution: `shifted` (an affine map), `censored` (a floor at zero),
   `transformed` (the inverse of a square root or logarithm) and `matched` (a map to a given mean).
 
-`covariance`, `interpolation` and `quadrature` hold arithmetic that they share.
+`contract` evaluates any of them at a user's arguments, which may be missing or out of range.
+`covariance`, `interpolation`, `quadrature` and `tails` hold arithmetic that they share.
 """

@@ -35,6 +35,8 @@ class ForecastDistribution(ABC):
 
     `quantile`, `cdf` and `log_density` take an array of shape `(n_rows, n_values)`, or of shape
     `(1, n_values)` to use the same arguments for all rows. They return `(n_rows, n_values)`.
+    They need be right only for finite floats within the `support`, and for levels strictly between
+    0 and 1. Any other argument of a user's is settled in `contract`, alike for every class.
 
     In a subclass, each field that is an array or another `ForecastDistribution` must have one row
     for each forecast, since `take` and `concatenate` rely on that. A field of any other type is
@@ -53,6 +55,20 @@ class ForecastDistribution(ABC):
     def point(self) -> FloatArray:
         """The point forecasts, of shape `(n_rows,)`. By default they are the means."""
         return self.mean
+
+    def support(self) -> FloatArray:
+        """Return the lowest and the highest possible value of each row, of shape `(n_rows, 2)`.
+
+        By default any value is possible, unless the variance is zero.
+        """
+        return np.where(self.variance[:, None] == 0, self.mean[:, None], [-np.inf, np.inf])
+
+    def tail_indices(self) -> FloatArray:
+        """Return the Pareto index of each row's lower and upper tail, of shape `(n_rows, 2)`.
+
+        A tail has the moments of every order below its index. By default it has all of them.
+        """
+        return np.full((len(self.mean), 2), np.inf)
 
     @abstractmethod
     def quantile(self, levels: FloatArray) -> FloatArray:
@@ -126,6 +142,12 @@ class Concatenated(ForecastDistribution):
     def point(self) -> FloatArray:
         return self.points
 
+    def support(self) -> FloatArray:
+        return self._evaluate_by_part(lambda part, _: part.support(), np.zeros((1, 2)))
+
+    def tail_indices(self) -> FloatArray:
+        return self._evaluate_by_part(lambda part, _: part.tail_indices(), np.zeros((1, 2)))
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         return self._evaluate_by_part(lambda part, x: part.quantile(x), levels)
 
@@ -142,7 +164,7 @@ class Concatenated(ForecastDistribution):
     ) -> FloatArray:
         """Call `evaluate` once for each part, on its rows of `arguments`, and keep the order."""
         # The results overwrite a copy of the arguments, a part at a time.
-        table = np.array(np.broadcast_to(arguments, (len(self.mean), arguments.shape[-1])))
+        table = np.broadcast_to(arguments, (len(self.mean), arguments.shape[-1])).astype(float)
         order = np.argsort(self.part_index, kind="stable")
         part_starts = np.flatnonzero(np.diff(self.part_index[order])) + 1
         for rows in np.split(order, part_starts):
@@ -161,19 +183,24 @@ def normal_log_density(distances: FloatArray, spreads: FloatArray) -> FloatArray
     return -(scores**2) / 2 - np.log(spreads * np.sqrt(2 * np.pi))
 
 
+def tail_indices_above(distribution: ForecastDistribution, floor: float) -> FloatArray:
+    """Return the tail indices, `(n_rows, 2)`, once any value below `floor` is raised to it."""
+    return np.where([floor > -np.inf, False], np.inf, distribution.tail_indices())
+
+
 def log_density_with_atom(
     distribution: ForecastDistribution, values: FloatArray, log_densities: FloatArray, floor: float
 ) -> FloatArray:
     """Complete the `log_densities` at `values`, for a distribution with a point mass at `floor`.
 
-    Above the floor they are unchanged. At the floor the result is the logarithm of the mass, and
-    below it that of the smallest normal float.
+    Above the floor they are unchanged. At the floor the result is the logarithm of the mass, which
+    stays finite if the mass underflows. Below the floor it is −∞.
     """
     is_above = values > floor
     if is_above.all():
         return log_densities
-    mass = np.where(values == floor, distribution.cdf(np.array([[floor]])), 0.0)
-    return np.where(is_above, log_densities, np.log(np.maximum(mass, np.finfo(float).tiny)))
+    log_mass = np.log(np.maximum(distribution.cdf(np.array([[floor]])), np.finfo(float).tiny))
+    return np.where(is_above, log_densities, np.where(values == floor, log_mass, -np.inf))
 
 
 def map_row_blocks(

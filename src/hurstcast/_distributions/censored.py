@@ -10,8 +10,13 @@ from typing import Self
 import numpy as np
 
 from hurstcast._batching import equal_slices
-from hurstcast._distributions.base import TINY, ForecastDistribution, log_density_with_atom
-from hurstcast._distributions.quadrature import MOMENT_LEVELS, MOMENT_WEIGHTS
+from hurstcast._distributions.base import (
+    TINY,
+    ForecastDistribution,
+    log_density_with_atom,
+    tail_indices_above,
+)
+from hurstcast._distributions.quadrature import MOMENT_LEVELS, MOMENT_WEIGHTS, beyond_the_rule
 from hurstcast._typing import FloatArray
 
 # The rows whose quantiles are held at once. It bounds the working space, and is a round number
@@ -37,19 +42,27 @@ class Censored(ForecastDistribution):
         affected_rows = np.flatnonzero(lowest_quantiles < 0)
         for batch in equal_slices(len(affected_rows), _ROWS_PER_BATCH):
             rows = affected_rows[batch]
-            quantiles = uncensored.take(rows).quantile(MOMENT_LEVELS[None])
+            affected = uncensored.take(rows)
+            quantiles = affected.quantile(MOMENT_LEVELS[None])
             before_and_after = np.stack([quantiles, np.maximum(quantiles, 0.0)])
             grid_means = before_and_after @ MOMENT_WEIGHTS
             grid_variances = (before_and_after - grid_means[..., None]) ** 2 @ MOMENT_WEIGHTS
             mean_before, mean_after = grid_means
             variance_before, variance_after = np.maximum(grid_variances, TINY)
-            mean[rows] = np.maximum(mean[rows] + mean_after - mean_before, 0.0)
+            far_below_zero = beyond_the_rule(np.minimum(quantiles, 0.0), affected.tail_indices())
+            mean[rows] = np.maximum(mean[rows] + mean_after - mean_before - far_below_zero, 0.0)
             variance[rows] *= variance_after / variance_before
         return cls(mean, variance, uncensored)
 
     @property
     def point(self) -> FloatArray:
         return np.maximum(self.uncensored.point, 0.0)
+
+    def support(self) -> FloatArray:
+        return np.maximum(self.uncensored.support(), 0.0)
+
+    def tail_indices(self) -> FloatArray:
+        return tail_indices_above(self.uncensored, 0.0)
 
     def quantile(self, levels: FloatArray) -> FloatArray:
         return np.maximum(self.uncensored.quantile(levels), 0.0)

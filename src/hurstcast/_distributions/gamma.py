@@ -31,7 +31,6 @@ _SHAPE_GRID = np.geomspace(0.1, 1e5, 400)
 _MAX_LOG_MEAN = 170.0
 _MAX_EXPONENT = 700.0  # exp overflows soon after
 _MAX_SCORE = 8  # the normal CDF rounds to 1 soon after
-_LOG_OF_ZERO = -1e300  # a finite stand-in for the log density of an impossible value
 
 # The terms of Mehler's expansion, and the Gauss–Hermite nodes that give their coefficients. They
 # trade accuracy at high correlations against time, and are chosen by judgement.
@@ -63,6 +62,9 @@ class GeneralisedGamma(ForecastDistribution):
     shape: FloatArray
     power: FloatArray
 
+    def support(self) -> FloatArray:
+        return np.tile([0.0, np.inf], (len(self.mean), 1))
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         gamma_quantiles = np.maximum(special.gammaincinv(self.shape[:, None], levels), TINY)
         logs = self.log_scale[:, None] + self.power[:, None] * np.log(gamma_quantiles)
@@ -77,7 +79,7 @@ class GeneralisedGamma(ForecastDistribution):
         # The density of ln G, divided by the derivative of the value with respect to ln G.
         log_jacobian = np.log(self.power[:, None]) + np.log(np.maximum(values, TINY))
         log_densities = shape * log_g - np.exp(log_g) - special.gammaln(shape) - log_jacobian
-        return np.where(values > 0, log_densities, _LOG_OF_ZERO)
+        return np.where(values > 0, log_densities, -np.inf)
 
     def _to_log_g(self, values: FloatArray) -> FloatArray:
         """Return the ln G that gives each of the values."""

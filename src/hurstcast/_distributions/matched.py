@@ -67,6 +67,14 @@ class MeanMatchedWaits(ForecastDistribution):
         """Map waits drawn from `inner`, of shape `(n_rows, n_values)`, to adjusted waits."""
         return self.stretch[:, None] * _shortened(waits, self.cut[:, None])
 
+    def support(self) -> FloatArray:
+        ends = self.inner.support()
+        is_finite = np.isfinite(ends)
+        return np.where(is_finite, self.adjust_waits(np.where(is_finite, ends, 0.0)), ends)
+
+    def tail_indices(self) -> FloatArray:
+        return self.inner.tail_indices()
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         return self.adjust_waits(self.inner.quantile(levels))
 

@@ -52,6 +52,9 @@ class LogNormal(ForecastDistribution):
         mean = np.exp(log_mean + log_variance / 2)
         return cls(mean, mean**2 * np.expm1(log_variance), log_mean, log_variance)
 
+    def support(self) -> FloatArray:
+        return np.exp(Normal(self.log_mean, self.log_variance).support())
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         return np.exp(Normal(self.log_mean, self.log_variance).quantile(levels))
 
@@ -61,7 +64,8 @@ class LogNormal(ForecastDistribution):
 
     def log_density(self, values: FloatArray) -> FloatArray:
         logs = np.log(np.maximum(values, np.finfo(float).tiny))
-        return Normal(self.log_mean, self.log_variance).log_density(logs) - logs
+        log_densities = Normal(self.log_mean, self.log_variance).log_density(logs) - logs
+        return np.where(values > 0, log_densities, -np.inf)
 
 
 @dataclass(frozen=True, eq=False)

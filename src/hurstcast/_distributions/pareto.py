@@ -98,6 +98,10 @@ class ParetoSum(ForecastDistribution):
         tail_index = np.full(n_rows, alpha)
         return cls(centre, variance, tail_index, np.tile(standard_sizes, (n_rows, 1)), sizes)
 
+    def tail_indices(self) -> FloatArray:
+        has_tails = self.variance > 0
+        return np.where(has_tails, self.tail_index, np.inf)[:, None].repeat(2, axis=1)
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         nearer_tail = np.minimum(levels, 1 - levels).clip(min=_MIN_TAIL)
         standard_sizes = -double_pareto_quantile(nearer_tail, self.tail_index[:, None])

@@ -57,6 +57,12 @@ class Affine(ForecastDistribution):
     def point(self) -> FloatArray:
         return self.offset + self.stretch * self.inner.point
 
+    def support(self) -> FloatArray:
+        return self.offset[:, None] + self.stretch[:, None] * self.inner.support()
+
+    def tail_indices(self) -> FloatArray:
+        return self.inner.tail_indices()
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         return self.offset[:, None] + self.stretch[:, None] * self.inner.quantile(levels)
 

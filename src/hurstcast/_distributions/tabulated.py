@@ -3,6 +3,9 @@
 A table is a piecewise linear CDF, so the mass between two knots is spread evenly, and the moments
 have closed forms. Many rows can share one table, each with a shift of its own. A floor, such as
 zero for a waiting time, gathers all the mass below it into a point mass.
+
+The outermost sliver of mass at either end follows a tail from `tails`, so that an outcome beyond
+the table is rare but possible. The closed forms leave that out.
 """
 
 from dataclasses import dataclass
@@ -14,11 +17,13 @@ from scipy.special import expit
 from hurstcast._distributions.base import (
     MAX_DISTANCE,
     MIN_SPREAD,
+    TINY,
     ForecastDistribution,
     log_density_with_atom,
 )
 from hurstcast._distributions.interpolation import interpolate_rows
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._distributions.tails import Tail, standard_excess
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 
 # The levels at which a large sample is tabulated. Even logits crowd them into the tails, as far as
 # about 1 in 8,000 and 1 in 1,100. Their numbers trade memory against detail, by judgement.
@@ -30,6 +35,12 @@ _COARSE_LEVELS = np.concatenate([[0.0], expit(np.linspace(-7, 7, 119)), [1.0]])
 _TAIL_MASS = 0.01  # the share of the mass, at either end, whose density follows a formula instead
 _MAX_HALF_WINDOW = 0.02  # the window reaches at most this far to either side,
 _HALF_WINDOW_SHARE = 0.6  # and at most this share of the way to the level 0 or 1
+
+# A tail takes over the mass of a table's outermost segment, but no more than this share of the
+# table, nor less than can be told from rounding. Its scale is fitted to the quantiles that leave
+# these two shares outside: far out, but with draws beyond them. All are chosen by judgement.
+_MAX_EXTRAPOLATED_SHARE, _MIN_EXTRAPOLATED_SHARE = 2e-4, 1e-12
+_SHARES_FOR_SCALE = np.array([0.02, 0.002])
 
 
 class QuantileTables(NamedTuple):
@@ -65,7 +76,9 @@ class Tabulated(ForecastDistribution):
     floor : float
         The lowest possible value, or −∞.
     tail_index : float
-        The Pareto index of the tails of `log_density`. Infinity makes them exponential.
+        The Pareto index of the tails. Infinity makes them exponential.
+    lower_tail_index : float, optional
+        The index of the lower tail, if it differs.
     """
 
     points: FloatArray
@@ -74,6 +87,7 @@ class Tabulated(ForecastDistribution):
     tables: QuantileTables
     floor: float
     tail_index: float = np.inf
+    lower_tail_index: float | None = None
 
     @classmethod
     def of(
@@ -112,17 +126,35 @@ class Tabulated(ForecastDistribution):
     def point(self) -> FloatArray:
         return self.points
 
+    def support(self) -> FloatArray:
+        has_tails = np.hstack([tail.mass > 0 for tail in self._tails()])
+        return np.maximum(np.where(has_tails, [-np.inf, np.inf], self._table_ends()), self.floor)
+
+    def tail_indices(self) -> FloatArray:
+        is_certain = self.variance[:, None] == 0
+        return np.where(is_certain | [self.floor > -np.inf, False], np.inf, self._pareto_indices)
+
     def quantile(self, levels: FloatArray) -> FloatArray:
-        tables = self.tables
-        _, unshifted = interpolate_rows(tables.levels, tables.values, self.table_index, levels)
-        quantiles = np.maximum(self.shift[:, None] + unshifted, self.floor)
-        mass_below_table = tables.levels[self.table_index, :1]
+        quantiles = self._table_quantile(levels)
+        may_reach_a_tail = (np.minimum(levels, 1 - levels) < _MAX_EXTRAPOLATED_SHARE).any()
+        if may_reach_a_tail:
+            lower, upper = self._tails()
+            below, above = levels, 1 - levels
+            quantiles = np.where(below < lower.mass, lower.start - lower.distance(below), quantiles)
+            quantiles = np.where(above < upper.mass, upper.start + upper.distance(above), quantiles)
+        mass_below_table = self.tables.levels[self.table_index, :1]
         is_below_table = (levels <= mass_below_table) & (mass_below_table > 0)
-        return np.where(is_below_table, self.floor, quantiles)
+        return np.where(is_below_table, self.floor, np.maximum(quantiles, self.floor))
 
     def cdf(self, values: FloatArray) -> FloatArray:
         tables, unshifted = self.tables, values - self.shift[:, None]
         _, levels = interpolate_rows(tables.values, tables.levels, self.table_index, unshifted)
+        may_reach_a_tail = (np.minimum(levels, 1 - levels) < _MAX_EXTRAPOLATED_SHARE).any()
+        if may_reach_a_tail:
+            lower, upper = self._tails()
+            below, above = lower.start - values, values - upper.start
+            levels = np.where((below > 0) & (lower.mass > 0), lower.probability(below), levels)
+            levels = np.where((above >= 0) & (upper.mass > 0), 1 - upper.probability(above), levels)
         return levels * (values >= self.floor)
 
     def log_density(self, values: FloatArray) -> FloatArray:
@@ -152,10 +184,56 @@ class Tabulated(ForecastDistribution):
 
         # A tail that holds _TAIL_MASS and starts at this density has the scale of their ratio.
         log_decay = np.abs(values - in_body).clip(max=MAX_DISTANCE) * density / _TAIL_MASS
-        if self.tail_index < np.inf:
-            log_decay = (1 + self.tail_index) * np.log1p(log_decay / self.tail_index)
+        indices = np.where(values < in_body, *self._pareto_indices)
+        is_pareto = np.isfinite(indices)
+        alpha = np.where(is_pareto, indices, 1.0)  # any finite value serves where it is not used
+        log_decay = np.where(is_pareto, (1 + alpha) * np.log1p(log_decay / alpha), log_decay)
         log_densities = np.log(mass_above * density) - log_decay
         return log_density_with_atom(self, values, log_densities, self.floor)
+
+    @property
+    def _pareto_indices(self) -> tuple[float, float]:
+        """The indices of the lower and the upper tail, before the floor is applied."""
+        lower = self.tail_index if self.lower_tail_index is None else self.lower_tail_index
+        return lower, self.tail_index
+
+    def _table_quantile(self, levels: FloatArray) -> FloatArray:
+        """Return the quantiles of the shifted tables alone, without the tails or the floor."""
+        tables = self.tables
+        _, unshifted = interpolate_rows(tables.levels, tables.values, self.table_index, levels)
+        return self.shift[:, None] + unshifted
+
+    def _table_ends(self) -> FloatArray:
+        """Return the lowest and the highest value that the table gives each row, `(n_rows, 2)`."""
+        ends = self.shift[:, None] + self.tables.values[:, [0, -1]][self.table_index]
+        ends[self.tables.levels[self.table_index, 0] > 0, 0] = self.floor
+        return ends
+
+    def _tails(self) -> tuple[Tail, Tail]:
+        """Return the lower and the upper tail.
+
+        There is none at an end where the table is flat, as for a constant, nor below a table that
+        leaves mass at the floor.
+        """
+        outer_levels = self.tables.levels[:, [0, 1, -2]][self.table_index]
+        first, second, last_but_one = np.hsplit(outer_levels, 3)
+        table_mass = 1 - first
+        lower_index, upper_index = self._pareto_indices
+
+        def tail(end: float, segment_mass: FloatArray, index: float, is_open: BoolArray) -> Tail:
+            """Return the tail at the level `end`, 0 or 1, whose last segment has this mass."""
+            segment_share = segment_mass / np.maximum(table_mass, TINY)
+            share = segment_share.clip(_MIN_EXTRAPOLATED_SHARE, _MAX_EXTRAPOLATED_SHARE)
+            start = self._table_quantile(np.abs(end - table_mass * share))
+            anchors = self._table_quantile(np.abs(end - table_mass * _SHARES_FOR_SCALE))
+            standard_anchors = standard_excess(np.log(_SHARES_FOR_SCALE / share), index)
+            scale = is_open * np.abs(np.diff(anchors)) / np.maximum(np.diff(standard_anchors), TINY)
+            return Tail(start, table_mass * share * (scale > 0), scale, index)
+
+        return (
+            tail(0.0, second - first, lower_index, is_open=first == 0),
+            tail(1.0, 1 - last_but_one, upper_index, is_open=first < 1),
+        )
 
 
 def tabulate_draws(draws: FloatArray) -> QuantileTables:
@@ -181,18 +259,19 @@ def tabulate_quantiles(draws: FloatArray) -> QuantileTables:
     return QuantileTables(values, np.broadcast_to(_FINE_LEVELS, values.shape))
 
 
-def tabulate_above_floor(draws: FloatArray, floor: float) -> QuantileTables:
+def tabulate_above_floor(draws: FloatArray, floor: float, is_fine: bool = False) -> QuantileTables:
     """Tabulate the draws above `floor` by about 120 quantiles, and put the rest at the floor.
 
     `draws` has the shape `(n_tables, n_draws)`. No knots are spent on the point mass, so the part
-    above it keeps its detail even if it is rare.
+    above it keeps its detail even if it is rare. With `is_fine` there are about 300 quantiles.
     """
+    knot_levels = _FINE_LEVELS if is_fine else _COARSE_LEVELS
     ordered = np.sort(draws, axis=-1)
     n_draws = ordered.shape[-1]
     n_at_floor = np.minimum((ordered <= floor).sum(axis=-1, keepdims=True), n_draws - 1)
-    ranks = n_at_floor + (n_draws - n_at_floor) * _COARSE_LEVELS
+    ranks = n_at_floor + (n_draws - n_at_floor) * knot_levels
     positions = ranks.astype(np.intp).clip(max=n_draws - 1)
-    levels = 1 - (1 - n_at_floor / n_draws) * (1 - _COARSE_LEVELS)
+    levels = 1 - (1 - n_at_floor / n_draws) * (1 - knot_levels)
     return QuantileTables(np.take_along_axis(ordered, positions, axis=-1), levels)
 
 

@@ -21,11 +21,11 @@ from hurstcast._distributions.base import (
     Normal,
     log_density_with_atom,
     map_row_blocks,
+    tail_indices_above,
 )
 from hurstcast._distributions.censored import censored
 from hurstcast._distributions.mixtures import NormalMixture, mixture_moments
-from hurstcast._distributions.pareto import ParetoSum
-from hurstcast._distributions.quadrature import MOMENT_LEVELS, MOMENT_WEIGHTS
+from hurstcast._distributions.quadrature import MOMENT_LEVELS, moments_of_quantiles
 from hurstcast._typing import FloatArray
 
 _MAX_LOG_VALUE = 340.0  # its exponential can still be squared, as floats end at about exp(709)
@@ -129,6 +129,13 @@ class BackTransformed(ForecastDistribution):
             return self.mean
         return self.scale.inverse(self.inner.point, self.floor)
 
+    def support(self) -> FloatArray:
+        ends = self.inner.support()
+        return np.where(np.isposinf(ends), np.inf, self.scale.inverse(ends, self.floor))
+
+    def tail_indices(self) -> FloatArray:
+        return _tail_indices(self.inner, self.scale, self.floor)
+
     def quantile(self, levels: FloatArray) -> FloatArray:
         return self.scale.inverse(self.inner.quantile(levels), self.floor)
 
@@ -141,7 +148,21 @@ class BackTransformed(ForecastDistribution):
         valid = np.where(values > self.floor, values, self.floor + 1)
         inner_log_densities = self.inner.log_density(self.scale.forward(valid))
         log_densities = inner_log_densities + self.scale.log_jacobian(valid)
+        has_no_atom = self.scale.is_log and not self.scale.offset  # exp(x) is never zero
+        if has_no_atom:
+            return np.where(values > 0, log_densities, -np.inf)
         return log_density_with_atom(self, values, log_densities, self.floor)
+
+
+def _tail_indices(inner: ForecastDistribution, scale: ValueTransform, floor: float) -> FloatArray:
+    """Return the indices of the two tails of `scale.inverse(x, floor)`, of shape `(n_rows, 2)`.
+
+    A square halves the index of a Pareto tail, and an exponential leaves it no moment at all.
+    """
+    indices = tail_indices_above(inner, floor)
+    if scale.is_log:
+        return np.where(np.isfinite(indices), [np.inf, 0.0], np.inf)
+    return indices / 2 if scale.is_sqrt else indices
 
 
 def _moments_of_normal_mixture(
@@ -227,21 +248,13 @@ def _moments_by_quadrature(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the mean and variance of `scale.inverse(x, floor)` from a grid of its quantiles.
 
-    Both have the shape `(n_rows,)`. Pareto tails make some moments infinite, which no grid can
-    show, so those are set from the tail index.
+    Both have the shape `(n_rows,)`. Pareto tails can make them infinite.
     """
 
     def block_moments(block: ForecastDistribution, _: slice) -> FloatArray:
         """Return the mean and variance of each row of the block, as two columns."""
         quantiles = scale.inverse(block.quantile(MOMENT_LEVELS[None]), floor)
-        mean = quantiles @ MOMENT_WEIGHTS
-        return np.transpose([mean, (quantiles - mean[:, None]) ** 2 @ MOMENT_WEIGHTS])
+        return np.transpose(moments_of_quantiles(quantiles, _tail_indices(block, scale, floor)))
 
     mean, variance = map_row_blocks(inner, block_moments, len(MOMENT_LEVELS)).T
-    if isinstance(inner, ParetoSum):
-        # Moments exist below the tail index. A square halves it, and an exponential leaves none.
-        tail_index = inner.tail_index / 2 if scale.is_sqrt else 0.0
-        tail_index = np.where(inner.variance > 0, tail_index, np.inf)  # a point mass has no tail
-        mean = np.where(tail_index > 1, mean, np.inf)
-        variance = np.where(tail_index > 2, variance, np.inf)
     return mean, variance

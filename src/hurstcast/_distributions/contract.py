@@ -1,0 +1,57 @@
+"""Quantiles, probabilities and densities at any argument, by the same rules for every class.
+
+The rules are SciPy's. A missing argument gives NaN, and so does a level outside [0, 1]. The levels
+0 and 1 give the ends of the support, beyond which the density is zero.
+
+Each function takes floats of shape `(n_rows, n_values)` or `(1, n_values)`, and returns
+`(n_rows, n_values)`. A row whose mean is NaN has no forecast, and gives NaN throughout.
+"""
+
+import numpy as np
+
+from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._typing import BoolArray, FloatArray
+
+
+def quantile(distribution: ForecastDistribution, levels: FloatArray) -> FloatArray:
+    """Return the quantiles at `levels`."""
+    lowest, highest = np.hsplit(distribution.support(), 2)
+    is_interior = (levels > 0) & (levels < 1)
+    quantiles = distribution.quantile(np.where(is_interior, levels, 0.5))
+    return np.select(
+        [_is_missing(distribution, levels), is_interior, levels == 0, levels == 1],
+        [np.nan, quantiles, lowest, highest],
+        default=np.nan,
+    )
+
+
+def cdf(distribution: ForecastDistribution, values: FloatArray) -> FloatArray:
+    """Return the probability of an outcome no greater than each of the `values`."""
+    lowest, highest = np.hsplit(distribution.support(), 2)
+    is_below = (values < lowest) | np.isneginf(values)
+    return np.select(
+        [_is_missing(distribution, values), is_below, values >= highest],
+        [np.nan, 0.0, 1.0],
+        default=distribution.cdf(_finite(values)).clip(0, 1),
+    )
+
+
+def log_density(distribution: ForecastDistribution, values: FloatArray) -> FloatArray:
+    """Return the log density at `values`, or the log probability at a floor or a certain value."""
+    lowest, highest = np.hsplit(distribution.support(), 2)
+    is_impossible = (values < lowest) | (values > highest) | np.isinf(values)
+    return np.select(
+        [_is_missing(distribution, values), is_impossible, lowest == highest],
+        [np.nan, -np.inf, 0.0],
+        default=distribution.log_density(_finite(values)),
+    )
+
+
+def _is_missing(distribution: ForecastDistribution, arguments: FloatArray) -> BoolArray:
+    """Return where the argument or the forecast itself is missing."""
+    return np.isnan(arguments) | np.isnan(distribution.mean)[:, None]
+
+
+def _finite(values: FloatArray) -> FloatArray:
+    """Return the values with 0 in place of NaN and infinities, whose results are set by rule."""
+    return np.where(np.isfinite(values), values, 0.0)
