@@ -17,10 +17,10 @@ from skpro import distributions as skpro_distributions
 from skpro.distributions.base import BaseDistribution
 
 from hurstcast._checks import check_cells
-from hurstcast._distributions import base
+from hurstcast._distributions import base, contract
 from hurstcast._distributions.base import ForecastDistribution, map_row_blocks
 from hurstcast._distributions.quadrature import logit_quadrature
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
 # The rule for energies, which give the CRPS. Their integrand has a kink at the observed value, so
@@ -59,8 +59,17 @@ class _GuardedDistribution(BaseDistribution):
 
     def quantile(self, alpha: Any) -> pd.DataFrame:
         """Return the quantiles, with a column for each variable and each level in `alpha`."""
-        self._check_size(np.size(alpha))
-        return super().quantile(alpha)
+        levels = np.ravel(alpha).tolist()
+        if not levels:
+            raise ValueError("alpha is empty; give at least one level")
+        self._check_size(len(levels))
+        if not self.ndim:
+            return super().quantile(levels)
+        quantiles = np.stack([self.ppf(level) for level in levels], axis=-1)
+        variables = self.columns.repeat(len(levels))
+        names = [variables.get_level_values(depth) for depth in range(variables.nlevels)]
+        columns = pd.MultiIndex.from_arrays([*names, np.tile(levels, len(self.columns))])
+        return pd.DataFrame(quantiles.reshape(len(self.index), -1), self.index, columns)
 
     def sample(self, n_samples: int | None = None) -> Any:
         """Draw every entry independently. With `n_samples`, stack that many tables of draws."""
@@ -74,11 +83,73 @@ class _GuardedDistribution(BaseDistribution):
         check_cells(f"{n_values:,} values of each of {n_entries:,} distributions", n_cells)
 
 
-class Normal(_GuardedDistribution, skpro_distributions.Normal):
-    """skpro's normal distribution, with our guards on selection and on the size of a request."""
+class _Marginals(_GuardedDistribution):
+    """An skpro distribution whose functions are those of `contract`, at the rows of `_entries`.
+
+    The methods from `_ppf` to `_log_pdf` are the hooks behind skpro's public methods of the same
+    names. Their arguments have the shape of the table.
+    """
+
+    def _entries(self) -> ForecastDistribution:
+        """Return the distribution of each entry of the table, listed time by time."""
+        raise NotImplementedError
+
+    def _ppf(self, p: FloatArray) -> FloatArray:
+        return self._apply(contract.quantile, p)
+
+    def _cdf(self, x: FloatArray) -> FloatArray:
+        return self._apply(contract.cdf, x)
+
+    def _surv(self, x: FloatArray) -> FloatArray:
+        return 1 - self._cdf(x)
+
+    def _pdf(self, x: FloatArray) -> FloatArray:
+        return np.exp(self._log_pdf(x))
+
+    def _log_pdf(self, x: FloatArray) -> FloatArray:
+        return self._apply(contract.log_density, x)
+
+    def _apply(
+        self, function: Callable[[ForecastDistribution, FloatArray], FloatArray], arguments: Any
+    ) -> FloatArray:
+        """Return a function of each entry at its own argument, in the shape of the table."""
+        column = _as_floats(arguments).reshape(-1, 1)
+        results = map_row_blocks(
+            self._entries(), lambda block, rows: function(block, column[rows]), width=1
+        )
+        return results.reshape(self.shape)
 
 
-class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
+class Normal(_Marginals, skpro_distributions.Normal):
+    """skpro's normal distribution, with our guards, and a point mass where there is no spread."""
+
+    def _entries(self) -> ForecastDistribution:
+        mean, spread = (np.broadcast_to(x, self.shape).ravel() for x in (self.mu, self.sigma))
+        return base.Normal(mean, np.where(spread <= _spread_of_a_point(mean), 0.0, spread**2))
+
+
+class Empirical(_GuardedDistribution, skpro_distributions.Empirical):
+    """skpro's distribution of sample paths, with our guards, and NaN at an invalid argument."""
+
+    def ppf(self, p: Any) -> Any:
+        """Return the quantiles of the paths at the levels `p`, or NaN for one outside [0, 1]."""
+        levels = _as_floats(p)
+        is_valid = (levels >= 0) & (levels <= 1)
+        safe = p.where(is_valid, 0.5) if isinstance(p, pd.DataFrame) else np.where(is_valid, p, 0.5)
+        return self._where(is_valid, super().ppf(safe))
+
+    def cdf(self, x: Any) -> Any:
+        """Return the share of the paths at or below `x`, or NaN where that is missing."""
+        return self._where(~np.isnan(_as_floats(x)), super().cdf(x))
+
+    def _where(self, is_valid: BoolArray, results: Any) -> Any:
+        """Return a table of results, or a single one, with NaN where the argument is not valid."""
+        if not self.ndim:
+            return results if is_valid else np.float64(np.nan)
+        return results.where(np.broadcast_to(is_valid, results.shape))
+
+
+class PredictiveDistribution(SubsetByCells, _Marginals):
     """A table of marginal distributions for which skpro has no class.
 
     The methods from `_mean` to `_energy_self` are the hooks behind skpro's public methods of the
@@ -120,44 +191,23 @@ class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
     def _var(self) -> FloatArray:
         return np.asarray(self.marginals.variance[self.cells])
 
-    def _ppf(self, p: FloatArray) -> FloatArray:
-        levels = np.reshape(p, (-1, 1))
-        return self._evaluate(lambda block, rows: block.quantile(levels[rows]), width=1)
-
-    def _cdf(self, x: FloatArray) -> FloatArray:
-        values = np.reshape(x, (-1, 1))
-        return self._evaluate(lambda block, rows: block.cdf(values[rows]), width=1)
-
-    def _pdf(self, x: FloatArray) -> FloatArray:
-        return np.exp(self._log_pdf(x))
-
     def _pmf(self, x: FloatArray) -> FloatArray:
         """Return the point mass at x, such as that of a floor: the jump of the CDF there."""
-        jump = self._cdf(x) - self._cdf(np.nextafter(x, -np.inf))
-        return np.where(jump > _MIN_POINT_MASS, jump, 0.0)
-
-    def _log_pdf(self, x: FloatArray) -> FloatArray:
-        values = np.reshape(x, (-1, 1))
-        return self._evaluate(lambda block, rows: block.log_density(values[rows]), width=1)
+        values = _as_floats(x)
+        jump = self._cdf(values) - self._cdf(np.nextafter(values, -np.inf))
+        return np.where(jump <= _MIN_POINT_MASS, 0.0, jump)
 
     def _energy_x(self, x: FloatArray) -> FloatArray:
         """Return E|Y − x| = ∫ |Q(p) − x| dp, where Q is the quantile function."""
-        values = np.reshape(x, (-1, 1))
+        values = _as_floats(x).reshape(-1, 1)
         return self._integrate(lambda quantiles, rows: np.abs(quantiles - values[rows]))
 
     def _energy_self(self) -> FloatArray:
         """Return E|Y − Y′| = ∫ 2 (2p − 1) Q(p) dp, for two independent draws Y and Y′."""
         return self._integrate(lambda quantiles, _: quantiles * 2 * (2 * _LEVELS - 1))
 
-    def _evaluate(
-        self, function: Callable[[ForecastDistribution, slice], FloatArray], width: int
-    ) -> FloatArray:
-        """Return one number for each entry, in the shape of the table.
-
-        `function` and `width` are passed to `map_row_blocks`, with the entries listed time by time.
-        """
-        entries = self.marginals.take(np.ravel(self.cells))
-        return map_row_blocks(entries, function, width).reshape(self.shape)
+    def _entries(self) -> ForecastDistribution:
+        return self.marginals.take(np.ravel(self.cells))
 
     def _integrate(self, integrand: Callable[[FloatArray, slice], FloatArray]) -> FloatArray:
         """Integrate over the levels, and sum over the variables as skpro's energies do.
@@ -171,8 +221,8 @@ class PredictiveDistribution(SubsetByCells, _GuardedDistribution):
             """Return the integral for each entry of the block."""
             return integrand(block.quantile(_LEVELS[None]), rows) @ _WEIGHTS
 
-        integrals = self._evaluate(block_integrals, width=len(_LEVELS))
-        return integrals.sum(axis=-1) if self.ndim else integrals
+        integrals = map_row_blocks(self._entries(), block_integrals, width=len(_LEVELS))
+        return integrals.reshape(self.shape).sum(axis=-1) if self.ndim else integrals.reshape(())
 
 
 def marginal_distribution(
@@ -190,9 +240,7 @@ def marginal_distribution(
     if not isinstance(marginals, base.Normal):
         cells = as_table(np.arange(len(marginals.mean)))
         return PredictiveDistribution(marginals, cells, index, columns)
-    # skpro divides by the standard deviation, so a point mass gets one below its rounding error.
-    min_spread = np.maximum(1e-17 * np.abs(marginals.mean), 1e-100)
-    spread = np.maximum(np.sqrt(marginals.variance), min_spread)
+    spread = np.maximum(np.sqrt(marginals.variance), _spread_of_a_point(marginals.mean))
     return Normal(as_table(marginals.mean), as_table(spread), index=index, columns=columns)
 
 
@@ -208,4 +256,17 @@ def joint_distribution(paths: FloatArray, index: pd.Index, columns: pd.Index) ->
     path_numbers = np.arange(n_paths).repeat(len(index))
     stacked_index = pd.MultiIndex.from_arrays([path_numbers, *label_levels])
     table = pd.DataFrame(paths.transpose(2, 1, 0).reshape(len(labels), -1), stacked_index, columns)
-    return skpro_distributions.Empirical(table, time_indep=False, index=index, columns=columns)
+    return Empirical(table, time_indep=False, index=index, columns=columns)
+
+
+def _spread_of_a_point(means: FloatArray) -> FloatArray:
+    """Return the standard deviation that stands for a point mass, since skpro divides by it.
+
+    It is below the rounding error of the mean.
+    """
+    return np.maximum(1e-17 * np.abs(means), 1e-100)
+
+
+def _as_floats(arguments: Any) -> FloatArray:
+    """Return a user's arguments as float64, with NaN for any of pandas' missing values."""
+    return np.where(pd.isna(arguments), np.nan, arguments).astype(np.float64)

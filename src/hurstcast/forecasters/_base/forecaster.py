@@ -398,6 +398,8 @@ class Forecaster(PersistentForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: InputTable | None, alpha: list[float]
     ) -> pd.DataFrame:
+        if not len(alpha):
+            raise ValueError("alpha is empty; give at least one level")
         query = self._query(fh, X)
         quantiles = self._panel.container_info.values(query.quantiles(alpha))
         return query.table(quantiles, query.columns(alpha))
@@ -405,6 +407,8 @@ class Forecaster(PersistentForecaster):
     def _predict_interval(
         self, fh: ForecastingHorizon, X: InputTable | None, coverage: list[float]
     ) -> pd.DataFrame:
+        if not len(coverage):
+            raise ValueError("coverage is empty; give at least one probability")
         query = self._query(fh, X)
         # The lower and then the upper end of each central interval, as levels of quantiles.
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
