@@ -3,16 +3,22 @@
 If each step's forecast is normal, the steps are taken to be jointly normal. Their sum is then
 normal too, and its variance is the sum of all the entries of their covariance matrix. In every
 other case, the aggregate of each of many sample paths is worked out, and its quantiles tabulated.
+
+No sample can show that a moment is infinite, so the aggregate takes its floor and the indices of
+its tails from the distributions of the steps.
 """
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
-from hurstcast._distributions.tabulated import Tabulated, tabulate_quantiles
+from hurstcast._distributions.quadrature import MOMENT_LEVELS, moments_of_quantiles
+from hurstcast._distributions.tabulated import QuantileTables, Tabulated, tabulate_above_floor
 from hurstcast._distributions.transformed import BackTransformed
 from hurstcast._panel.forecast_tasks import ForecastTask
 from hurstcast._typing import FloatArray
@@ -30,6 +36,8 @@ AGGREGATIONS = tuple(_REDUCTIONS)
 
 # These are round numbers, chosen by judgement.
 _PATH_BATCH_CELLS = 4_000_000  # the path values drawn at once, which trades memory for speed
+_MAX_KEPT_DRAWS = 2_000_000  # the aggregates held at once; more are summarised a group at a time
+_MIN_TAIL_INDEX = 0.25  # a table's tail needs a positive index, and with this one has no mean
 _MAX_FLOOR_BIAS = 0.1  # the share that the floor at zero may add to a total without a warning
 
 # A distribution counts as normal if its quantiles at a few standard scores are the normal ones. The
@@ -38,54 +46,132 @@ _NORMALITY_SCORES = (-5.0, -1.0, 2.0)  # the first is far in the lower tail, whe
 _NORMALITY_TOLERANCE = 1e-5  # in standard deviations
 
 
+class _Summary(NamedTuple):
+    """What is kept of the aggregates of a group of paths.
+
+    Attributes
+    ----------
+    table
+        Their quantiles, as one table.
+    mean, variance
+        Their sample moments. The variance is infinite if the steps have none.
+    step_variance
+        The sample variances of the steps of those paths, added up.
+    """
+
+    table: QuantileTables
+    mean: float
+    variance: float
+    step_variance: float
+
+
 def aggregate(
     task: ForecastTask, how: str, n_paths: int, rng: np.random.Generator
 ) -> ForecastDistribution:
     """Return the distribution, in one row, of an aggregate of the task's steps.
 
-    `how` is one of `AGGREGATIONS`. The result is exact for the sum or mean of normal forecasts, and
-    otherwise comes from about `n_paths` sample paths.
+    `how` is one of `AGGREGATIONS`. The result is exact for one step and for the sum or mean of
+    normal forecasts, and otherwise comes from about `n_paths` sample paths.
     """
     column, steps, future = task
+    by_step = column.distribution(steps, future)
     is_linear = how in ("sum", "mean")
-    if is_linear:
-        by_step = column.distribution(steps, future)
-        if _is_normal(by_step):
-            weight = 1 / len(steps) if how == "mean" else 1.0
-            mean, variance = by_step.mean.sum(), column.covariance(steps, future).sum()
-            return Normal(np.array([weight * mean]), np.array([weight**2 * variance]))
-        if _is_raised_by_floor(by_step):
-            warn(
-                "biased-mean",
-                f"y is often near zero, and cutting the paths off there raises their {how} by over "
-                f"{_MAX_FLOOR_BIAS:.0%}, so it may be too high; forecast a series of totals "
-                "instead",
-            )
-    return _empirical_distribution(_simulate_aggregates(task, how, n_paths, rng))
+    if is_linear and _is_normal(by_step):
+        weight = 1 / len(steps) if how == "mean" else 1.0
+        mean, variance = by_step.mean.sum(), column.covariance(steps, future).sum()
+        return Normal(np.array([weight * mean]), np.array([weight**2 * variance]))
+    if is_linear and _is_raised_by_floor(by_step):
+        warn(
+            "biased-mean",
+            f"y is often near zero, and cutting the paths off there raises their {how} by over "
+            f"{_MAX_FLOOR_BIAS:.0%}, so it may be too high; forecast a series of totals instead",
+        )
+    if len(steps) == 1:
+        return by_step
+    return _simulated_distribution(task, by_step, how, n_paths, rng)
 
 
-def _simulate_aggregates(
-    task: ForecastTask, how: str, n_paths: int, rng: np.random.Generator
-) -> FloatArray:
-    """Return the aggregate of each of at least `n_paths` paths, drawn in equal batches."""
+def _simulated_distribution(
+    task: ForecastTask,
+    by_step: ForecastDistribution,
+    how: str,
+    n_paths: int,
+    rng: np.random.Generator,
+) -> Tabulated:
+    """Return the distribution of the aggregate over paths whose steps follow `by_step`."""
+    floor = float(_REDUCTIONS[how](by_step.support()[:, 0]))
+    n_groups = math.ceil(n_paths / _MAX_KEPT_DRAWS)
+    group_size = math.ceil(n_paths / n_groups)
+    groups = [_summarise(task, by_step, how, floor, group_size, rng) for _ in range(n_groups)]
+    tables, means, variances, step_variances = zip(*groups, strict=True)
+    mean, variance = np.mean(means, keepdims=True), np.mean(variances, keepdims=True)
+    lower_index, upper_index = _tail_indices(by_step, how)
+    simulated = Tabulated(
+        mean,
+        variance,
+        points=mean,
+        shift=np.zeros(1),
+        table_index=np.zeros(1, dtype=np.intp),
+        tables=_average_table(tables),
+        floor=floor,
+        tail_index=upper_index,
+        lower_tail_index=lower_index,
+    )
+    has_pareto_tails = np.isfinite(by_step.tail_indices()).any()
+    if how in ("sum", "mean"):
+        mean = _REDUCTIONS[how](by_step.mean, keepdims=True)
+        # Paths that miss or overdo a rare shock do so in the steps too, whose variances are known.
+        if 0 < np.mean(step_variances) < np.inf:
+            variance = variance * (by_step.variance.sum() / np.mean(step_variances))
+    elif has_pareto_tails:
+        quantiles = simulated.quantile(MOMENT_LEVELS[None])
+        mean, variance = moments_of_quantiles(quantiles, np.array([[lower_index, upper_index]]))
+    median = simulated.quantile(np.array([[0.5]]))[0]
+    return replace(simulated, mean=mean, variance=variance, points=median)
+
+
+def _summarise(
+    task: ForecastTask,
+    by_step: ForecastDistribution,
+    how: str,
+    floor: float,
+    n_paths: int,
+    rng: np.random.Generator,
+) -> _Summary:
+    """Summarise the aggregates of at least `n_paths` paths, drawn in equal batches."""
     column, steps, future = task
+    has_variance = np.isfinite(by_step.variance).all()
     n_batches = max(math.ceil(n_paths * column.horizon(steps) / _PATH_BATCH_CELLS), 1)
     batch_size = math.ceil(n_paths / n_batches)
-    batches = (column.paths(steps, future, batch_size, rng) for _ in range(n_batches))
-    return np.concatenate([_REDUCTIONS[how](paths, axis=0) for paths in batches])
+    draws, sum_of_squares = np.empty((n_batches, batch_size)), 0.0
+    for batch in draws:
+        paths = column.paths(steps, future, batch_size, rng)
+        batch[:] = _REDUCTIONS[how](paths, axis=0)
+        if has_variance:
+            sum_of_squares += float(np.square(paths - by_step.mean[:, None]).sum())
+    table = tabulate_above_floor(draws.reshape(1, -1), floor, is_fine=True)
+    if not has_variance:
+        return _Summary(table, draws.mean(), np.inf, np.inf)
+    return _Summary(table, draws.mean(), draws.var(), sum_of_squares / draws.size)
 
 
-def _empirical_distribution(draws: FloatArray) -> Tabulated:
-    """Return the distribution of draws of shape (n_draws,), with their median as its point."""
-    one_row = draws[None]
-    median = np.median(one_row, axis=1)
-    return Tabulated.of(
-        points=median,
-        shift=median,
-        table_index=np.zeros(1, dtype=np.intp),
-        tables=tabulate_quantiles(one_row - median),
-        floor=-np.inf,
-    )
+def _average_table(tables: tuple[QuantileTables, ...]) -> QuantileTables:
+    """Pool the tables of equally large groups, by averaging their quantiles above the floor."""
+    values, levels = (np.concatenate(arrays) for arrays in zip(*tables, strict=True))
+    mass_above_floor = 1 - levels[:, 0]
+    weights = mass_above_floor / mass_above_floor.sum()
+    return QuantileTables((weights @ values)[None], levels.mean(axis=0, keepdims=True))
+
+
+def _tail_indices(by_step: ForecastDistribution, how: str) -> tuple[float, float]:
+    """Return the Pareto indices of the lower and the upper tail of the aggregate.
+
+    One extreme step makes an extreme total, so on each side the heaviest tail decides. But a peak
+    is low only if all the steps are, which their own tails do not imply; so its lower tail is taken
+    to be light, and likewise the upper tail of a trough.
+    """
+    lower, upper = np.maximum(by_step.tail_indices().min(axis=0), _MIN_TAIL_INDEX).tolist()
+    return np.inf if how == "max" else lower, np.inf if how == "min" else upper
 
 
 def _is_raised_by_floor(distribution: ForecastDistribution) -> bool:
