@@ -5,6 +5,7 @@ or pass it as `scoring` to a search or to `evaluate`. `expected_shortfall` takes
 distribution.
 """
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from scipy.special import expit
 
 from hurstcast._checks import check_choice, check_number
+from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base.internals import across_columns, error_metric_base, weighted_rows
 
@@ -19,10 +21,14 @@ __all__ = ["QLIKE", "WillmottIndex", "expected_shortfall"]
 
 _ErrorMetric: Any = error_metric_base()  # sktime's base class for metrics of point forecasts
 
-# The expected shortfall averages quantiles at these logits of the share of the tail. They run from
-# 1e-13 of the tail, since heavy tails carry weight far out, to within 2e-7 of all of it. The ends
-# and the step are round numbers, chosen by judgement: each point costs one call for quantiles.
-_TAIL_LOGITS = np.arange(-30, 16, 0.25)
+# The expected shortfall averages quantiles at evenly spaced logits of the share of the tail. These
+# are round numbers, chosen by judgement: each point costs one call for quantiles.
+_LOGIT_STEP = 0.25
+_INNERMOST_LOGIT = 16  # within 2e-7 of the whole tail
+_OUTERMOST_PROBABILITY = 1e-11  # 1 less this still has five of its digits
+_LEAST_REACH = -12  # the logit that the points reach even in a tail of less probability than that
+_SHAPE_SPAN = 8  # the steps between the three quantiles that give the shape of the far tail
+_SHAPE_TOLERANCE = 1e-4  # a shape this close to 1 cannot be told from it
 _HIGHEST_LEVEL = 1 - 1e-16  # the largest float below 1, at which a quantile is still finite
 
 
@@ -153,7 +159,7 @@ class QLIKE(_ErrorMetric):
         return (ratio - np.log(ratio) - 1).mask(~is_valid & (y_true > 0), np.inf)
 
 
-def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
+def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame | float:
     """Return the mean outcome beyond a quantile, in the units and with the sign of the outcome.
 
     Parameters
@@ -166,15 +172,16 @@ def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
 
     Returns
     -------
-    pandas.DataFrame
-        A value for each row and column of the distribution. It is infinite for an upper tail that
-        has no mean.
+    pandas.DataFrame or float
+        A value for each row and column of the distribution, or one number for a scalar one. It is
+        infinite for a tail that has no mean.
 
     Notes
     -----
     With the quantile function Q and α for `level`, the lower tail has the mean ∫ Q(αs) ds and the
     upper tail ∫ Q(1 − (1 − α)s) ds, for shares s from 0 to 1. The integral is taken by the
-    trapezoid rule in the logit of s, which reaches far into the tail.
+    trapezoid rule in the logit of s, as far as a probability of 1e-11. Beyond that the quantiles
+    are continued as a generalised Pareto tail, which matters if the tail index is near 1.
 
     Examples
     --------
@@ -184,12 +191,45 @@ def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame:
     """
     level = check_number("level", level, 0, 1)
     is_upper_tail = level > 0.5
-    shares = expit(_TAIL_LOGITS)
-    levels = (
-        np.minimum(1 - (1 - level) * shares, _HIGHEST_LEVEL) if is_upper_tail else level * shares
-    )
-    weights = shares * (1 - shares) / (shares @ (1 - shares))  # ds/d(logit), scaled to sum to 1
-    quantiles = map(distribution.ppf, levels.tolist())
-    mean: Any = sum(weight * quantile for weight, quantile in zip(weights, quantiles, strict=True))
-    # No grid of quantiles can show that the upper tail has no mean.
-    return mean.mask(np.isposinf(distribution.mean()), np.inf) if is_upper_tail else mean
+    tail_mass, side = (1 - level, 1.0) if is_upper_tail else (level, -1.0)
+    outermost_logit = min(math.log(_OUTERMOST_PROBABILITY / tail_mass), _LEAST_REACH)
+    shares = expit(np.arange(outermost_logit, _INNERMOST_LOGIT, _LOGIT_STEP))
+    levels = np.minimum(1 - tail_mass * shares, _HIGHEST_LEVEL) if is_upper_tail else level * shares
+    weights = shares * (1 - shares)  # ds/d(logit)
+    weights[0] /= -math.expm1(-_LOGIT_STEP)  # the outermost point stands for all beyond it too
+    weights /= weights.sum()
+
+    # Quantiles are multiplied by `side`, so that they grow outwards in either tail.
+    mean: Any = 0.0
+    far_quantiles: list[FloatArray] = []
+    for weight, probability in zip(weights, levels.tolist(), strict=True):
+        table = distribution.ppf(probability)
+        quantiles = side * np.asarray(table, dtype=np.float64)
+        mean = mean + weight * quantiles
+        if len(far_quantiles) <= 2 * _SHAPE_SPAN:
+            far_quantiles.append(quantiles)
+    mean = mean + weights[0] * _mean_excess(distribution, far_quantiles)
+    if is_upper_tail:  # its quantiles may be capped short of overflow, which hides their growth
+        mean = np.where(np.isposinf(np.asarray(distribution.mean(), np.float64)), np.inf, mean)
+    if isinstance(table, pd.DataFrame):
+        return pd.DataFrame(side * mean, table.index, table.columns)
+    return np.float64(side * mean)
+
+
+def _mean_excess(distribution: Any, far_quantiles: list[FloatArray]) -> FloatArray:
+    """Return how far the tail beyond the outermost quantile lies past it, on average.
+
+    `far_quantiles` are tables of the upper quantiles, or of minus the lower ones, from the
+    outermost inwards. In a generalised Pareto tail of shape ξ, each step outwards has exp(ξh) times
+    the rise of the last and exp(−h) times its weight, where h is `_LOGIT_STEP`. The sum of that
+    geometric series is infinite for ξ ≥ 1. Three quantiles give ξ, as in Pickands' estimator.
+    """
+    outer, middle, inner = far_quantiles[::_SHAPE_SPAN]
+    keeps_rising = np.isfinite(outer) & (outer > middle) & (middle > inner)
+    with np.errstate(divide="ignore", invalid="ignore"):  # such cells are set by the conditions
+        shape = np.log((outer - middle) / (middle - inner)) / (_SHAPE_SPAN * _LOGIT_STEP)
+        if (keeps_rising & (shape > 0.5)).any():  # which a finite variance rules out in the limit
+            has_variance = np.isfinite(np.asarray(distribution.var(), np.float64))
+            shape = np.where(has_variance, np.minimum(shape, 0.5), shape)
+        excess = (outer - far_quantiles[1]) / np.expm1(_LOGIT_STEP * (1 - shape))
+    return np.select([~keeps_rising, shape > 1 - _SHAPE_TOLERANCE], [0.0, np.inf], excess)
