@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import expit
 
 from hurstcast._checks import check_choice, check_number
+from hurstcast._distributions.tails import pickands_shape
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base.internals import across_columns, error_metric_base, weighted_rows
@@ -225,11 +226,10 @@ def _mean_excess(distribution: Any, far_quantiles: list[FloatArray]) -> FloatArr
     geometric series is infinite for ξ ≥ 1. Three quantiles give ξ, as in Pickands' estimator.
     """
     outer, middle, inner = far_quantiles[::_SHAPE_SPAN]
-    keeps_rising = np.isfinite(outer) & (outer > middle) & (middle > inner)
+    shape = pickands_shape(outer, middle, inner, _SHAPE_SPAN * _LOGIT_STEP)
+    if (shape > 0.5).any():  # which a finite variance rules out in the limit
+        has_variance = np.isfinite(np.asarray(distribution.var(), np.float64))
+        shape = np.where(has_variance, np.minimum(shape, 0.5), shape)
     with np.errstate(divide="ignore", invalid="ignore"):  # such cells are set by the conditions
-        shape = np.log((outer - middle) / (middle - inner)) / (_SHAPE_SPAN * _LOGIT_STEP)
-        if (keeps_rising & (shape > 0.5)).any():  # which a finite variance rules out in the limit
-            has_variance = np.isfinite(np.asarray(distribution.var(), np.float64))
-            shape = np.where(has_variance, np.minimum(shape, 0.5), shape)
         excess = (outer - far_quantiles[1]) / np.expm1(_LOGIT_STEP * (1 - shape))
-    return np.select([~keeps_rising, shape > 1 - _SHAPE_TOLERANCE], [0.0, np.inf], excess)
+    return np.select([np.isneginf(shape), shape > 1 - _SHAPE_TOLERANCE], [0.0, np.inf], excess)

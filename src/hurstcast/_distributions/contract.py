@@ -12,6 +12,11 @@ import numpy as np
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._typing import BoolArray, FloatArray
 
+# A rise of the CDF from one float to the next is a point mass if it is too large for rounding, and
+# exceeds the rise over this many floats to either side. Both numbers are chosen by judgement.
+_MIN_POINT_MASS = 1e-9
+_NEIGHBOURING_FLOATS = 10_000
+
 
 def quantile(distribution: ForecastDistribution, levels: FloatArray) -> FloatArray:
     """Return the quantiles at `levels`."""
@@ -36,13 +41,26 @@ def cdf(distribution: ForecastDistribution, values: FloatArray) -> FloatArray:
     )
 
 
+def point_mass(distribution: ForecastDistribution, values: FloatArray) -> FloatArray:
+    """Return the probability of exactly each of the `values`: the jump of the CDF there."""
+    at_value = cdf(distribution, values)
+    jump = at_value - cdf(distribution, np.nextafter(_finite(values), -np.inf))
+    is_jump = (jump > _MIN_POINT_MASS) & np.isfinite(values)
+    if is_jump.any():  # a CDF also rises in visible steps if its level dwarfs its spread
+        reach = _NEIGHBOURING_FLOATS * np.spacing(np.abs(_finite(values)))
+        nearby = cdf(distribution, values + reach) - cdf(distribution, values - reach)
+        is_jump &= jump > nearby - jump
+    return np.select([np.isnan(at_value), is_jump], [np.nan, jump], default=0.0)
+
+
 def log_density(distribution: ForecastDistribution, values: FloatArray) -> FloatArray:
-    """Return the log density at `values`, or the log probability at a floor or a certain value."""
+    """Return the log density at `values`, or the log probability of one that has a point mass."""
     lowest, highest = np.hsplit(distribution.support(), 2)
     is_impossible = (values < lowest) | (values > highest) | np.isinf(values)
+    masses = point_mass(distribution, values)
     return np.select(
-        [_is_missing(distribution, values), is_impossible, lowest == highest],
-        [np.nan, -np.inf, 0.0],
+        [_is_missing(distribution, values), is_impossible, masses > 0],
+        [np.nan, -np.inf, np.log(np.maximum(masses, _MIN_POINT_MASS))],
         default=distribution.log_density(_finite(values)),
     )
 

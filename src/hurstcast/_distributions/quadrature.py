@@ -18,25 +18,29 @@ def logit_quadrature(
     return levels, levels * (1 - levels) / (levels @ (1 - levels))
 
 
-_LOGIT_STEP = 0.2
-MOMENT_LEVELS, MOMENT_WEIGHTS = logit_quadrature(-14, 14, round(28 / _LOGIT_STEP) + 1)
+MOMENT_LEVELS, MOMENT_WEIGHTS = logit_quadrature(-14, 14, 141)
 """The rule for means and variances. Its outermost levels lie about a millionth from 0 and from 1.
 
 Its step of 0.2 in the logit trades accuracy against time, and was chosen by judgement.
 """
 
 
-def beyond_the_rule(values: FloatArray, tail_indices: FloatArray) -> FloatArray:
-    """Return what Pareto tails add to `values @ MOMENT_WEIGHTS`, of shape `(n_rows,)`.
+def beyond_the_rule(
+    values: FloatArray, tail_indices: FloatArray, weights: FloatArray = MOMENT_WEIGHTS
+) -> FloatArray:
+    """Return what Pareto tails add to `values @ weights`, of shape `(n_rows,)`.
 
-    `values`, `(n_rows, n_levels)`, are a function of the quantiles at `MOMENT_LEVELS`, and
-    `tail_indices`, `(n_rows, 2)`, are the indices of that function's lower and upper tail. Further
-    nodes would continue each end as a geometric series, which diverges for an index up to 1.
-    A tail whose index is infinite adds nothing.
+    `values`, `(n_rows, n_levels)`, are a function of the quantiles at the levels of a symmetric
+    rule, and `tail_indices`, `(n_rows, 2)`, are the indices of that function's lower and upper
+    tail. Further nodes would continue each end as a geometric series, which diverges for an index
+    up to 1. A tail whose index is infinite adds nothing.
     """
     converges = tail_indices > 1
-    log_ratio = _LOGIT_STEP * (1 - 1 / np.where(converges, tail_indices, np.inf))
-    last_terms = values[:, [0, -1]] * MOMENT_WEIGHTS[[0, -1]]
+    logit_step = np.log(
+        weights[1] / weights[0]
+    )  # so far out, a weight is in proportion to its odds
+    log_ratio = logit_step * (1 - 1 / np.where(converges, tail_indices, np.inf))
+    last_terms = values[:, [0, -1]] * weights[[0, -1]]
     remainders = np.where(np.isfinite(tail_indices), last_terms / np.expm1(log_ratio), 0.0)
     lower, upper = np.where(converges, remainders, [-np.inf, np.inf]).T
     return np.where(np.isposinf(upper), 0.0, lower) + upper  # +∞ if both diverge

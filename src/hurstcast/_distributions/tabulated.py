@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from hurstcast._distributions.base import (
     MAX_DISTANCE,
@@ -30,11 +30,11 @@ from hurstcast._typing import BoolArray, FloatArray, IntArray
 _FINE_LEVELS = np.concatenate([[0.0], expit(np.linspace(-9, 9, 299)), [1.0]])
 _COARSE_LEVELS = np.concatenate([[0.0], expit(np.linspace(-7, 7, 119)), [1.0]])
 
-# The slope of a table is noisy, so the density is averaged over a window of levels. A wider window
-# has less noise and more bias. These three are round numbers chosen by judgement.
-_TAIL_MASS = 0.01  # the share of the mass, at either end, whose density follows a formula instead
-_MAX_HALF_WINDOW = 0.02  # the window reaches at most this far to either side,
-_HALF_WINDOW_SHARE = 0.6  # and at most this share of the way to the level 0 or 1
+# The slope of a table is noisy, so its density is an average of histograms, whose bins are evenly
+# spaced in the logit of the level. Wider bins have less noise and more bias, and more histograms
+# make a smoother curve. Both are round numbers chosen by judgement.
+_BIN_WIDTH = 0.3  # a bin holds 7.5% of the mass at the median, and a quarter of a tail's
+_N_HISTOGRAMS = 4
 
 # A tail takes over the mass of a table's outermost segment, but no more than this share of the
 # table, nor less than can be told from rounding. Its scale is fitted to the quantiles that leave
@@ -71,7 +71,7 @@ class Tabulated(ForecastDistribution):
         What each row adds to the values of its table.
     table_index : ndarray of shape (n_rows,)
         The table that each row uses.
-    tables : Tables
+    tables : QuantileTables
         The CDFs, which all rows share.
     floor : float
         The lowest possible value, or −∞.
@@ -158,38 +158,50 @@ class Tabulated(ForecastDistribution):
         return levels * (values >= self.floor)
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        """Return the logarithm of a smoothed density, which is positive beyond the table too.
-
-        In the body it is the slope of the CDF over a window of up to 4% of the mass above the
-        floor. The outer 1% at either end is a Pareto or exponential tail, whose scale makes the
-        density continuous.
-        """
+        """Return the log of a density that is smoothed within the table, and exact in its tails."""
+        lower, upper = self._tails()
         has_floor = self.floor > -np.inf
         floor_mass = self.cdf(np.array([[self.floor]])) if has_floor else np.zeros((1, 1))
-        mass_above = np.maximum(1 - floor_mass, 1e-12)  # positive, since it is a divisor
-
-        def quantile_above_floor(levels: FloatArray) -> FloatArray:
-            """Return the quantiles given that the value lies above the floor."""
-            return self.quantile(floor_mass + mass_above * levels)
-
-        body_ends = quantile_above_floor(np.array([[_TAIL_MASS, 1 - _TAIL_MASS]]))
-        in_body = np.clip(values, body_ends[:, :1], body_ends[:, 1:])
-        levels = ((self.cdf(in_body) - floor_mass) / mass_above).clip(_TAIL_MASS, 1 - _TAIL_MASS)
-        nearer_tail = np.minimum(levels, 1 - levels)
-        half_window = np.minimum(_MAX_HALF_WINDOW, _HALF_WINDOW_SHARE * nearer_tail)
-        low = quantile_above_floor(levels - half_window)
-        high = quantile_above_floor(levels + half_window)
-        min_width = 1e-6 * np.diff(body_ends) + MIN_SPREAD  # keeps the density finite at ties
-        density = 2 * half_window / np.maximum(high - low, min_width)
-
-        # A tail that holds _TAIL_MASS and starts at this density has the scale of their ratio.
-        log_decay = np.abs(values - in_body).clip(max=MAX_DISTANCE) * density / _TAIL_MASS
-        indices = np.where(values < in_body, *self._pareto_indices)
-        is_pareto = np.isfinite(indices)
-        alpha = np.where(is_pareto, indices, 1.0)  # any finite value serves where it is not used
-        log_decay = np.where(is_pareto, (1 + alpha) * np.log1p(log_decay / alpha), log_decay)
-        log_densities = np.log(mass_above * density) - log_decay
+        densities = self._smoothed_density(self.cdf(values), floor_mass, lower.mass, upper.mass)
+        below, above = lower.start - values, values - upper.start
+        log_densities = np.select(
+            [(below > 0) & (lower.mass > 0), (above >= 0) & (upper.mass > 0)],
+            [lower.log_density(below), upper.log_density(above)],
+            default=np.log(np.maximum(densities, TINY)),
+        )
         return log_density_with_atom(self, values, log_densities, self.floor)
+
+    def _smoothed_density(
+        self,
+        levels: FloatArray,
+        floor_mass: FloatArray,
+        lower_mass: FloatArray,
+        upper_mass: FloatArray,
+    ) -> FloatArray:
+        """Return the density at the quantiles of these `levels`, by an averaged shifted histogram.
+
+        The masses, `(n_rows, 1)`, are those of the floor and the two tails. Each histogram covers
+        what lies between them, and leaves out its point masses. So each integrates to the right
+        mass, however lumpy the table is, and their average does too.
+        """
+        first_level, last_level = np.maximum(floor_mass, lower_mass), 1 - upper_mass
+        unshifted_floor = self.floor - self.shift[:, None]
+        knots, knot_levels = self.tables
+        spread_out = np.zeros(knots.shape)  # the CDF without its jumps
+        np.cumsum(np.diff(knot_levels) * (np.diff(knots) > 0), axis=-1, out=spread_out[:, 1:])
+        positions = logit(levels.clip(TINY, 1 - _MIN_EXTRAPOLATED_SHARE)) / _BIN_WIDTH
+        total = np.zeros(levels.shape)
+        for offset in np.arange(_N_HISTOGRAMS) / _N_HISTOGRAMS:
+            bin_starts = np.floor(positions - offset) + offset
+            edge_levels = expit(_BIN_WIDTH * np.hstack([bin_starts, bin_starts + 1]))
+            edge_levels = edge_levels.clip(first_level, last_level)
+            _, edges = interpolate_rows(knot_levels, knots, self.table_index, edge_levels)
+            _, masses = interpolate_rows(knots, spread_out, self.table_index, edges)
+            (low, high), (mass_to_low, mass_to_high) = np.hsplit(edges, 2), np.hsplit(masses, 2)
+            starts_at_floor = (np.hsplit(edge_levels, 2)[0] == floor_mass) & (floor_mass > 0)
+            low = np.where(starts_at_floor, unshifted_floor, low)  # the table may begin above it
+            total += (mass_to_high - mass_to_low) / np.maximum(high - low, MIN_SPREAD)
+        return total / _N_HISTOGRAMS
 
     @property
     def _pareto_indices(self) -> tuple[float, float]:
@@ -259,20 +271,33 @@ def tabulate_quantiles(draws: FloatArray) -> QuantileTables:
     return QuantileTables(values, np.broadcast_to(_FINE_LEVELS, values.shape))
 
 
-def tabulate_above_floor(draws: FloatArray, floor: float, is_fine: bool = False) -> QuantileTables:
+def tabulate_above_floor(draws: FloatArray, floor: float) -> QuantileTables:
     """Tabulate the draws above `floor` by about 120 quantiles, and put the rest at the floor.
 
     `draws` has the shape `(n_tables, n_draws)`. No knots are spent on the point mass, so the part
-    above it keeps its detail even if it is rare. With `is_fine` there are about 300 quantiles.
+    above it keeps its detail even if it is rare.
     """
-    knot_levels = _FINE_LEVELS if is_fine else _COARSE_LEVELS
     ordered = np.sort(draws, axis=-1)
     n_draws = ordered.shape[-1]
     n_at_floor = np.minimum((ordered <= floor).sum(axis=-1, keepdims=True), n_draws - 1)
-    ranks = n_at_floor + (n_draws - n_at_floor) * knot_levels
+    ranks = n_at_floor + (n_draws - n_at_floor) * _COARSE_LEVELS
     positions = ranks.astype(np.intp).clip(max=n_draws - 1)
-    levels = 1 - (1 - n_at_floor / n_draws) * (1 - knot_levels)
+    levels = 1 - (1 - n_at_floor / n_draws) * (1 - _COARSE_LEVELS)
     return QuantileTables(np.take_along_axis(ordered, positions, axis=-1), levels)
+
+
+def tabulate_interpolated(draws: FloatArray, floor: float) -> QuantileTables:
+    """Tabulate `draws`, of shape `(n_draws,)`, in one table of about 300 quantiles above `floor`.
+
+    The quantiles are interpolated between the draws, so even a small sample gets a point mass only
+    at the floor, or where its draws are equal.
+    """
+    ordered = np.sort(draws)
+    n_at_floor = min(int(ordered.searchsorted(floor, side="right")), len(ordered) - 1)
+    above = ordered[n_at_floor:]
+    values = np.interp(_FINE_LEVELS * (len(above) - 1), np.arange(len(above)), above)
+    levels = 1 - len(above) / len(ordered) * (1 - _FINE_LEVELS)
+    return QuantileTables(values[None], levels[None])
 
 
 def _uniform_moments(low: FloatArray, high: FloatArray, mass: FloatArray) -> FloatArray:

@@ -40,10 +40,19 @@ class Tail(NamedTuple):
 
     def probability(self, distances: FloatArray) -> FloatArray:
         """Return the probabilities of passing the start by more than these distances."""
+        return self.mass * np.exp(self._log_share_beyond(distances))
+
+    def log_density(self, distances: FloatArray) -> FloatArray:
+        """Return the logarithm of the density at these distances from the start."""
+        at_start = np.log(np.maximum(self.mass, TINY)) - np.log(np.maximum(self.scale, MIN_SPREAD))
+        return at_start + (1 + 1 / self.pareto_index) * self._log_share_beyond(distances)
+
+    def _log_share_beyond(self, distances: FloatArray) -> FloatArray:
+        """Return the logarithm of the share of the tail that lies beyond these distances."""
         excess = distances.clip(0, MAX_DISTANCE) / np.maximum(self.scale, MIN_SPREAD)
         if self.pareto_index == np.inf:
-            return self.mass * np.exp(-excess)
-        return self.mass * np.exp(pareto_log_survival(excess, self.pareto_index))
+            return -excess
+        return pareto_log_survival(excess, self.pareto_index)
 
 
 def standard_excess(log_shares: FloatArray, pareto_index: float) -> FloatArray:
@@ -55,3 +64,16 @@ def standard_excess(log_shares: FloatArray, pareto_index: float) -> FloatArray:
         return -log_shares
     bounded = np.maximum(log_shares, -_MAX_EXPONENT * pareto_index)
     return pareto_inverse_log_survival(bounded, pareto_index)
+
+
+def pickands_shape(
+    outer: FloatArray, middle: FloatArray, inner: FloatArray, log_ratio: float
+) -> FloatArray:
+    """Return Pickands' estimate of a tail's shape ξ = 1/α, from three of its quantiles.
+
+    The probability beyond them falls by the factor exp(`log_ratio`) from `inner` to `middle`, and
+    again to `outer`. The result is −∞ where they do not move steadily outwards, as at a bound.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = (outer - middle) / (middle - inner)
+        return np.where((growth > 0) & (growth < np.inf), np.log(growth) / log_ratio, -np.inf)

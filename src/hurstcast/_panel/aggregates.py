@@ -18,7 +18,8 @@ from scipy.special import ndtr
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._distributions.quadrature import MOMENT_LEVELS, moments_of_quantiles
-from hurstcast._distributions.tabulated import QuantileTables, Tabulated, tabulate_above_floor
+from hurstcast._distributions.tabulated import QuantileTables, Tabulated, tabulate_interpolated
+from hurstcast._distributions.tails import pickands_shape
 from hurstcast._distributions.transformed import BackTransformed
 from hurstcast._panel.forecast_tasks import ForecastTask
 from hurstcast._typing import FloatArray
@@ -37,8 +38,14 @@ AGGREGATIONS = tuple(_REDUCTIONS)
 # These are round numbers, chosen by judgement.
 _PATH_BATCH_CELLS = 4_000_000  # the path values drawn at once, which trades memory for speed
 _MAX_KEPT_DRAWS = 2_000_000  # the aggregates held at once; more are summarised a group at a time
-_MIN_TAIL_INDEX = 0.25  # a table's tail needs a positive index, and with this one has no mean
 _MAX_FLOOR_BIAS = 0.1  # the share that the floor at zero may add to a total without a warning
+
+# The shape of a tail that the steps do not settle is estimated from the quantiles that leave these
+# shares outside. The estimate is capped, so that it cannot deny a moment that the steps have. The
+# shares leave 100 of the default paths beyond them, and all are chosen by judgement.
+_SHARES_FOR_SHAPE = np.array([0.002, 0.02, 0.2])
+_MAX_SHAPE_WITH_VARIANCE = 0.45  # a variance needs a shape below ½
+_MAX_SHAPE = 2.0
 
 # A distribution counts as normal if its quantiles at a few standard scores are the normal ones. The
 # scores and the tolerance are chosen by judgement.
@@ -105,27 +112,29 @@ def _simulated_distribution(
     groups = [_summarise(task, by_step, how, floor, group_size, rng) for _ in range(n_groups)]
     tables, means, variances, step_variances = zip(*groups, strict=True)
     mean, variance = np.mean(means, keepdims=True), np.mean(variances, keepdims=True)
-    lower_index, upper_index = _tail_indices(by_step, how)
+    table = _average_table(tables)
+    lower_index, upper_index = _tail_indices(table, by_step, how)
     simulated = Tabulated(
         mean,
         variance,
         points=mean,
         shift=np.zeros(1),
         table_index=np.zeros(1, dtype=np.intp),
-        tables=_average_table(tables),
+        tables=table,
         floor=floor,
         tail_index=upper_index,
         lower_tail_index=lower_index,
     )
-    has_pareto_tails = np.isfinite(by_step.tail_indices()).any()
     if how in ("sum", "mean"):
         mean = _REDUCTIONS[how](by_step.mean, keepdims=True)
         # Paths that miss or overdo a rare shock do so in the steps too, whose variances are known.
         if 0 < np.mean(step_variances) < np.inf:
             variance = variance * (by_step.variance.sum() / np.mean(step_variances))
-    elif has_pareto_tails:
+    elif _has_no_moments(by_step, how):
+        mean = variance = np.array([np.inf])
+    elif np.isfinite(by_step.tail_indices()).any():  # sample moments of Pareto tails are unreliable
         quantiles = simulated.quantile(MOMENT_LEVELS[None])
-        mean, variance = moments_of_quantiles(quantiles, np.array([[lower_index, upper_index]]))
+        mean, variance = moments_of_quantiles(quantiles, simulated.tail_indices())
     median = simulated.quantile(np.array([[0.5]]))[0]
     return replace(simulated, mean=mean, variance=variance, points=median)
 
@@ -149,7 +158,7 @@ def _summarise(
         batch[:] = _REDUCTIONS[how](paths, axis=0)
         if has_variance:
             sum_of_squares += float(np.square(paths - by_step.mean[:, None]).sum())
-    table = tabulate_above_floor(draws.reshape(1, -1), floor, is_fine=True)
+    table = tabulate_interpolated(draws.ravel(), floor)
     if not has_variance:
         return _Summary(table, draws.mean(), np.inf, np.inf)
     return _Summary(table, draws.mean(), draws.var(), sum_of_squares / draws.size)
@@ -163,15 +172,43 @@ def _average_table(tables: tuple[QuantileTables, ...]) -> QuantileTables:
     return QuantileTables((weights @ values)[None], levels.mean(axis=0, keepdims=True))
 
 
-def _tail_indices(by_step: ForecastDistribution, how: str) -> tuple[float, float]:
-    """Return the Pareto indices of the lower and the upper tail of the aggregate.
+def _tail_indices(table: QuantileTables, by_step: ForecastDistribution, how: str) -> list[float]:
+    """Return the Pareto indices with which the aggregate's lower and upper tail leave its `table`.
 
-    One extreme step makes an extreme total, so on each side the heaviest tail decides. But a peak
-    is low only if all the steps are, which their own tails do not imply; so its lower tail is taken
-    to be light, and likewise the upper tail of a trough.
+    One extreme step makes an extreme total, so on each side the heaviest Pareto tail of a step
+    decides. But a peak is low, or a trough high, only if all the steps are; and some tails, such as
+    the lognormal, have no index that holds within reach. Those are estimated from the table.
     """
-    lower, upper = np.maximum(by_step.tail_indices().min(axis=0), _MIN_TAIL_INDEX).tolist()
-    return np.inf if how == "max" else lower, np.inf if how == "min" else upper
+    values, levels = table.values[0], table.levels[0]
+    levels_above_floor = (levels - levels[0]) / (1 - levels[0])
+    sides = zip(
+        (_SHARES_FOR_SHAPE, 1 - _SHARES_FOR_SHAPE),
+        by_step.tail_indices().min(axis=0).tolist(),
+        (how != "max", how != "min"),
+        strict=True,
+    )
+    indices = []
+    for far_levels, step_index, one_step_suffices in sides:
+        if one_step_suffices and 0 < step_index < np.inf:
+            indices.append(step_index)
+            continue
+        outer, middle, inner = np.interp(far_levels, levels_above_floor, values)
+        log_ratio = math.log(_SHARES_FOR_SHAPE[1] / _SHARES_FOR_SHAPE[0])
+        heaviest = (
+            _MAX_SHAPE_WITH_VARIANCE if step_index > 2 else 1 / max(step_index, 1 / _MAX_SHAPE)
+        )
+        shape = min(float(pickands_shape(outer, middle, inner, log_ratio)), heaviest)
+        indices.append(1 / shape if shape > 0 else np.inf)
+    return indices
+
+
+def _has_no_moments(by_step: ForecastDistribution, how: str) -> bool:
+    """Return whether a peak or trough has an upper tail heavier than any Pareto tail.
+
+    Such is the exponential of a Pareto variable. A trough has it only if all the steps do.
+    """
+    upper_indices = by_step.tail_indices()[:, 1]
+    return bool((upper_indices.min() if how == "max" else upper_indices.max()) == 0)
 
 
 def _is_raised_by_floor(distribution: ForecastDistribution) -> bool:

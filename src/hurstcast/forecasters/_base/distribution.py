@@ -19,14 +19,13 @@ from skpro.distributions.base import BaseDistribution
 from hurstcast._checks import check_cells
 from hurstcast._distributions import base, contract
 from hurstcast._distributions.base import ForecastDistribution, map_row_blocks
-from hurstcast._distributions.quadrature import logit_quadrature
+from hurstcast._distributions.quadrature import beyond_the_rule, logit_quadrature
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
 # The rule for energies, which give the CRPS. Their integrand has a kink at the observed value, so
 # it is finer than the rule for moments, and it reaches to 1.5e-8 of 0 and 1. Chosen by judgement.
 _LEVELS, _WEIGHTS = logit_quadrature(-18, 18, 721)
-_MIN_POINT_MASS = 1e-9  # a smaller jump of the CDF is taken for rounding; chosen by judgement
 
 # skpro makes a table for each level or draw. These allow for its working space, by judgement.
 _COPIES_PER_TABLE = 12  # the numbers held for each entry of a table
@@ -102,6 +101,9 @@ class _Marginals(_GuardedDistribution):
 
     def _surv(self, x: FloatArray) -> FloatArray:
         return 1 - self._cdf(x)
+
+    def _pmf(self, x: FloatArray) -> FloatArray:
+        return self._apply(contract.point_mass, x)
 
     def _pdf(self, x: FloatArray) -> FloatArray:
         return np.exp(self._log_pdf(x))
@@ -191,12 +193,6 @@ class PredictiveDistribution(SubsetByCells, _Marginals):
     def _var(self) -> FloatArray:
         return np.asarray(self.marginals.variance[self.cells])
 
-    def _pmf(self, x: FloatArray) -> FloatArray:
-        """Return the point mass at x, such as that of a floor: the jump of the CDF there."""
-        values = _as_floats(x)
-        jump = self._cdf(values) - self._cdf(np.nextafter(values, -np.inf))
-        return np.where(jump <= _MIN_POINT_MASS, 0.0, jump)
-
     def _energy_x(self, x: FloatArray) -> FloatArray:
         """Return E|Y − x| = ∫ |Q(p) − x| dp, where Q is the quantile function."""
         values = _as_floats(x).reshape(-1, 1)
@@ -214,12 +210,17 @@ class PredictiveDistribution(SubsetByCells, _Marginals):
 
         `integrand` receives the quantiles of some entries, `(n_entries, n_levels)`, and the slice
         that says which entries they are. The result has the shape `(n_times,)`.
+
+        A tail without a mean is cut off where the rule ends. Both energies would be infinite, and
+        their difference, the CRPS, would be NaN even where it is finite.
         """
         self._check_size(len(_LEVELS))
 
         def block_integrals(block: ForecastDistribution, rows: slice) -> FloatArray:
             """Return the integral for each entry of the block."""
-            return integrand(block.quantile(_LEVELS[None]), rows) @ _WEIGHTS
+            values, indices = integrand(block.quantile(_LEVELS[None]), rows), block.tail_indices()
+            with_a_mean = np.where(indices > 1, indices, np.inf)
+            return values @ _WEIGHTS + beyond_the_rule(values, with_a_mean, _WEIGHTS)
 
         integrals = map_row_blocks(self._entries(), block_integrals, width=len(_LEVELS))
         return integrals.reshape(self.shape).sum(axis=-1) if self.ndim else integrals.reshape(())
