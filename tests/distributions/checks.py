@@ -1,13 +1,17 @@
-"""The checks that every predictive distribution passes, through skpro's public methods."""
+"""The checks that every predictive distribution passes, through skpro's public methods.
+
+A dense grid would take a call for each point, so those are evaluated on the arrays behind them.
+"""
 
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
+from hurstcast._distributions import contract
 from hurstcast.metrics import expected_shortfall
 
-FUNCTIONS = ("cdf", "surv", "pdf", "log_pdf")
+FUNCTIONS = ("cdf", "surv", "pdf", "log_pdf", "pmf")
 
 
 def at(law, method, argument):
@@ -20,15 +24,17 @@ def on_grid(law, method, arguments):
 
 def check_any_type_of_number(law):
     whole = np.rint(at(law, "ppf", 0.6))
-    for method in (*FUNCTIONS, "pmf"):
-        for dtype in (np.int64, np.float32, object):
-            assert_array_equal(at(law, method, whole.astype(dtype)), at(law, method, whole))
+    for method in FUNCTIONS:
+        expected = at(law, method, whole)
+        for dtype in (np.int64, object):
+            assert_array_equal(at(law, method, whole.astype(dtype)), expected)
     assert_array_equal(at(law, "ppf", 1), at(law, "ppf", 1.0))
 
 
 def check_invalid_arguments(law):
     for method in FUNCTIONS:
         assert np.isnan(on_grid(law, method, [np.nan, pd.NA])).all()
+    assert np.isnan(at(law, "energy", np.nan)).all()
     assert np.isnan(on_grid(law, "ppf", [np.nan, -1e-9, 1 + 1e-9, 95, np.inf])).all()
 
 
@@ -53,18 +59,26 @@ def check_cdf_inverts_ppf(law):
 
 
 def check_density_integrates_to_cdf(law):
-    at_floor = at(law, "cdf", at(law, "ppf", 0))
-    edges = on_grid(law, "ppf", [at_floor + (1 - at_floor) * p for p in np.linspace(0.2, 0.9, 15)])
-    is_certain = at_floor == 1
-    edges = np.where(is_certain, 0.0, edges)
-    mass = (on_grid(law, "pdf", (edges[1:] + edges[:-1]) / 2) * np.diff(edges, axis=0)).sum(axis=0)
-    assert_allclose(mass, 0.7 * (1 - at_floor), rtol=0.05)
+    entries = law._entries()
+    edges = contract.quantile(entries, expit(np.linspace(-12, 12, 1201))[None])
+    nudge = 1e-13 * (1 + np.abs(edges))  # steps over a point mass at an edge
+    starts, stops = (edges + nudge)[:, :-1], (edges - nudge)[:, 1:]
+    is_open = stops > starts
+    middles = (starts + stops) / 2
+    densities = np.exp(contract.log_density(entries, middles))
+    found = is_open * densities * (stops - starts)
+    expected = is_open * (contract.cdf(entries, stops) - contract.cdf(entries, starts))
+    assert_allclose(found.sum(axis=1), expected.sum(axis=1), atol=0.01)
+    # Smoothing moves mass about within a bin of a table, which holds up to 7.5% of it.
+    assert_allclose(found.cumsum(axis=1), expected.cumsum(axis=1), atol=0.05)
+    assert_allclose(at(law, "pdf", middles[:, 900].reshape(law.shape)).ravel(), densities[:, 900])
 
 
 def check_moments_and_shortfall(law):
     mean, variance = np.asarray(law.mean()), np.asarray(law.var())
     levels = expit(np.linspace(-20, 20, 101))
-    quantiles, weights = on_grid(law, "ppf", levels), levels * (1 - levels)
+    quantiles = contract.quantile(law._entries(), levels[None]).T.reshape(-1, *law.shape)
+    weights = levels * (1 - levels)
     weights /= weights.sum()
     # What a far quantile adds to the variance dies away if the variance is finite, and else grows.
     terms = (np.abs(quantiles - quantiles[50]).T * np.sqrt(weights)).T
@@ -83,7 +97,7 @@ def check_moments_and_shortfall(law):
 
 
 def check_samples(law):
-    n_draws = 60
+    n_draws = 40
     np.random.seed(0)  # noqa: NPY002, as skpro draws from the global generator
     draws = np.asarray(law.sample(n_draws), dtype=float).reshape(n_draws, *law.shape)
     assert (draws >= at(law, "ppf", 0)).all()

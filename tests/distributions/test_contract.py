@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from sktime.performance_metrics.forecasting.probabilistic import LogLoss
+from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
 
 from hurstcast import FBMPredictor, FGPMForecaster, HARForecaster, WienerHopfQueuePredictor
 from hurstcast._distributions.base import ForecastDistribution, Normal, concatenate
@@ -17,12 +17,18 @@ from hurstcast._distributions.matched import MeanMatchedWaits
 from hurstcast._distributions.mixtures import LogNormal, NormalMixture
 from hurstcast._distributions.pareto import ParetoSum
 from hurstcast._distributions.shifted import shifted
-from hurstcast._distributions.tabulated import Tabulated, tabulate_above_floor, tabulate_quantiles
+from hurstcast._distributions.tabulated import (
+    Tabulated,
+    tabulate_above_floor,
+    tabulate_draws,
+    tabulate_interpolated,
+    tabulate_quantiles,
+)
 from hurstcast._distributions.transformed import BackTransformed, ValueTransform
 from hurstcast.datasets import load_series_a
 from hurstcast.forecasters._base.distribution import marginal_distribution
 from hurstcast.processes import MM1Queue, double_pareto
-from tests.distributions.checks import check_contract, check_invalid_arguments
+from tests.distributions.checks import at, check_contract, check_invalid_arguments, on_grid
 from tests.roster import each_forecaster, sharing, tolerant
 
 Y = load_series_a()
@@ -148,12 +154,47 @@ def test_a_missing_outcome_is_left_out_of_the_log_loss():
     assert law.log_pdf(pd.DataFrame([2, None], dtype="Int64")).isna()[0].tolist() == [False, True]
 
 
-def test_joint_paths_give_nan_at_invalid_arguments():
+@pytest.mark.parametrize("name", ["normal", "lognormal"])
+def test_a_missing_outcome_is_left_out_of_the_crps(name):
+    law, outcomes = as_skpro(EXAMPLES[name]), pd.DataFrame([2.0, np.nan])
+    assert CRPS()(outcomes, law) == pytest.approx(CRPS()(outcomes[:1], law.iloc[[0]]))
+
+
+def test_joint_paths_and_selections_of_them_give_nan_at_invalid_arguments():
     law = FBMPredictor().fit(Y).predict_proba(2, marginal=False)
-    for method, argument in [("ppf", 95), ("ppf", np.nan), ("cdf", np.nan)]:
-        assert getattr(law, method)(argument).isna().all(axis=None)
-    assert law.cdf(law.mean().mask([[True], [False]])).isna().sum().item() == 1
+    for part in (law, law.iloc[[1]], law.loc[law.index[:1]], law.iat[0, 0]):
+        assert np.isnan(on_grid(part, "ppf", [95, np.nan])).all()
+        assert np.isnan([at(part, name, np.nan) for name in ("cdf", "surv", "energy")]).all()
+    outcomes = law.mean().round().astype("Int64").mask([[True], [False]])
+    assert law.cdf(outcomes[::-1]).isna().to_numpy().tolist() == [[False], [True]]
     assert_array_equal(law.cdf(17), law.cdf(17.0))
+
+
+def test_a_point_mass_anywhere_has_its_probability_for_a_density():
+    draws = np.concatenate([stats.norm.ppf(LEVELS[0, 1::4]), np.full(5000, 0.1)])
+    half_at_a_point = Tabulated.of(
+        CENTRES, CENTRES / 3, 0 * ROWS, tabulate_draws(draws[None]), -np.inf
+    )
+    law = as_skpro(half_at_a_point)
+    point = law.ppf(0.5)
+    assert_allclose([law.pmf(point), law.pdf(point)], 0.5, rtol=1e-3)
+    assert_allclose(law.pdf(point + 0.01), stats.norm.pdf(0.11) / 2, rtol=0.02)
+    stretched = as_skpro(shifted(WAITS, WAITS.point, 2.0))
+    assert_allclose(stretched.pdf(0), stats.expon.cdf(0.5), rtol=1e-3)
+    assert_array_equal(as_skpro(EXAMPLES["certain"]).pmf(1), [[1], [0]])
+
+
+def test_a_high_level_is_not_taken_for_a_point_mass():
+    law = as_skpro(Normal(CENTRES + 1e10, SPREADS**2))
+    assert_array_equal(law.pmf(law.mean()), 0)
+    assert_allclose(law.pdf(law.mean())[0], stats.norm.pdf(0, scale=SPREADS))
+
+
+def test_the_density_of_a_table_is_that_of_its_source():
+    values = np.linspace(-3.5, 3.5, 29)[None]
+    tables = tabulate_interpolated(stats.norm.ppf(LEVELS[0]), -np.inf)
+    found = Tabulated.of(CENTRES, 0 * CENTRES, 0 * ROWS, tables, -np.inf).log_density(values)[:1]
+    assert_allclose(found, stats.norm.logpdf(values), atol=0.1)
 
 
 @tolerant

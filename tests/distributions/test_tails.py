@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from skpro import distributions
 
-from hurstcast import FGPMForecaster, HARForecaster, WienerHopfQueuePredictor
+from hurstcast import ARFIMAForecaster, FGPMForecaster, HARForecaster, WienerHopfQueuePredictor
 from hurstcast._distributions.censored import Censored
 from hurstcast._distributions.pareto import ParetoSum
 from hurstcast._distributions.transformed import BackTransformed, ValueTransform
@@ -88,6 +88,43 @@ def test_the_peak_of_independent_heavy_steps_has_their_tail():
     expected = size.mean() - stats.genpareto(1 / 2.6, scale=0.5).mean() / 2
     assert value(law.mean()) == pytest.approx(expected, rel=0.1)
     assert value(law.ppf(1 - 1e-7)) == pytest.approx(size.isf(1e-7), rel=0.25)
+
+
+def test_the_energy_reaches_the_end_of_a_heavy_tail():
+    law = independent_pareto(1.05).predict_proba(1)
+    assert value(law.energy(0.0)) == pytest.approx(stats.genpareto(1 / 1.05).mean(), rel=2e-3)
+
+
+def test_the_energy_does_not_depend_on_the_level():
+    def energy(level):
+        model = FGPMForecaster(tail_index=3.0, memory=0.0, location=level, scale=1.0)
+        return value(model.fit(NOISE + level).predict_proba(1).energy())
+
+    assert energy(1e9) == pytest.approx(energy(0.0), rel=1e-4)
+
+
+def test_a_peak_beyond_its_paths_stays_near_its_steps():
+    model = independent_pareto(8.0, shift=20, transform="log")
+    # The greater of two independent steps is below x if both are.
+    expected = value(model.predict_proba(1).ppf(np.sqrt(0.9999)))
+    assert 1 / 30 < value(model.predict_aggregate(2, "max").ppf(0.9999)) / expected < 3
+    assert value(model.predict_aggregate(2, "min", n_paths=2000).mean()) == np.inf
+
+
+def test_a_peak_of_lognormal_steps_has_their_tail():
+    y = pd.Series(np.exp(1.5 * np.random.default_rng(0).normal(size=2000)))
+    model = ARFIMAForecaster(order=(0, 0, 0), transform="log").fit(y)
+    step, peak = model.predict_proba(1), model.predict_aggregate(2, "max")
+    # Far out, either of two independent steps may make the peak, so its tail is twice theirs.
+    expected = value(expected_shortfall(step, 0.9995))
+    assert value(expected_shortfall(peak, 0.999)) == pytest.approx(expected, rel=0.2)
+    assert 0.8 < value(peak.ppf(1 - 1e-5)) / value(step.ppf(1 - 5e-6)) < 2  # beyond every path
+
+
+def test_few_paths_give_an_aggregate_no_point_masses():
+    law = independent_pareto(3.0).predict_aggregate(3, n_paths=20)
+    assert not any(value(law.pmf(law.ppf(level))) for level in (0.01, 0.3, 0.5, 0.99))
+    assert value(law.ppf(1)) == np.inf
 
 
 def test_the_chance_that_no_call_waits():

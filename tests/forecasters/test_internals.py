@@ -37,7 +37,7 @@ DOCUMENTED = {
     *("_tags", "_config", "_fit", "_update", "_predict", "_get_fitted_params"),
     *("_predict_quantiles", "_predict_interval", "_predict_var", "_predict_proba"),
     *("_evaluate", "_evaluate_by_index", "_mean", "_var", "_ppf", "_cdf", "_pdf", "_pmf"),
-    *("_surv", "_log_pdf", "_energy_x", "_energy_self"),
+    *("_surv", "_log_pmf", "_log_pdf", "_energy_x", "_energy_self"),
 }
 
 

@@ -20,9 +20,11 @@ _NEIGHBOURING_FLOATS = 10_000
 
 def quantile(distribution: ForecastDistribution, levels: FloatArray) -> FloatArray:
     """Return the quantiles at `levels`."""
-    lowest, highest = np.hsplit(distribution.support(), 2)
     is_interior = (levels > 0) & (levels < 1)
     quantiles = distribution.quantile(np.where(is_interior, levels, 0.5))
+    if is_interior.all():  # the usual case, which saves working out the support
+        return np.where(_is_missing(distribution, levels), np.nan, quantiles)
+    lowest, highest = np.hsplit(distribution.support(), 2)
     return np.select(
         [_is_missing(distribution, levels), is_interior, levels == 0, levels == 1],
         [np.nan, quantiles, lowest, highest],

@@ -6,7 +6,11 @@ from hurstcast._typing import FloatArray, IntArray
 
 
 def interpolate_rows(
-    knots: FloatArray, heights: FloatArray, table_index: IntArray, x: FloatArray
+    knots: FloatArray,
+    heights: FloatArray,
+    table_index: IntArray,
+    x: FloatArray,
+    knot_shift: FloatArray | float = 0.0,
 ) -> tuple[IntArray, FloatArray]:
     """Interpolate row i of `x` linearly in table `table_index[i]`.
 
@@ -19,6 +23,8 @@ def interpolate_rows(
         The points of each table. The knots never decrease along a row.
     table_index : ndarray of shape (n_rows,)
     x : ndarray of shape (n_rows, n_values) or (1, n_values)
+    knot_shift : float or ndarray of shape (n_rows, 1)
+        What each row adds to the knots. Taking it off x instead could round x across a jump.
 
     Returns
     -------
@@ -32,8 +38,8 @@ def interpolate_rows(
     segment = np.zeros((len(table_index), x.shape[-1]), dtype=np.intp)
     for bit in reversed(range((n_knots - 1).bit_length())):
         trial = np.minimum(segment + 2**bit, n_knots - 2)
-        segment = np.where(knots[tables, trial] <= x, trial, segment)
-    left, right = knots[tables, segment], knots[tables, segment + 1]
+        segment = np.where(knots[tables, trial] + knot_shift <= x, trial, segment)
+    left, right = knots[tables, segment] + knot_shift, knots[tables, segment + 1] + knot_shift
     share = (x.clip(left, right) - left) / np.where(right > left, right - left, 1)
     share = np.where(x >= right, 1.0, share)
     low, high = heights[tables, segment], heights[tables, segment + 1]

@@ -9,6 +9,7 @@ the table is rare but possible. The closed forms leave that out.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -127,7 +128,7 @@ class Tabulated(ForecastDistribution):
         return self.points
 
     def support(self) -> FloatArray:
-        has_tails = np.hstack([tail.mass > 0 for tail in self._tails()])
+        has_tails = np.hstack([tail.mass > 0 for tail in self._tails])
         return np.maximum(np.where(has_tails, [-np.inf, np.inf], self._table_ends()), self.floor)
 
     def tail_indices(self) -> FloatArray:
@@ -138,7 +139,7 @@ class Tabulated(ForecastDistribution):
         quantiles = self._table_quantile(levels)
         may_reach_a_tail = (np.minimum(levels, 1 - levels) < _MAX_EXTRAPOLATED_SHARE).any()
         if may_reach_a_tail:
-            lower, upper = self._tails()
+            lower, upper = self._tails
             below, above = levels, 1 - levels
             quantiles = np.where(below < lower.mass, lower.start - lower.distance(below), quantiles)
             quantiles = np.where(above < upper.mass, upper.start + upper.distance(above), quantiles)
@@ -147,11 +148,10 @@ class Tabulated(ForecastDistribution):
         return np.where(is_below_table, self.floor, np.maximum(quantiles, self.floor))
 
     def cdf(self, values: FloatArray) -> FloatArray:
-        tables, unshifted = self.tables, values - self.shift[:, None]
-        _, levels = interpolate_rows(tables.values, tables.levels, self.table_index, unshifted)
+        _, levels = interpolate_rows(*self.tables, self.table_index, values, self.shift[:, None])
         may_reach_a_tail = (np.minimum(levels, 1 - levels) < _MAX_EXTRAPOLATED_SHARE).any()
         if may_reach_a_tail:
-            lower, upper = self._tails()
+            lower, upper = self._tails
             below, above = lower.start - values, values - upper.start
             levels = np.where((below > 0) & (lower.mass > 0), lower.probability(below), levels)
             levels = np.where((above >= 0) & (upper.mass > 0), 1 - upper.probability(above), levels)
@@ -159,7 +159,7 @@ class Tabulated(ForecastDistribution):
 
     def log_density(self, values: FloatArray) -> FloatArray:
         """Return the log of a density that is smoothed within the table, and exact in its tails."""
-        lower, upper = self._tails()
+        lower, upper = self._tails
         has_floor = self.floor > -np.inf
         floor_mass = self.cdf(np.array([[self.floor]])) if has_floor else np.zeros((1, 1))
         densities = self._smoothed_density(self.cdf(values), floor_mass, lower.mass, upper.mass)
@@ -221,8 +221,9 @@ class Tabulated(ForecastDistribution):
         ends[self.tables.levels[self.table_index, 0] > 0, 0] = self.floor
         return ends
 
+    @cached_property
     def _tails(self) -> tuple[Tail, Tail]:
-        """Return the lower and the upper tail.
+        """The lower and the upper tail.
 
         There is none at an end where the table is flat, as for a constant, nor below a table that
         leaves mass at the floor.

@@ -75,6 +75,21 @@ class _GuardedDistribution(BaseDistribution):
         self._check_size(n_samples or 1)
         return super().sample(n_samples)
 
+    def energy(self, x: Any = None) -> Any:
+        """Return E|Y − x|, or E|Y − Y′| without `x`, summed over the variables of each row.
+
+        A row in which x is missing gives NaN. skpro would count that term as 0, and so give a
+        missing outcome a negative CRPS.
+        """
+        if x is None:
+            return super().energy()
+        values = _as_floats(x)
+        energies = super().energy(_labelled_like(x, values))
+        if not self.ndim:
+            return np.float64(np.nan) if np.isnan(values).any() else energies
+        shape = x.shape if isinstance(x, pd.DataFrame) else self.shape
+        return energies.mask(np.broadcast_to(np.isnan(values), shape).any(axis=1, keepdims=True))
+
     def _check_size(self, n_values: int) -> None:
         """Raise a ValueError if `n_values` values for every entry would take too much memory."""
         n_entries = math.prod(self.shape)
@@ -105,6 +120,10 @@ class _Marginals(_GuardedDistribution):
     def _pmf(self, x: FloatArray) -> FloatArray:
         return self._apply(contract.point_mass, x)
 
+    def _log_pmf(self, x: FloatArray) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.log(self._pmf(x))
+
     def _pdf(self, x: FloatArray) -> FloatArray:
         return np.exp(self._log_pdf(x))
 
@@ -125,27 +144,57 @@ class _Marginals(_GuardedDistribution):
 class Normal(_Marginals, skpro_distributions.Normal):
     """skpro's normal distribution, with our guards, and a point mass where there is no spread."""
 
+    # For a continuous distribution skpro would answer that no value has a point mass.
+    _tags: ClassVar[dict[str, object]] = {"distr:measuretype": "mixed"}
+
     def _entries(self) -> ForecastDistribution:
         mean, spread = (np.broadcast_to(x, self.shape).ravel() for x in (self.mu, self.sigma))
         return base.Normal(mean, np.where(spread <= _spread_of_a_point(mean), 0.0, spread**2))
 
 
+class _PathsLocator:
+    """An indexer of `Empirical`, mended so that a selection is of our class and not skpro's."""
+
+    def __init__(self, locator: Any) -> None:
+        self._locator = locator
+
+    def __getitem__(self, key: Any) -> Any:
+        selection = self._locator[key]
+        selection.__class__ = Empirical  # ours adds no state, and building it would sort again
+        return selection
+
+
 class Empirical(_GuardedDistribution, skpro_distributions.Empirical):
     """skpro's distribution of sample paths, with our guards, and NaN at an invalid argument."""
+
+    @property
+    def loc(self) -> Any:
+        """Select rows and columns by label, as in pandas."""
+        return _PathsLocator(super().loc)
+
+    @property
+    def iloc(self) -> Any:
+        """Select rows and columns by position, as in pandas."""
+        return _PathsLocator(super().iloc)
 
     def ppf(self, p: Any) -> Any:
         """Return the quantiles of the paths at the levels `p`, or NaN for one outside [0, 1]."""
         levels = _as_floats(p)
-        is_valid = (levels >= 0) & (levels <= 1)
-        safe = p.where(is_valid, 0.5) if isinstance(p, pd.DataFrame) else np.where(is_valid, p, 0.5)
-        return self._where(is_valid, super().ppf(safe))
+        return self._where_valid(super().ppf, p, (levels >= 0) & (levels <= 1))
 
     def cdf(self, x: Any) -> Any:
         """Return the share of the paths at or below `x`, or NaN where that is missing."""
-        return self._where(~np.isnan(_as_floats(x)), super().cdf(x))
+        return self._where_valid(super().cdf, x, ~np.isnan(_as_floats(x)))
 
-    def _where(self, is_valid: BoolArray, results: Any) -> Any:
-        """Return a table of results, or a single one, with NaN where the argument is not valid."""
+    def surv(self, x: Any) -> Any:
+        """Return the share of the paths above `x`, or NaN where that is missing."""
+        return 1 - self.cdf(x)
+
+    def _where_valid(
+        self, method: Callable[[Any], Any], arguments: Any, is_valid: BoolArray
+    ) -> Any:
+        """Call one of skpro's methods at the valid arguments, and give NaN for the others."""
+        results = method(_labelled_like(arguments, np.where(is_valid, _as_floats(arguments), 0.5)))
         if not self.ndim:
             return results if is_valid else np.float64(np.nan)
         return results.where(np.broadcast_to(is_valid, results.shape))
@@ -199,8 +248,12 @@ class PredictiveDistribution(SubsetByCells, _Marginals):
         return self._integrate(lambda quantiles, rows: np.abs(quantiles - values[rows]))
 
     def _energy_self(self) -> FloatArray:
-        """Return E|Y − Y′| = ∫ 2 (2p − 1) Q(p) dp, for two independent draws Y and Y′."""
-        return self._integrate(lambda quantiles, _: quantiles * 2 * (2 * _LEVELS - 1))
+        """Return E|Y − Y′| = ∫ 2 (2p − 1) Q(p) dp, for two independent draws Y and Y′.
+
+        A constant integrates to 0, so the median is taken off Q, lest it count as part of a tail.
+        """
+        factors, median = 2 * (2 * _LEVELS - 1), [len(_LEVELS) // 2]
+        return self._integrate(lambda quantiles, _: factors * (quantiles - quantiles[:, median]))
 
     def _entries(self) -> ForecastDistribution:
         return self.marginals.take(np.ravel(self.cells))
@@ -271,3 +324,10 @@ def _spread_of_a_point(means: FloatArray) -> FloatArray:
 def _as_floats(arguments: Any) -> FloatArray:
     """Return a user's arguments as float64, with NaN for any of pandas' missing values."""
     return np.where(pd.isna(arguments), np.nan, arguments).astype(np.float64)
+
+
+def _labelled_like(arguments: Any, values: FloatArray) -> Any:
+    """Return `values` with the labels of `arguments`, if those are a table that skpro aligns."""
+    if isinstance(arguments, pd.DataFrame):
+        return pd.DataFrame(values, arguments.index, arguments.columns)
+    return values
