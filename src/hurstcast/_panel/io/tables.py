@@ -75,6 +75,8 @@ def format_label(label: object) -> str:
     """Format a label, or a tuple of labels, for a message. Midnight is shown as a bare date."""
     if isinstance(label, tuple):
         return ", ".join(map(format_label, label))
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        return str(label.date())
+    if isinstance(label, pd.Timestamp):
+        wall_time = label.tz_localize(None)  # daylight saving may leave a day without a midnight
+        if wall_time == wall_time.normalize():
+            return str(label.date())
     return str(label)
