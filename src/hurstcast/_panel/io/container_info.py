@@ -43,7 +43,8 @@ class ContainerInfo:
     holds_durations : bool
         True if the values were timedeltas, which the models see as seconds.
     conversion : dict
-        What sktime stored when it converted a rarer container, and needs to convert back.
+        What sktime stored when it converted a rarer container, and needs to convert back. For a
+        polars frame, "label_types" names the type of each column of labels.
     """
 
     container: str
@@ -89,7 +90,7 @@ class ContainerInfo:
         if self.container == "np.ndarray":
             return table.to_numpy(copy=True).reshape(len(table), -1)
         if self.container.startswith("pl."):
-            return _to_polars(table, self.container)
+            return _to_polars(table, self.container, self.conversion.get("label_types", ()))
         if self.container == "df-list":
             series = table.groupby(level=0, sort=False)
             return [frame.droplevel(0).rename_axis(None) for _, frame in series]
@@ -109,8 +110,32 @@ def _cached_product(levels: tuple[tuple[Hashable, ...], ...], _types: object) ->
     return pd.MultiIndex.from_product([list(level) for level in levels])
 
 
-def _to_polars(table: Table, container: str) -> Any:
-    """Convert a table to a polars Series, or to a polars frame with its labels as columns."""
+def polars_type_name(dtype: Any) -> str:
+    """Return the name of a polars type, with any unit of time, such as "Date" or "Datetime ms"."""
+    name = dtype.base_type().__name__
+    return f"{name} {dtype.time_unit}" if name in ("Datetime", "Duration") else name
+
+
+def _to_polars_labels(labels: pd.Index, type_name: str) -> Any:
+    """Convert labels to a polars Series, of the named type if that can hold them."""
+    import polars
+
+    column = polars.Series(labels.tolist())
+    name, _, unit = type_name.partition(" ")
+    if unit:
+        return column.dt.cast_time_unit(unit)  # type: ignore[arg-type]
+    if name.startswith(("Int", "UInt")) or name in ("Date", "Categorical"):
+        converted = column.cast(getattr(polars, name), strict=False)
+        has_overflowed = converted.null_count() > column.null_count()
+        return column if has_overflowed else converted
+    return column
+
+
+def _to_polars(table: Table, container: str, label_types: Sequence[str]) -> Any:
+    """Convert a table to a polars Series, or to a polars frame with its labels as columns.
+
+    `label_types` names the polars type of each level of labels, or is empty if none is known.
+    """
     import polars
 
     if container == "pl.Series":
@@ -118,6 +143,8 @@ def _to_polars(table: Table, container: str) -> Any:
     columns = {}
     for level, name in enumerate(table.index.names):
         labels = table.index.get_level_values(level)
-        columns[f"{INDEX_PREFIX}{level if name is None else name}"] = labels.tolist()
+        type_name = label_types[level] if label_types else ""
+        header = f"{INDEX_PREFIX}{level if name is None else name}"
+        columns[header] = _to_polars_labels(labels, type_name)
     columns |= {str(name): column.to_numpy() for name, column in pd.DataFrame(table).items()}
     return polars.DataFrame(columns)

@@ -4,6 +4,7 @@ All of a forecaster's `y` and `X` come in this way. The result also notes the co
 came in, so that answers can go back in the same.
 """
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,7 +13,12 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
-from hurstcast._panel.io.container_info import INDEX_PREFIX, PANEL_LEVELS, ContainerInfo
+from hurstcast._panel.io.container_info import (
+    INDEX_PREFIX,
+    PANEL_LEVELS,
+    ContainerInfo,
+    polars_type_name,
+)
 from hurstcast._panel.io.label_checks import check_labels
 from hurstcast._panel.io.long_frames import check_not_long
 from hurstcast._panel.io.numbers import as_numbers
@@ -37,6 +43,29 @@ class InputTable:
     table: Table
     container_info: ContainerInfo
     is_labelled: bool = True
+
+    def with_levels(self, names: Sequence[Hashable], name: str) -> "InputTable":
+        """Return the table with the levels of its index in the order of `names`, those of y.
+
+        Levels are matched by name, and any that cannot be keep their order. `name` is the argument
+        that the table came from, for messages.
+        """
+        given = list(self.table.index.names)
+        if not self.is_labelled or len(given) != len(names):
+            return self
+        shared = {
+            one for one in names if one is not None and given.count(one) == names.count(one) == 1
+        }
+        others = (level for level, one in enumerate(given) if one not in shared)
+        order = [given.index(one) if one in shared else next(others) for one in names]
+        if order == sorted(order):
+            return self
+        levels = [self.table.index.get_level_values(level) for level in order]
+        index, _ = plain_labels(pd.MultiIndex.from_arrays(levels))
+        has_other_time_level = order[-1] != len(order) - 1
+        if has_other_time_level:
+            check_labels(index, name, allows_ties=False)
+        return replace(self, table=self.table.set_axis(index))
 
 
 def read_y(y: Any, allows_ties: bool = False) -> InputTable:
@@ -210,7 +239,10 @@ def _from_polars(frame: Any) -> InputTable:
     if not levels:
         return InputTable(table, ContainerInfo("pl.DataFrame"), is_labelled=False)
     names = [label.removeprefix(INDEX_PREFIX) for label in levels]
-    return InputTable(table.set_index(levels).rename_axis(names), ContainerInfo("pl.DataFrame"))
+    types = {column.name: column.dtype for column in columns}
+    conversion = {"label_types": tuple(polars_type_name(types[level]) for level in levels)}
+    container_info = ContainerInfo("pl.DataFrame", conversion=conversion)
+    return InputTable(table.set_index(levels).rename_axis(names), container_info)
 
 
 def _from_polars_column(column: Any) -> Any:
