@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hurstcast._panel.time_index.inference import infer_rule, jittered_rule
+from hurstcast._panel.time_index.changes import present_rule
+from hurstcast._panel.time_index.inference import jittered_rule
 from hurstcast._panel.time_index.rules import Cycle, Monthly, PandasOffsetRule, Rule
 from hurstcast._panel.time_index.ticks import (
     DAY,
@@ -69,10 +70,9 @@ class Clock:
             if step >= WEEK:
                 return cls(None, _calendar_periods(step))
         if not isinstance(rule, Cycle | Monthly):  # only these have a pattern that repeats
-            rule, regular = infer_rule(labels), False
+            rule, regular = present_rule(labels).rule, False
         if isinstance(rule, Monthly):
-            step = _YEAR / 12 * rule.every / len(rule.days)
-            return cls(None if regular else rule, _calendar_periods(step))
+            return cls(None if regular else rule, _calendar_periods(mean_spacing(rule, labels)))
         if isinstance(rule, Cycle):
             return cls._of_cycle(labels, rule, regular)
         return cls()
@@ -101,6 +101,15 @@ class Clock:
             return None
         start = self.rule.nearest_slots(self.rule.ticks_of(origin))
         return self.rule.nearest_slots(self.rule.ticks_of(labels)) - start
+
+
+def mean_spacing(rule: Cycle | Monthly, labels: pd.Index) -> float:
+    """Return the mean distance between slots, in microseconds unless the labels are integers."""
+    if isinstance(rule, Monthly):
+        return _YEAR / 12 * rule.every / len(rule.days)
+    needs_no_conversion = rule.wall or labels.dtype.kind in "iu"
+    tick = 1 if needs_no_conversion else _microseconds_per_plain_tick(labels)
+    return rule.length * tick / len(rule.offsets)
 
 
 def _mean_step(rule: PandasOffsetRule, labels: pd.Index) -> float:

@@ -35,7 +35,8 @@ from hurstcast._typing import IntArray
 # Only the latest labels are read, which bounds the time taken and forgets an old schedule.
 _RECENT_LABELS = 2000  # about eight years of trading days
 _RECENT_SPAN = 5 * WEEK  # read instead if it has more labels, so that a weekly pattern can show
-_MAX_LABELS = 60_000  # enough for five weeks of minutes
+MAX_LABELS = 60_000
+"""The most labels that are read to find a rule, which is enough for five weeks of minutes."""
 
 # Higher costs favour a rule that explains every row, and lower ones a simple rule with exceptions.
 _STRAY_COST = 7.0  # for a row that is on no slot
@@ -46,11 +47,6 @@ _MAX_EXCEPTION_SHARE = 0.6  # a rule with more holes and strays per row than thi
 
 # The zones that are tried: one for each common schedule of daylight saving.
 _ZONES = ("America/New_York", "Europe/Berlin", "Australia/Sydney", "Pacific/Auckland")
-
-# A schedule has gained opening times if, in the last few weeks, enough rows are off the old one.
-_NEW_SCHEDULE_WEEKS = 6  # fewer would adapt sooner, but mistake a busy month for a new schedule
-_MIN_NEW_ROWS = _NEW_SCHEDULE_WEEKS - 1  # one in nearly every week
-_MIN_NEW_SHARE = 1 / 8  # a little under one day of the week
 
 # Times that only jitter about a round step. These limits keep random times from passing for such.
 _MIN_JITTERED_LABELS = 16  # fewer may lie near a grid by chance
@@ -65,21 +61,20 @@ _ROUND_STEPS = (
 )
 
 
-def infer_rule(labels: pd.Index) -> Rule | None:
-    """Return the rule that increasing labels follow, or None if they are tied or too irregular."""
+def rule_and_cost(labels: pd.Index) -> tuple[Rule | None, float]:
+    """Return the one rule that best describes increasing labels, and its cost in nats.
+
+    The rule is None if they are tied or too irregular.
+    """
     if len(labels) == 1:
-        return typical_step_rule(labels)
+        return typical_step_rule(labels), 0.0
     rule, cost = _cheapest_rule(labels)
-    if rule and rule.has_closures:
-        recent = _labels_of_new_schedule(rule, labels)
-        if recent is not None:
-            return _cheapest_rule(recent)[0] or rule
     if cost > _ZONE_COST and _may_be_local_times_in_utc(labels):
         for zone in _ZONES:
-            local_rule, local_cost = _cheapest_rule(from_utc(labels[-_MAX_LABELS:], zone))
+            local_rule, local_cost = _cheapest_rule(from_utc(labels[-MAX_LABELS:], zone))
             if local_rule and local_rule.wall and local_cost + _ZONE_COST < cost:
                 rule, cost = replace(local_rule, zone=zone), local_cost + _ZONE_COST
-    return rule
+    return rule, cost
 
 
 def jittered_rule(labels: pd.DatetimeIndex) -> Cycle | None:
@@ -135,9 +130,9 @@ def _cheapest_rule(labels: pd.Index) -> tuple[Rule | None, float]:
     The rule is None if labels are tied, or if every candidate has too many exceptions.
     """
     is_on_calendar = _may_follow_calendar(labels)
-    plain_ticks = wall_ticks = to_ticks(labels[-_MAX_LABELS:], wall=False)
+    plain_ticks = wall_ticks = to_ticks(labels[-MAX_LABELS:], wall=False)
     if is_on_calendar:
-        wall_ticks = to_ticks(labels[-_MAX_LABELS:], wall=True)
+        wall_ticks = to_ticks(labels[-MAX_LABELS:], wall=True)
         n_recent = max(_RECENT_LABELS, int(np.sum(wall_ticks > wall_ticks[-1] - _RECENT_SPAN)))
         plain_ticks, wall_ticks = plain_ticks[-n_recent:], wall_ticks[-n_recent:]
     has_ties = not np.diff(plain_ticks).all()
@@ -150,9 +145,9 @@ def _cheapest_rule(labels: pd.Index) -> tuple[Rule | None, float]:
         candidates = even_candidates(plain_ticks, wall=False)
     best, best_cost = None, np.inf
     for rule, complexity in candidates:
-        misfit, slack = _misfit(rule, wall_ticks if rule.wall else plain_ticks)
-        if misfit + complexity < best_cost:
-            best, best_cost = replace(rule, slack=max(slack, rule.slack)), misfit + complexity
+        cost, slack = misfit(rule, wall_ticks if rule.wall else plain_ticks, _MAX_EXCEPTION_SHARE)
+        if cost + complexity < best_cost:
+            best, best_cost = replace(rule, slack=max(slack, rule.slack)), cost + complexity
 
     has_one_time_of_day = best is not None and best.wall and np.ptp(wall_ticks % DAY) <= HOUR
     if best and has_one_time_of_day and time_zone_of(labels) is not None:
@@ -160,11 +155,11 @@ def _cheapest_rule(labels: pd.Index) -> tuple[Rule | None, float]:
     return best, best_cost
 
 
-def _misfit(rule: Rule, ticks: IntArray) -> tuple[float, int]:
+def misfit(rule: Rule, ticks: IntArray, max_exception_share: float) -> tuple[float, int]:
     """Return the cost in nats of the rule's exceptions at these ticks, and the slack that it needs.
 
-    The cost is infinite if there are too many exceptions. The slack is how many ticks a row may lie
-    from its slot, and is 0 unless rows seem to have been moved by holidays.
+    The cost is infinite if there are over `max_exception_share` exceptions per row. The slack is
+    how many ticks a row may lie from its slot, and is 0 unless holidays seem to have moved rows.
     """
     slots = rule.nearest_slots(ticks)
     distances = np.abs(ticks - rule.slot_ticks(slots))
@@ -178,7 +173,7 @@ def _misfit(rule: Rule, ticks: IntArray) -> tuple[float, int]:
     no_slot_is_shared = bool((jumps > 0).all())
     rows_may_move = is_infrequent and not rule.has_closures and no_slot_is_shared
     n_exceptions = len(hole_lengths) + (0 if rows_may_move and is_monthly else n_off_slot)
-    if n_exceptions > _MAX_EXCEPTION_SHARE * len(ticks):
+    if n_exceptions > max_exception_share * len(ticks):
         return np.inf, 0
 
     # Saying which rows follow a hole costs their binary entropy. Then each hole has a length.
@@ -189,21 +184,6 @@ def _misfit(rule: Rule, ticks: IntArray) -> tuple[float, int]:
         return holes_cost + _STRAY_COST * n_off_slot, 0
     min_slack = MAX_MONTHLY_SHIFT if is_monthly else 0
     return holes_cost + _MOVED_COST * n_off_slot, max(int(distances.max()), min_slack)
-
-
-def _labels_of_new_schedule(rule: Rule, labels: pd.Index) -> pd.Index | None:
-    """Return the labels of the last weeks if many lie where the rule has no slot, and else None.
-
-    That happens when a shop starts to open on Sundays, say. A rule inferred from the whole history
-    would take those rows for strays for a long time.
-    """
-    ticks = rule.ticks_of(labels[-_MAX_LABELS:])
-    recent = ticks[ticks > ticks[-1] - _NEW_SCHEDULE_WEEKS * WEEK]
-    distances = np.abs(recent - rule.slot_ticks(rule.nearest_slots(recent)))
-    n_off_schedule = np.count_nonzero(distances > HOUR)  # an hour may be daylight saving
-    many_are_off = n_off_schedule >= max(_MIN_NEW_ROWS, _MIN_NEW_SHARE * len(recent))
-    has_older_labels = len(recent) < len(ticks)
-    return labels[-len(recent) :] if many_are_off and has_older_labels else None
 
 
 def _may_be_local_times_in_utc(labels: pd.Index) -> bool:

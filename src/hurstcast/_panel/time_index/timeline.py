@@ -18,9 +18,16 @@ from pandas.tseries.frequencies import to_offset
 from hurstcast._checks import MAX_HORIZON, check_horizon
 from hurstcast._panel.io.tables import format_label
 from hurstcast._panel.time_index.calendars import Calendar, stated_rule
-from hurstcast._panel.time_index.clock import Clock
-from hurstcast._panel.time_index.inference import infer_rule, typical_step_rule
-from hurstcast._panel.time_index.integer_dates import YEAR_MULTIPLIERS, DateUnit, decode_dates
+from hurstcast._panel.time_index.changes import PresentRule, present_rule
+from hurstcast._panel.time_index.clock import Clock, mean_spacing
+from hurstcast._panel.time_index.inference import rule_and_cost, typical_step_rule
+from hurstcast._panel.time_index.integer_dates import (
+    DateUnit,
+    decode_dates,
+    encode_dates,
+    jumps_at_each_new_year,
+    read_dates,
+)
 from hurstcast._panel.time_index.rules import MAX_MONTHLY_SHIFT, Cycle, ListedTimes, Monthly, Rule
 from hurstcast._panel.time_index.ticks import DAY, time_zone_of, to_ticks
 from hurstcast._typing import BoolArray, IntArray
@@ -52,6 +59,13 @@ _LABELS_TO_INSPECT = 1000  # the latest labels, from which a frequency or a date
 
 _MIN_LABELS_FOR_FREQUENCY = 3  # `pandas.infer_freq` refuses fewer
 _TRADING_DAYS_PER_WEEK = 5  # Monday to Friday
+_QUARTERS_PER_YEAR = 4
+
+_STEP_TOLERANCE = 0.11  # the share by which steps of a grid may differ, as 31 days do from 28
+
+# Labels without a rule lie on a grid if this share of their spacings is about the shortest.
+# Events on one day in twenty reach it, and times of arrival do not. Chosen by judgement.
+_MIN_SHARE_OF_SINGLE_STEPS = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +88,9 @@ class Timeline:
         The pandas frequency that matches the rule, if one is known.
     is_given : bool
         True if the rule comes from the forecaster's `calendar` parameter.
+    first_row_of_rule : int
+        The row since which the labels have followed `rule`, if they followed another before, as
+        when months gave way to days. Otherwise it is 0.
     """
 
     labels: pd.Index
@@ -81,6 +98,7 @@ class Timeline:
     regular: bool
     frequency: pd.offsets.BaseOffset | None = None
     is_given: bool = False
+    first_row_of_rule: int = 0
 
     @classmethod
     def of(cls, labels: pd.Index, calendar: Calendar | None = None) -> "Timeline":
@@ -99,15 +117,21 @@ class Timeline:
             return cls(labels, Cycle.even(1, labels[-1], wall=False), True)
         takes_frequency = isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex)
         if takes_frequency and labels.freq is not None and labels.freq.n > 0:
-            return cls(labels, stated_rule(labels.freq, labels), True, labels.freq)
+            frequency = _usable_frequency(labels.freq, labels)
+            return cls(labels, stated_rule(frequency, labels), True, frequency)
 
-        rule = infer_rule(labels)
-        if rule is None or (takes_frequency and len(labels) < _MIN_LABELS_FOR_FREQUENCY):
-            return cls(labels, rule, regular=False)
+        if read_dates(labels[-_LABELS_TO_INSPECT:]):  # any change of rule is sought on the dates
+            rule, first_row = PresentRule(rule_and_cost(labels)[0])
+        else:
+            rule, first_row = present_rule(labels)
+        is_too_short = takes_frequency and len(labels) < _MIN_LABELS_FOR_FREQUENCY
+        if rule is None or first_row or is_too_short:
+            return cls(labels, rule, regular=False, first_row_of_rule=first_row)
         regular = not rule.has_closures and _fills_every_slot(rule, labels)
         if not (takes_frequency and regular):
             return cls(labels, rule, regular)
-        return cls(labels, rule, regular, to_offset(pd.infer_freq(labels[-_LABELS_TO_INSPECT:])))
+        inferred = to_offset(pd.infer_freq(labels[-_LABELS_TO_INSPECT:]))
+        return cls(labels, rule, regular, _usable_frequency(inferred, labels))
 
     # What the labels are like.
 
@@ -122,8 +146,53 @@ class Timeline:
 
     @cached_property
     def clock(self) -> Clock:
-        """The count that gives each row its phase in a season, by running on through holidays."""
-        return Clock.of(self.labels, self.rule, self.regular)
+        """The count that gives each row its phase in a season, by running on through holidays.
+
+        If the rows have lately become sparser, as when weekends close, it keeps counting the slots
+        that most of them had, so that a past Saturday does not share the phase of a Friday.
+        """
+        rule = self.rule
+        if self.first_row_of_rule and isinstance(rule, Cycle | Monthly):
+            overall, _ = rule_and_cost(self.labels)
+            if isinstance(overall, Cycle | Monthly):
+                rule = min(rule, overall, key=lambda each: mean_spacing(each, self.labels))
+        return Clock.of(self.labels, rule, self.regular)
+
+    @cached_property
+    def earlier_rule(self) -> Rule | None:
+        """The rule that the labels followed before the present one, or None if there was none."""
+        if not 0 < self.first_row_of_rule < len(self.labels):
+            return None
+        return rule_and_cost(self.labels[: self.first_row_of_rule])[0]
+
+    @cached_property
+    def absent_share(self) -> float:
+        """The share of the steps, from the first row on the present rule to the last, with no row.
+
+        Where the rule has no numbered slots, the shortest spacing is taken for one step. The share
+        is 0 for labels that lie on no grid, such as times of arrival.
+        """
+        labels = self.labels[self.first_row_of_rule :]
+        if self.regular or len(labels) < _MIN_LABELS_FOR_FREQUENCY or not labels.is_unique:
+            return 0.0
+        if isinstance(self.rule, Cycle | Monthly | ListedTimes):
+            n_steps = np.diff(self.rule.nearest_slots(self.rule.ticks_of(labels)))
+        else:
+            spacings = np.diff(to_ticks(labels, wall=False))
+            n_steps = np.rint(spacings / spacings.min())
+            n_single_steps = np.count_nonzero(n_steps == 1) - 1  # besides the shortest itself
+            is_whole = np.abs(spacings / spacings.min() - n_steps) <= _STEP_TOLERANCE * n_steps
+            if n_single_steps < _MIN_SHARE_OF_SINGLE_STEPS * len(n_steps) or not is_whole.all():
+                return 0.0
+        return float(1 - len(n_steps) / np.maximum(n_steps, 1).sum())
+
+    @cached_property
+    def hole_share(self) -> float:
+        """The share of the rows that come after one or more empty slots of a repeating rule."""
+        if not isinstance(self.rule, Cycle | Monthly):
+            return 0.0
+        slots = self.rule.nearest_slots(self.rule.ticks_of(self.labels[self.first_row_of_rule :]))
+        return np.count_nonzero(np.diff(slots) > 1) / max(len(slots), 1)
 
     @cached_property
     def longest_gap(self) -> int:
@@ -146,9 +215,34 @@ class Timeline:
     @property
     def is_monthly(self) -> bool:
         """Whether a step is a month or longer. Ask only if the rule works in wall (local) time."""
-        second_tick = self._stepping_rule.ticks_after(self._cutoff_tick, np.array([2]))[0]
+        rule = self._stepping_rule
+        if isinstance(rule, ListedTimes):  # it may have no two slots after the cutoff
+            two_steps = rule.times[2:] - rule.times[:-2]
+        else:
+            two_steps = rule.ticks_after(self._cutoff_tick, np.array([2])) - self._cutoff_tick
         # Two months have at least 59 days, and twice four weeks have 56.
-        return bool(second_tick - self._cutoff_tick > 57 * DAY)
+        return bool(len(two_steps) and np.median(two_steps) > 57 * DAY)
+
+    @property
+    def on_dates(self) -> "Timeline":
+        """The timeline of the dates, if the labels are integers that encode some; else this one."""
+        return self._as_dates[1] if self._as_dates else self
+
+    @cached_property
+    def may_misread_dates(self) -> bool:
+        """Whether the labels are integers that seem to encode dates, on an uncertain calendar.
+
+        That is so if they have not yet passed the end of a year or month, as in 202401 to 202412,
+        or if their years do not end where those of any known encoding do.
+        """
+        if self.labels.dtype.kind not in "iu":
+            return False
+        labels = self.labels[-_LABELS_TO_INSPECT:]
+        if self.regular:
+            are_consecutive = labels[-1] - labels[0] == len(labels) - 1
+            return bool(are_consecutive and len(labels) > _QUARTERS_PER_YEAR and read_dates(labels))
+        positions = to_ticks(self.on_dates.labels[-_LABELS_TO_INSPECT:], wall=False)
+        return jumps_at_each_new_year(labels, positions)
 
     @cached_property
     def _stepping_rule(self) -> Rule:
@@ -163,13 +257,11 @@ class Timeline:
     @cached_property
     def _as_dates(self) -> tuple[DateUnit, "Timeline"] | None:
         """The unit and the timeline of the dates, for labels such as 202403 that encode dates."""
-        if self.regular or self.labels.dtype.kind not in "iu":
+        found = None if self.regular else read_dates(self.labels[-_LABELS_TO_INSPECT:])
+        if found is None:
             return None
-        for unit in YEAR_MULTIPLIERS:
-            dates = decode_dates(self.labels[-_LABELS_TO_INSPECT:], unit)
-            if dates is not None:
-                return unit, Timeline.of(dates)
-        return None
+        unit, dates = found
+        return unit, Timeline.of(dates)
 
     # From steps to labels.
 
@@ -223,6 +315,11 @@ class Timeline:
 
     def _future_labels(self, steps: IntArray) -> pd.Index:
         """Return the labels of increasing, positive steps."""
+        if self._as_dates:
+            unit, timeline_of_dates = self._as_dates
+            numbers = encode_dates(timeline_of_dates.labels_at(steps), unit)
+            if (np.diff(numbers, prepend=self._cutoff_tick) > 0).all():  # else two share a unit
+                return pd.Index(numbers, name=self.labels.name)
         rule, cutoff_tick = self._stepping_rule, self._cutoff_tick
         if isinstance(rule, ListedTimes):
             n_left = np.count_nonzero(rule.times > cutoff_tick)
@@ -373,6 +470,16 @@ def with_tie_numbers(labels: pd.Index, first_number: int = 0) -> pd.MultiIndex:
     numbers = np.arange(len(labels)) - labels.searchsorted(labels)
     numbers[labels == labels[0]] += first_number
     return pd.MultiIndex.from_arrays([labels, numbers])
+
+
+def _usable_frequency(frequency: Any, labels: pd.Index) -> Any:
+    """Return the pandas offset or None, but with weeks as days if the labels are durations.
+
+    pandas infers weeks that end on a Thursday for those, although they have no days of the week.
+    """
+    if isinstance(labels, pd.TimedeltaIndex) and isinstance(frequency, pd.offsets.Week):
+        return pd.offsets.Day(7 * frequency.n)
+    return frequency
 
 
 def _are_consecutive_integers(labels: pd.Index) -> bool:
