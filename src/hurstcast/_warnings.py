@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from typing import Literal, NamedTuple
 
 Code = Literal[
+    "absent-zeros",
     "ambiguous-input",
     "at-bound",
     "biased-mean",
@@ -32,6 +33,7 @@ Code = Literal[
     "season-phase",
     "season-skipped",
     "short",
+    "spacing",
     "spike",
     "transform",
     "trend",

@@ -1,7 +1,8 @@
 """Working out the caveats of a fitted column, and warning of those of many columns at once.
 
-A column's caveats are a pure function of its observations and of its fit as last estimated. Those
-two are all that is saved, so no series of updates can leave a caveat that loading would not give.
+A column's caveats are a pure function of its labels, its observations and its fit as last
+estimated. Those are all that is saved, so no series of updates can leave a caveat that loading
+would not give. `label_caveats` has the checks of the labels.
 """
 
 from collections import defaultdict

@@ -12,7 +12,9 @@ from hurstcast._models.fit import Fit
 from hurstcast._models.sample import Future
 from hurstcast._models.wrappers.selection import SelectedRegressors
 from hurstcast._panel.caveats import present_caveats
+from hurstcast._panel.label_caveats import check_time_labels
 from hurstcast._panel.observations import Observations
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
 
@@ -51,14 +53,17 @@ class FittedColumn:
         The fit as it was when its parameters were last estimated. Only this one is saved.
     current
         The same parameters, conditioned on all the observations. Forecasts come from it.
+    timeline
+        The labels of the rows, which the columns of a series share.
     """
 
     observations: Observations
     estimated: Fit
     current: Fit
+    timeline: Timeline
 
-    def condition_on(self, observations: Observations) -> "FittedColumn":
-        """Return the column with the same parameters and other observations."""
+    def condition_on(self, observations: Observations, timeline: Timeline) -> "FittedColumn":
+        """Return the column with the same parameters and other observations and labels."""
         current, sample = self.current, observations.sample
         n_known = len(current.sample.regressors)
         has_new_categories = n_known < len(sample.regressors)
@@ -67,7 +72,7 @@ class FittedColumn:
             current = SelectedRegressors(sample=current.sample, inner=current, kept=known)
         if not sample.has_same_rows(current.sample):
             current = current.condition_on(sample)
-        return replace(self, observations=observations, current=current)
+        return replace(self, observations=observations, current=current, timeline=timeline)
 
     def is_estimated_from(self, observations: Observations) -> bool:
         """Return whether estimating from these observations would only repeat the last estimate."""
@@ -76,7 +81,8 @@ class FittedColumn:
     @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
         """All that the user should know about this column now."""
-        return present_caveats(self.observations, self.estimated, self.current)
+        of_labels = check_time_labels(self.timeline, self.observations.values)
+        return (*of_labels, *present_caveats(self.observations, self.estimated, self.current))
 
     def horizon(self, steps: IntArray) -> int:
         """Return how many steps the fit must forecast, with any missing rows after its sample."""

@@ -22,6 +22,9 @@ from hurstcast._panel.time_index.calendars import Calendar
 from hurstcast._panel.time_index.merging import Merge, merge, merge_tied
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray, IntArray
+from hurstcast._warnings import warn
+
+_ROUNDING = 1e-6  # the relative change that storing a value as float32 may cause, rounded up
 
 
 def read_fit(
@@ -71,7 +74,7 @@ def read_update(
     all_series = list(split_by_series(panel.with_columns(y)))
     regressors = Regressors(X, panel.encoding, [key for key, _, _ in all_series])
     merges: dict[tuple[int, int], Merge] = {}  # shared where the old and the new labels both are
-    revised = {}
+    revised, restarted = {}, []
     for key, given_labels, values in all_series:
         series = panel.series(key)
         pair = id(series.timeline), id(given_labels)
@@ -81,6 +84,10 @@ def read_update(
         elif pair not in merges:
             merges[pair] = merge(series.timeline, labels, calendar, len(all_series) * len(values))
         revised[key] = _merged_series(panel, key, merges[pair], labels, values, regressors)
+        if _overwrites_first_rows(series, merges[pair], values):
+            restarted.append(key)
+    if restarted:
+        _warn_of_restart(panel, restarted[0])
     if panel.encoding is not old_encoding:  # a new category gives every series one more dummy
         for key in panel.series_by_key.keys() - revised.keys():
             series = panel.series_by_key[key]
@@ -116,6 +123,35 @@ def _merged_series(
     )
     is_retimed = revised.columns[0].time_of(old_rows[-1]) != old.time_of(len(old_rows) - 1)
     return revised._replace(is_retimed=is_retimed)
+
+
+def _overwrites_first_rows(series: FittedSeries, merged: Merge, values: FloatArray) -> bool:
+    """Return whether new `values`, (n_columns, n_new), look like a batch whose labels start again.
+
+    Such a batch begins at the first row, and changes most of the values that it meets. With dates
+    it must also stop short of the last row, since otherwise it is a revised copy of the history.
+    """
+    timeline, old_rows, new_rows = merged
+    if new_rows[0] > old_rows[0]:
+        return False
+    if new_rows[-1] >= old_rows[-1] and timeline.labels.dtype.kind not in "iu":
+        return False
+    _, in_old, in_new = np.intersect1d(old_rows, new_rows, assume_unique=True, return_indices=True)
+    old, new = _values_of(series)[:, in_old], values[:, in_new]
+    is_telling = np.abs(old) + np.abs(new) > 0  # not NaN, nor two zeros, which agree by chance
+    is_changed = ~np.isclose(new[is_telling], old[is_telling], rtol=_ROUNDING, atol=0)
+    return 2 * np.count_nonzero(is_changed) > len(is_changed)
+
+
+def _warn_of_restart(panel: Panel, key: Key) -> None:
+    """Warn that an update replaces the first rows of the series with this key."""
+    first = format_label((*key, panel.series_by_key[key].timeline.labels[0]))
+    warn(
+        "ambiguous-input",
+        f"the labels of y start again, so it replaces the rows from {first} on with other values. "
+        "If these are new rows, fit again, and then give them the labels that come next or pass "
+        "them as an array",
+    )
 
 
 def _values_of(series: FittedSeries) -> FloatArray:

@@ -82,9 +82,9 @@ class Revision:
             columns = []
             for position, observations in enumerate(all_observations):
                 if fit := fits.get((key, position)):
-                    columns.append(FittedColumn(observations, estimated=fit, current=fit))
+                    columns.append(FittedColumn(observations, fit, fit, timeline))
                 else:
-                    column = self.panel.column((key, position)).condition_on(observations)
+                    column = self.panel.column((key, position)).condition_on(observations, timeline)
                     columns.append(_noting_phase(column) if is_retimed else column)
             all_series[key] = FittedSeries(timeline, tuple(columns))
         return replace(self.panel, series_by_key=all_series)

@@ -15,6 +15,7 @@ from hurstcast._panel.io.container_info import ContainerInfo
 from hurstcast._panel.io.encoding import Encoding
 from hurstcast._panel.observations import Observations
 from hurstcast._panel.panel import FittedSeries, Panel
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._saving.labels import pack, unpack
 from hurstcast._saving.migrations import MIGRATIONS
 from hurstcast._saving.plain import Record, fields_of, once_each
@@ -61,7 +62,7 @@ def unpack_panel(record: Record) -> Panel:
     timelines = once_each(unpack_timeline, [series["timeline"] for series in record["members"]])
     all_series = {}
     for series, timeline in zip(record["members"], timelines, strict=True):
-        columns = tuple(map(_unpack_column, series["tracks"]))
+        columns = tuple(_unpack_column(column, timeline) for column in series["tracks"])
         all_series[unpack(series["key"])] = FittedSeries(timeline, columns)
     conversion = dict(unpack(record["form"]["conversion"]))
     columns_of_X, terms, references = unpack(record["encoding"])
@@ -84,11 +85,11 @@ def _pack_column(column: FittedColumn) -> Record:
     }
 
 
-def _unpack_column(record: Record) -> FittedColumn:
+def _unpack_column(record: Record, timeline: Timeline) -> FittedColumn:
     """Return the saved column, with its fit conditioned on any rows after the estimate."""
     observations = Observations(**record["history"])
     fit = _unpack_fit(record["fit"], observations.sample)
-    return FittedColumn(observations, fit, fit).condition_on(observations)
+    return FittedColumn(observations, fit, fit, timeline).condition_on(observations, timeline)
 
 
 def _pack_fit(fit: Fit, outer_sample: Sample) -> Record:
