@@ -15,7 +15,6 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate
-from hurstcast._panel import unlabelled
 from hurstcast._panel.aggregates import aggregate
 from hurstcast._panel.dependence import check_independence
 from hurstcast._panel.forecast_tasks import (
@@ -28,17 +27,10 @@ from hurstcast._panel.forecast_tasks import (
 )
 from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.regressors import Regressors
-from hurstcast._panel.io.tables import Key
 from hurstcast._panel.layout import AnswerLayout
 from hurstcast._panel.limits import AnswerKind, check_request, check_table
 from hurstcast._panel.panel import Panel
-from hurstcast._panel.wanted_rows import (
-    WantedRows,
-    holds_steps,
-    known_future,
-    resolve_horizon,
-    with_labels_of_regressors,
-)
+from hurstcast._panel.wanted_rows import future_regressors, known_future, resolve_horizon
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
@@ -79,32 +71,8 @@ class Query(AnswerLayout):
     ) -> Self:
         """Return the query for the horizon `fh` of every series."""
         check_table(len(fh.to_pandas()) * len(panel.series_by_key), len(panel.columns))
-        rows_by_key = resolve_horizon(panel, fh)
-        return cls.at(panel, rows_by_key, X, workers, are_labels_guessed=holds_steps(fh))
-
-    @classmethod
-    def at(
-        cls,
-        panel: Panel,
-        rows_by_key: dict[Key, WantedRows],
-        X: InputTable | None,
-        workers: Workers,
-        are_labels_guessed: bool = False,
-    ) -> Self:
-        """Return the query for these rows of these series.
-
-        If the user asked for steps, their labels are only guessed, and those of X may correct them.
-        """
-        needs_future_regressors = panel.needs_regressors and panel.encoding.terms
-        if not needs_future_regressors:
-            return cls(panel, rows_by_key, None, workers)
-        X = unlabelled.ignoring_unmatchable_dates(panel, X)
-        if X is not None and not X.is_labelled:
-            unlabelled.check_series_count(X, len(rows_by_key))
-        regressors = Regressors(X, panel.encoding, list(rows_by_key))
-        if are_labels_guessed:
-            rows_by_key = with_labels_of_regressors(panel, rows_by_key, regressors)
-        return cls(panel, rows_by_key, regressors, workers)
+        regressors = future_regressors(panel, X, list(panel.series_by_key))
+        return cls(panel, resolve_horizon(panel, fh, regressors), regressors, workers)
 
     # Forecasts of each step alone
 

@@ -12,7 +12,7 @@ from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.tables import Key, split_by_series
 from hurstcast._panel.panel import FittedSeries, Panel
 from hurstcast._panel.query import Query
-from hurstcast._panel.wanted_rows import WantedRows
+from hurstcast._panel.wanted_rows import WantedRows, future_regressors, resolve_labels
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray, IntArray
 
@@ -26,11 +26,19 @@ def residuals(panel: Panel, y: InputTable | None, X: InputTable | None, workers:
     They come as a pandas table like the fitted data. A `y` without labels must have all the rows
     seen, and gets them in its own kind of container.
     """
-    rows_by_key, values_by_series = _rows_seen(panel) if y is None else _rows_given(panel, y)
+    if y is not None and y.is_labelled:
+        all_series = list(split_by_series(panel.with_columns(y.table)))
+        labels_by_key = {key: labels for key, labels, _ in all_series}
+        regressors = future_regressors(panel, X, list(labels_by_key))
+        rows_by_key = resolve_labels(panel, labels_by_key, regressors, "y")
+        values_by_series = [values for _, _, values in all_series]
+    else:
+        rows_by_key, values_by_series = _rows_seen(panel) if y is None else _rows_given(panel, y)
+        regressors = future_regressors(panel, X, list(rows_by_key))
     if panel.needs_regressors:  # then a row with a missing regressor has no forecast
         for (key, rows), values in zip(rows_by_key.items(), values_by_series, strict=True):
             values[:, _positions_without_regressors(panel.series_by_key[key], rows.steps)] = np.nan
-    query = Query.at(panel, rows_by_key, X, workers)
+    query = Query(panel, rows_by_key, regressors, workers)
     in_task_order = np.concatenate(values_by_series, axis=1).ravel()
     table = query.like_y(panel.container_info.values(in_task_order - query.points()))
     return table if y is None or y.is_labelled else y.container_info.restore(table)
@@ -48,15 +56,8 @@ def _rows_seen(panel: Panel) -> _RowsAndValues:
 
 
 def _rows_given(panel: Panel, y: InputTable) -> _RowsAndValues:
-    """Return the rows of the panel's series that `y` stands for, and the values that it gives."""
-    all_series = list(split_by_series(panel.with_columns(y.table)))
-    values_by_series = [values for _, _, values in all_series]
-    if y.is_labelled:
-        rows_by_key = {
-            key: WantedRows(panel.series(key).timeline.steps_at(labels, "y"), labels)
-            for key, labels, _ in all_series
-        }
-        return rows_by_key, values_by_series
+    """Return all the rows of every series, and the values that a `y` without labels gives them."""
+    values_by_series = [values for _, _, values in split_by_series(panel.with_columns(y.table))]
     rows_by_key, values_seen = _rows_seen(panel)
     if [values.shape for values in values_by_series] != [values.shape for values in values_seen]:
         raise ValueError("a y without labels must cover all the data seen; pass a pandas object")

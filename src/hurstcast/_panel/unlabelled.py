@@ -24,7 +24,7 @@ _UNLABELLED_CONTAINERS = ("np.ndarray", "numpy3D", "pl.Series", "pl.DataFrame")
 
 
 def label_new_rows(panel: Panel, y: InputTable) -> Table:
-    """Return the `y` of an update as a labelled table.
+    """Return the `y` of an update as a labelled table, with its levels in the fitted order.
 
     Rows without labels continue their series, so such a `y` must hold every series of the panel,
     in order. Durations are refused if the panel holds plain numbers.
@@ -32,7 +32,7 @@ def label_new_rows(panel: Panel, y: InputTable) -> Table:
     if y.container_info.holds_durations and not panel.container_info.holds_durations:
         raise ValueError("y holds durations, but the model was fitted on numbers; convert them")
     if y.is_labelled:
-        return y.table
+        return y.with_levels(panel.index_names, "y").table
     n_series = _count_series(y)
     if n_series != len(panel.series_by_key):
         raise ValueError(
@@ -54,7 +54,7 @@ def label_regressors(
     The rows of an unlabelled X go with those of `y`, and any more with the steps after them. In an
     update it may instead start with all the regressors seen so far, or hold only the new rows.
     """
-    X = ignoring_unmatchable_dates(panel, X)
+    X = matched_to_panel(panel, X)
     if X is None or X.is_labelled:
         return X
     is_flat_beside_panel = X.table.index.nlevels < y.index.nlevels
@@ -75,11 +75,17 @@ def label_regressors(
     return InputTable(X.table.set_axis(panel.index_of(labels)), X.container_info)
 
 
-def ignoring_unmatchable_dates(panel: Panel, X: InputTable | None) -> InputTable | None:
-    """Return `X`, marked as unlabelled if it has dates but the fitted y came without any labels."""
+def matched_to_panel(panel: Panel, X: InputTable | None) -> InputTable | None:
+    """Return `X` with its levels in the order of y's.
+
+    It is marked as unlabelled if it has dates but the fitted y came without any labels.
+    """
+    if X is None:
+        return None
+    X = X.with_levels(panel.index_names, "X")
     time_is_unnamed = panel.index_names[-1] in (None, PANEL_LEVELS[-1])
     y_was_unlabelled = time_is_unnamed and panel.container_info.container in _UNLABELLED_CONTAINERS
-    if X is None or not y_was_unlabelled:
+    if not y_was_unlabelled:
         return X
     is_dated = X.table.index.get_level_values(-1).dtype.kind not in "iu"
     return replace(X, is_labelled=False) if is_dated else X

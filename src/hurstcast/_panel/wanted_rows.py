@@ -12,6 +12,8 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._models.sample import Future
+from hurstcast._panel import unlabelled
+from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.regressors import Regressors
 from hurstcast._panel.io.tables import Key
 from hurstcast._panel.panel import FittedSeries, Panel
@@ -34,29 +36,63 @@ class WantedRows(NamedTuple):
     labels: pd.Index
 
 
-def resolve_horizon(panel: Panel, fh: ForecastingHorizon) -> dict[Key, WantedRows]:
+def future_regressors(panel: Panel, X: InputTable | None, keys: list[Key]) -> Regressors | None:
+    """Return `X` for a forecast of these series, or None if the model needs no future values."""
+    if not (panel.needs_regressors and panel.encoding.terms):
+        return None
+    X = unlabelled.matched_to_panel(panel, X)
+    if X is not None and not X.is_labelled:
+        unlabelled.check_series_count(X, len(keys))
+    return Regressors(X, panel.encoding, keys)
+
+
+def resolve_horizon(
+    panel: Panel, fh: ForecastingHorizon, regressors: Regressors | None
+) -> dict[Key, WantedRows]:
     """Return the rows that `fh` asks of each series. A relative one counts from its own last row.
 
-    Series that share a timeline share the work, and the result.
+    The rows of X say which dates are open wherever they know better than the timeline, as after a
+    holiday. Series that share a timeline share the work that does not depend on X.
     """
-    by_timeline = {id(timeline): _resolve_on(timeline, fh) for timeline in panel.timelines}
-    return {key: by_timeline[id(series.timeline)] for key, series in panel.series_by_key.items()}
+    entries = fh.to_pandas()
+    timelines = {key: series.timeline for key, series in panel.series_by_key.items()}
+    holds_steps = fh.is_relative and entries.dtype.kind in "iu"
+    if holds_steps:
+        steps = entries.to_numpy(dtype=np.intp)
+        guessed = {id(timeline): timeline.labels_at(steps) for timeline in panel.timelines}
+        labels = {key: guessed[id(timeline)] for key, timeline in timelines.items()}
+        if regressors is not None:
+            for key, timeline in timelines.items():
+                labels[key] = regressors.future_labels(key, timeline, steps, labels[key])
+        return {key: WantedRows(steps, labels[key]) for key in timelines}
+    asked = {}
+    for timeline in panel.timelines:
+        times = timeline.labels_after(entries) if fh.is_relative else entries
+        times = times.rename(timeline.labels.name)
+        asked[id(timeline)] = timeline.with_frequency(times)
+    labels = {key: asked[id(timeline)] for key, timeline in timelines.items()}
+    return resolve_labels(panel, labels, regressors, "fh")
 
 
-def holds_steps(fh: ForecastingHorizon) -> bool:
-    """Return whether the horizon counts steps, as opposed to giving labels or distances in time."""
-    return bool(fh.is_relative and fh.to_pandas().dtype.kind in "iu")
-
-
-def with_labels_of_regressors(
-    panel: Panel, rows_by_key: dict[Key, WantedRows], regressors: Regressors
+def resolve_labels(
+    panel: Panel, labels_by_key: dict[Key, pd.Index], regressors: Regressors | None, name: str
 ) -> dict[Key, WantedRows]:
-    """Return the same steps, with the labels of X wherever it knows better, as after a holiday."""
-    corrected = {}
-    for key, (steps, guessed) in rows_by_key.items():
-        timeline = panel.series_by_key[key].timeline
-        corrected[key] = WantedRows(steps, regressors.future_labels(key, timeline, steps, guessed))
-    return corrected
+    """Return the rows with these increasing labels, past or future, of each of some series.
+
+    `name` is the argument that the labels came from, for messages.
+    """
+    counted: dict[tuple[int, int], IntArray] = {}  # shared where timeline and labels both are
+    rows_by_key = {}
+    for key, labels in labels_by_key.items():
+        timeline = panel.series(key).timeline
+        steps = None if regressors is None else _steps_by_X(regressors, key, timeline, labels, name)
+        if steps is None:
+            pair = id(timeline), id(labels)
+            if pair not in counted:
+                counted[pair] = timeline.steps_at(labels, name)
+            steps = counted[pair]
+        rows_by_key[key] = WantedRows(steps, labels)
+    return rows_by_key
 
 
 def known_future(panel: Panel, key: Key, rows: WantedRows, regressors: Regressors | None) -> Future:
@@ -74,15 +110,18 @@ def known_future(panel: Panel, key: Key, rows: WantedRows, regressors: Regressor
     return Future(values, _future_clock(series, rows))
 
 
-def _resolve_on(timeline: Timeline, fh: ForecastingHorizon) -> WantedRows:
-    """Return the steps and labels that `fh` stands for on one timeline."""
-    entries = fh.to_pandas()
-    if holds_steps(fh):
-        steps = entries.to_numpy(dtype=np.intp)
-        return WantedRows(steps, timeline.labels_at(steps))
-    labels = timeline.labels_after(entries) if fh.is_relative else entries
-    steps = timeline.steps_at(labels)
-    return WantedRows(steps, timeline.with_frequency(labels.rename(timeline.labels.name)))
+def _steps_by_X(
+    regressors: Regressors, key: Key, timeline: Timeline, labels: pd.Index, name: str
+) -> IntArray | None:
+    """Return the steps of increasing labels, or None unless the rows of X count the future ones."""
+    if timeline.regular:
+        return None
+    labels = timeline.comparable(labels, name)
+    is_future = labels > timeline.labels[-1]
+    future_steps = regressors.steps_of(key, timeline, labels[is_future])
+    if future_steps is None:
+        return None
+    return np.concatenate([timeline.steps_at(labels[~is_future], name), future_steps])
 
 
 def _future_clock(series: FittedSeries, rows: WantedRows) -> IntArray | None:

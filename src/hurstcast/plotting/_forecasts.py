@@ -10,6 +10,7 @@ import pandas as pd
 from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_count
 from hurstcast._panel.io.containers import plain_labels, read_y
+from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray, Seed
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.plotting._shared import (
@@ -59,7 +60,8 @@ def plot_forecast(
         The axes to draw on. By default, those of a new figure.
     actual : pandas.Series, pandas.DataFrame or array-like, optional
         What really happened, to be drawn as dots. A pandas object is matched to the forecast by
-        its labels, so it may be the whole series. An array holds the values from the first step on.
+        its labels, so it may be the whole series. If those follow no rule, as times of arrival do
+        not, its rows after the cutoff are the steps. An array holds the values from step 1 on.
 
     Returns
     -------
@@ -80,6 +82,7 @@ def plot_forecast(
     history = observations.values[-check_count("n_history", n_history) :]
     past_times = drawable_times(observed_labels(forecaster)[-len(history) :])
     name = forecaster._panel.columns[0]
+    timeline = single_column(forecaster).timeline
     forecaster = copy.deepcopy(forecaster)  # the user's own must not remember this horizon
     coverages = sorted(np.ravel(coverage).tolist(), reverse=True)
     intervals = forecaster.predict_interval(check_count("horizon", horizon), X, coverages)
@@ -96,7 +99,7 @@ def plot_forecast(
     points = _as_matrix(forecaster.predict(horizon, X))[:, -1]
     ax.plot(future_times, points, color="navy", marker=marker, label="forecast")
     if actual is not None:
-        outcomes = _outcomes(actual, name, intervals.index)
+        outcomes = _outcomes(actual, name, intervals.index, timeline)
         ax.plot(future_times[: len(outcomes)], outcomes, "k.", markersize=4, label="what happened")
 
     low, high = ax.get_ylim()
@@ -122,10 +125,11 @@ def _draw_fan(ax: Axes, times: pd.Index, bounds: FloatArray, coverages: list[flo
             ax.fill_between(times, lower, upper, color=tint, linewidth=0, label=label)
 
 
-def _outcomes(actual: Any, name: Any, labels: pd.Index) -> FloatArray:
+def _outcomes(actual: Any, name: Any, labels: pd.Index, timeline: Timeline) -> FloatArray:
     """Return the values of `actual` at the forecast's `labels`, or an array's first values.
 
-    From a table with several columns, they are those of the column `name`.
+    From a table with several columns, they are those of the column `name`. If the labels of the
+    `timeline` follow no rule, those of the forecast are guesses, so the next rows are taken.
     """
     has_several_columns = np.ndim(actual) == 2 and np.shape(actual)[1] > 1
     if has_several_columns:
@@ -134,10 +138,26 @@ def _outcomes(actual: Any, name: Any, labels: pd.Index) -> FloatArray:
             raise ValueError("actual has several columns; pass only the one that was forecast")
         actual = actual[name]
     if isinstance(actual, pd.Series | pd.DataFrame):
-        if not labels.isin(actual.index).any():
+        if timeline.rule is None:
+            actual = actual.iloc[_count_rows_seen(actual.index, timeline) :]
+            has_outcomes = len(actual) > 0
+        else:
+            has_outcomes = labels.isin(actual.index).any()
+            actual = actual.reindex(labels)
+        if not has_outcomes:
             raise ValueError("actual has none of the forecast's labels; pass an array instead")
-        actual = actual.reindex(labels)
+        actual = actual.reset_index(drop=True)  # labels may be tied
     return _as_matrix(actual)[: len(labels), -1]
+
+
+def _count_rows_seen(labels: pd.Index, timeline: Timeline) -> int:
+    """Return how many of the increasing `labels` belong to rows that the timeline already has.
+
+    Rows may share the last time stamp. As many of those count as seen as the timeline has.
+    """
+    labels, cutoff = timeline.comparable(plain_labels(labels)[0], "actual"), timeline.labels[-1]
+    n_earlier, n_tied = np.count_nonzero(labels < cutoff), np.count_nonzero(labels == cutoff)
+    return int(n_earlier + min(n_tied, np.count_nonzero(timeline.labels == cutoff)))
 
 
 def _as_matrix(table: Any) -> FloatArray:

@@ -5,6 +5,7 @@ first forecast. A timeline holds the labels of `y`, and the rule that says which
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,25 @@ from hurstcast._panel.time_index.timeline import UNUSUAL_SKIP_FACTOR, Timeline
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast._warnings import warn
 
-# How many future rows of X are examined for each step of a forecast. It is a round number that
-# bounds the work on a long X, and leaves room for rows that y would not have, such as weekends.
-_ROWS_EXAMINED_PER_STEP = 10
+# X may have one hole, and one more in so many rows beyond y's own rate, and still be taken for a
+# list of every coming row. That allows for Christmas and New Year, and is chosen by judgement.
+_ROWS_PER_HOLE = 4
+
+
+class _LaterRows(NamedTuple):
+    """The rows of one series' X that come after the cutoff, and that y could have.
+
+    Attributes
+    ----------
+    labels, steps_by_rule : (n_rows,)
+        Their labels, and the step of each if there were no holiday.
+    n_consecutive
+        How many of the first ones are taken for the steps 1, 2, 3 and so on.
+    """
+
+    labels: pd.Index
+    steps_by_rule: IntArray
+    n_consecutive: int
 
 
 class Regressors:
@@ -41,6 +58,7 @@ class Regressors:
         self._encoding = encoding
         self._is_labelled = X is None or X.is_labelled
         self._by_key: dict[Key, tuple[pd.Index, FloatArray]] = {}
+        self._later: dict[tuple[int, int], _LaterRows] = {}  # by the ids of timeline and labels
         if X is None or not encoding.terms:
             return
         n_series = len(keys) if X.table.index.nlevels > 1 else 1
@@ -98,44 +116,51 @@ class Regressors:
     ) -> pd.Index:
         """Return the labels of these steps: those `guessed` from the timeline, or those of `X`.
 
-        A timeline that was inferred cannot know the coming holidays. So if `X` lacks a guessed
-        label, its own future rows are taken for steps 1, 2 and so on, provided that it has enough
-        of them and skips no more than a holiday plausibly would.
+        A timeline that was inferred cannot know the coming holidays. So the future rows of `X` are
+        taken for steps 1, 2 and so on, provided that it has enough of them and skips no more than
+        holidays plausibly would. `steps_of` is the inverse.
         """
-        x_labels, _ = self._labels_and_values(key)
-        if x_labels is None or not self._is_labelled or not _may_have_holidays(timeline):
+        later, is_future = self._later_rows(key, timeline), steps > 0
+        if later is None or not is_future.any():
             return guessed
-        is_future = steps > 0
         future_steps = steps[is_future]
-        x_labels = timeline.comparable(x_labels, "X")
-        later = x_labels[x_labels > timeline.labels[-1]]
-        if not len(later) or guessed[is_future].isin(later).all():
+        rows = future_steps - 1
+        if steps[-1] > later.n_consecutive:  # X is no list of every row up to the last step
+            if guessed[is_future].isin(later.labels).all():
+                return guessed
+            if len(later.labels) == len(future_steps):  # X has rows only for the steps asked for
+                rows = np.arange(len(future_steps))
+            elif len(later.labels) < steps[-1]:
+                return guessed
+            n_skipped = np.diff(later.steps_by_rule[rows] - future_steps, prepend=0)
+            if (n_skipped > _longest_holiday(timeline) * np.diff(future_steps, prepend=0)).any():
+                return guessed
+        labels = later.labels[rows].astype(guessed.dtype)
+        if labels.equals(guessed[is_future]):
             return guessed
+        _warn_of_unusual_skip(timeline, later, rows, future_steps)
+        return guessed[~is_future].append(labels).rename(guessed.name)
 
-        examined = later[: _ROWS_EXAMINED_PER_STEP * steps[-1]]
-        steps_by_rule, is_on_rule = timeline.steps_after_cutoff(examined)
-        if timeline.rule and is_on_rule.any():  # leave out rows that y would not have
-            later, steps_by_rule = examined[is_on_rule], steps_by_rule[is_on_rule]
-        if len(later) >= steps[-1]:  # X has a row for every step up to the last
-            rows = future_steps - 1
-        elif len(later) == len(future_steps):  # X has rows only for the steps asked for
-            rows = np.arange(len(later))
-        else:
-            return guessed
+    def steps_of(self, key: Key, timeline: Timeline, labels: pd.Index) -> IntArray | None:
+        """Return the steps of increasing labels after the cutoff, as the rows of `X` count them.
 
-        # How many of the rule's steps X skips on the way from each asked step to the next.
-        n_skipped = np.diff(steps_by_rule[rows] - future_steps, prepend=0)
-        max_skipped_per_step = UNUSUAL_SKIP_FACTOR * timeline.longest_closure
-        if (n_skipped > max_skipped_per_step * np.diff(future_steps, prepend=0)).any():
-            return guessed
-        expects_every_step = timeline.rule is not None and not timeline.rule.has_closures
-        if expects_every_step and n_skipped.max() >= timeline.longest_gap:
-            warn(
-                "calendar",
-                "X lacks the next dates, so the forecast is for its rows from "
-                f"{format_label(later[0])}",
-            )
-        return guessed[~is_future].append(later[rows].astype(guessed.dtype)).rename(guessed.name)
+        Return None if `X` does not show that, so that the timeline must count them.
+        """
+        later = self._later_rows(key, timeline)
+        if later is None or not len(labels):
+            return None
+        rows = later.labels[: later.n_consecutive].get_indexer(labels)
+        if (rows < 0).any():
+            return None
+        # An X that was cut to the dates asked for lacks the others, whether or not they are closed.
+        # Its holes are holidays only if it starts at the next step, and its holes are few.
+        x_labels, _ = self._labels_and_values(key)
+        is_cut_to_request = x_labels is not None and len(x_labels) == len(labels)
+        n_skipped = later.steps_by_rule[-1] - len(labels)
+        if is_cut_to_request and (later.steps_by_rule[0] > 1 or 2 * n_skipped >= len(labels)):
+            return None
+        _warn_of_unusual_skip(timeline, later, rows, rows + 1)
+        return rows + 1
 
     def check_present(self, is_missing: BoolArray, key: Key, labels: pd.Index) -> None:
         """Raise an error that names the first missing regressor of this series, if there is one.
@@ -150,6 +175,20 @@ class Regressors:
                 "pass X with a row for every observed row of y and a value for every forecast "
                 "step, or fit without X"
             )
+
+    def _later_rows(self, key: Key, timeline: Timeline) -> _LaterRows | None:
+        """Return the future rows of one series' `X`, or None if they can show no holiday."""
+        x_labels, _ = self._labels_and_values(key)
+        if x_labels is None or not self._is_labelled or not _may_have_holidays(timeline):
+            return None
+        pair = id(timeline), id(x_labels)
+        if pair not in self._later:
+            x_labels = timeline.comparable(x_labels, "X")
+            later = x_labels[x_labels > timeline.labels[-1]]
+            if not len(later):
+                return None
+            self._later[pair] = _counted(timeline, later)
+        return self._later[pair]
 
     def _labels_and_values(self, key: Key) -> tuple[pd.Index | None, FloatArray]:
         """Return the labels of one series' `X`, and its values as `(n_regressors, n_rows)`.
@@ -186,6 +225,44 @@ def _without_past_rows(values: FloatArray, history: FloatArray, steps: IntArray)
     if starts_with_history(values, history[:, past_steps - 1]):
         return values[:, len(past_steps) :]
     return values
+
+
+def _counted(timeline: Timeline, labels: pd.Index) -> _LaterRows:
+    """Return the rows of X with these labels after the cutoff, and how many are consecutive steps.
+
+    The answer does not depend on the horizon, so a step has one label however it is asked for.
+    """
+    steps, is_on_rule = timeline.steps_after_cutoff(labels)
+    if timeline.rule and is_on_rule.any():  # leave out rows that y would not have
+        labels, steps = labels[is_on_rule], steps[is_on_rule]
+    n_skipped = np.diff(steps, prepend=0) - 1
+    is_too_long = n_skipped > _longest_holiday(timeline)
+    n_rows = int(is_too_long.argmax()) if is_too_long.any() else len(labels)
+    n_holes = np.count_nonzero(n_skipped[:n_rows] > 0)
+    max_holes = 1 + n_rows * (1 / _ROWS_PER_HOLE + timeline.hole_share)
+    is_selection = timeline.rule is not None and n_holes > max_holes  # every Friday, say
+    return _LaterRows(labels, steps, 0 if is_selection else n_rows)
+
+
+def _longest_holiday(timeline: Timeline) -> int:
+    """Return the most steps of the timeline's rule that X may skip at once for a holiday."""
+    return UNUSUAL_SKIP_FACTOR * timeline.longest_closure
+
+
+def _warn_of_unusual_skip(
+    timeline: Timeline, later: _LaterRows, rows: IntArray, steps: IntArray
+) -> None:
+    """Warn if y never closes, yet these `rows` of X, as `steps`, skip more than y ever has."""
+    if timeline.rule is None or timeline.rule.has_closures:
+        return
+    if steps[-1] <= later.n_consecutive:  # look at every step on the way, asked for or not
+        rows, steps = np.arange(steps[-1]), np.arange(1, steps[-1] + 1)
+    if np.diff(later.steps_by_rule[rows] - steps, prepend=0).max() >= timeline.longest_gap:
+        warn(
+            "calendar",
+            "X lacks the next dates, so the forecast is for its rows from "
+            f"{format_label(later.labels[0])}",
+        )
 
 
 def _may_have_holidays(timeline: Timeline) -> bool:
