@@ -206,3 +206,19 @@ def test_scores_show_a_T_that_is_no_number():
     scores = pd.DataFrame({"qlike": [3.0, 1.0, 2.0]}, pd.Index([20, "auto", None]))
     ax = plotting.plot_scores(Selection("auto", MRWVolatilityForecaster(), scores, "qlike"))
     assert [drawn(ax, x)[1][0] for x in ("score", "T = auto", "T = None")] == [3, 1, 2]
+
+
+@pytest.mark.parametrize("resolution", ["us", "min"])
+def test_what_happened_at_unforeseen_times_is_the_next_rows(resolution):
+    seconds = np.random.default_rng(0).exponential(60, 210).cumsum()
+    times = (pd.Timestamp("2024") + pd.to_timedelta(seconds, "s")).floor(resolution)
+    waits = pd.Series(MM1Queue(0.8).simulate(210, random_state=0), times)
+    forecaster = WienerHopfQueuePredictor(queue=MM1Queue(0.8)).fit(waits.iloc[:200])
+    ax = plotting.plot_forecast(forecaster, horizon=6, actual=waits)
+    (dots,) = (line for line in ax.lines if line.get_label() == "what happened")
+    assert_allclose(dots.get_ydata(), waits.iloc[200:206])
+
+
+def test_too_many_paths_are_refused():
+    with pytest.raises(ValueError, match="limit of 10,000"):
+        plotting.plot_forecast(FOUForecaster().fit(load_series_a()), n_paths=10**6)

@@ -24,6 +24,7 @@ from hurstcast.plotting._shared import (
 # The red, green and blue that a band at full strength takes out of white, which leaves the blue of
 # matplotlib's first line.
 _BAND_INK = np.array([0.88, 0.53, 0.29])
+_MAX_PATHS = 10_000  # Matplotlib takes some seconds to draw so many lines
 _LEGEND_ROOM = 0.3  # the share of its range that the y axis gains at the top, chosen by judgement
 
 
@@ -50,7 +51,7 @@ def plot_forecast(
         The probability of each prediction interval in the fan.
     n_history : int, at least 1
         How many of the latest rows to show before the forecast.
-    n_paths : int, at least 0
+    n_paths : int from 0 to 10,000
         How many simulated paths of the future to draw.
     X : pandas.DataFrame, optional
         Future regressors, as for `predict`.
@@ -78,6 +79,11 @@ def plot_forecast(
     'FOUForecaster: forecast'
     >>> pyplot.close(ax.figure)
     """
+    if check_count("n_paths", n_paths, 0) > _MAX_PATHS:
+        raise ValueError(
+            f"n_paths is {n_paths:,}, above the limit of {_MAX_PATHS:,} for a plot; the fan "
+            "already shows their spread"
+        )
     observations = single_column(forecaster).observations
     history = observations.values[-check_count("n_history", n_history) :]
     past_times = drawable_times(observed_labels(forecaster)[-len(history) :])
@@ -92,7 +98,7 @@ def plot_forecast(
     ax.plot(past_times, history, color="black", linewidth=1, label="observed")
     _draw_fan(ax, future_times, _as_matrix(intervals), coverages)
     marker = "_" if len(future_times) == 1 else ""  # a line through one point would not show
-    if check_count("n_paths", n_paths, 0):
+    if n_paths:
         paths = _as_matrix(forecaster.sample_paths(horizon, n_paths, random_state, X))
         lines = ax.plot(future_times, paths, color="C1", linewidth=0.7, marker=marker)
         lines[0].set_label("sample paths")
