@@ -13,6 +13,7 @@ import numpy as np
 from hurstcast._panel.io.tables import format_label
 from hurstcast._panel.time_index.changes import change_of_rule
 from hurstcast._panel.time_index.clock import mean_spacing
+from hurstcast._panel.time_index.inference import typical_step_rule
 from hurstcast._panel.time_index.rules import Cycle, Monthly
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
@@ -24,6 +25,7 @@ _OTHER_FREQUENCY_RATIO = 1.75
 
 _MIN_ABSENT_SHARE = 0.1  # of all the steps; holidays take about 0.04, and fewer hardly move a mean
 _INTERMITTENT_SHARE = 1 / 3  # more steps than ordinary gaps are likely to take
+_NEAR_ZERO_DEVIATIONS = 2  # standard deviations of the noise, from zero to the least value
 _MAX_ABSENT_PER_EXPECTED_ZERO = 4  # the expected number is a lower bound, and a noisy one
 
 
@@ -43,10 +45,12 @@ def check_time_labels(timeline: Timeline, values: FloatArray) -> Iterator[Caveat
 
 def _check_spacing(timeline: Timeline) -> Iterator[Caveat]:
     """Warn if the labels have changed their rule, unless they only moved to another time of day."""
-    old, new = timeline.earlier_rule, timeline.rule
+    labels, row, new = timeline.labels, timeline.first_row_of_rule, timeline.rule
+    if not 0 < row < len(labels):
+        return
+    old = timeline.earlier_rule or typical_step_rule(labels[:row])
     if not (isinstance(old, Cycle | Monthly) and isinstance(new, Cycle | Monthly)):
         return
-    labels, row = timeline.labels, timeline.first_row_of_rule
     ratio = mean_spacing(new, labels) / mean_spacing(old, labels)
     recent = f"fit on the rows from {format_label(labels[row])} on"
     if max(ratio, 1 / ratio) >= _OTHER_FREQUENCY_RATIO:
@@ -76,10 +80,10 @@ def _check_thinned_values(timeline: Timeline, values: FloatArray) -> Iterator[Ca
     That is what remains of a change of spacing in an update, whose skipped labels become gaps.
     """
     is_observed = ~np.isnan(values)
-    rule = timeline.rule
     if not timeline.regular or timeline.is_given or is_observed.all() or not is_observed.any():
         return
-    if not isinstance(rule, Cycle):
+    rule = timeline.repeating_rule
+    if rule is None:
         return
     observed = timeline.labels[is_observed]
     change = change_of_rule(observed, rule)
@@ -96,30 +100,41 @@ def _check_thinned_values(timeline: Timeline, values: FloatArray) -> Iterator[Ca
 
 
 def _check_absent_zeros(timeline: Timeline, values: FloatArray) -> Iterator[Caveat]:
-    """Warn if y looks like counts from which the rows with a zero were left out.
+    """Warn if y looks like counts or amounts from which the rows with a zero were left out.
 
     Grouping a table of events by day does that. The sign is that many steps have no row, and that
-    the counts come close to zero but never reach it.
+    the values come close to zero but never reach it.
     """
-    if timeline.regular:
-        return
-    counts = values[~np.isnan(values)]
-    are_positive_counts = len(counts) and counts.min() >= 1 and (counts == np.rint(counts)).all()
-    if not are_positive_counts:
-        return
     share = timeline.absent_share
     if share < _MIN_ABSENT_SHARE:
         return
-    # Chao's bias-corrected lower bound on the number of zeros, for any mixture of Poisson counts.
-    n_ones, n_twos = np.count_nonzero(counts == 1), np.count_nonzero(counts == 2)
-    n_expected_zeros = n_ones * (n_ones - 1) / (2 * (n_twos + 1))
-    n_absent = len(counts) * share / (1 - share)
+    amounts = values[~np.isnan(values)]
+    if len(amounts) < 2 or amounts.min() <= 0:
+        return
+    n_absent = len(amounts) * share / (1 - share)
+    n_expected_zeros = _expected_zeros(amounts)
     zeros_are_expected = n_absent <= _MAX_ABSENT_PER_EXPECTED_ZERO * n_expected_zeros
-    is_intermittent = share >= _INTERMITTENT_SHARE and counts.min() <= counts.std()
-    if zeros_are_expected or is_intermittent:
+    relative = amounts / amounts.max()
+    noise = np.diff(relative).std() / np.sqrt(2)  # a standard deviation that no trend widens
+    is_near_zero = n_expected_zeros >= 1 or relative.min() <= _NEAR_ZERO_DEVIATIONS * noise
+    if zeros_are_expected or (share >= _INTERMITTENT_SHARE and is_near_zero):
         yield Caveat(
             "absent-zeros",
-            f"y holds counts but no zero, and {share:.0%} of its steps have no row. If those are "
-            "zeros, the forecast is too high; add them, for days with `y.asfreq('D', "
-            "fill_value=0)`, or add them as NaN if they are unknown",
+            f"y is never zero, and {share:.0%} of its steps have no row. If those are zeros, the "
+            "forecast is too high; add them, for days with `y.asfreq('D', fill_value=0)`, or add "
+            "them as NaN if they are unknown",
         )
+
+
+def _expected_zeros(amounts: FloatArray) -> float:
+    """Return how many zeros would go with these positive counts, or 0 if they are no counts.
+
+    The unit is the least amount, such as the price of one item. The result is Chao's bias-corrected
+    lower bound, which holds for any mixture of Poisson distributions.
+    """
+    counts = amounts / amounts.min()
+    whole_counts = np.rint(counts)
+    if not np.allclose(counts, whole_counts):
+        return 0.0
+    n_ones, n_twos = np.count_nonzero(whole_counts == 1), np.count_nonzero(whole_counts == 2)
+    return float(n_ones * (n_ones - 1) / (2 * (n_twos + 1)))

@@ -303,7 +303,8 @@ def test_jittered_times_keep_the_week_in_phase(unit):
 def test_new_opening_days_are_forecast(days):
     later = pd.date_range("2023-07-01", periods=67, freq=days)
     y = week_of(pd.bdate_range("2022", "2023-06-30").append(later))
-    forecast = FBMPredictor(sp="auto").fit(y[:-7]).predict(7)
+    with pytest.warns(HurstcastWarning, match="spacing of y changes at 2023-07-01"):
+        forecast = FBMPredictor(sp="auto").fit(y[:-7]).predict(7)
     assert forecast.index.equals(y.index[-7:])
     assert_allclose(forecast, y[-7:], atol=12)
 
@@ -327,3 +328,21 @@ def test_a_month_that_x_lacks_is_no_holiday():
     forecaster = FBMPredictor().fit(y[:120].drop(y.index[30]), X)
     with pytest.raises(ValueError, match="X is missing the regressor 'x' at 2020-02-01"):
         forecaster.predict(3, X.drop(X.index[121]))
+
+
+def test_a_calendar_with_one_time_left_takes_a_timedelta():
+    days = pd.bdate_range("2024-01-01", periods=42)
+    forecast = fitted(days[:-1], calendar=days).predict(pd.to_timedelta([1], "D"))
+    assert forecast.to_dict() == pytest.approx({days[-1]: 1})
+
+
+def test_an_error_can_name_a_day_without_a_midnight():
+    days = pd.date_range("2018-10-01 12:00", "2018-11-04 12:00", tz="America/Sao_Paulo")
+    y = pd.Series([*np.zeros(len(days) - 1), np.inf], days)
+    with pytest.raises(ValueError, match="2018-11-04 12:00"):
+        counter().fit(y)
+
+
+def test_durations_may_be_whole_weeks():
+    weeks = pd.to_timedelta(7 * np.arange(42), "D")
+    assert fitted(weeks[:-2]).predict(2).index.equals(weeks[-2:])

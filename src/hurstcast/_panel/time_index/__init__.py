@@ -30,8 +30,8 @@ Modules
 `timeline` is the entry point, and `merging` adds the labels of an update to a timeline. `rules`
 defines the kinds of rule on top of `ticks`. A rule is either stated by the user (`calendars`) or
 inferred from the labels (`candidates` proposes, `inference` chooses, and `changes` finds where one
-rule gives way to another). `clock` builds the clock, and
-`integer_dates` reads labels such as 202403.
+rule gives way to another). `clock` builds the clock, and `integer_dates` reads labels such as
+202403.
 
 Examples
 --------

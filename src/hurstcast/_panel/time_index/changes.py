@@ -29,6 +29,8 @@ from hurstcast._typing import BoolArray, IntArray
 _MIN_ROWS_ON_EACH_SIDE = 3  # two rows are evenly spaced whatever their labels
 _MIN_RATE_EVIDENCE = 6.0  # beyond log(n_rows), which is the cost of naming the change point
 _MIN_RULE_EVIDENCE = 8.0  # three monthly rows on another day give 9, and two empty weekends 7
+_MAX_EXCEPTIONS_AFTER_NO_RULE = 0.1  # per row, which leaves room for holidays
+_MAX_SPLITS = 2  # enough to find both ends of a spell of other spacing, and it bounds the time
 
 # A schedule has gained opening times if, in the last few weeks, enough rows are off the old one.
 _NEW_SCHEDULE_WEEKS = 6  # fewer would adapt sooner, but mistake a busy month for a new schedule
@@ -46,40 +48,56 @@ class PresentRule(NamedTuple):
     first_row: int = 0
 
 
-def present_rule(labels: pd.Index) -> PresentRule:
-    """Return the rule with which to continue increasing labels, and the row at which it began."""
+def present_rule(labels: pd.Index, n_splits: int = _MAX_SPLITS) -> PresentRule:
+    """Return the rule with which to continue increasing labels, and the row at which it began.
+
+    The labels are split at a change point, and their parts in turn, up to `n_splits` times over.
+    """
     overall, _ = rule_and_cost(labels)
+    if not n_splits:
+        return PresentRule(overall)
     return (
         _change_of_month_day(labels, overall)
-        or change_of_rule(labels, overall or typical_step_rule(labels))
+        or change_of_rule(labels, overall or typical_step_rule(labels), n_splits)
         or _new_opening_times(labels, overall)
         or PresentRule(overall)
     )
 
 
-def change_of_rule(labels: pd.Index, overall: Rule) -> PresentRule | None:
-    """Return the later of two rules that the labels follow in turn, or None if there are not two.
+def change_of_rule(
+    labels: pd.Index, overall: Rule, n_splits: int = _MAX_SPLITS
+) -> PresentRule | None:
+    """Return the last of the rules that the labels follow in turn, or None if they follow one.
 
-    `overall` is a rule for all the labels, whose exceptions show where to look.
+    `overall` is a rule for all the labels, whose exceptions show where to look. The earlier rows
+    may follow no rule, as when occasional readings give way to daily ones.
     """
     recent = labels[-MAX_LABELS:]
     ticks = overall.ticks_of(recent)
     slots = overall.nearest_slots(ticks)
-    follows_hole = np.diff(slots, prepend=slots[0]) > 1
-    is_off_slot = ticks != overall.slot_ticks(slots)
-    evidence, row = max(map(_change_in_rate, (follows_hole, is_off_slot)))
+    jumps = np.diff(slots, prepend=slots[0] - 1)
+    deviations = ticks - overall.slot_ticks(slots)
+    follows_hole, is_off_slot = jumps > 1, deviations != 0
+    is_uneven_step = (jumps != 1) | (np.diff(deviations, prepend=deviations[0]) != 0)
+    evidence, row = max(map(_change_in_rate, (follows_hole, is_off_slot, is_uneven_step)))
     if evidence < np.log(len(recent)) + _MIN_RATE_EVIDENCE:
         return None
     earlier, later = recent[:row], recent[row:]
-    (old, _), (new, new_cost) = rule_and_cost(earlier), rule_and_cost(later)
-    if old is None or new is None:
+    new, row_in_later = present_rule(later, n_splits - 1)
+    if new is None:
         return None
-    # A short stretch fits some intricate rule by chance, so each rule pays for its complexity.
-    if _cost(old, later) - new_cost < _MIN_RULE_EVIDENCE:
-        return None
-    if _cost(new, earlier) - _cost(old, earlier) < _MIN_RULE_EVIDENCE:
-        return None
-    return PresentRule(new, len(labels) - len(later))
+    if row_in_later:
+        return PresentRule(new, len(labels) - len(later) + row_in_later)
+    old, row_in_earlier = present_rule(earlier, n_splits - 1)
+    earlier = earlier[row_in_earlier:]
+    if old is None:  # then only the rate of exceptions can speak, so the new rule must have few
+        has_changed = misfit(new, new.ticks_of(later), _MAX_EXCEPTIONS_AFTER_NO_RULE)[0] < np.inf
+    else:
+        # A short stretch fits some intricate rule by chance, so complexity is paid for.
+        evidence_later = _cost(old, later) - rule_and_cost(later)[1]
+        evidence_earlier = _cost(new, earlier) - _cost(old, earlier)
+        has_changed = min(evidence_later, evidence_earlier) >= _MIN_RULE_EVIDENCE
+    return PresentRule(new, len(labels) - len(later)) if has_changed else None
 
 
 def _cost(rule: Rule, labels: pd.Index) -> float:

@@ -92,20 +92,27 @@ def encode_dates(dates: pd.DatetimeIndex, unit: DateUnit) -> IntArray:
 
 
 def jumps_at_each_new_year(labels: pd.Index, positions: IntArray) -> bool:
-    """Return whether integer labels start with a year, and skip most where that year changes.
+    """Return whether integer labels skip most wherever their leading digits, or year, change.
 
     `positions`, of shape (n_labels,), place the labels on a line: they are the labels themselves,
     or the ticks of their dates. A skip at every turn of the year shows that the line has room for
-    labels that the user's calendar lacks, as when 13 periods a year are read as ISO weeks.
+    labels that the user's calendar lacks, as when 13 periods a year are read as ISO weeks. The
+    leading digits may also be a short year, a month or an hour, as in 2412, 241231 and 1655.
     """
     for multiplier in (10, 100, 1000):  # quarters or halves, months or weeks, and days
-        if _starts_with_year(labels, multiplier):
-            is_new_year = np.diff(labels.to_numpy(dtype=np.int64) // multiplier) > 0
-            if is_new_year.all() or not is_new_year.any():
-                return False
+        years, within_year = np.divmod(labels.to_numpy(dtype=np.int64), multiplier)
+        is_new_year = np.diff(years) > 0
+        if is_new_year.all() or not is_new_year.any():
+            continue
+        # One ordinary gap may span a round number, so without a full year the skip must recur, or
+        # else lead to a label that ends in 01.
+        restarts = within_year[1:][is_new_year]
+        has_fresh_start = multiplier > 10 and restarts[0] == 1
+        if _starts_with_year(labels, multiplier) or len(restarts) > 1 or has_fresh_start:
             spacings = np.diff(positions)
             # A factor of two leaves room for a year that has one week more than the labels give it.
-            return bool(spacings[is_new_year].min() > 2 * spacings[~is_new_year].max())
+            if spacings[is_new_year].min() > 2 * spacings[~is_new_year].max():
+                return True
     return False
 
 

@@ -89,8 +89,8 @@ class Timeline:
     is_given : bool
         True if the rule comes from the forecaster's `calendar` parameter.
     first_row_of_rule : int
-        The row since which the labels have followed `rule`, if they followed another before, as
-        when months gave way to days. Otherwise it is 0.
+        The row since which the labels have followed `rule`, if they did not before, as when months
+        gave way to days. Otherwise it is 0.
     """
 
     labels: pd.Index
@@ -163,27 +163,28 @@ class Timeline:
         """The rule that the labels followed before the present one, or None if there was none."""
         if not 0 < self.first_row_of_rule < len(self.labels):
             return None
-        return rule_and_cost(self.labels[: self.first_row_of_rule])[0]
+        return present_rule(self.labels[: self.first_row_of_rule]).rule
+
+    @cached_property
+    def repeating_rule(self) -> Cycle | Monthly | None:
+        """The rule if it has numbered slots that repeat, or else such a rule from the labels."""
+        is_repeating = isinstance(self.rule, Cycle | Monthly)
+        rule = self.rule if is_repeating else rule_and_cost(self.labels)[0]
+        return rule if isinstance(rule, Cycle | Monthly) else None
 
     @cached_property
     def absent_share(self) -> float:
-        """The share of the steps, from the first row on the present rule to the last, with no row.
+        """The share of the steps that have no row, leaving out any that followed an earlier rule.
 
-        Where the rule has no numbered slots, the shortest spacing is taken for one step. The share
-        is 0 for labels that lie on no grid, such as times of arrival.
+        It is 0 for labels that lie on no grid, such as times of arrival.
         """
-        labels = self.labels[self.first_row_of_rule :]
+        labels = self.labels[self.first_row_of_rule :] if self.earlier_rule else self.labels
         if self.regular or len(labels) < _MIN_LABELS_FOR_FREQUENCY or not labels.is_unique:
             return 0.0
         if isinstance(self.rule, Cycle | Monthly | ListedTimes):
             n_steps = np.diff(self.rule.nearest_slots(self.rule.ticks_of(labels)))
         else:
-            spacings = np.diff(to_ticks(labels, wall=False))
-            n_steps = np.rint(spacings / spacings.min())
-            n_single_steps = np.count_nonzero(n_steps == 1) - 1  # besides the shortest itself
-            is_whole = np.abs(spacings / spacings.min() - n_steps) <= _STEP_TOLERANCE * n_steps
-            if n_single_steps < _MIN_SHARE_OF_SINGLE_STEPS * len(n_steps) or not is_whole.all():
-                return 0.0
+            n_steps = _spacings_on_grid(labels)
         return float(1 - len(n_steps) / np.maximum(n_steps, 1).sum())
 
     @cached_property
@@ -393,13 +394,8 @@ class Timeline:
         A label between two steps is off the rule, and gets the later of them. This is the bare
         count of slots: unlike `steps_at`, it allows for no holidays, and may repeat a step.
         """
-        if self._as_dates:
-            unit, timeline_of_dates = self._as_dates
-            dates = decode_dates(later, unit)
-            if dates is not None:
-                steps, is_on_rule = timeline_of_dates.steps_after_cutoff(dates)
-                if is_on_rule.all():
-                    return steps, is_on_rule
+        if (dates := self._decoded(later)) is not None:
+            return self.on_dates.steps_after_cutoff(dates)
         rule = self._stepping_rule
         if not rule.wall and later.dtype.kind in "mM":  # the rule counts in the unit of our labels
             with _explaining_overflow(later[-1], self.labels[-1]):
@@ -408,8 +404,18 @@ class Timeline:
         is_on_rule = (np.abs(deviations) <= rule.slack) & (steps > 0)
         return np.where(is_on_rule | (deviations < 0), steps, steps + 1), is_on_rule
 
+    def _decoded(self, later: pd.Index) -> pd.DatetimeIndex | None:
+        """Return the dates that integers after the cutoff spell, if all are on the dates' rule."""
+        if not self._as_dates:
+            return None
+        dates = decode_dates(later, self._as_dates[0])
+        is_on_rule = dates is not None and self.on_dates.steps_after_cutoff(dates)[1].all()
+        return dates if is_on_rule else None
+
     def _forecast_steps(self, labels: pd.Index, name: str) -> IntArray:
         """Return distinct, increasing steps at which to forecast labels after the cutoff."""
+        if (dates := self._decoded(labels)) is not None:
+            return self.on_dates.steps_at(dates, name)
         steps, is_on_rule = self.steps_after_cutoff(labels)
         if steps[-1] > MAX_HORIZON:
             raise ValueError(
@@ -480,6 +486,25 @@ def _usable_frequency(frequency: Any, labels: pd.Index) -> Any:
     if isinstance(labels, pd.TimedeltaIndex) and isinstance(frequency, pd.offsets.Week):
         return pd.offsets.Day(7 * frequency.n)
     return frequency
+
+
+def _spacings_on_grid(labels: pd.Index) -> IntArray:
+    """Return how many steps each of some increasing labels lies after the one before.
+
+    A step is the shortest spacing, or the whole days that divide them all. If the labels lie on no
+    such grid, every spacing counts as one step.
+    """
+    spacings = np.diff(to_ticks(labels, wall=False))
+    n_steps = np.rint(spacings / spacings.min()).astype(np.intp)
+    is_whole = np.abs(spacings / spacings.min() - n_steps) <= _STEP_TOLERANCE * n_steps
+    n_single_steps = np.count_nonzero(n_steps == 1) - 1  # besides the shortest itself
+    if is_whole.all() and n_single_steps >= _MIN_SHARE_OF_SINGLE_STEPS * len(n_steps):
+        return n_steps
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        spacings = np.diff(to_ticks(labels, wall=True))
+        if (spacings % DAY == 0).all() and spacings.all():
+            return spacings // np.gcd.reduce(spacings)
+    return np.ones_like(n_steps)
 
 
 def _are_consecutive_integers(labels: pd.Index) -> bool:

@@ -1,0 +1,58 @@
+"""Integers that spell dates are continued as dates, or else there is a warning."""
+
+import pandas as pd
+import pytest
+
+from hurstcast._panel.time_index.timeline import Timeline
+from tests.panel.time_index.test_calendars import fitted
+from tests.support import warns_of
+
+
+def spelled(pattern, frequency, end, n_rows=120):
+    dates = pd.date_range(end=end, periods=n_rows, freq=frequency)
+    return pd.Index(dates.strftime(pattern).astype("int64"))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "frequency", "end"),
+    [
+        ("%Y%m", "MS", "2024-02-01"),
+        ("%G%V", "W-MON", "2021-01-11"),
+        ("%Y%j", "D", "2024-01-02"),
+        ("%Y%m%d", "D", "2024-03-02"),
+        ("%Y%m%d", "B", "2024-01-02"),
+        ("%Y%m%d", "ME", "2024-02-29"),
+        ("%Y%m%d%H", "h", "2024-01-01 01:00"),
+        ("%Y%m%d%H%M", "15min", "2024-01-01 00:15"),
+    ],
+)
+def test_the_next_labels_spell_the_next_dates(pattern, frequency, end):
+    labels = spelled(pattern, frequency, end, n_rows=400)
+    forecaster = fitted(labels[:-4])
+    assert forecaster.predict(4).to_dict() == pytest.approx(
+        dict(zip(labels[-4:], [1, 2, 3, 4], strict=True))
+    )
+    assert Timeline.of(labels[:-4]).steps_at(labels[-1:]).tolist() == [4]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        spelled("%Y%m%d", "D", "2023-12-31", n_rows=31),
+        spelled("%y%m", "MS", "2023-12-01", n_rows=24),
+        spelled("%y%m%d", "D", "2023-12-31"),
+        spelled("%H%M", "5min", "2023-12-31 16:55"),
+        pd.Index([100 * year + period for year in range(2018, 2022) for period in range(1, 14)]),
+    ],
+    ids=["one month", "YYMM", "YYMMDD", "hhmm", "13 periods"],
+)
+def test_an_uncertain_calendar_warns(labels):
+    with warns_of(calendar="seem to spell dates"):
+        fitted(labels)
+
+
+@pytest.mark.parametrize(
+    "labels", [range(1900, 2024), [*range(80), *range(110, 150)], range(0, 3000, 7)]
+)
+def test_other_integers_are_just_numbers(labels):
+    assert not Timeline.of(pd.Index(list(labels))).may_misread_dates
