@@ -84,7 +84,7 @@ def read_update(
         elif pair not in merges:
             merges[pair] = merge(series.timeline, labels, calendar, len(all_series) * len(values))
         revised[key] = _merged_series(panel, key, merges[pair], labels, values, regressors)
-        if _overwrites_first_rows(series, merges[pair], values):
+        if _starts_again(series, merges[pair], values):
             restarted.append(key)
     if restarted:
         _warn_of_restart(panel, restarted[0])
@@ -125,32 +125,38 @@ def _merged_series(
     return revised._replace(is_retimed=is_retimed)
 
 
-def _overwrites_first_rows(series: FittedSeries, merged: Merge, values: FloatArray) -> bool:
+def _starts_again(series: FittedSeries, merged: Merge, values: FloatArray) -> bool:
     """Return whether new `values`, (n_columns, n_new), look like a batch whose labels start again.
 
-    Such a batch begins at the first row, and changes most of the values that it meets. With dates
-    it must also stop short of the last row, since otherwise it is a revised copy of the history.
+    Such a batch begins at the first row, or is numbered from 0 or 1. It changes most of the values
+    that it meets, or lies apart from them all. With dates it must also stop short of the last row,
+    since otherwise it is a revised copy of the history.
     """
     timeline, old_rows, new_rows = merged
-    if new_rows[0] > old_rows[0]:
+    labels = timeline.labels
+    has_integers = labels.dtype.kind in "iu"
+    is_numbered_afresh = has_integers and labels[new_rows[0]] in (0, 1)
+    if new_rows[0] > old_rows[0] and not (is_numbered_afresh and labels[old_rows[0]] == 0):
         return False
-    if new_rows[-1] >= old_rows[-1] and timeline.labels.dtype.kind not in "iu":
+    if new_rows[-1] >= old_rows[-1] and not has_integers:
         return False
+    if is_numbered_afresh and new_rows[-1] < old_rows[0]:  # earlier rows would adjoin the old ones
+        spacings = np.diff(labels)
+        return bool(spacings[new_rows[-1]] > spacings[old_rows[0] :].max(initial=1))
     _, in_old, in_new = np.intersect1d(old_rows, new_rows, assume_unique=True, return_indices=True)
     old, new = _values_of(series)[:, in_old], values[:, in_new]
     is_telling = np.abs(old) + np.abs(new) > 0  # not NaN, nor two zeros, which agree by chance
     is_changed = ~np.isclose(new[is_telling], old[is_telling], rtol=_ROUNDING, atol=0)
-    return 2 * np.count_nonzero(is_changed) > len(is_changed)
+    return bool(2 * np.count_nonzero(is_changed) > len(is_changed))
 
 
 def _warn_of_restart(panel: Panel, key: Key) -> None:
-    """Warn that an update replaces the first rows of the series with this key."""
-    first = format_label((*key, panel.series_by_key[key].timeline.labels[0]))
+    """Warn that an update of the series with this key seems to number its rows afresh."""
+    cutoff = format_label((*key, panel.series_by_key[key].timeline.labels[-1]))
     warn(
         "ambiguous-input",
-        f"the labels of y start again, so it replaces the rows from {first} on with other values. "
-        "If these are new rows, fit again, and then give them the labels that come next or pass "
-        "them as an array",
+        "the labels of y start again, so its rows replace or precede old ones. If they are new "
+        f"rows, fit again, and then give them the labels after {cutoff} or pass them as an array",
     )
 
 

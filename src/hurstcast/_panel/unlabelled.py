@@ -32,6 +32,7 @@ def label_new_rows(panel: Panel, y: InputTable) -> Table:
     if y.container_info.holds_durations and not panel.container_info.holds_durations:
         raise ValueError("y holds durations, but the model was fitted on numbers; convert them")
     if y.is_labelled:
+        y = y.with_column_levels(panel.container_info.column_levels)
         return y.with_levels(panel.index_names, "y").table
     n_series = _count_series(y)
     if n_series != len(panel.series_by_key):

@@ -94,7 +94,8 @@ def test_two_level_columns_head_every_table():
     forecaster, alone = HARForecaster().fit(y, fh=2), HARForecaster().fit(2 * Y, fh=2)
     assert_allclose(forecaster.predict_interval()["Close"]["B"], alone.predict_interval())
     assert_allclose(forecaster.predict_var(cov=True)["Close"]["B"], alone.predict_var(cov=True))
-    assert forecaster.sample_paths(n_paths=3)["Close"]["B"].shape == (2, 3)
+    with pytest.warns(UserWarning, match="correlation"):
+        assert forecaster.sample_paths(n_paths=3)["Close"]["B"].shape == (2, 3)
     for table in (
         forecaster.predict_var(),
         forecaster.predict_proba(),
@@ -193,3 +194,19 @@ def test_the_advice_reads_the_first_of_each_month_as_such():
     y = Y.set_axis(pd.date_range("2001", periods=197, freq="MS").strftime("%d/%m/%Y"))
     with pytest.raises(ValueError, match="dayfirst=True"):
         HARForecaster().fit(y)
+
+
+@pytest.mark.parametrize("kind", ["date", "milliseconds", "zoned", "int32"])
+def test_polars_labels_keep_their_type(kind):
+    polars = pytest.importorskip("polars")
+    numbers = polars.Series(range(len(Y) + 2), dtype=polars.Int32)
+    times = numbers.cast(polars.Date).cast(polars.Datetime("ms"))
+    labels = {
+        "date": numbers.cast(polars.Date),
+        "milliseconds": times,
+        "zoned": times.dt.replace_time_zone("Asia/Tokyo"),
+        "int32": numbers,
+    }[kind]
+    frame = polars.DataFrame({"__index__time": labels[:-2], "y": Y.to_numpy()})
+    joined = polars.concat([frame, HARForecaster().fit(frame).predict(2)])
+    assert joined["__index__time"].equals(labels)

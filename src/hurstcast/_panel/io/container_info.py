@@ -123,7 +123,7 @@ def _to_polars_labels(labels: pd.Index, type_name: str) -> Any:
     column = polars.Series(labels.tolist())
     name, _, unit = type_name.partition(" ")
     if unit:
-        return column.dt.cast_time_unit(unit)  # type: ignore[arg-type]
+        return column.dt.cast_time_unit(unit)
     if name.startswith(("Int", "UInt")) or name in ("Date", "Categorical"):
         converted = column.cast(getattr(polars, name), strict=False)
         has_overflowed = converted.null_count() > column.null_count()

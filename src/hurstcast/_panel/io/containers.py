@@ -50,15 +50,8 @@ class InputTable:
         Levels are matched by name, and any that cannot be keep their order. `name` is the argument
         that the table came from, for messages.
         """
-        given = list(self.table.index.names)
-        if not self.is_labelled or len(given) != len(names):
-            return self
-        shared = {
-            one for one in names if one is not None and given.count(one) == names.count(one) == 1
-        }
-        others = (level for level, one in enumerate(given) if one not in shared)
-        order = [given.index(one) if one in shared else next(others) for one in names]
-        if order == sorted(order):
+        order = _level_order(self.table.index.names, names)
+        if not self.is_labelled or order is None:
             return self
         levels = [self.table.index.get_level_values(level) for level in order]
         index, _ = plain_labels(pd.MultiIndex.from_arrays(levels))
@@ -66,6 +59,30 @@ class InputTable:
         if has_other_time_level:
             check_labels(index, name, allows_ties=False)
         return replace(self, table=self.table.set_axis(index))
+
+    def with_column_levels(self, names: Sequence[Hashable]) -> "InputTable":
+        """Return the table with the levels of its columns in the order of `names`, likewise."""
+        order = None if self.table.ndim == 1 else _level_order(self.table.columns.names, names)
+        if order is None:
+            return self
+        levels = [self.table.columns.get_level_values(level) for level in order]
+        return replace(self, table=self.table.set_axis(pd.MultiIndex.from_arrays(levels), axis=1))
+
+
+def _level_order(given: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | None:
+    """Return the position among the `given` names of each `wanted` level, or None if none moves.
+
+    Levels whose names do not tell them apart keep their order.
+    """
+    given, wanted = list(given), list(wanted)
+    if len(given) != len(wanted):
+        return None
+    shared = {
+        name for name in wanted if name is not None and given.count(name) == wanted.count(name) == 1
+    }
+    others = (level for level, name in enumerate(given) if name not in shared)
+    order = [given.index(name) if name in shared else next(others) for name in wanted]
+    return None if order == sorted(order) else order
 
 
 def read_y(y: Any, allows_ties: bool = False) -> InputTable:

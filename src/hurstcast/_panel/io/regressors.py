@@ -179,7 +179,7 @@ class Regressors:
     def _later_rows(self, key: Key, timeline: Timeline) -> _LaterRows | None:
         """Return the future rows of one series' `X`, or None if they can show no holiday."""
         x_labels, _ = self._labels_and_values(key)
-        if x_labels is None or not self._is_labelled or not _may_have_holidays(timeline):
+        if x_labels is None or not self._is_labelled or not _may_have_holidays(timeline.on_dates):
             return None
         pair = id(timeline), id(x_labels)
         if pair not in self._later:
@@ -233,6 +233,7 @@ def _counted(timeline: Timeline, labels: pd.Index) -> _LaterRows:
     The answer does not depend on the horizon, so a step has one label however it is asked for.
     """
     steps, is_on_rule = timeline.steps_after_cutoff(labels)
+    timeline = timeline.on_dates  # whose rule it is, if the labels are integers that spell dates
     if timeline.rule and is_on_rule.any():  # leave out rows that y would not have
         labels, steps = labels[is_on_rule], steps[is_on_rule]
     n_skipped = np.diff(steps, prepend=0) - 1
@@ -246,13 +247,14 @@ def _counted(timeline: Timeline, labels: pd.Index) -> _LaterRows:
 
 def _longest_holiday(timeline: Timeline) -> int:
     """Return the most steps of the timeline's rule that X may skip at once for a holiday."""
-    return UNUSUAL_SKIP_FACTOR * timeline.longest_closure
+    return UNUSUAL_SKIP_FACTOR * timeline.on_dates.longest_closure
 
 
 def _warn_of_unusual_skip(
     timeline: Timeline, later: _LaterRows, rows: IntArray, steps: IntArray
 ) -> None:
     """Warn if y never closes, yet these `rows` of X, as `steps`, skip more than y ever has."""
+    timeline = timeline.on_dates
     if timeline.rule is None or timeline.rule.has_closures:
         return
     if steps[-1] <= later.n_consecutive:  # look at every step on the way, asked for or not
