@@ -102,6 +102,6 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
         check_choice("regress", self.regress, (False, True))
         model: Model = AutoModel()
         if self.regress:
-            # The candidates take no regressors, so a quick FOU fit estimates their effect first.
-            model = RegressedModel(model, pilot=FOUModel(FOUProblem(), method="whittle"))
+            # The candidates take no regressors, so a FOU fit estimates their effect first.
+            model = RegressedModel(model, pilot=FOUModel(FOUProblem()))
         return self._wrapped(model, is_auto=True)

@@ -76,3 +76,28 @@ def test_intervals_cover_far_outside_the_range_of_a_regressor():
     predictor = FBMPredictor(20, "increments").fit(y[:100], X[:100])
     levels = predictor.predict_proba([1], X).cdf(y[100:]).to_numpy()
     assert np.mean(abs(levels - 0.5) < 0.4) == pytest.approx(0.8, abs=0.05)
+
+
+@pytest.mark.parametrize("is_walk", [False, True])
+def test_a_wandering_regressor_is_not_credited_with_a_trend(is_walk):
+    rng = np.random.default_rng(0)
+    x, shocks = rng.standard_normal(N).cumsum(), rng.standard_normal((N, 20))
+    line = np.arange(N)
+    y = (2 * x + 0.3 * line)[:, None] + (shocks.cumsum(axis=0) if is_walk else shocks)
+    forecaster = AutoLongMemoryForecaster(sp=1, transform=None, regress=True)
+    found = np.concatenate(
+        list(forecaster.fit(pd.DataFrame(y), pd.DataFrame(x)).regressor_coefficients_)
+    )
+    # Least squares on the true model, which for a walk is one of the changes.
+    design = np.column_stack([x, line, np.ones(N)])
+    if is_walk:
+        design, y = np.diff(design[:, :2], axis=0), np.diff(y, axis=0)
+    standard_error = np.linalg.inv(design.T @ design)[0, 0] ** 0.5
+    assert np.abs(found - np.linalg.lstsq(design, y)[0][0]).mean() < standard_error / 2
+
+
+def test_a_regressor_that_is_itself_a_line_keeps_its_effect():
+    X = pd.DataFrame({"day": np.arange(N, dtype=float)})
+    y = 0.3 * X["day"] + np.random.default_rng(0).standard_normal(N)
+    found = AutoLongMemoryForecaster(regress=True).fit(y, X).regressor_coefficients_
+    assert_allclose(found, np.polyfit(X["day"], y, 1)[0], rtol=0.01)

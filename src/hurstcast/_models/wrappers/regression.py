@@ -19,6 +19,7 @@ import numpy as np
 from hurstcast._batching import map_where
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._distributions.mixtures import NormalMixture
+from hurstcast._models.degenerate import degenerate_fit
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.gaussian.exact import GaussianFit
@@ -26,6 +27,7 @@ from hurstcast._models.model import Model
 from hurstcast._models.sample import Future, Sample
 from hurstcast._models.wrappers.base import Rows, WrappedFit, WrapperModel
 from hurstcast._models.wrappers.output_maps import OutputMap, Shift
+from hurstcast._models.wrappers.selection import independent_regressors
 from hurstcast._typing import FloatArray
 
 
@@ -35,26 +37,48 @@ class RegressedModel(WrapperModel):
 
     The coefficients are the generalised least squares estimates under the `pilot`, a Gaussian
     model that takes regressors. A sample without regressors goes straight to the inner model.
+
+    A regressor that wanders would be credited with any trend in the series, which is the spurious
+    regression. So the pilot also gets a straight line, and keeps it if the BIC supports it. The
+    line stays in the residuals, for the inner model to forecast.
     """
 
     pilot: Model
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         pilots = map_where(
-            self._fit_pilots,
+            self._best_pilots,
             samples,
             where=lambda sample: len(sample.regressors),
             otherwise=lambda sample: None,
         )
         residuals = [
-            sample if pilot is None else _residuals(sample, pilot.regressor_coefficients)
+            sample if pilot is None else _residuals(sample, _coefficients(pilot, sample))
             for sample, pilot in zip(samples, pilots, strict=True)
         ]
         inner_fits = self.estimate_inner(samples, residuals)
         return [
-            inner if pilot is None else FixedRegression.from_pilot(pilot, inner)
-            for pilot, inner in zip(pilots, inner_fits, strict=True)
+            inner if pilot is None else FixedRegression.from_pilot(pilot, inner, sample)
+            for sample, pilot, inner in zip(samples, pilots, inner_fits, strict=True)
         ]
+
+    def _best_pilots(self, samples: list[Sample]) -> list[GaussianFit]:
+        """Return the pilot's fit to each sample, with a line as a last regressor if need be."""
+        fits_with_lines = map_where(
+            self._fit_pilots,
+            list(map(_with_line, samples)),
+            where=self._can_estimate,
+            otherwise=lambda sample: None,
+        )
+        return [
+            with_line if with_line is not None and _needs_last_regressor(with_line) else plain
+            for plain, with_line in zip(self._fit_pilots(samples), fits_with_lines, strict=True)
+        ]
+
+    def _can_estimate(self, sample: Sample) -> bool:
+        """Return whether the regressors are independent, and leave the pilot something to fit."""
+        independent = independent_regressors(sample, self.pilot.trend)
+        return len(independent) == len(sample.regressors) and degenerate_fit(sample) is None
 
     def _fit_pilots(self, samples: list[Sample]) -> list[GaussianFit]:
         """Return the pilot model's fit to each sample."""
@@ -84,13 +108,17 @@ class FixedRegression(WrappedFit):
     coefficient_error_factor: FloatArray | None = None
 
     @classmethod
-    def from_pilot(cls, pilot: GaussianFit, inner: Fit) -> Self:
-        """Return the regression that `pilot` estimated, around `inner`, a fit to its residuals."""
-        coefficients = pilot.regressor_coefficients
-        # The other columns are those of the pilot's mean or drift. QR makes the factor square.
+    def from_pilot(cls, pilot: GaussianFit, inner: Fit, sample: Sample | None = None) -> Self:
+        """Return the regression that `pilot` estimated, around `inner`, a fit to its residuals.
+
+        `sample` is the pilot's own by default. Another may leave out the pilot's last regressors.
+        """
+        sample = pilot.sample if sample is None else sample
+        coefficients = _coefficients(pilot, sample)
+        # The other columns are those of the pilot's trend. QR makes the factor square.
         factor = pilot.posterior.coefficient_error_factor[:, : len(coefficients)]
         return cls(
-            sample=pilot.sample,
+            sample=sample,
             inner=inner,
             regressor_coefficients=coefficients,
             coefficient_error_factor=pilot.model.scale * np.linalg.qr(factor)[1],
@@ -189,6 +217,26 @@ class _UncertainShift(OutputMap):
     ) -> FloatArray:
         paths, factor = inner.paths(future, n_paths, rng), self.error_factor()
         return paths + self.offset + rng.standard_normal((n_paths, len(factor))) @ factor
+
+
+def _with_line(sample: Sample) -> Sample:
+    """Return the sample with one more regressor, which rises evenly from its first row."""
+    line = np.linspace(0.0, 1.0, len(sample.values))
+    names = (*sample.regressor_names, "line")
+    return replace(sample, regressors=np.vstack([sample.regressors, line]), regressor_names=names)
+
+
+def _needs_last_regressor(pilot: GaussianFit) -> bool:
+    """Return whether the square of the last coefficient's t statistic pays the BIC's price."""
+    last = len(pilot.sample.regressors) - 1
+    error = pilot.model.scale * np.linalg.norm(pilot.posterior.coefficient_error_factor[:, last])
+    t_statistic = pilot.regressor_coefficients[last] / error
+    return bool(t_statistic**2 > np.log(len(pilot.sample.observed)))
+
+
+def _coefficients(pilot: GaussianFit, sample: Sample) -> FloatArray:
+    """Return the pilot's coefficients of the sample's regressors, which come first in its own."""
+    return pilot.regressor_coefficients[: len(sample.regressors)]
 
 
 def _residuals(sample: Sample, coefficients: FloatArray) -> Sample:
