@@ -111,6 +111,7 @@ def largest_answer(call, size):
 def test_a_process_keeps_to_the_limit(process, monkeypatch):
     monkeypatch.setattr(_checks, "MAX_CELLS", 1_000_000)
     for call in process.autocovariance, process.simulate, lambda size: process.simulate(50, size):
+        largest_answer(call, 10**12)  # imports and cached tables do not grow with the request
         assert largest_answer(call, 10**12) < 1_100_000
 
 
