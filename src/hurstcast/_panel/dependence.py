@@ -16,10 +16,9 @@ from hurstcast._models.scores import on_recent_rows
 from hurstcast._panel.panel import ColumnId, Panel
 from hurstcast._warnings import Caveat
 
-# The check looks at so many columns, spread evenly over the panel, and at so many of their latest
-# rows. These round numbers keep it to a second or two, and suffice to see a correlation of 0.3.
-_MAX_COLUMNS = 50
-_MAX_ROWS = 500
+# These round numbers keep the check to a second or two, and suffice to see a correlation of 0.3.
+_MAX_COLUMNS = 50  # that it looks at, spread evenly over the panel
+_MAX_ROWS = 500  # the latest rows of each
 _MIN_ERRORS = 20  # of a column; with fewer, no correlation could be told from chance
 
 # The dependence matters if some weighted total of the columns has this many times the variance that

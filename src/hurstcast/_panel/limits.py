@@ -38,8 +38,8 @@ _MAX_SKIPPED_ROWS = 20_000  # that an update may leave as a gap, unless the seri
 # Each series has an allowance of its own, which covers the default paths up to 100 steps or more,
 # so that an ordinary request is never refused for the size of its panel alone. Beyond that they
 # share an amount that takes some minutes. Both are round numbers.
-_WORK_PER_SERIES = 6_000_000
-_SHARED_WORK = 5_000_000_000
+_WORK_PER_SERIES = 6_000_000  # values
+_SHARED_WORK = 5_000_000_000  # values, over all the series
 _CELLS_PER_VALUE = 4  # the working space that a footprint allows for one simulated value, at least
 
 # These allowances for working space are cautious round numbers, chosen by judgement.
