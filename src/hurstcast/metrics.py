@@ -131,6 +131,14 @@ class QLIKE(_ErrorMetric):
     0.1534
     """
 
+    def __init__(
+        self,
+        multioutput: Any = "uniform_average",
+        multilevel: str = "uniform_average",
+        by_index: bool = False,
+    ) -> None:
+        super().__init__(multioutput=multioutput, multilevel=multilevel, by_index=by_index)
+
     def _evaluate(self, y_true: pd.DataFrame, y_pred: pd.DataFrame, **kwargs: Any) -> Any:
         """Return the mean loss of `(n_rows, n_columns)` frames, as `multioutput` asks."""
         losses = weighted_rows(self, self._losses(y_true, y_pred), kwargs)

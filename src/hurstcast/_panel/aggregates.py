@@ -98,6 +98,14 @@ def aggregate(
     return _simulated_distribution(task, by_step, how, n_paths, rng)
 
 
+def needs_paths(task: ForecastTask, how: str) -> bool:
+    """Return whether `aggregate` must draw sample paths, because it knows no exact result."""
+    column, steps, future = task
+    if len(steps) == 1:
+        return False
+    return how not in ("sum", "mean") or not _is_normal(column.distribution(steps, future))
+
+
 def _simulated_distribution(
     task: ForecastTask,
     by_step: ForecastDistribution,

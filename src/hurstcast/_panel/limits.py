@@ -106,9 +106,9 @@ def check_work(what: str, n_values: int, n_series: int) -> None:
     """Raise an error if the product of series, steps and paths is too large to finish soon."""
     if exceeds_work_limit(n_values, n_series):
         raise ValueError(
-            f"{what} would need {n_values:,} values (series × steps × paths), above the limit of "
-            f"{_SHARED_WORK + _WORK_PER_SERIES * n_series:,}; ask for fewer paths, steps or series "
-            "at a time"
+            f"{what} would need at least {n_values:,} values (series × steps × paths), above the "
+            f"limit of {_SHARED_WORK + _WORK_PER_SERIES * n_series:,}; ask for fewer paths, steps "
+            "or series at a time"
         )
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate
-from hurstcast._panel.aggregates import aggregate
+from hurstcast._panel.aggregates import aggregate, needs_paths
 from hurstcast._panel.dependence import check_independence
 from hurstcast._panel.forecast_tasks import (
     ForecastTask,
@@ -28,7 +28,13 @@ from hurstcast._panel.forecast_tasks import (
 from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.regressors import Regressors
 from hurstcast._panel.layout import AnswerLayout
-from hurstcast._panel.limits import AnswerKind, check_request, check_table
+from hurstcast._panel.limits import (
+    AnswerKind,
+    check_request,
+    check_table,
+    check_work,
+    exceeds_work_limit,
+)
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.wanted_rows import future_regressors, known_future, resolve_horizon
 from hurstcast._panel.workers import Workers
@@ -125,6 +131,12 @@ class Query(AnswerLayout):
         if any(rows.steps[0] < 1 for rows in self.rows_by_key.values()):
             raise ValueError("fh must lie in the future; add what was observed to the result")
         tasks = self._checked_tasks("paths", _MIN_PATHS_IN_MEMORY)
+        n_values = [n_paths * task.column.horizon(task.steps) for task in tasks]
+        if exceeds_work_limit(sum(n_values), len(tasks)):  # unless enough of them are exact
+            n_drawn = 0
+            for task, n_own in zip(tasks, n_values, strict=True):
+                n_drawn += n_own * needs_paths(task, how)
+                check_work(f"the {how}", n_drawn, len(tasks))
         return concatenate([aggregate(task, how, n_paths, rng) for task in tasks])
 
     def _run(

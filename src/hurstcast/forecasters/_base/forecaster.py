@@ -181,8 +181,9 @@ class Forecaster(PersistentForecaster):
     def impute(self, std: bool = False) -> Any:
         """Return the data seen so far, with each gap filled from both sides.
 
-        The Gaussian models and Auto condition on all the other values exactly. The other
-        forecasters fill gaps as `FOUForecaster(nugget=None)` would.
+        The Gaussian models, HAR and Auto condition their own model on all the other values. The
+        other forecasters fill gaps as `FOUForecaster(nugget=None)` would. Missing rows after the
+        last value get their forecasts.
 
         Parameters
         ----------
