@@ -27,3 +27,10 @@ def test_the_features_pass_scikit_learns_checks():
 def test_the_tail_index_is_that_of_the_tail():
     noise = np.random.default_rng(0).standard_t(2, (10, 5000))
     assert_allclose(np.median(MemoryFeatures().fit_transform(noise)[:, 2]), 2, rtol=0.15)
+
+
+def test_the_names_of_the_input_are_checked():
+    features = MemoryFeatures().fit(np.zeros((1, 2)))
+    assert list(features.get_feature_names_out(["a", "b"])) == ["memory", "roughness", "tail_index"]
+    with pytest.raises(ValueError, match="length equal"):
+        features.get_feature_names_out(["a"])

@@ -8,7 +8,7 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -86,8 +86,19 @@ class MemoryFeatures(TransformerMixin, BaseEstimator):
         return np.array(list(map(_features, rows)))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the names of the three columns of `transform`, whatever `input_features` is."""
-        check_is_fitted(self)
+        """Return the names of the three columns of `transform`.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of the columns of `X`. They are only checked against those of `fit`.
+
+        Returns
+        -------
+        numpy.ndarray of shape (3,)
+        """
+        # This mixin's method is scikit-learn's public way to run its checks of the names.
+        OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         return np.array(_FEATURE_NAMES, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
