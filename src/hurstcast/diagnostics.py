@@ -40,6 +40,7 @@ from hurstcast.estimation._spurious_memory import (
     detrended_if_significant,
     local_whittle_with_ar1,
     qu_test,
+    spectrum_levels_off,
 )
 
 __all__ = ["MemoryReport", "memory_report"]
@@ -177,7 +178,8 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     Notes
     -----
     "long" needs d to be significantly positive twice: on the lowest √n frequencies, and on a wide
-    band with an AR(1) term. It also needs d not to fall as the band widens.
+    band with an AR(1) term. It also needs d not to fall as the band widens, and the spectrum not to
+    level off at the lowest frequencies, as that of short memory on several time scales does.
 
     There is a warning if one value dominates the series, and one if it seems to have a yearly cycle
     but is too short for that to be taken out.
@@ -288,8 +290,12 @@ def _estimate_and_judge(adjusted: FloatArray, periods: tuple[float, ...]) -> Mem
         "DFA": dfa(values),
     }
     by_bandwidth = {count: local_whittle(values, count) for count in _plotted_bandwidths(n)}
+    verdict = _verdict(narrow, with_ar, has_shifts=falls_significantly or falls_and_qu_rejects)
+    claims_a_power_law = verdict in ("long", "nonstationary")
+    if claims_a_power_law and spectrum_levels_off(values):
+        verdict = "unclear"  # the slowest time scale found may still hide weak memory beyond it
     return MemoryReport(
-        verdict=_verdict(narrow, with_ar, has_shifts=falls_significantly or falls_and_qu_rejects),
+        verdict=verdict,
         memory=headline.memory,
         interval=headline.interval,
         table=_estimates_table(estimates, "estimator"),

@@ -7,7 +7,7 @@ from hurstcast import HurstcastWarning
 from hurstcast.datasets import load_series_a
 from hurstcast.diagnostics import memory_report
 from hurstcast.estimation import memory_local_whittle
-from hurstcast.estimation._spurious_memory import qu_test
+from hurstcast.estimation._spurious_memory import qu_test, spectrum_levels_off
 from hurstcast.processes import ARFIMA, FractionalGaussianNoise
 from tests.support import assert_share
 
@@ -82,3 +82,18 @@ def test_a_report_warns_of_a_sentinel_and_of_a_year_that_it_cannot_take_out():
         memory_report(y.mask(y.index == "2020-06-01", -999))
     with pytest.warns(HurstcastWarning, match="under two years"):
         memory_report(y + 3 * np.sin(2 * np.pi * np.arange(600) / 365))
+
+
+@pytest.mark.parametrize(("quick", "slow"), [(0.5, 0.97), (0.6, 0.99)])
+def test_two_short_time_scales_are_not_long_memory(quick, slow):
+    rng = np.random.default_rng(0)
+    stores = [
+        (1 - ar**2) ** 0.5 * ARFIMA(0.0, (ar,)).simulate(16_000, 5, rng) for ar in (quick, slow)
+    ]
+    verdicts = [memory_report(y, sp=1).verdict for y in sum(stores)]
+    assert verdicts.count("long") + verdicts.count("nonstationary") <= 1
+
+
+@pytest.mark.parametrize("process", [FractionalGaussianNoise(0.8), ARFIMA(0.3, (0.9,))])
+def test_a_power_law_seldom_seems_to_level_off(process):
+    assert sum(map(spectrum_levels_off, process.simulate(1000, 60, random_state=0))) <= 3

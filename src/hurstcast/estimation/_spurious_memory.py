@@ -1,7 +1,8 @@
 """Telling long memory from what mimics it: short-term dependence, shifts of level, a trend.
 
 All three raise the periodogram at low frequencies, and so the estimate of d. There is a function
-for each, and `memory_report` combines them into its verdict.
+for each, and one for short memory on several time scales. `memory_report` combines them into its
+verdict.
 """
 
 import numpy as np
@@ -29,6 +30,17 @@ _MIRROR_MEMORY = -0.25  # a peak is taken for a mirror if its d is below this,
 _MIRROR_AR = 0.7  # and its φ above this;
 _MIRROR_PENALTY = 5.0  # it must then win by this much in log likelihood
 
+# The test of a spectrum that levels off uses n to these powers of the frequencies, with a cap on
+# the work, and seeks the corner and d on grids. They were chosen on simulations of fractional noise,
+# ARFIMA(1, d, 0) and sums of two AR(1) series, with 2,000 to 50,000 values.
+_NARROW_LEVELLING_EXPONENT, _WIDE_LEVELLING_EXPONENT = 0.5, 0.7
+_MAX_LEVELLING_FREQUENCIES = 2000
+_N_CORNERS = 10
+_MEMORY_GRID = np.linspace(0.0, 1.5, 151)
+# The 1% critical value on each band. The power law has its corner at the boundary, zero, so this is
+# the 98% quantile of χ² with one degree of freedom.
+_LEVELLING_CRITICAL_VALUE = 5.41
+
 # The settings of the test follow Qu (2011).
 _QU_BANDWIDTH_EXPONENT = 0.7  # it uses n to this power of the frequencies
 _QU_LONG_SERIES = 500  # from this length on, fewer of the lowest frequencies are trimmed
@@ -52,7 +64,7 @@ def local_whittle_with_ar1(values: FloatArray, is_path: bool) -> SeriesMemoryEst
     frequencies, periodogram = low_periodogram(np.diff(values, n_differences), n_frequencies)
     # The spectrum is |1 − e^iω|^(−2d) / |1 − φ e^iω|². `ar_gains` is `(n_grid, n_frequencies)`.
     log_difference_gain = np.log(2 * np.sin(frequencies / 2))
-    ar_gains = 1 + _AR_GRID[:, None] ** 2 - 2 * np.outer(_AR_GRID, np.cos(frequencies))
+    ar_gains = _ar_gains(frequencies)
     memories = np.array(
         [whittle_memory(log_difference_gain, periodogram * gain) for gain in ar_gains]
     )
@@ -71,6 +83,47 @@ def local_whittle_with_ar1(values: FloatArray, is_path: bool) -> SeriesMemoryEst
     jacobian = np.array([2 * log_difference_gain, ar_derivative])
     variance = np.linalg.inv(len(periodogram) * np.cov(jacobian))[0, 0]
     return SeriesMemoryEstimate(float(memories[best] + n_differences), float(variance**0.5))
+
+
+def spectrum_levels_off(values: FloatArray) -> bool:
+    """Return whether the spectrum of a prepared series is significantly flat near frequency zero.
+
+    Short memory on several time scales can follow a power law over a wide band, but its spectrum
+    levels off below the frequency of the slowest scale. A narrow band shows a low corner best. A
+    wide one shows a higher corner, and has an AR(1) term, so that long memory beside short-term
+    dependence does not pass for one.
+    """
+    narrow, wide = (
+        low_periodogram(values, min(int(len(values) ** exponent), _MAX_LEVELLING_FREQUENCIES))
+        for exponent in (_NARROW_LEVELLING_EXPONENT, _WIDE_LEVELLING_EXPONENT)
+    )
+    narrow_statistic = _corner_statistic(*narrow, gains=np.ones((1, len(narrow[0]))))
+    wide_statistic = _corner_statistic(*wide, gains=_ar_gains(wide[0]))
+    return max(narrow_statistic, wide_statistic) > _LEVELLING_CRITICAL_VALUE
+
+
+def _corner_statistic(frequencies: FloatArray, periodogram: FloatArray, gains: FloatArray) -> float:
+    """Return Whittle's likelihood ratio statistic for a corner in a power law.
+
+    The power law λ^(−2d) is tested against the tempered one, (λ² + κ²)^(−d), which is flat below
+    the corner κ. Either is divided by the likeliest row of `gains`, `(n_filters, n_frequencies)`.
+    """
+    # Each factor of the inverse spectrum gets a geometric mean of 1, to profile out the variance.
+    prewhitened = periodogram * gains / np.exp(np.log(gains).mean(axis=1, keepdims=True))
+
+    def loss(corner: float) -> float:
+        """Return minus the log likelihood at the best filter and d."""
+        logs = np.log(frequencies**2 + corner**2)
+        inverse_power_laws = np.exp(np.outer(logs - logs.mean(), _MEMORY_GRID))
+        return len(periodogram) * float(np.log((prewhitened @ inverse_power_laws).min()))
+
+    corners = np.geomspace(frequencies[0], frequencies[-1], _N_CORNERS)
+    return 2 * (loss(0.0) - min(map(loss, corners)))
+
+
+def _ar_gains(frequencies: FloatArray) -> FloatArray:
+    """Return |1 − φ e^iω|² for each φ of the grid, with the shape `(n_grid, n_frequencies)`."""
+    return 1 + _AR_GRID[:, None] ** 2 - 2 * np.outer(_AR_GRID, np.cos(frequencies))
 
 
 def qu_test(values: FloatArray) -> tuple[float, float]:
