@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.inspection import partial_dependence, permutation_importance
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
@@ -13,6 +14,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
+from sktime.transformations.boxcox import LogTransformer
 
 import hurstcast as hc
 from hurstcast.datasets import load_series_a
@@ -112,3 +114,50 @@ def test_dates_as_text_show_a_gap():
             ForecastRegressor(hc.FOUForecaster()).fit(X[:100], y[:100]).predict(X[130:])
         )
     assert_allclose(*forecasts)
+
+
+def regression(labels):
+    rng = np.random.default_rng(0)
+    features = pd.DataFrame(rng.normal(size=(197, 2)), labels, ["strong", "idle"])
+    return features, 2 * features["strong"] + Y.to_numpy()
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+@pytest.mark.parametrize("labels", [Y.index + 1, pd.date_range("2020", periods=197)])
+def test_other_features_on_fitted_and_repeated_rows_are_used(labels, transform):
+    features, y = regression(labels)
+    target = np.exp(y / 10) if transform else y
+    regressor = ForecastRegressor(hc.FOUForecaster(transform=transform))
+    regressor.fit(features[:190], target[:190])
+    rows = features.iloc[[50, 120, 120, 190, 190]]
+    bump = np.array([1.0, 0, -2, 0, 3])
+    old, new = (regressor.predict(rows.assign(strong=rows["strong"] + b)) for b in (0, bump))
+    # The coefficient is the effect of one unit on a forecast of the next row.
+    ahead = [regressor.forecaster_.predict(1, features[190:191] + [b, 0]).item() for b in (0, 1)]
+    link = np.log if transform else np.asarray
+    assert_allclose(link(new) - link(old), bump * np.diff(link(ahead)), atol=1e-9)
+
+
+@pytest.mark.parametrize("labels", [Y.index, pd.date_range("2020", periods=197)])
+def test_scikit_learns_inspection_finds_the_effects(labels):
+    features, y = regression(labels)
+    regressor = ForecastRegressor(hc.FOUForecaster()).fit(features, y)
+    importance = permutation_importance(regressor, features, y, n_repeats=2, random_state=0)
+    assert importance.importances_mean[0] > 1
+    assert abs(importance.importances_mean[1]) < 0.002
+    curve = partial_dependence(regressor, features, ["strong"], grid_resolution=3)
+    assert_allclose(np.diff(curve["average"][0]) / np.diff(curve["grid_values"][0]), 2, rtol=0.03)
+
+
+def test_an_effect_that_depends_on_the_step_is_refused():
+    features, y = regression(Y.index + 1)
+    regressor = ForecastRegressor(hc.FOUForecaster(transform="sqrt")).fit(features, y)
+    with pytest.raises(ValueError, match="depends on the step"):
+        regressor.predict(features + 1)
+
+
+def test_a_forecast_leaves_the_parts_of_a_pipeline_unchanged():
+    regressor = ForecastRegressor(LogTransformer() * hc.HARForecaster()).fit(X, Y)
+    regressor.predict(X[:3] + 1)
+    with pytest.raises(ValueError, match="fh"):
+        regressor.forecaster_.forecaster_.predict()

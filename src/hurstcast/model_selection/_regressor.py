@@ -17,11 +17,16 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from hurstcast._panel.io.containers import plain_labels
-from hurstcast._panel.io.tables import is_time_index
+from hurstcast._panel.io.tables import format_label, is_time_index
 from hurstcast._panel.time_index.timeline import Timeline
-from hurstcast._typing import FloatArray
+from hurstcast._typing import BoolArray, FloatArray
+from hurstcast.forecasters._base.forecaster import Forecaster
 
 _SPLIT_BY_TIME = "split with TimeSeriesSplit, and do not shuffle"  # advice in error messages
+
+# The effects of a feature at two steps count as equal within this share of the forecasts. A round
+# number, chosen by judgement to lie above rounding error and below any difference that matters.
+_EFFECT_TOLERANCE = 1e-8
 
 
 class ForecastRegressor(RegressorMixin, BaseEstimator):
@@ -31,6 +36,10 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
     labels, those say which rows are meant instead: after a gap they get the right steps, fitted
     rows get their one-step forecasts, and shuffled or earlier rows are refused. Arrays cannot tell,
     so keep the labels through a pipeline with its `set_output(transform="pandas")`.
+
+    A fitted row may come with other features, as in `permutation_importance` and
+    `partial_dependence`. Its forecast then uses them, while the rows before it stay as they were
+    fitted. That is refused if their effect is neither a fixed amount nor a fixed factor.
 
     Parameters
     ----------
@@ -108,8 +117,7 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         table, labels = self._validated_frame(X, reset=False), _time_labels(X)
         if labels is None or self._are_default_labels(labels, table):
-            following = Timeline.of(self._fitted_rows.index).following(len(table))
-            return self._forecast(np.arange(1, len(table) + 1), table.set_axis(following))
+            return self._forecast_next(table)
         return self._forecast_at(labels, table)
 
     def __sklearn_tags__(self) -> Tags:
@@ -130,17 +138,59 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
             ) from None
         if not (is_later | labels.isin(fitted_labels)).all():
             raise ValueError(f"X has rows from before the end of the fitted ones; {_SPLIT_BY_TIME}")
-        table = table.set_axis(labels)[~labels.duplicated()].sort_index()
+        # The forecaster takes one row for each label, and knows the past only as it was fitted.
+        table = table.set_axis(labels).set_axis(self._fitted_rows.columns, axis=1)
+        later = table[is_later & ~labels.duplicated()]
+        past = self._fitted_rows[fitted_labels.isin(labels)]
+        known = pd.concat([part for part in (past, later) if len(part)]).sort_index()
         if labels.dtype.kind == "m":  # sktime takes durations only as distances from the last row
-            horizon = ForecastingHorizon(table.index - fitted_labels[-1], is_relative=True)
+            horizon = ForecastingHorizon(known.index - fitted_labels[-1], is_relative=True)
         else:
-            horizon = ForecastingHorizon(table.index, is_relative=False)
-        return self._forecast(horizon, table)[table.index.get_indexer(labels)]
+            horizon = ForecastingHorizon(known.index, is_relative=False)
+        positions = known.index.get_indexer(labels)
+        forecasts, assumed = self._forecast(horizon, known)[positions], known.iloc[positions]
+        is_changed = _differs_by_row(table, assumed)
+        if is_changed.any() and self._regressors(table) is not None:
+            forecasts[is_changed] = self._with_other_features(
+                forecasts[is_changed], assumed[is_changed], table[is_changed]
+            )
+        return forecasts
+
+    def _with_other_features(
+        self, forecasts: FloatArray, old: pd.DataFrame, new: pd.DataFrame
+    ) -> FloatArray:
+        """Return what `forecasts`, `(n_rows,)`, become if each row has `new` features for `old`.
+
+        The past of each row stays as it was. The effect of the change is read off forecasts of the
+        future, where any forecaster takes new features. It carries over to another row only if it
+        is the same at every step, as a difference or as a ratio, so each row is tried at two steps.
+        """
+        before, after = (self._forecast_next(pd.concat([rows, rows[::-1]])) for rows in (old, new))
+        tolerance = _EFFECT_TOLERANCE * np.abs([before, after]).max()
+        shifts = after - before
+        if np.allclose(shifts, shifts[::-1], rtol=0, atol=tolerance):
+            return forecasts + shifts[: len(forecasts)]
+        if (before > 0).all():
+            ratios = after / before
+            if np.allclose(ratios, ratios[::-1], rtol=_EFFECT_TOLERANCE, atol=0):
+                return forecasts * ratios[: len(forecasts)]
+        raise ValueError(
+            f"X has other values at {format_label(new.index[0])} than that row had before, and "
+            "their effect on this forecaster depends on the step; pass rows that follow the "
+            "fitted ones, each once"
+        )
+
+    def _forecast_next(self, table: pd.DataFrame) -> FloatArray:
+        """Return forecasts for the rows of `table`, taken as those that follow the fitted ones."""
+        following = Timeline.of(self._fitted_rows.index).following(len(table))
+        return self._forecast(np.arange(1, len(table) + 1), table.set_axis(following))
 
     def _forecast(self, fh: Any, table: pd.DataFrame) -> FloatArray:
         """Return the point forecasts at the horizon `fh`, whose regressors are in `table`."""
-        model = copy.copy(self.forecaster_)  # a forecaster remembers its last horizon
-        return np.ravel(model.predict(fh, self._regressors(table)))
+        # A forecaster remembers its last horizon, and so does each part of a composite.
+        has_no_parts = isinstance(self.forecaster_, Forecaster)
+        model = copy.copy(self.forecaster_) if has_no_parts else copy.deepcopy(self.forecaster_)
+        return np.array(model.predict(fh, self._regressors(table)), dtype=np.float64).ravel()
 
     def _validated_frame(self, X: Any, reset: bool) -> pd.DataFrame:
         """Return `X` as a frame, after recording its columns if `reset`, or else checking them."""
@@ -159,7 +209,8 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         """Return whether `labels` are just the 0, 1, 2, … of a new frame, and name no fitted rows.
 
         If the fitted rows were numbered from 0 too, the values decide. `table` is taken for fitted
-        rows if it repeats all of them, or repeats the first ones in a column that varies.
+        rows if it repeats all of them, or repeats the first ones in a column that varies, or has
+        all their values in another order, as `permutation_importance` makes it.
         """
         if not labels.equals(pd.RangeIndex(len(labels))):
             return False
@@ -168,11 +219,31 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
             return True
         if fitted_rows.index[0] != 0:
             return False  # then they are earlier rows, which `_forecast_at` refuses
+        if _is_rearranged(table, fitted_rows):
+            return False
         if not fitted_rows.iloc[: len(table)].equals(table):
             return True
         repeats_all_rows = len(table) == len(fitted_rows)
         has_varying_column = (table.nunique() > 1).any()
         return not (repeats_all_rows or has_varying_column)
+
+
+def _differs_by_row(first: pd.DataFrame, second: pd.DataFrame) -> BoolArray:
+    """Return whether each row of two frames of one shape differs. Missing values count as equal."""
+    first_values, second_values = (
+        frame.astype(object).where(frame.notna(), None).to_numpy() for frame in (first, second)
+    )
+    return np.any(first_values != second_values, axis=1)
+
+
+def _is_rearranged(table: pd.DataFrame, original: pd.DataFrame) -> bool:
+    """Return whether each column of `table` has the values that it has in `original`."""
+    if table.shape != original.shape:
+        return False
+    return all(
+        column.value_counts().to_dict() == other.value_counts().to_dict()
+        for (_, column), (_, other) in zip(table.items(), original.items(), strict=True)
+    )
 
 
 def _time_labels(data: Any) -> pd.Index | None:
