@@ -31,8 +31,8 @@ _MIRROR_AR = 0.7  # and its φ above this;
 _MIRROR_PENALTY = 5.0  # it must then win by this much in log likelihood
 
 # The test of a spectrum that levels off uses n to these powers of the frequencies, with a cap on
-# the work, and seeks the corner and d on grids. They were chosen on simulations of fractional noise,
-# ARFIMA(1, d, 0) and sums of two AR(1) series, with 2,000 to 50,000 values.
+# the work, and seeks the corner and d on grids. They were chosen on simulations of fractional
+# noise, ARFIMA(1, d, 0) and sums of two AR(1) series, with 1,000 to 50,000 values.
 _NARROW_LEVELLING_EXPONENT, _WIDE_LEVELLING_EXPONENT = 0.5, 0.7
 _MAX_LEVELLING_FREQUENCIES = 2000
 _N_CORNERS = 10
@@ -40,6 +40,10 @@ _MEMORY_GRID = np.linspace(0.0, 1.5, 151)
 # The 1% critical value on each band. The power law has its corner at the boundary, zero, so this is
 # the 98% quantile of χ² with one degree of freedom.
 _LEVELLING_CRITICAL_VALUE = 5.41
+# On the narrow band a corner must also beat ARFIMA(1, d, 0) with at least this d, by this much in
+# deviance. In simulations of d = 0.3 with φ = 0.9 or 0.97, that cut the false alarms from 13–53%
+# to 7% or less.
+_RIVAL_MIN_MEMORY, _RIVAL_MARGIN = 0.25, 2.71
 
 # The settings of the test follow Qu (2011).
 _QU_BANDWIDTH_EXPONENT = 0.7  # it uses n to this power of the frequencies
@@ -89,36 +93,54 @@ def spectrum_levels_off(values: FloatArray) -> bool:
     """Return whether the spectrum of a prepared series is significantly flat near frequency zero.
 
     Short memory on several time scales can follow a power law over a wide band, but its spectrum
-    levels off below the frequency of the slowest scale. A narrow band shows a low corner best. A
-    wide one shows a higher corner, and has an AR(1) term, so that long memory beside short-term
-    dependence does not pass for one.
+    levels off below the frequency of the slowest scale. So the power law λ^(−2d) is tested against
+    the tempered one, (λ² + κ²)^(−d), which is flat below the corner κ.
+
+    Long memory beside short-term dependence bends the spectrum too, and must not pass for a corner.
+    On a wide band both spectra therefore have an AR(1) term. A narrow band shows a low corner best,
+    but there that term could take the corner's place, so it is tried as a rival instead.
     """
     narrow, wide = (
         low_periodogram(values, min(int(len(values) ** exponent), _MAX_LEVELLING_FREQUENCIES))
         for exponent in (_NARROW_LEVELLING_EXPONENT, _WIDE_LEVELLING_EXPONENT)
     )
-    narrow_statistic = _corner_statistic(*narrow, gains=np.ones((1, len(narrow[0]))))
-    wide_statistic = _corner_statistic(*wide, gains=_ar_gains(wide[0]))
-    return max(narrow_statistic, wide_statistic) > _LEVELLING_CRITICAL_VALUE
+    wide_gains = _ar_gains(wide[0])
+    wide_statistic = _deviance(*wide, wide_gains) - _tempered_deviance(*wide, wide_gains)
+    if wide_statistic > _LEVELLING_CRITICAL_VALUE:
+        return True
+    no_filter = np.ones((1, len(narrow[0])))
+    tempered = _tempered_deviance(*narrow, no_filter)
+    beats_power_law = _deviance(*narrow, no_filter) - tempered > _LEVELLING_CRITICAL_VALUE
+    rival = _deviance(*narrow, _ar_gains(narrow[0]), min_memory=_RIVAL_MIN_MEMORY)
+    return beats_power_law and rival - tempered > _RIVAL_MARGIN
 
 
-def _corner_statistic(frequencies: FloatArray, periodogram: FloatArray, gains: FloatArray) -> float:
-    """Return Whittle's likelihood ratio statistic for a corner in a power law.
+def _tempered_deviance(
+    frequencies: FloatArray, periodogram: FloatArray, gains: FloatArray
+) -> float:
+    """Return the least `_deviance` over corners that span the band."""
+    corners = np.geomspace(frequencies[0], frequencies[-1], _N_CORNERS)
+    return min(_deviance(frequencies, periodogram, gains, corner) for corner in corners)
 
-    The power law λ^(−2d) is tested against the tempered one, (λ² + κ²)^(−d), which is flat below
-    the corner κ. Either is divided by the likeliest row of `gains`, `(n_filters, n_frequencies)`.
+
+def _deviance(
+    frequencies: FloatArray,
+    periodogram: FloatArray,
+    gains: FloatArray,
+    corner: float = 0.0,
+    min_memory: float = 0.0,
+) -> float:
+    """Return −2 times Whittle's log likelihood, up to a constant, at the best d and filter.
+
+    The spectrum is (λ² + corner²)^(−d) with d ≥ `min_memory`, divided by a row of `gains`, which
+    has the shape `(n_filters, n_frequencies)`.
     """
     # Each factor of the inverse spectrum gets a geometric mean of 1, to profile out the variance.
     prewhitened = periodogram * gains / np.exp(np.log(gains).mean(axis=1, keepdims=True))
-
-    def loss(corner: float) -> float:
-        """Return minus the log likelihood at the best filter and d."""
-        logs = np.log(frequencies**2 + corner**2)
-        inverse_power_laws = np.exp(np.outer(logs - logs.mean(), _MEMORY_GRID))
-        return len(periodogram) * float(np.log((prewhitened @ inverse_power_laws).min()))
-
-    corners = np.geomspace(frequencies[0], frequencies[-1], _N_CORNERS)
-    return 2 * (loss(0.0) - min(map(loss, corners)))
+    logs = np.log(frequencies**2 + corner**2)
+    memories = _MEMORY_GRID[min_memory <= _MEMORY_GRID]
+    inverse_power_laws = np.exp(np.outer(logs - logs.mean(), memories))
+    return 2 * len(periodogram) * float(np.log((prewhitened @ inverse_power_laws).min()))
 
 
 def _ar_gains(frequencies: FloatArray) -> FloatArray:
