@@ -133,7 +133,7 @@ def test_other_features_on_fitted_and_repeated_rows_are_used(labels, transform):
     bump = np.array([1.0, 0, -2, 0, 3])
     old, new = (regressor.predict(rows.assign(strong=rows["strong"] + b)) for b in (0, bump))
     # The coefficient is the effect of one unit on a forecast of the next row.
-    ahead = [regressor.forecaster_.predict(1, features[190:191] + [b, 0]).item() for b in (0, 1)]
+    ahead = [regressor.forecaster_.predict(1, features[190:191].add([b, 0])).item() for b in (0, 1)]
     link = np.log if transform else np.asarray
     assert_allclose(link(new) - link(old), bump * np.diff(link(ahead)), atol=1e-9)
 
@@ -154,6 +154,14 @@ def test_an_effect_that_depends_on_the_step_is_refused():
     regressor = ForecastRegressor(hc.FOUForecaster(transform="sqrt")).fit(features, y)
     with pytest.raises(ValueError, match="depends on the step"):
         regressor.predict(features + 1)
+
+
+def test_other_past_signals_are_refused():
+    features, y = regression(Y.index + 1)
+    regressor = ForecastRegressor(hc.HARForecaster(signals=True)).fit(features, y)
+    assert np.isfinite(regressor.predict(features[100:])).all()
+    with pytest.raises(ValueError, match="signals from the past"):
+        regressor.predict(features[100:] + 1)
 
 
 def test_a_forecast_leaves_the_parts_of_a_pipeline_unchanged():

@@ -21,6 +21,9 @@ from hurstcast._panel.io.tables import format_label, is_time_index
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._har import HARForecaster
+from hurstcast.forecasters._mrw import MRWVolatilityForecaster
+from hurstcast.model_selection._parts import parts_of
 
 _SPLIT_BY_TIME = "split with TimeSeriesSplit, and do not shuffle"  # advice in error messages
 
@@ -39,7 +42,8 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
 
     A fitted row may come with other features, as in `permutation_importance` and
     `partial_dependence`. Its forecast then uses them, while the rows before it stay as they were
-    fitted. That is refused if their effect is neither a fixed amount nor a fixed factor.
+    fitted. That is refused if their effect is neither a fixed amount nor a fixed factor, or if
+    they are past `signals`.
 
     Parameters
     ----------
@@ -150,11 +154,21 @@ class ForecastRegressor(RegressorMixin, BaseEstimator):
         positions = known.index.get_indexer(labels)
         forecasts, assumed = self._forecast(horizon, known)[positions], known.iloc[positions]
         is_changed = _differs_by_row(table, assumed)
+        if (is_changed & ~is_later & (labels < labels.max())).any() and self._reads_past_features():
+            raise ValueError(
+                "X has other values than the fitted rows had, but this forecaster reads its "
+                "signals from the past as it was fitted; fit it on this X instead"
+            )
         if is_changed.any() and self._regressors(table) is not None:
             forecasts[is_changed] = self._with_other_features(
                 forecasts[is_changed], assumed[is_changed], table[is_changed]
             )
         return forecasts
+
+    def _reads_past_features(self) -> bool:
+        """Return whether a row's features act on the forecasts of later rows, not on its own."""
+        models = parts_of(self.forecaster_, (HARForecaster, MRWVolatilityForecaster)).values()
+        return any(model.get_tag("capability:exogenous") for model in models)
 
     def _with_other_features(
         self, forecasts: FloatArray, old: pd.DataFrame, new: pd.DataFrame
