@@ -18,7 +18,7 @@ from hurstcast._warnings import Caveat, warn
 from hurstcast.metrics import WillmottIndex
 from hurstcast.model_selection._jobs import forecast_from_origins
 from hurstcast.model_selection._plan import POINT, BacktestPlan
-from hurstcast.model_selection._series import BacktestSeries, split_series
+from hurstcast.model_selection._series import BacktestSeries, count_series, split_series
 
 
 def backtest(
@@ -68,12 +68,14 @@ def backtest(
     >>> pooled_scores(forecasts).round(3).to_dict()
     {'rmse': 0.308, 'mae': 0.237, 'w1': 0.475, 'w2': 0.628}
     """
+    plan = single_step_plan(n_test, horizon, refit)
+    plan.check_size(1, count_series(y, [forecaster]))
     panel = split_series(y, X, [forecaster])
-    plan = single_step_plan(panel, n_test, horizon, refit)
+    check_single_step_lengths(panel, plan)
     (forecasts,), _ = run_backtests([forecaster], panel, plan, progress)
     tables = {}
     for series, points in zip(panel, forecasts[..., 0, POINT], strict=True):
-        columns = {"observed": series.y.iloc[-n_test:], "forecast": points}
+        columns = {"observed": series.y.iloc[-plan.n_origins :], "forecast": points}
         tables[series.key] = pd.DataFrame(columns, dtype=np.float64)
     if () in tables:  # the key of a lone series
         return tables[()]
@@ -82,14 +84,17 @@ def backtest(
     return pd.concat(tables, names=key_names + [None] * n_unnamed)
 
 
-def single_step_plan(
-    panel: list[BacktestSeries], n_test: int, horizon: int, refit: bool
-) -> BacktestPlan:
+def single_step_plan(n_test: int, horizon: int, refit: bool) -> BacktestPlan:
     """Check these arguments of `backtest`, and return the plan that they describe."""
-    shortest = min(len(series.y) for series in panel)
-    horizon = check_count("horizon", horizon, 1, shortest - 1)
-    n_test = check_count("n_test", n_test, 1, shortest - horizon)
+    horizon, n_test = check_count("horizon", horizon), check_count("n_test", n_test)
     return BacktestPlan(steps=(horizon,), n_origins=n_test, refit_every=int(bool(refit)))
+
+
+def check_single_step_lengths(panel: list[BacktestSeries], plan: BacktestPlan) -> None:
+    """Raise an error unless the shortest series has room for the horizon and the test values."""
+    shortest = min(len(series.y) for series in panel)
+    horizon = check_count("horizon", plan.steps[0], 1, shortest - 1)
+    check_count("n_test", plan.n_origins, 1, shortest - horizon)
 
 
 def run_backtests(
@@ -107,8 +112,8 @@ def run_backtests(
     series_names: dict[Caveat, list[Hashable]] = defaultdict(list)
     for outcomes in by_forecaster:
         for series, outcome in zip(panel, outcomes, strict=True):
-            if outcome.error:
-                raise outcome.error
+            if error := outcome.error or outcome.interval_error:
+                raise error
             for caveat in outcome.warnings:
                 series_names[caveat].append(series.name)
     for caveat, names in series_names.items():

@@ -6,6 +6,7 @@ scores them, and `_tables.py` draws up the result.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -13,14 +14,22 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from hurstcast._checks import check_choice, check_count, check_number, check_window, counted
+from hurstcast._checks import (
+    MAX_HORIZON,
+    check_choice,
+    check_count,
+    check_horizon,
+    check_number,
+    check_window,
+    counted,
+)
 from hurstcast._typing import FloatArray
-from hurstcast._warnings import warn
+from hurstcast._warnings import Caveat, warn
 from hurstcast.model_selection._comparison import Comparison
 from hurstcast.model_selection._jobs import forecast_from_origins
-from hurstcast.model_selection._plan import POINT, BacktestPlan, Outcome
+from hurstcast.model_selection._plan import POINT, VARIANCE, BacktestPlan, Outcome
 from hurstcast.model_selection._scores import DECILES, Actuals, Evaluation, warn_of_unscored_series
-from hurstcast.model_selection._series import BacktestSeries, split_series
+from hurstcast.model_selection._series import BacktestSeries, count_series, split_series
 from hurstcast.model_selection._tables import ComparisonBuilder
 from hurstcast.model_selection._targets import infer_target
 
@@ -104,8 +113,9 @@ def compare(
 
     Notes
     -----
-    A model that fails on a series is scored on the rest, ranked last, and named in a warning. The
-    warnings of the forecasters are not issued, but listed in `problems`.
+    A model that fails on a series is scored on the rest, ranked last, and named in a warning. If
+    only its intervals fail, its point forecasts are still scored, unless the criterion needs more.
+    The warnings of the forecasters are not issued, but listed in `problems`.
 
     References
     ----------
@@ -124,7 +134,7 @@ def compare(
     """
     models = _checked_forecasters(forecasters)
     check_choice("target", target, ("auto", "level", "variance", "volatility", "returns"))
-    panel = split_series(y, X, models)
+    names = _model_names(forecasters)
     plan = BacktestPlan(
         steps=_checked_steps(fh),
         n_origins=check_count("n_origins", n_origins),
@@ -132,10 +142,13 @@ def compare(
         window=check_window("window", window),
         refit_every=_checked_refit(refit),
     )
+    interval_levels = _interval_levels(coverage)
+    plan = replace(plan, levels=_quantile_levels(interval_levels, None))
+    plan.check_size(len(models), count_series(y, models))
+    panel = split_series(y, X, models)
     _check_lengths(panel, plan)
     if target == "auto":
         target = infer_target(models, panel, plan)
-    interval_levels = _interval_levels(coverage)
     risk = check_number("risk", risk, 0, 1)
     breach_level = risk if target == "returns" else None
     levels = _quantile_levels(interval_levels, breach_level)
@@ -150,10 +163,13 @@ def compare(
     if progress is None:
         progress = len(models) * len(panel) * n_origins >= _MIN_FORECASTS_FOR_A_BAR
     by_model = forecast_from_origins(models, panel, plan, progress, backend, backend_params)
-    names = [name if isinstance(name, str | Real) else str(name) for name in forecasters]
+    ranks_by_intervals = criteria[0] == "pinball" or (criteria[0], target) == ("qlike", "returns")
     outcomes, evaluations = {}, {}
     for name, model_outcomes in zip(names, by_model, strict=True):
-        outcomes[name] = list(map(_void_if_incomplete, model_outcomes, actuals.observed))
+        outcomes[name] = [
+            _void_if_incomplete(outcome, observed, ranks_by_intervals)
+            for outcome, observed in zip(model_outcomes, actuals.observed, strict=True)
+        ]
         forecasts = np.array([outcome.forecasts for outcome in outcomes[name]])
         evaluations[name] = Evaluation(actuals, forecasts, levels, target)
 
@@ -161,6 +177,7 @@ def compare(
         panel, plan, evaluations, outcomes, criteria, interval_levels, breach_level
     ).build()
     _warn_of_failures(result.problems, len(panel))
+    _warn_of_failed_intervals(outcomes)
     _warn_of_unscaled_cases(actuals)
     _warn_of_few_origins(result.table, plan, len(panel))
     return result
@@ -176,16 +193,36 @@ def _checked_forecasters(forecasters: Any) -> list[BaseForecaster]:
     return list(forecasters.values())
 
 
+def _model_names(forecasters: Mapping[Any, BaseForecaster]) -> list[Any]:
+    """Return the label of each model in the tables, or raise an error if two would be the same."""
+    keys_by_name: dict[Any, Any] = {}
+    for key in forecasters:
+        is_a_label = isinstance(key, str | Real) and not pd.isna(key)
+        name = key if is_a_label else str(key)
+        if name in keys_by_name:
+            raise ValueError(
+                f"the keys {keys_by_name[name]!r} and {key!r} of forecasters would both be shown "
+                f"as {name}; rename one"
+            )
+        keys_by_name[name] = key
+    return list(keys_by_name)
+
+
 def _checked_steps(fh: Any) -> tuple[int, ...]:
     """Return the distinct steps of `fh` in increasing order. An integer h means 1 to h."""
     if isinstance(fh, ForecastingHorizon):
         if not fh.is_relative:
             raise ValueError("fh must be steps from each origin, not fixed labels")
         fh = fh.to_pandas()
-    if np.ndim(fh) == 0:
-        return tuple(range(1, check_count("fh", fh) + 1))
-    check_count("the length of fh", len(fh))
-    return tuple(sorted({check_count("a step of fh", step) for step in fh}))
+    if not isinstance(fh, range) and np.ndim(fh) == 0:  # NumPy would write a range out in full
+        last_step = check_count("fh", fh)
+        check_horizon(last_step)
+        return tuple(range(1, last_step + 1))
+    steps = list(islice(fh, MAX_HORIZON + 1))
+    if len(steps) > MAX_HORIZON:
+        raise ValueError(f"the number of steps in fh is above the limit of {MAX_HORIZON:,}")
+    check_count("the length of fh", len(steps))
+    return tuple(sorted({check_count("a step of fh", step) for step in steps}))
 
 
 def _checked_refit(refit: Any) -> int:
@@ -260,20 +297,33 @@ def _criteria(criterion: str | None, target: str, has_quantiles: bool) -> list[s
     return list(dict.fromkeys([ranking, *names]))
 
 
-def _void_if_incomplete(outcome: Outcome, observed: FloatArray) -> Outcome:
+def _void_if_incomplete(
+    outcome: Outcome, observed: FloatArray, ranks_by_intervals: bool
+) -> Outcome:
     """Return the outcome, but with an error and no forecasts if any forecast failed or is NaN.
 
     A model could otherwise gain by skipping the hard cases of a series. `observed` has the shape
     `(n_origins, n_steps)`, and a case without a value needs no forecast. A variance or quantile
     that is NaN in every case is one that the model does not offer, which is no failure.
+
+    If only variances or quantiles failed, and the ranking does not rest on them, the point
+    forecasts stay, and the outcome gets a warning in place of the error.
     """
     is_offered = np.array(~np.isnan(outcome.forecasts).all(axis=(0, 1)))
     is_offered[POINT] = True
     needed = outcome.forecasts[~np.isnan(observed)][:, is_offered]
-    if not outcome.error and not np.isnan(needed).any():
+    raised = outcome.error or outcome.interval_error
+    if not raised and not np.isnan(needed).any():
         return outcome
-    error = outcome.error or ValueError("a forecast is NaN")
-    return replace(outcome, forecasts=np.full_like(outcome.forecasts, np.nan), error=error)
+    error = raised or ValueError("a forecast is NaN")
+    if outcome.error or ranks_by_intervals or np.isnan(needed[:, POINT]).any():
+        voided = np.full_like(outcome.forecasts, np.nan)
+        return replace(outcome, forecasts=voided, error=error, interval_error=None)
+    points_only = outcome.forecasts.copy()
+    points_only[..., VARIANCE:] = np.nan
+    caveat = Caveat("model-failed", f"its intervals failed with {type(error).__name__}: {error}")
+    warnings = [*outcome.warnings, caveat]
+    return replace(outcome, forecasts=points_only, interval_error=error, warnings=warnings)
 
 
 def _warn_of_failures(problems: pd.DataFrame, n_series: int) -> None:
@@ -286,6 +336,18 @@ def _warn_of_failures(problems: pd.DataFrame, n_series: int) -> None:
         )
 
 
+def _warn_of_failed_intervals(outcomes: dict[Any, list[Outcome]]) -> None:
+    """Warn once for each model that has only point forecasts of a series, since the rest failed."""
+    for name, by_series in outcomes.items():
+        if errors := [outcome.interval_error for outcome in by_series if outcome.interval_error]:
+            warn(
+                "model-failed",
+                f"the intervals of {name!r} failed on {len(errors)} of {len(by_series)} series, so "
+                "there only its point forecasts are scored; see problems, or pass coverage=None. "
+                f"The first error was {type(errors[0]).__name__}: {errors[0]}",
+            )
+
+
 def _warn_of_unscaled_cases(actuals: Actuals) -> None:
     """Warn of cases that have an observed value, but no naive error to scale their losses by."""
     count = int((np.isnan(actuals.absolute_scale) & ~np.isnan(actuals.observed)).sum())
@@ -293,7 +355,7 @@ def _warn_of_unscaled_cases(actuals: Actuals) -> None:
         warn(
             "not-scored",
             f"the scaled scores leave out {counted(count, 'case')} for every model, where y did "
-            "not change before the origin, or had no more than sp rows",
+            "not change before the origin by more than rounding error, or had no more than sp rows",
         )
 
 

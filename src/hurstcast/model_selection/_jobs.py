@@ -22,7 +22,7 @@ from hurstcast.model_selection._series import BacktestSeries
 
 # Larger jobs batch more fits and cost less to send to a worker; smaller ones need less memory and
 # are shared out more evenly. These four limits are round numbers, chosen by judgement.
-_MAX_ROWS_PER_JOB = 500_000  # training rows, summed over the origins of a job
+_MAX_ROWS_PER_JOB = 500_000  # training and forecast rows, summed over the origins of a job
 _MAX_ORIGINS_PER_JOB = 250  # over all the series of a job
 _MIN_SHARED_JOBS = 8  # for each forecaster, when workers or a progress bar need several jobs
 _MIN_ORIGINS_PER_SHARED_JOB = 10  # jobs are not cut below this just to have more of them
@@ -78,7 +78,7 @@ def _batches_of_runs(
     batch: list[OriginRun] = []
     for series in panel:
         origins = plan.origins(len(series.y))
-        rows_per_fit = min(len(series.y), plan.window or len(series.y))
+        rows_per_fit = min(len(series.y), plan.window or len(series.y)) + plan.steps[-1]
         capacity = max(min(max_origins, _MAX_ROWS_PER_JOB // rows_per_fit), 1)
         origins_per_fit = plan.refit_every or len(origins)
         run_length = max(capacity // origins_per_fit, 1) * origins_per_fit
@@ -109,6 +109,7 @@ def _concatenate(parts: list[Outcome]) -> Outcome:
     return Outcome(
         forecasts=np.concatenate([part.forecasts for part in parts]),
         error=next((part.error for part in parts if part.error), None),
+        interval_error=next((part.interval_error for part in parts if part.interval_error), None),
         warnings=list(dict.fromkeys(caveat for part in parts for caveat in part.warnings)),
         seconds=sum(part.seconds for part in parts),
     )

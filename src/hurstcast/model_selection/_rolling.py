@@ -8,6 +8,7 @@ them all, apart from each other.
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -138,6 +139,20 @@ def _warnings_by_run(
 
 
 def _forecast_stepwise(forecaster: BaseForecaster, run: OriginRun, plan: BacktestPlan) -> Outcome:
+    """Return the outcome of one run. If only its intervals fail, the point forecasts are kept."""
+    outcome = _try_labellings(forecaster, run, plan)
+    points_plan = replace(plan, levels=(), wants_variance=False)
+    if not outcome.error or plan == points_plan:
+        return outcome
+    points = _try_labellings(forecaster, run, points_plan)
+    if points.error:
+        return outcome
+    forecasts = outcome.forecasts.copy()
+    forecasts[..., POINT] = points.forecasts[..., POINT]
+    return Outcome(forecasts, interval_error=outcome.error, warnings=points.warnings)
+
+
+def _try_labellings(forecaster: BaseForecaster, run: OriginRun, plan: BacktestPlan) -> Outcome:
     """Return the outcome of one run, under the first labelling that the forecaster accepts.
 
     If it accepts none, the forecasts are NaN and the outcome holds the first error.

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast._warnings import warn
 from hurstcast.model_selection._plan import FIRST_QUANTILE, POINT, VARIANCE, BacktestPlan
 from hurstcast.model_selection._series import BacktestSeries
@@ -24,6 +25,15 @@ CRITERIA = ("mase", "rmsse", "pinball", "qlike", "rmse", "mae", "w1", "w2")
 WILLMOTT_INDEXES = ("w1", "w2")  # the only criteria on which higher is better
 _ROOT_MEAN_SQUARES = ("rmsse", "rmse")
 
+# A naive error below this share of the values around the origin is taken for rounding error. It is
+# a few hundred times the precision of a float, which leaves room for a chain of arithmetic.
+_ROUNDING_LEVEL = 1e-13
+
+# Single precision, or a difference of large totals, leaves rounding errors up to this share. A real
+# series can move as little, so such a scale is dropped only if it would make the naive forecast's
+# own scaled error this large. Both are round numbers, chosen by judgement.
+_COARSE_ROUNDING_LEVEL, _ABSURD_SCALED_ERROR = 1e-6, 1e4
+
 
 @dataclass(frozen=True, eq=False)
 class Actuals:
@@ -35,7 +45,8 @@ class Actuals:
         The value of each case, or NaN if it is missing.
     absolute_scale, squared_scale : arrays of shape (n_series, n_origins, 1)
         The mean absolute and mean squared error of the naive forecast, over the rows that a fit at
-        the origin sees. A scale of zero is stored as NaN, so that its cases go unscored.
+        the origin sees. A scale of zero, or of mere rounding error, is stored as NaN, so that its
+        cases go unscored.
     """
 
     observed: FloatArray
@@ -52,9 +63,25 @@ class Actuals:
             values = series.values**power
             origins = np.array(plan.origins(len(values)))
             observed.append(values[origins[:, None] + plan.steps - 1])
-            scales.append(_naive_errors(values, plan.window_start(origins), origins, sp))
+            errors = _naive_errors(values, plan.window_start(origins), origins, sp)
+            latest = pd.Series(values).ffill().to_numpy()[origins - 1]
+            is_rounding_error = _is_rounding_error(errors[0], latest, observed[-1])
+            scales.append(np.where(is_rounding_error, np.nan, errors))
         absolute, squared = np.array(scales).swapaxes(0, 1)[..., None]
         return cls(np.array(observed), absolute, squared)
+
+
+def _is_rounding_error(scales: FloatArray, latest: FloatArray, observed: FloatArray) -> BoolArray:
+    """Return whether the mean absolute change before each origin, `(n_origins,)`, is only rounding.
+
+    `latest` is the last value before each origin, and `observed`, `(n_origins, n_steps)`, has those
+    that follow it.
+    """
+    sizes = np.fmax(np.abs(latest), np.fmax.reduce(np.abs(observed), axis=1))
+    moves = np.fmax.reduce(np.abs(observed - latest[:, None]), axis=1)
+    may_be_rounding = scales <= _COARSE_ROUNDING_LEVEL * sizes
+    is_absurd = moves >= _ABSURD_SCALED_ERROR * scales
+    return np.asarray((scales <= _ROUNDING_LEVEL * sizes) | (may_be_rounding & is_absurd))
 
 
 def _naive_errors(values: FloatArray, starts: IntArray, origins: IntArray, sp: int) -> FloatArray:
@@ -62,7 +89,8 @@ def _naive_errors(values: FloatArray, starts: IntArray, origins: IntArray, sp: i
 
     Each mean covers the rows from a start up to its origin, and is NaN if they have no change.
     """
-    changes = np.abs(values[sp:] - values[: max(len(values) - sp, 0)])
+    sp = min(sp, len(values))  # any longer lag leaves no change either
+    changes = np.abs(values[sp:] - values[: len(values) - sp])
     terms = np.nan_to_num([~np.isnan(changes), changes, changes**2])
     # Column k has the totals of the first k changes, so a window's total is a difference of two.
     running = np.pad(terms, ((0, 0), (1, sp))).cumsum(axis=1)

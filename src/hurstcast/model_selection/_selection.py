@@ -6,7 +6,7 @@ value gets a clone of the forecaster, which is scored by a pooled backtest or by
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, islice
 from numbers import Real
 from typing import Any
 
@@ -15,10 +15,14 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from tqdm import tqdm
 
-from hurstcast._checks import check_choice
+from hurstcast._checks import MAX_CELLS, check_cells, check_choice
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat, warn
-from hurstcast.model_selection._backtest import run_backtests, single_step_plan
+from hurstcast.model_selection._backtest import (
+    check_single_step_lengths,
+    run_backtests,
+    single_step_plan,
+)
 from hurstcast.model_selection._pipelines import check_fitted_pipeline
 from hurstcast.model_selection._plan import POINT, VARIANCE, BacktestPlan
 from hurstcast.model_selection._scores import (
@@ -31,7 +35,12 @@ from hurstcast.model_selection._scores import (
     mean_of_present,
     warn_of_unscored_series,
 )
-from hurstcast.model_selection._series import BacktestSeries, split_series
+from hurstcast.model_selection._series import (
+    BacktestSeries,
+    count_series,
+    count_values,
+    split_series,
+)
 from hurstcast.model_selection._targets import infer_target
 
 _INFORMATION_CRITERIA = ("aic", "bic")
@@ -39,6 +48,10 @@ _INFORMATION_CRITERIA = ("aic", "bic")
 # Scores tie if they agree to this relative tolerance. It is a round number, chosen by judgement to
 # lie above rounding error and below any difference that matters.
 _TIE_TOLERANCE = 1e-9
+
+# What a search holds, in numbers of eight bytes. Both are cautious round figures, by judgement.
+_CELLS_PER_CANDIDATE = 2000  # a forecaster's clones, with their parameters and tags
+_CELLS_PER_FITTED_VALUE = 4  # a fitted forecaster keeps each value, its time and its residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +121,16 @@ def select_T(
     """
     criterion = criterion.lower() if isinstance(criterion, str) else criterion
     check_choice("criterion", criterion, CRITERIA + _INFORMATION_CRITERIA)
-    grid = list(grid)
-    if not grid:
-        raise ValueError("grid must hold at least one value of T")
+    grid = _checked_grid(grid)
     names = _nested_names(forecaster.get_params(), "T")
+    if criterion in _INFORMATION_CRITERIA:
+        n_values = count_values(y, [forecaster])
+        cells_per_fit = _CELLS_PER_CANDIDATE + _CELLS_PER_FITTED_VALUE * n_values
+        check_cells(f"the fits for {len(grid):,} values of T", len(grid) * cells_per_fit)
+    else:
+        plan = single_step_plan(n_test, horizon, refit)
+        plan = replace(plan, levels=DECILES if criterion == "pinball" else ())
+        plan.check_size(len(grid), count_series(y, [forecaster]))
     candidates = [forecaster.clone().set_params(**dict.fromkeys(names, T)) for T in grid]
     already_warned: set[Caveat] = set()
     if criterion in _INFORMATION_CRITERIA:
@@ -119,7 +138,7 @@ def select_T(
         rows = [_information_criteria(candidate.fit(y, X)) for candidate in bar]
     else:
         panel = split_series(y, X, [forecaster])
-        plan = single_step_plan(panel, n_test, horizon, refit)
+        check_single_step_lengths(panel, plan)
         rows, already_warned = _backtest_scores(candidates, panel, plan, criterion, progress)
     scores = pd.DataFrame(rows, pd.Index(grid, name="T"))
     losses = as_losses(scores[criterion].to_numpy(), criterion)
@@ -134,6 +153,15 @@ def select_T(
         if caveat not in already_warned:
             warn(caveat.code, caveat.message)
     return Selection(grid[best], winner, scores, criterion)
+
+
+def _checked_grid(grid: Iterable[float | None]) -> list[float | None]:
+    """Return the values of `grid`. Of one that is too long, or endless, only the start is read."""
+    values = list(islice(grid, MAX_CELLS // _CELLS_PER_CANDIDATE + 1))
+    if not values:
+        raise ValueError("grid must hold at least one value of T")
+    check_cells(f"a grid of {len(values):,} values or more", len(values) * _CELLS_PER_CANDIDATE)
+    return values
 
 
 def _information_criteria(forecaster: BaseForecaster) -> dict[str, float]:
@@ -156,9 +184,8 @@ def _backtest_scores(
     the squared return is scored instead, except by the pinball loss.
     """
     target = infer_target(candidates, panel, plan)
-    levels = DECILES if criterion == "pinball" else ()
     scores_squares = target == "returns" and criterion != "pinball"
-    plan = replace(plan, levels=levels, wants_variance=scores_squares)
+    plan = replace(plan, wants_variance=scores_squares)
     forecasts, caveats = run_backtests(candidates, panel, plan, progress)
     if scores_squares:
         forecasts = (forecasts[..., POINT] ** 2 + forecasts[..., VARIANCE])[..., None]
@@ -170,7 +197,7 @@ def _backtest_scores(
     columns = dict.fromkeys(["rmse", "mae", "w1", "w2", criterion])
     rows = []
     for candidate_forecasts in forecasts:
-        evaluation = Evaluation(actuals, candidate_forecasts, levels, target)
+        evaluation = Evaluation(actuals, candidate_forecasts, plan.levels, target)
         by_series = {name: evaluation.score(name, WITHIN_SERIES) for name in columns}
         rows.append({name: float(mean_of_present(scores)) for name, scores in by_series.items()})
     return rows, caveats

@@ -65,11 +65,9 @@ def split_series(y: Any, X: Any, forecasters: list[BaseForecaster]) -> list[Back
     `X` is matched by label if it has labels, and else by row. Durations become seconds. Repeated
     labels are refused, unless one of the `forecasters` holds a model that accepts them.
     """
-    parts = [part for forecaster in forecasters for part in parts_of(forecaster).values()]
-    allows_ties = any(part._allows_ties for part in parts)
-    if not isinstance(y, pd.Series | pd.DataFrame):
-        y = pd.Series(y) if np.ndim(y) == 1 else read_y(y, allows_ties).table
-    if y.ndim == 2 and y.size:
+    allows_ties = _allows_ties(forecasters)
+    y = _as_pandas(y, allows_ties)
+    if y.ndim == 2:
         check_not_long(y, "y", False)
     all_regressors = None if X is None else _aligned_regressors(X, y.index)
     columns = _keyed_columns(y)
@@ -85,9 +83,41 @@ def split_series(y: Any, X: Any, forecasters: list[BaseForecaster]) -> list[Back
             values = column.dt.total_seconds() if column.dtype.kind == "m" else column
             series = BacktestSeries((*key, *column_key), values.iloc[rows], regressors)
             panel.append(series.with_labels(labels))
-    if not len(y) or not panel:
+    if not panel:
         raise ValueError("y is empty")
     return panel
+
+
+def count_series(y: Any, forecasters: list[BaseForecaster]) -> int:
+    """Return how many series `split_series` would give.
+
+    It builds none of them, so the size of a request can be checked before the work starts.
+    """
+    y = _as_pandas(y, _allows_ties(forecasters))
+    n_columns = 1 if y.ndim == 1 else y.shape[1]
+    if y.index.nlevels == 1:
+        return n_columns
+    outer_levels = list(range(y.index.nlevels - 1))
+    return int(n_columns * y.groupby(level=outer_levels, sort=False, observed=True).ngroups)
+
+
+def count_values(y: Any, forecasters: list[BaseForecaster]) -> int:
+    """Return how many values, observed or missing, all the series of `y` have together."""
+    return int(_as_pandas(y, _allows_ties(forecasters)).size)
+
+
+def _allows_ties(forecasters: list[BaseForecaster]) -> bool:
+    """Return whether any of the forecasters holds a model that accepts repeated labels."""
+    return any(part._allows_ties for each in forecasters for part in parts_of(each).values())
+
+
+def _as_pandas(y: Any, allows_ties: bool) -> pd.Series | pd.DataFrame:
+    """Return `y` as a pandas series or frame, or raise an error if it is empty."""
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        y = pd.Series(y) if np.ndim(y) == 1 else read_y(y, allows_ties).table
+    if not y.size:
+        raise ValueError("y is empty")
+    return y
 
 
 def _aligned_regressors(X: Any, index: pd.Index) -> pd.DataFrame:
