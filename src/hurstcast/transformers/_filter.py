@@ -10,6 +10,7 @@ is the previous one. Either way each value depends on its own difference with a 
 """
 
 import numpy as np
+from scipy.signal import convolve
 
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._typing import FloatArray, IntArray
@@ -44,17 +45,24 @@ def difference(past: FloatArray, values: FloatArray, positions: IntArray, d: flo
     """Return the differences, `(n_rows,)`, that `integrate` turns into these `values`."""
     if positions[-1] < len(positions):  # no step is skipped
         return apply_filter(np.concatenate([past, values]), d)[len(past) :]
-    # Forward substitution in the triangular system of `integrate`, one row at a time.
+    # Forward substitution in the triangular system of `integrate`, by runs of consecutive rows.
     steps = len(past) + positions
     weights = fractional_weights(d, steps[-1] + 1)
-    reversed_weights = weights[::-1].copy()
-    filled = np.zeros(len(weights))
+    filled = np.zeros(len(weights))  # the difference of every step, skipped or not
     filled[: len(past)] = apply_filter(past, d)
     start = len(past)  # the first step whose difference is still unknown
-    for step, value in zip(steps, values, strict=True):
+    for run in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) > 1) + 1):
+        first, last = steps[run[0]], steps[run[-1]]
         if d < 0:
-            filled[start:step], start = filled[start - 1], step
-        explained = reversed_weights[-step - 1 :][:start] @ filled[:start]
-        filled[start : step + 1] = (value - explained) / weights[: step + 1 - start].sum()
-        start = step + 1
+            filled[start:first], start = filled[start - 1], first
+        # What the run's values lack after the known differences. Its first row fixes the gap's.
+        unexplained = values[run] - convolve(
+            weights[first + 1 - start : last + 1], filled[:start], mode="valid"
+        )
+        cumulative = np.concatenate([[0.0], weights[: last + 1 - start].cumsum()])
+        gap_weights = cumulative[first + 1 - start :] - cumulative[: len(run)]
+        shared = unexplained[0] / gap_weights[0]
+        filled[start : first + 1] = shared
+        filled[first + 1 : last + 1] = apply_filter((unexplained - shared * gap_weights)[1:], d)
+        start = last + 1
     return filled[steps]
