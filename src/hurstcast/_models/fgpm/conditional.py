@@ -13,7 +13,7 @@ The first sum is known, and with m it is the centre of the forecast. The second 
 symmetric, so the centre is the median, even where heavy tails make an average of paths useless.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -28,7 +28,8 @@ from hurstcast._distributions.pareto import ParetoSum, draw_pareto_errors
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
-from hurstcast._models.fgpm.fit import ParetoFit, steps_since_observed
+from hurstcast._models.across_gaps import gap_spans, steps_since_observed, with_rows_replaced
+from hurstcast._models.fgpm.fit import ParetoFit
 from hurstcast._models.fit import Footprint
 from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
@@ -89,14 +90,36 @@ class ConditionalFit(ParetoFit):
     def in_sample(self) -> ForecastDistribution:
         """Return the distribution of each row, given the rows before it.
 
-        After a gap the error is a sum of innovations. It is approximated by a single one, with the
-        scale at which their variances would agree.
+        The error depends only on the number of steps from the origin, so one simulation serves all
+        the gaps. A row too far into a gap for that has a single innovation with the right variance.
         """
-        predicted = self._deviations - self._sample_innovations()
+        centres = self._in_sample_centres(self._sample_innovations())
         steps = steps_since_observed(self.sample.values)
-        scales = np.sqrt(np.cumsum(self._error_weights(steps.max()) ** 2))[steps - 1]
-        unbounded = ParetoSum.single(self.location + predicted, scales, self.tail_index)
+        weights = self._error_weights(steps.max())
+        scales = np.sqrt(np.cumsum(weights**2))[steps - 1]
+        unbounded: ForecastDistribution = ParetoSum.single(centres, scales, self.tail_index)
+        rows = self._simulated_rows(steps)
+        if len(rows):
+            weights = weights[: steps[rows].max()]
+            errors = ParetoSum.simulated(
+                0 * weights, weights, self.tail_index, self.n_paths, self.seed
+            )
+            after_gaps = replace(errors.take(steps[rows] - 1), mean=centres[rows])
+            unbounded = with_rows_replaced(unbounded, rows, after_gaps)
         return censored(unbounded, self.sample.floor)
+
+    def _in_sample_centres(self, innovations: FloatArray) -> FloatArray:
+        """Return the centre of each row's forecast from its origin, of shape (n_rows,).
+
+        It is the row's value less the effects of the `innovations` since the origin. Up to order 1
+        those of the missing rows are zero, so that only the row's own counts.
+        """
+        errors = innovations.copy()
+        if self.memory > 1 and (spans := gap_spans(self.sample.values)):
+            response = self._impulse_response(max(span.stop - span.start for span in spans))
+            for span in spans:
+                errors[span] = convolve_causal(response[: span.stop - span.start], errors[span])
+        return self.location + (self._deviations - errors)
 
     @cached_property
     def _deviations(self) -> FloatArray:

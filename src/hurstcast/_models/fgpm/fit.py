@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._models.across_gaps import longest_horizon, with_last_gap_forecast
 from hurstcast._models.description import Description
 from hurstcast._models.fallback_imputer import impute_by_fallback
 from hurstcast._models.fit import Fit
 from hurstcast._models.sample import Sample
-from hurstcast._typing import FloatArray, IntArray
-from hurstcast.estimation._gaps import last_observed_rows
+from hurstcast._typing import IntArray
 from hurstcast.processes import FractionalParetoMotion
 
 _NORMAL_QUANTILE = 1.96  # the half-width of a 95% interval, in standard errors
@@ -72,8 +72,9 @@ class ParetoFit(Fit):
         return self.tail_index > 2
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
-        """Fill the gaps by the fallback imputer, since these fits only look forwards."""
-        return impute_by_fallback(self.sample, sample, wants_variance)
+        """Forecast a gap at the end. The fallback imputer fills the others, from both sides."""
+        imputed = impute_by_fallback(self.sample, sample, wants_variance)
+        return with_last_gap_forecast(self, sample, imputed)
 
     def describe(self) -> Description:
         return Description(
@@ -88,6 +89,13 @@ class ParetoFit(Fit):
             only_in_tables=("hurst",),
             intervals={"tail_index": self._tail_index_interval()},
         )
+
+    def _simulated_rows(self, steps: IntArray) -> IntArray:
+        """Return the rows that follow a missing one, and are near enough to be forecast.
+
+        `steps`, of shape (n_rows,), says how far each row lies from its origin.
+        """
+        return np.flatnonzero((steps > 1) & (steps <= longest_horizon(self)))
 
     def _long_memory_verdict(self) -> str:
         """Say whether d > 0: "yes", "no", or "unclear" if 0 may lie in its 95% interval."""
@@ -109,13 +117,3 @@ class ParetoFit(Fit):
     def _has_infinite_covariance(self) -> bool:
         """Whether the innovations have no variance. With a scale of 0 they are all zero instead."""
         return self.tail_index <= 2 and self.scale != 0
-
-
-def steps_since_observed(values: FloatArray) -> IntArray:
-    """Return how far each row lies from the last observed row before it. The first row gets 1.
-
-    >>> steps_since_observed(np.array([5.0, 6.0, np.nan, np.nan, 7.0]))
-    array([1, 1, 1, 2, 3])
-    """
-    previous_observed = np.concatenate([[-1], last_observed_rows(values)[:-1]])
-    return np.arange(len(values)) - previous_observed

@@ -13,7 +13,7 @@ the conditional forecaster had the lower pinball loss, and by far where the data
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -23,9 +23,10 @@ from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.pareto import ParetoSum
 from hurstcast._distributions.shifted import Affine
 from hurstcast._distributions.tabulated import Tabulated, tabulate_draws
-from hurstcast._models.fgpm.fit import ParetoFit, steps_since_observed
+from hurstcast._models.across_gaps import steps_since_observed, with_rows_replaced
+from hurstcast._models.fgpm.fit import ParetoFit
 from hurstcast._models.fit import Footprint
-from hurstcast._models.sample import Future
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.processes._pareto import (
     double_pareto_quantile,
@@ -84,14 +85,32 @@ class IterationFit(ParetoFit):
     def in_sample(self) -> ForecastDistribution:
         """Return the distribution of each row, given the last observed value before it.
 
-        The first row is predicted from itself. After a gap the distribution is an approximation:
-        that of one change, widened by the square root of the number of steps.
+        The first row is predicted from itself. A forecast is proportional to the value at its
+        origin, so one simulation from a value of 1 serves all the gaps, or from −1 where an update
+        has brought negative values.
         """
         values = self.sample.values
         steps = steps_since_observed(values)
         previous = values[np.maximum(np.arange(len(values)) - steps, 0)]
+        distribution = self._one_change_after(previous, steps)
+        after_gaps = self._simulated_rows(steps)
+        for sign in np.unique(np.sign(previous[after_gaps])):
+            rows = after_gaps[np.sign(previous[after_gaps]) == sign]
+            from_unit = replace(self, sample=Sample.of(np.array([sign])))
+            unit = from_unit.distribution(Future.of(steps[rows].max())).take(steps[rows] - 1)
+            sizes = np.maximum(np.abs(previous[rows]), np.finfo(float).tiny)
+            scaled = Affine(sizes * unit.mean, sizes**2 * unit.variance, unit, 0 * sizes, sizes)
+            distribution = with_rows_replaced(distribution, rows, scaled)
+        return distribution
+
+    def _one_change_after(self, previous: FloatArray, steps: IntArray) -> ForecastDistribution:
+        """Return the distribution that follows each of the `previous` values, of shape (n_rows,).
+
+        It is exact where `steps` is 1. Elsewhere it is that of one change, widened by the square
+        root of the number of steps.
+        """
         if self.stale_share:
-            changes = self._change_distribution().take(np.zeros(len(values), dtype=np.intp))
+            changes = self._change_distribution().take(np.zeros(len(steps), dtype=np.intp))
             stretch = np.maximum(np.abs(previous) * np.sqrt(steps), np.finfo(float).tiny)
             mean, variance = previous + stretch * changes.mean, stretch**2 * changes.variance
             return Affine(mean, variance, changes, previous, stretch)

@@ -16,10 +16,11 @@ from typing import ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import MAX_CELLS
-from hurstcast._distributions.base import ForecastDistribution
+from hurstcast._distributions.base import ForecastDistribution, concatenate
 from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.pareto import moving_average
 from hurstcast._distributions.tabulated import Tabulated, tabulate_quantiles
+from hurstcast._models.across_gaps import longest_horizon, steps_since_observed, with_rows_replaced
 from hurstcast._models.description import Description
 from hurstcast._models.fgpm.conditional import ConditionalFit
 from hurstcast._models.fgpm.zeros import launch_row, negligible_size
@@ -88,6 +89,11 @@ class SparseFit(ConditionalFit):
         return False
 
     @property
+    def has_variance(self) -> bool:
+        """Whether the tails beyond the records have a variance, whatever the fitted α is."""
+        return self._outer_tail_index > 2
+
+    @property
     def footprint(self) -> Footprint:
         """The memory that forecasts need. Each step keeps about 300 quantiles and their levels."""
         return super().footprint._replace(per_distribution=600)
@@ -112,7 +118,7 @@ class SparseFit(ConditionalFit):
 
     def covariance(self, future: Future) -> FloatArray:
         """Return the correlations of simulated paths, scaled to the variances of `distribution`."""
-        if self._outer_tail_index <= 2:
+        if not self.has_variance:
             return super().covariance(future)
         paths = self.paths(future, self.n_paths, np.random.default_rng(self.seed))
         return with_variances(np.atleast_2d(np.cov(paths.T)), self.distribution(future).variance)
@@ -122,20 +128,36 @@ class SparseFit(ConditionalFit):
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
     def in_sample(self) -> ForecastDistribution:
-        """Return the distribution of each row, given the rows before it. Gaps do not widen it."""
+        """Return the distribution of each row, given the rows before it.
+
+        Across a gap the errors depend on the spell of zeros at the origin, so one simulation for
+        each length of spell serves all the gaps.
+        """
         levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
         quantiles = (self._pool_quantiles(pool, levels) for pool in self._pools)
         errors_by_state = np.array([innovations - slacks for innovations, slacks in quantiles])
-        centres = self.location + self._deviations - self._current_innovations
+        centres = self._in_sample_centres(self._current_innovations)
         spells_before = np.append(0, self._spell_lengths(self._current_innovations[:-1]))
-        return self._tabulated(centres, errors_by_state, _states_after(spells_before))
+        one_step = self._tabulated(centres, errors_by_state, _states_after(spells_before))
+
+        steps = steps_since_observed(self.sample.values)
+        rows = np.flatnonzero(steps > 1)
+        if not len(rows):
+            return one_step
+        spells = np.minimum(spells_before[rows - steps[rows] + 1], _LONG_SPELL)
+        steps = np.minimum(steps, longest_horizon(self))  # later errors stay as they are there
+        parts = []
+        for spell in np.unique(spells):
+            chosen = rows[spells == spell]
+            rng = np.random.default_rng(self.seed)
+            errors = self._draw_errors_after(spell, steps[chosen].max(), self.n_paths, rng)
+            parts.append(self._tabulated(centres[chosen], errors, steps[chosen] - 1))
+        by_spell = rows[np.argsort(spells, kind="stable")]
+        return with_rows_replaced(one_step, by_spell, concatenate(parts))
 
     def describe(self) -> Description:
         description = super().describe()
-        facts = {
-            "variance": "finite" if self._outer_tail_index > 2 else "infinite",
-            "zero innovations": f"{self._are_negligible(self.innovations).mean():.0%}",
-        }
+        facts = {"zero innovations": f"{self._are_negligible(self.innovations).mean():.0%}"}
         return replace(description, facts=description.facts | facts)
 
     @cached_property
@@ -203,9 +225,16 @@ class SparseFit(ConditionalFit):
 
     def _draw_errors(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Draw paths of the future values less their centres, of shape (horizon, n_paths)."""
+        spell = self._spell_lengths(self._current_innovations[-_LONG_SPELL:])[-1]
+        return self._draw_errors_after(spell, horizon, n_paths, rng)
+
+    def _draw_errors_after(
+        self, spell: int, horizon: int, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """Draw the errors, (horizon, n_paths), from an origin that ends a `spell` of zeros."""
         draws = rng.random((horizon, n_paths))  # levels, which turn into innovations step by step
         slacks = np.empty_like(draws)
-        spells = self._spell_lengths(self._current_innovations[-_LONG_SPELL:])[-1:].repeat(n_paths)
+        spells = np.full(n_paths, spell)
         for step_draws, step_slacks in zip(draws, slacks, strict=True):
             states = _states_after(spells)
             for state, pool in enumerate(self._pools):
@@ -227,7 +256,7 @@ class SparseFit(ConditionalFit):
         floor, tail_index = self.sample.floor, self._outer_tail_index
         medians = np.maximum(centres + np.median(errors, axis=1)[table_index], floor)
         tabulated = Tabulated.of(medians, centres, table_index, tabulate_quantiles(errors), floor)
-        variance = tabulated.variance if tail_index > 2 else np.full(len(centres), np.inf)
+        variance = tabulated.variance if self.has_variance else np.full(len(centres), np.inf)
         return replace(tabulated, variance=variance, tail_index=tail_index)
 
 
