@@ -26,11 +26,17 @@ from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
-from hurstcast.estimation._parametric.fgpm import ORDER_BOUNDS, fit_memory, memory_standard_errors
+from hurstcast.estimation._parametric.fgpm import (
+    ORDER_BOUNDS,
+    fit_memory,
+    memory_standard_errors,
+    order_score,
+)
 from hurstcast.estimation._rescaled_range import rescaled_range_slope
 from hurstcast.estimation._tail import TAIL_BOUNDS, fit_pareto_sizes
+from hurstcast.processes._pareto import pareto_log_survival
 
-# The next four are round numbers, chosen by judgement.
+# The next five are round numbers, chosen by judgement.
 _BOUND_TOLERANCE = 1e-3  # an estimate this near a bound is at it
 
 # Under long memory and a tail index below this, one unseen shock before the sample may have moved
@@ -44,6 +50,12 @@ _KINK_WIDTH = 0.005
 # The signs of n sound innovations add up to 0, with a standard deviation of √n. A sum that is this
 # many of those away shows that the forecasts fall to one side.
 _SIGN_TEST_LIMIT = 4
+_LATE_SIGN_TEST_LIMIT = 3  # the same for the last third, which has fewer
+
+# An estimate near a bound often lands on it by chance. It gets a warning only if a test puts the
+# truth beyond the bound, by this many standard errors: the normal quantile at 0.98, rounded.
+_BEYOND_BOUND_ERRORS = 2.0
+_LOWEST_TESTED_TAIL_INDEX = 0.05  # far enough below the bound for any likelihood to peak above it
 
 _MOTION_ORDER_BOUNDS = (0.51, 1.49)  # just inside ½ and 3/2, between which D is that of a motion
 
@@ -54,6 +66,7 @@ class _Tail(NamedTuple):
     tail_index: float
     scale: float
     standard_errors: dict[str, float]
+    sizes: FloatArray  # the absolute innovations that it was fitted to
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,16 +174,20 @@ class FGPMModel(Model):
     def _check_memory(
         self, sample: Sample, innovations: FloatArray, memory: float
     ) -> Iterator[Caveat]:
-        """Warn if the order of integration is at a bound, or else if the fit lags a trend."""
+        """Warn if the order of integration is beyond a bound, or else if the fit lags a trend."""
         is_at_bound = min(abs(memory - end) for end in ORDER_BOUNDS) < _BOUND_TOLERANCE
-        are_one_sided = abs(np.sign(innovations).sum()) > _SIGN_TEST_LIMIT * len(innovations) ** 0.5
-        if self.memory is None and is_at_bound:
+        is_beyond_bound = (
+            self.memory is None
+            and is_at_bound
+            and np.sign(memory) * order_score(innovations, memory, self.T) > _BEYOND_BOUND_ERRORS
+        )
+        if is_beyond_bound:
             advice = (
                 "y is very smooth; difference it" if memory > 0 else "y may be over-differenced"
             )
             message = f"the estimate of memory is at its bound of {memory:.2f}: {advice}"
             yield Caveat("at-bound", message)
-        elif are_one_sided and not self.is_specified and nonstationarity(sample):
+        elif _are_one_sided(innovations) and not self.is_specified and nonstationarity(sample):
             message = "y has a trend, which this model lags behind; difference or detrend y"
             yield Caveat("trend", message)
 
@@ -243,21 +260,46 @@ class FGPMModel(Model):
             "tail_index": 0.0 if self.tail_index else alpha * (alpha + 1) / root_n,
             "scale": 0.0 if self.scale else scale * math.sqrt(2 + 2 / alpha) / root_n,
         }
-        return _Tail(alpha, scale, standard_errors)
+        return _Tail(alpha, scale, standard_errors, np.abs(innovations))
 
     def _is_tail_at_bound(self, tail: _Tail) -> bool:
         """Return whether the tail index was estimated, and came out as low as it can."""
         return self.tail_index is None and tail.tail_index < TAIL_BOUNDS[0] + _BOUND_TOLERANCE
 
     def _check_tail(self, tail: _Tail) -> Iterator[Caveat]:
-        """Warn if the tail index is at its lower bound. The upper one only means light tails."""
-        if self._is_tail_at_bound(tail):
+        """Warn if a likelihood ratio test puts the tail index below its lower bound.
+
+        The upper bound only means light tails.
+        """
+        if not self._is_tail_at_bound(tail):
+            return
+        free = fit_pareto_sizes(tail.sizes, _LOWEST_TESTED_TAIL_INDEX, TAIL_BOUNDS[0], self.scale)
+        at_bound = _log_likelihood(tail.sizes, tail.tail_index, tail.scale)
+        if 2 * (_log_likelihood(tail.sizes, *free) - at_bound) > _BEYOND_BOUND_ERRORS**2:
             advice = "the given scale may be too small" if self.scale else "check y for outliers"
             yield Caveat(
                 "at-bound",
                 f"the estimate of tail_index is at its bound of {TAIL_BOUNDS[0]}, so the far tails "
                 f"may be heavier than forecast; {advice}",
             )
+
+
+def _log_likelihood(sizes: FloatArray, tail_index: float, scale: float) -> float:
+    """Return the log likelihood of generalized Pareto `sizes`."""
+    log_survivals = pareto_log_survival(sizes / scale, tail_index)
+    return float((1 + 1 / tail_index) * log_survivals.sum()) - len(sizes) * math.log(scale)
+
+
+def _are_one_sided(innovations: FloatArray) -> bool:
+    """Return whether the forecasts fall to one side, and still do so in the last third.
+
+    A motion starts far from its median. The filter takes that for a shock, whose echo gives the
+    early innovations one sign, but has no bearing on the forecasts once it has faded.
+    """
+    signs = np.sign(innovations)
+    late = signs[2 * len(signs) // 3 :]
+    is_one_sided = abs(signs.sum()) > _SIGN_TEST_LIMIT * len(signs) ** 0.5
+    return bool(is_one_sided and abs(late.sum()) > _LATE_SIGN_TEST_LIMIT * len(late) ** 0.5)
 
 
 def _order_by_rescaled_range(changes: FloatArray) -> float:

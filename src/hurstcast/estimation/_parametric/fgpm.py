@@ -95,6 +95,15 @@ def memory_standard_errors(
     return order_error, location_error
 
 
+def order_score(innovations: FloatArray, order: float, T: int | None) -> float:
+    """Return the sign test's statistic for the hypothesis that `order` is the true D.
+
+    It is about standard normal if that is so, and positive if a higher order would fit better.
+    """
+    derivatives, _ = _innovation_derivatives(innovations, order, T)
+    return float(np.sign(innovations) @ derivatives / (np.linalg.norm(derivatives) or 1.0))
+
+
 def _innovation_derivatives(
     innovations: FloatArray, order: float, T: int | None
 ) -> tuple[FloatArray, FloatArray]:
