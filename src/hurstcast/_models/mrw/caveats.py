@@ -21,6 +21,10 @@ _MAX_MEAN = 0.5  # the largest size of the mean of returns, in standard deviatio
 _MAX_AUTOCORRELATION = 0.3  # the largest of returns, at lag 1
 _N_STANDARD_ERRORS = 3  # by which a sample may exceed those two limits by chance
 
+# The largest variance of n log volatilities, over ln n times their mean squared change. It is a
+# round number that about 1 in 100 simulated walks of 50 values exceeds, and fewer of the longer.
+_MAX_ROAMING = 1.2
+
 _MAX_HURST = 0.5  # Brownian motion, the smoothest log volatility that the search allows
 
 
@@ -58,7 +62,7 @@ def check_returns(fit: ReturnsFit) -> tuple[Caveat, ...]:
 
 def check_proxy(fit: VolatilityFit) -> tuple[Caveat, ...]:
     """Warn if a proxy is unlike volatility, and if its leverage was given no returns."""
-    about_proxy = tuple(_check_trend(fit.signal.sample.values)) or tuple(_check_bounds(fit))
+    about_proxy = tuple(_check_proxy_trend(fit.signal.sample)) or tuple(_check_bounds(fit))
     return (*_check_leverage(fit), *about_proxy)
 
 
@@ -70,6 +74,18 @@ def _check_trend(values: FloatArray) -> Iterator[Caveat]:
             f"y {finding}, unlike returns or most volatility; if it holds prices, difference their "
             "logarithms to get returns",
         )
+
+
+def _check_proxy_trend(logs: Sample) -> Iterator[Caveat]:
+    """Warn if the logarithms of a proxy do not revert, and roam further than volatility does.
+
+    Log volatility itself wanders on every scale, so it often seems to have a trend. But over n
+    values its variance is only of the order of ln n squared changes, and that of a price is n / 6.
+    """
+    values = logs.observed
+    widest = _MAX_ROAMING * math.log(len(values)) * np.mean(np.diff(values) ** 2)
+    if values.var() > widest:
+        yield from _check_trend(logs.values)
 
 
 def _check_is_like_returns(values: FloatArray) -> Iterator[Caveat]:

@@ -14,9 +14,12 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from hurstcast._checks import check_cells
+from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.mixtures import lognormal_covariance
 from hurstcast._linalg.posterior import Posterior
+from hurstcast._models.across_gaps import gap_spans, with_last_gap_forecast
 from hurstcast._models.description import Description
+from hurstcast._models.fallback_imputer import impute_by_fallback
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.mrw.signal import KernelSignal, SignalFit
 from hurstcast._models.sample import Future, Sample
@@ -97,6 +100,10 @@ class VolatilityFit(Fit):
         The shapes are `(horizon,)` and `(horizon, horizon)`.
         """
 
+    @abstractmethod
+    def _kriged_in_gaps(self, sample: Sample) -> ForecastDistribution:
+        """Return the distribution of each missing value, from the signal on both its sides."""
+
     @property
     @abstractmethod
     def returns(self) -> FloatArray:
@@ -158,6 +165,17 @@ class VolatilityFit(Fit):
         signal = self.signal.condition_on(Sample.of(self.signal_of(sample)))
         return replace(self, sample=sample, signal=signal)
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
+        """Krige each gap from both sides, without leverage or past signals, and forecast the last.
+
+        The kernel can only look forwards, so it leaves the other gaps to the fallback imputer.
+        """
+        if isinstance(self.signal, KernelSignal):
+            imputed = impute_by_fallback(self.sample, sample, wants_variance)
+        else:
+            imputed = self._kriged_in_gaps(sample)
+        return with_last_gap_forecast(self, sample, imputed)
+
     def posteriors(self) -> list[Posterior]:
         of_driver = [] if self.driver is self.signal else self.driver.posteriors()
         return self.signal.posteriors() + of_driver
@@ -189,19 +207,31 @@ class VolatilityFit(Fit):
 
     def adjustment_ahead(self, future: Future) -> VarianceAdjustment:
         """Return what leverage and past signals do to the forecast of each future step."""
-        horizon = future.horizon
+        return self._adjustment_from(-1, future.horizon)
+
+    def _adjustment_from(self, origin: int, horizon: int) -> VarianceAdjustment:
+        """Return what they do to the forecasts of steps 1 to `horizon` after the row `origin`."""
         shift: FloatArray = np.zeros(horizon)
         share_left: FloatArray = np.ones(horizon)
         if self.signals:
             signals = Signals(**self.signals)
-            shift, share_left = signals.correction_by_step(self._orthogonalised[:, -1], horizon)
+            shift, share_left = signals.correction_by_step(self._orthogonalised[:, origin], horizon)
             shift_variance = interpolate_signal_steps((signals.effects**2).sum(axis=1), horizon)
             shift -= _lognormal_bias(shift_variance, share_left)
         if self.leverage is not None:
-            shift += interpolate_anchors(self.leverage_effects[:, -1], horizon)
+            shift += interpolate_anchors(self.leverage_effects[:, origin], horizon)
         return VarianceAdjustment(shift, share_left)
 
     def adjustment_in_sample(self) -> VarianceAdjustment:
+        """Return what they do to the forecast of each row, from the last observed row before it."""
+        adjustment = self.adjustment_one_step()
+        if self.signals or self.leverage is not None:
+            for span in gap_spans(self.sample.values):
+                across = self._adjustment_from(span.start - 1, span.stop - span.start)
+                adjustment.shift[span], adjustment.share_left[span] = across
+        return adjustment
+
+    def adjustment_one_step(self) -> VarianceAdjustment:
         """Return what leverage and past signals do to the one-step forecast of each row."""
         leverage = np.concatenate([[0.0], self.leverage_effects[0, :-1]])
         if not self.signals:
@@ -246,6 +276,18 @@ class VolatilityFit(Fit):
         signals = Signals(**self.signals)
         components = signals.orthogonalise(self.past_signals, self.recent_log_variances)
         return components.clip(-MAX_ORTHOGONALISED_SIGNAL, MAX_ORTHOGONALISED_SIGNAL)
+
+
+def kriged_at_missing(
+    signal: SignalFit, values: FloatArray, sample: Sample
+) -> ForecastDistribution:
+    """Return the distribution of a `signal` at each missing row of the `sample`.
+
+    `values`, `(n_rows,)`, are the signal's own. They may have more gaps, where a value is unusable.
+    """
+    in_own_gaps = signal.in_gaps(Sample.of(values), wants_variance=True)
+    assert in_own_gaps is not None
+    return in_own_gaps.take(np.flatnonzero(np.isnan(sample.values)[np.isnan(values)]))
 
 
 def _lognormal_bias(shift_variance: FloatArray, share_left: FloatArray) -> FloatArray:

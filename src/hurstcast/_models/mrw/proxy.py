@@ -19,7 +19,8 @@ from hurstcast._distributions.gamma import (
     positive_paths,
 )
 from hurstcast._models.description import SecondOrder
-from hurstcast._models.mrw.fit import VarianceAdjustment, VolatilityFit
+from hurstcast._models.mrw.fit import VarianceAdjustment, VolatilityFit, kriged_at_missing
+from hurstcast._models.mrw.shocks import check_shock
 from hurstcast._models.mrw.signal import KrigedSignal
 from hurstcast._models.sample import Future, Sample
 from hurstcast._models.tiny_values import check_unusable_values, logarithms
@@ -84,7 +85,11 @@ class ProxyFit(VolatilityFit):
         return np.exp(2 * driver_values)
 
     def check_data(self) -> Iterator[Caveat]:
-        return check_unusable_values(self.sample, self.largest_unusable)
+        yield from check_unusable_values(self.sample, self.largest_unusable)
+        volatilities = np.maximum(self.sample.values, 0.0) ** (1 / self.power)
+        yield from check_shock(
+            volatilities, lambda: self.point(Future.of(1))[0] ** (1 / self.power)
+        )
 
     def second_order(self) -> SecondOrder | None:
         """Return log volatility and its autocovariance under kriging, and otherwise None."""
@@ -113,6 +118,18 @@ class ProxyFit(VolatilityFit):
         signal = self.signal.in_sample()
         driver_mean = signal.mean if self.driver is self.signal else self.driver.in_sample().mean
         return self._proxy_distribution(driver_mean, signal.variance, self.adjustment_in_sample())
+
+    def _kriged_in_gaps(self, sample: Sample) -> ForecastDistribution:
+        signal = kriged_at_missing(self.signal, self.signal_of(sample), sample)
+        driver = signal
+        if self.driver is not self.signal:
+            driver = kriged_at_missing(self.driver, self._driver_of(sample), sample)
+        unadjusted = VarianceAdjustment(np.zeros(len(signal.mean)), np.ones(len(signal.mean)))
+        return self._proxy_distribution(driver.mean, signal.variance, unadjusted)
+
+    def _driver_of(self, sample: Sample) -> FloatArray:
+        """Return the series that `driver` forecasts, as `(n_rows,)`."""
+        return self.signal_of(sample)
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
         """Return the expected variance of each future return, and the covariance of log volatility.
@@ -189,8 +206,11 @@ class RootFit(ProxyFit):
         return np.maximum(driver_values, MIN_ROOT) ** (4 / self.power)
 
     def condition_on(self, sample: Sample) -> Self:
-        roots = square_roots(sample.values, self.largest_unusable) / self.unit
-        return replace(super().condition_on(sample), root=self.root.condition_on(Sample.of(roots)))
+        root = self.root.condition_on(Sample.of(self._driver_of(sample)))
+        return replace(super().condition_on(sample), root=root)
+
+    def _driver_of(self, sample: Sample) -> FloatArray:
+        return square_roots(sample.values, self.largest_unusable) / self.unit
 
     @property
     def _method_name(self) -> str:

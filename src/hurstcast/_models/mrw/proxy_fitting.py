@@ -107,7 +107,7 @@ def with_calibration(fit: RootFit, log_filter: RollingFilter) -> RootFit:
     itself, so the one-step value of that factor is taken out of the calibration.
     """
     root = fit.root
-    factors = np.exp(fit.power * fit.adjustment_in_sample().shift / 2)
+    factors = np.exp(fit.power * fit.adjustment_one_step().shift / 2)
     ratio = root_calibration(root.sample.values, root.hurst, root.nugget, root.T, MIN_ROOT, factors)
     signal_variance = log_filter.one_step_variance() + fit.nugget
     log_variance = fit.power**2 * fit.variance_scale * signal_variance

@@ -5,6 +5,7 @@ linearly from the squared returns, since logarithms would give the smallest retu
 and fail on zeros. What stays unknown about the volatility gives a future return its heavy tails.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -14,10 +15,12 @@ from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.mixtures import NormalMixture, discretised_lognormal_scale
 from hurstcast._linalg.simulation import draw_correlated, square_root
 from hurstcast._models.fit import Footprint
-from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._models.mrw.fit import VolatilityFit, kriged_at_missing
 from hurstcast._models.mrw.noise import noise_from_scores, noise_mixture
+from hurstcast._models.mrw.shocks import check_shock
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._volatility.leverage import log_variance_response
 
 # The floor of a variance forecast, as a share of the mean squared return. It is the value used in
@@ -111,6 +114,15 @@ class ReturnsFit(VolatilityFit):
         squares = self.signal.in_sample()
         squares.mean[0] = 1.0  # the first square has no forecast but the training mean
         return self._return_distribution(squares, self.adjustment_in_sample().shift)
+
+    def _kriged_in_gaps(self, sample: Sample) -> ForecastDistribution:
+        squares = kriged_at_missing(self.signal, self.signal_of(sample), sample)
+        return self._return_distribution(squares, np.zeros(len(squares.mean)))
+
+    def check_data(self) -> Iterator[Caveat]:
+        # A shock drags the mean along, so sizes are measured from the median.
+        sizes = np.abs(self.sample.values - np.median(self.sample.observed))
+        return check_shock(sizes, lambda: self.distribution(Future.of(1)).variance[0] ** 0.5)
 
     def future_variance(self, future: Future) -> tuple[FloatArray, FloatArray]:
         signal_covariance = self._noise_free_covariance(future)

@@ -48,7 +48,7 @@ def with_tails(fit: ReturnsFit, rolling: RollingFilter, lambda2: float | None) -
     `rolling` forecasts the fit's signal.
     """
     plain_variances = fit.variances_from(rolling.forecasts(1)[0, :-1])
-    variances = plain_variances * np.exp(fit.adjustment_in_sample().shift[1:])
+    variances = plain_variances * np.exp(fit.adjustment_one_step().shift[1:])
     tails = fit_return_tails(fit.returns[1:] / np.sqrt(fit.mean_square * variances))
     errors = fit.standard_errors | {"skewness": math.nan}
     if lambda2 is None:

@@ -6,7 +6,7 @@ unit scale: for log volatility, their variances are in units of λ².
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -16,10 +16,11 @@ from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.across_gaps import gap_spans, steps_since_observed
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of_row
-from hurstcast._models.sample import Future
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.processes._mrw import cell_weights, explained_covariance
 from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatilityIncrements
@@ -27,6 +28,10 @@ from hurstcast.processes._rough_volatility import RoughVolatility, RoughVolatili
 # Each step of a kernel forecast takes time even with few weights, so the limit on the size of a
 # request counts at least this many. A round number, chosen by judgement.
 _MIN_WEIGHTS_COUNTED = 1000
+
+# A convolution costs about as much as this many single forecasts, so it serves a step across gaps
+# only if so many gaps reach that step. A round number, which affects only the speed.
+_FEWEST_SHARING = 4
 
 _NEGLIGIBLE_WEIGHT = 1e-12  # a total weight up to this is the rounding error of a convolution
 _INSTANT = 1e-9  # in steps; keeps a length of time positive when T is 1
@@ -129,28 +134,53 @@ class KernelSignal(Fit):
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
 
     def in_sample(self) -> ForecastDistribution:
-        """Return the one-step distributions, by one convolution for all rows that share weights."""
+        """Return the distribution of each row, forecast from the last observed row before it.
+
+        One convolution serves all the rows that share weights. They are those at the same number of
+        steps from their origins, except that K_{L,T} changes while the window is still growing.
+        """
+        values = self.sample.values
+        steps = steps_since_observed(values)
+        origins = np.arange(len(values)) - steps
+        first_row = int(np.isnan(values).argmin())
+        mean = np.append(values[first_row], self._from_each_origin(1)[:-1])
+        variance = self._error_covariance(np.ones(1), np.ones(1)).repeat(len(values))
+
+        spans = gap_spans(values)
+        lengths = np.array([span.stop - span.start for span in spans], dtype=np.intp)
+        last_shared_step = (
+            np.sort(lengths)[-_FEWEST_SHARING] if len(spans) >= _FEWEST_SHARING else 1
+        )
+        for step in range(2, last_shared_step + 1):
+            rows = np.flatnonzero((steps == step) & (origins >= first_row))
+            mean[rows] = self._from_each_origin(step)[origins[rows]]
+            variance[rows] = self._error_covariance(
+                np.full(1, float(step)), np.full(1, float(step))
+            )
+
+        n_growing = self._n_lags if self.T < math.inf else 0
+        for row in first_row + 1 + np.flatnonzero(steps[first_row + 1 : n_growing] == 1):
+            mean[row], variance[row] = forecast_of_row(self, row)
+        for span, length in zip(spans, lengths, strict=True):
+            if length > last_shared_step or span.start < n_growing:
+                earlier_fit = replace(self, sample=Sample.of(values[: span.start]))
+                forecast = earlier_fit.distribution(Future.of(length))
+                mean[span], variance[span] = forecast.mean, forecast.variance
+        return Normal(mean, variance)
+
+    def _from_each_origin(self, step: int) -> FloatArray:
+        """Return the forecast `step` steps after each row, as `(n_rows,)`, with a full window."""
         values = self.sample.values
         is_observed = ~np.isnan(values)
         first_value = values[is_observed][0]
         centred = np.where(is_observed, values - first_value, 0.0)
         running_mean = np.cumsum(centred) / np.maximum(np.cumsum(is_observed), 1)
 
-        weights = self._weights_for_step(1)
+        weights = self._weights_for_step(step)
         weighted_sum, observed_weight = convolve_causal(weights, np.stack([centred, is_observed]))
         weighted_mean = weighted_sum / np.maximum(observed_weight, _NEGLIGIBLE_WEIGHT)
         shift = np.where(observed_weight > _NEGLIGIBLE_WEIGHT, weighted_mean - running_mean, 0.0)
-        from_each_origin = running_mean + weights.sum() * shift
-        mean = first_value + np.concatenate([[0.0], from_each_origin[:-1]])
-        variance = self._error_covariance(np.ones(1), np.ones(1)).repeat(len(values))
-
-        # The weights differ after a gap, and K_{L,T} changes while the window is still growing.
-        rows = np.arange(is_observed.argmax() + 1, len(values))
-        follows_gap = ~is_observed[rows - 1]
-        is_growing = (rows < self._n_lags) & (self.T < math.inf)
-        for row in rows[follows_gap | is_growing]:
-            mean[row], variance[row] = forecast_of_row(self, row)
-        return Normal(mean, variance)
+        return first_value + (running_mean + weights.sum() * shift)
 
     def weights(self, horizon: int) -> FloatArray:
         """Return the weights of a sample without gaps, oldest first, as `(horizon, n_rows)`.
