@@ -19,10 +19,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hurstcast._checks import MAX_HORIZON, check_cells, check_count
+from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.autoregression import impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
+from hurstcast._models.across_gaps import with_last_gap_forecast
 from hurstcast._models.description import Description, SecondOrder
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import TrendPlusNoise
@@ -209,6 +211,9 @@ class LinearFit(Fit):
         """Return the linear forecasts, which are clipped at zero if no value is negative."""
         return np.maximum(self.predictor.point(future), self.sample.floor)
 
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
+        return impute_linearly(self, self.predictor, sample, wants_variance)
+
     def second_order(self) -> SecondOrder:
         return self.predictor.second_order()
 
@@ -241,3 +246,17 @@ class LinearFit(Fit):
         if self.sample.floor == 0 and self.mean > 0:
             return self.mean * upper / (self.mean + 2 * margin), upper
         return self.mean - margin, upper
+
+
+def impute_linearly(
+    fit: Fit, predictor: LinearPredictor, whole: Sample, wants_variance: bool
+) -> ForecastDistribution:
+    """Return the distribution of each missing value of `whole`, as `Fit.in_gaps` does.
+
+    A gap gets the `predictor`'s best linear estimate from both its sides, kept above the floor, and
+    that estimate's mean squared error. A gap at the end gets the `fit`'s forecast.
+    """
+    linear = predictor.in_gaps(Sample.of(whole.values), wants_variance)
+    assert linear is not None
+    imputed = Normal(np.maximum(linear.mean, fit.sample.floor), linear.variance)
+    return with_last_gap_forecast(fit, whole, imputed)

@@ -6,6 +6,7 @@ the last one matters. The queue solves the recursion on a grid (`processes/_lind
 module turns its results into predictive distributions.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import ClassVar
@@ -17,8 +18,11 @@ from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.tabulated import QuantileTables, Tabulated
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit, Footprint
+from hurstcast._models.queue.caveats import check_given_covariance
+from hurstcast._models.queue.linear import LinearPredictor, impute_linearly
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.processes._queue import MarkovQueue
 
 # A table ends where only this probability remains. The grid cuts off its own distributions of
@@ -108,6 +112,15 @@ class MarkovFit(Fit):
             parts.append(self._distributions_after(values[before_gap], after_gap - before_gap))
             rows.append(np.arange(before_gap, after_gap) + 1)
         return concatenate(parts).take(np.argsort(np.concatenate(rows)))
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
+        predictor = LinearPredictor(
+            sample=self.sample, window=None, level=self.mean, queue=self.queue
+        )
+        return impute_linearly(self, predictor, sample, wants_variance)
+
+    def check_data(self) -> Iterator[Caveat]:
+        return check_given_covariance(self.sample, self.queue.autocovariance, self.mean)
 
     def describe(self) -> Description:
         parameters = {"mean": (self.mean, 0.0), "load": (self.queue.load, 0.0)}

@@ -6,20 +6,22 @@ simulated M/M/1 queues that forecast better than the sample autocovariance, with
 window, and most of all on short series at a high load.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hurstcast._models.checks import check_stationarity
 from hurstcast._models.fit import Fit, with_caveats
 from hurstcast._models.model import Model
+from hurstcast._models.queue.caveats import check_given_mean, check_mean_is_used, check_settling
 from hurstcast._models.queue.linear import LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
 from hurstcast._models.queue.waits import WaitsFit
 from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._parametric.autoregression import burg
 from hurstcast.processes._on_off import OnOffQueue
 
@@ -59,12 +61,24 @@ class QueueModel(Model):
         return self.queue is not None or self.autocovariance is not None
 
     def estimate_one(self, sample: Sample) -> Fit:
-        if self.method == "markov" and isinstance(self.queue, OnOffQueue):
-            return OnOffFit(sample=sample, queue=self.queue)
         if self.method == "markov":
-            return MarkovFit(sample=sample, queue=self.queue)
+            exact = OnOffFit if isinstance(self.queue, OnOffQueue) else MarkovFit
+            caveats = check_mean_is_used(self.mean, self.queue.mean)
+            return with_caveats(exact(sample=sample, queue=self.queue), caveats)
         fit = WaitsFit.of(self.predictor(sample), mean_is_given=self._given_mean is not None)
-        return fit if self.is_specified else with_caveats(fit, check_stationarity(sample))
+        if self.is_specified:
+            return fit
+        return with_caveats(fit, [*check_settling(sample), *self._check_mean(sample)])
+
+    def _check_mean(self, sample: Sample) -> Iterator[Caveat]:
+        """Warn if a fit with a free mean rules out the given one.
+
+        The fit about the given mean cannot tell, since it takes any offset for persistence.
+        """
+        if self.mean is not None:
+            free = WaitsFit.of(replace(self, mean=None).predictor(sample), mean_is_given=False)
+            mean_reversion = float(free.predictor.prediction.coefficients.sum())
+            yield from check_given_mean(sample, self.mean, free.mean_error, mean_reversion)
 
     def predictor(self, sample: Sample) -> LinearPredictor:
         """Return the best linear predictor for the sample, even if the method is "markov"."""

@@ -13,6 +13,7 @@ These waits are not a Markov chain, so this is the best forecast from the last w
 linear forecast from the whole past can beat it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -23,9 +24,12 @@ from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.tabulated import QuantileTables, Tabulated
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
+from hurstcast._models.queue.caveats import check_given_covariance
+from hurstcast._models.queue.linear import LinearPredictor, impute_linearly
 from hurstcast._models.queue.markov import check_waits
-from hurstcast._models.sample import Future
+from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.processes._on_off import OnOffQueue
 
@@ -106,6 +110,15 @@ class OnOffFit(Fit):
         steps_ahead = np.arange(1, len(values)) - origins
         chances = self._wait_chances(values[origins] > 0, steps_ahead)
         return self._distributions(np.append(self.queue.wait_probability, chances))
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution:
+        predictor = LinearPredictor(
+            sample=self.sample, window=None, level=self.mean, queue=self.queue
+        )
+        return impute_linearly(self, predictor, sample, wants_variance)
+
+    def check_data(self) -> Iterator[Caveat]:
+        return check_given_covariance(self.sample, self.queue.autocovariance, self.mean)
 
     def describe(self) -> Description:
         return Description("conditional mean", {"mean": (self.mean, 0.0)}, {"queue": "OnOffQueue"})

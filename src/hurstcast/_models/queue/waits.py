@@ -22,13 +22,16 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
+from hurstcast._batching import budgeted_slices
 from hurstcast._distributions.base import ForecastDistribution, concatenate, map_row_blocks
 from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.matched import MeanMatchedWaits
 from hurstcast._distributions.tabulated import Tabulated, tabulate_above_floor
 from hurstcast._linalg.convolution import convolve_causal
+from hurstcast._models.across_gaps import gap_spans, with_rows_replaced
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.queue.bootstrap import ConditionalBootstrap
+from hurstcast._models.queue.caveats import check_given_covariance
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
@@ -46,8 +49,12 @@ from hurstcast.processes._queue import MarkovQueue
 # A short series often lacks the long busy periods in which a queue's mean and persistence lie. The
 # allowances for that were set on simulated M/M/1 queues.
 
-# The bias of the persistence is this many times that of a Gaussian autoregression.
-_QUEUE_BIAS_FACTOR = 2.0
+# The bias of the persistence is this many times that of a Gaussian autoregression. The second
+# factor holds up to `_SHORT_LENGTH`, and its excess over the first then falls like 1 / n.
+_QUEUE_BIAS_FACTOR, _SHORT_QUEUE_BIAS_FACTOR = 2.0, 6.0
+# Waits that never reach zero may lie within one busy period, where they are a random walk. They are
+# taken to if n (1 − Σφ) is below this, the 1% point of Dickey and Fuller's test.
+_BUSY_PERIOD_REVERSION = 20.7
 # Up to this length the paths take the whole error of the mean. Beyond it they take a share, which
 # falls like the cube root of the length.
 _SHORT_LENGTH = 50
@@ -129,11 +136,15 @@ class WaitsFit(LinearFit):
         mean_reversion = float(coefficients.sum())  # 1 − Σφ
         above_floor = fit.mean - predictor.sample.floor
         mean_error = mean_standard_error(intercept_error, mean_reversion, bias, error, above_floor)
-        if fit.has_zero_waits:
+        may_be_one_busy_period = (
+            predictor.sample.floor == 0 and n * mean_reversion < _BUSY_PERIOD_REVERSION
+        )
+        if fit.has_zero_waits or may_be_one_busy_period:
             # An error in the mean is one in the intercept, divided by the mean reversion.
-            share = min(_SHORT_LENGTH / n, 1.0) ** (1 / 3)
+            shortness = min(_SHORT_LENGTH / n, 1.0)
+            share = shortness ** (1 / 3)
             intercept_error = max(share * mean_reversion * mean_error, intercept_error)
-            bias *= _QUEUE_BIAS_FACTOR
+            bias *= _QUEUE_BIAS_FACTOR + shortness * (_SHORT_QUEUE_BIAS_FACTOR - _QUEUE_BIAS_FACTOR)
         return replace(
             fit,
             mean_error=mean_error,
@@ -149,6 +160,15 @@ class WaitsFit(LinearFit):
         return Footprint(per_step, per_distribution=20, n_matrices=3)
 
     def check_data(self) -> Iterator[Caveat]:
+        """Warn if the waits contradict a given covariance, or else if the last is very long."""
+        if self.predictor.is_covariance_estimated:
+            return
+        given_mean = self.mean if self.mean_error == 0 else None
+        autocovariance = self.predictor.model.noise.autocovariance
+        mismatches = tuple(check_given_covariance(self.sample, autocovariance, given_mean))
+        yield from mismatches or self._check_last_wait()
+
+    def _check_last_wait(self) -> Iterator[Caveat]:
         """Warn if the last wait is very long for the known single-server queue.
 
         A long line drains by a steady amount for each call, but a linear forecast falls in
@@ -203,16 +223,19 @@ class WaitsFit(LinearFit):
         ).T
 
     def in_sample(self) -> ForecastDistribution:
-        """Return the distribution of each row, given the rows before it.
-
-        A bootstrapped one is always that of one step ahead, so a gap does not widen it.
-        """
+        """Return the distribution of each row, given the rows before it."""
         normal = self.predictor.in_sample()
         if self._is_normal:
             return normal
         if self._exact_fit is not None:
             return self._with_means(self._exact_fit.in_sample(), normal.mean)
-        return self._with_means(self._one_step_bootstrap(normal.mean), normal.mean)
+        one_step = self._with_means(self._one_step_bootstrap(normal.mean), normal.mean)
+        spans = gap_spans(self.sample.values)
+        if not spans:
+            return one_step
+        batches = budgeted_slices([span.stop - span.start for span in spans], _MAX_BASE_STEPS)
+        across = [self._across_gaps(normal.mean, spans[batch]) for batch in batches]
+        return with_rows_replaced(one_step, np.r_[tuple(spans)], concatenate(across))
 
     # The source of the base distribution
 
@@ -288,6 +311,21 @@ class WaitsFit(LinearFit):
         rounded = lowest + unit * np.sinh(_IN_SAMPLE_GRID_STEP * distinct_positions)
         draws = [self._simulate(forecast, *_latin_hypercube())[0] for forecast in rounded[:, None]]
         return self._tabulate(np.array(draws)).take(table_index)
+
+    def _across_gaps(self, forecasts: FloatArray, spans: list[slice]) -> ForecastDistribution:
+        """Return the distributions of the rows in the `spans`, each span from its own origin.
+
+        `forecasts`, (n_rows,), are the linear ones in the sample. Within a span they are those for
+        steps 1, 2, … from its origin, so the paths about them are the ones that a forecast draws.
+        """
+        draws, table_index, n_tables = [], [], 0
+        for span in spans:
+            draws.append(self._simulate(forecasts[span][:_MAX_BASE_STEPS], *_latin_hypercube()))
+            steps = np.arange(span.stop - span.start)
+            table_index.append(n_tables + np.minimum(steps, _MAX_BASE_STEPS - 1))
+            n_tables += len(draws[-1])
+        base = self._tabulate(np.concatenate(draws)).take(np.concatenate(table_index))
+        return self._with_means(base, forecasts[np.r_[tuple(spans)]])
 
     def _simulate(
         self, forecasts: FloatArray, normals: FloatArray, uniforms: Iterable[FloatArray]

@@ -1,0 +1,163 @@
+"""The warnings about waits that contradict what the user stated, or that do not settle.
+
+A busy queue wanders for thousands of calls, and its averages are very skewed, so normal tests would
+reject many of its own samples. A positive average is therefore compared with a gamma distribution
+that has its mean and variance. The shape of that distribution, mean² / variance, is roughly the
+number of independent busy periods that the sample can be expected to hold.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.special import gammainccinv, gammaincinv
+
+from hurstcast._models.checks import check_stationarity
+from hurstcast._models.sample import Sample
+from hurstcast._typing import FloatArray
+from hurstcast._warnings import Caveat
+from hurstcast.estimation._gaussian.search_space import follows_a_line
+
+# The constants are round numbers, chosen so that each check fires on under 1% of simulated M/M/1,
+# M/M/c, M/G/1 and on-off queues, at loads from 0.1 to 0.99.
+
+_TAIL_PROBABILITY = 1e-5  # of a gamma distribution; it is tiny because the true tails are heavier
+_MAX_STANDARD_ERRORS = 8.0  # by which a mean may differ from a given one
+_VARIANCE_TOLERANCE = 4.0  # a further factor by which the mean squared change may be off
+_CHANGES_PER_SHAPE = 10.0  # squared changes are skewed and dependent, so this many count as one
+_MAX_CHECKED_ROWS = 2000  # the latest rows, which bounds the cost of the check in an update
+
+# The mean of a sample that spans a single busy period can be off by this factor, either way.
+_MAX_MEAN_RATIO = 500.0
+
+# A random walk of n values, less its line, has n(1 − ρ) below this in 99 samples of 100, where ρ is
+# its first autocorrelation. It is the 1% point of Dickey and Fuller's test with a trend.
+_DICKEY_FULLER_WITH_TREND = 29.4
+_MAX_DRIFT_ERRORS = 3.0  # the standard errors by which the mean change may differ from zero
+
+
+def check_given_covariance(
+    sample: Sample, autocovariance: Callable[[int], FloatArray], mean: float | None
+) -> Iterator[Caveat]:
+    """Warn if the level of the sample, or the size of its changes, rules out the given moments.
+
+    `autocovariance(n_lags)` is the user's, or that of the user's queue. `mean` is None if it was
+    estimated from the sample.
+    """
+    values = sample.values[-_MAX_CHECKED_ROWS:]
+    rows = np.flatnonzero(~np.isnan(values))
+    observed, covariances = values[rows], autocovariance(len(values))
+    actual = float(observed.mean())
+    level = actual if mean is None else mean
+    mean_variance = _variance_of_mean(covariances, len(observed))
+    are_waits = sample.floor == 0 and level > 0
+    shape = level**2 / mean_variance if are_waits else math.inf
+
+    is_level_off = abs(actual - level) > _MAX_STANDARD_ERRORS * math.sqrt(mean_variance)
+    if are_waits:
+        low, high = _plausible_ratios(shape)
+        can_be_all_zero = math.exp(-shape) > _TAIL_PROBABILITY  # a sample with no busy period
+        is_level_off = actual > high * level or (actual < low * level and not can_be_all_zero)
+    if is_level_off:
+        yield _mean_caveat(actual, level)
+        return
+
+    changes = np.diff(observed)
+    if not changes.any():
+        return
+    expected_square = 2 * float(np.mean(covariances[0] - covariances[np.diff(rows)]))
+    ratio = float(np.mean(changes**2)) / expected_square
+    _, high = _plausible_ratios(min(shape, len(changes) / _CHANGES_PER_SHAPE))
+    # An idle spell may last long, so only the changes that are not zero can be too small.
+    n_moves = np.count_nonzero(changes)
+    low, _ = _plausible_ratios(n_moves / _CHANGES_PER_SHAPE)
+    are_too_small = ratio * len(changes) / n_moves < low / _VARIANCE_TOLERANCE
+    if are_too_small or ratio > high * _VARIANCE_TOLERANCE:
+        yield Caveat(
+            "model-mismatch",
+            f"the changes of y are {math.sqrt(ratio):.3g} times as large as the given queue or "
+            "autocovariance implies; check it and the unit of y, or leave it out",
+        )
+
+
+def check_given_mean(
+    sample: Sample, mean: float, standard_error: float, mean_reversion: float
+) -> Iterator[Caveat]:
+    """Warn if the sample rules out a `mean` that was given without a covariance.
+
+    `standard_error` is that of the sample's own mean, and `mean_reversion` is 1 − Σφ for the
+    autoregression about it. A sample that may be a random walk says little about its mean.
+    """
+    actual = float(sample.observed.mean())
+    may_wander = len(sample.observed) * mean_reversion < _DICKEY_FULLER_WITH_TREND
+    margin = _MAX_STANDARD_ERRORS * standard_error
+    if sample.floor == 0 and min(actual, mean) > 0:
+        log_margin = math.log(_MAX_MEAN_RATIO)
+        if not may_wander:
+            log_margin = min(margin / actual, log_margin)
+        is_off = abs(math.log(actual / mean)) > log_margin
+    else:
+        is_off = abs(actual - mean) > margin
+    if is_off:
+        yield _mean_caveat(actual, mean)
+
+
+def check_mean_is_used(mean: float | None, mean_of_queue: float) -> Iterator[Caveat]:
+    """Warn of a `mean` that differs from the queue's, to which the Markov forecasts return."""
+    if mean is not None and not math.isclose(mean, mean_of_queue, rel_tol=1e-3):
+        yield Caveat(
+            "model-mismatch",
+            f'mean={mean:g} has no effect with method="markov", whose forecasts return to the '
+            f'queue\'s mean of {mean_of_queue:.4g}; leave it out, or pass method="linear"',
+        )
+
+
+def check_settling(sample: Sample) -> Iterator[Caveat]:
+    """Warn if the sample does not revert to a mean, in a way that a stable queue cannot explain.
+
+    Within a busy period the waits are a random walk, so a unit root is no fault in them. A trend
+    is one if they keep closer to its line than a random walk would, or if they drift steadily.
+    """
+    if sample.floor < 0:
+        yield from check_stationarity(sample)
+        return
+    if not follows_a_line(sample.values - sample.observed.mean()):
+        return
+    rows, observed = np.flatnonzero(~np.isnan(sample.values)), sample.observed
+    residuals = observed - np.polynomial.Polynomial.fit(rows, observed, 1)(rows)
+    changes, n = np.diff(residuals), len(observed)
+    # The sum of the squared changes is about 2(1 − ρ) times the sum of squares.
+    keeps_to_line = n * (changes @ changes) > 2 * _DICKEY_FULLER_WITH_TREND * (
+        residuals @ residuals
+    )
+    has_drift = abs(observed[-1] - observed[0]) > _MAX_DRIFT_ERRORS * np.linalg.norm(
+        np.diff(observed)
+    )
+    if keeps_to_line or has_drift:
+        yield from check_stationarity(sample)
+
+
+def _variance_of_mean(covariances: FloatArray, n_observed: int) -> float:
+    """Return the variance of the mean of `n_observed` values, from the autocovariance at each lag.
+
+    Where the values span more rows, it is the larger of the results for the two lengths.
+    """
+    lengths = {n_observed, len(covariances)}
+    return max(
+        float(2 * covariances[:n] @ (1 - np.arange(n) / n) - covariances[0]) / n for n in lengths
+    )
+
+
+def _plausible_ratios(shape: float) -> tuple[float, float]:
+    """Return the two far quantiles of a gamma distribution with this shape and mean 1."""
+    low, high = gammaincinv(shape, _TAIL_PROBABILITY), gammainccinv(shape, _TAIL_PROBABILITY)
+    return float(low / shape), float(high / shape)
+
+
+def _mean_caveat(actual: float, given: float) -> Caveat:
+    """Return the warning that the mean of the sample is too far from the given one."""
+    return Caveat(
+        "model-mismatch",
+        f"y averages {actual:.4g}, which contradicts the given or the queue's mean of {given:.4g}, "
+        "to which the forecasts return; check it and the unit of y, or leave it out",
+    )
