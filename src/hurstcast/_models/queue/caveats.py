@@ -7,7 +7,9 @@ number of independent busy periods that the sample can be expected to hold.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
@@ -17,6 +19,7 @@ from hurstcast._models.sample import Sample
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaussian.search_space import follows_a_line
+from hurstcast.processes._many_servers import MMcQueue
 
 # The constants are round numbers, chosen so that each check fires on under 1% of simulated M/M/1,
 # M/M/c, M/G/1 and on-off queues, at loads from 0.1 to 0.99.
@@ -36,17 +39,15 @@ _DICKEY_FULLER_WITH_TREND = 29.4
 _MAX_DRIFT_ERRORS = 3.0  # the standard errors by which the mean change may differ from zero
 
 
-def check_given_covariance(
-    sample: Sample, autocovariance: Callable[[int], FloatArray], mean: float | None
-) -> Iterator[Caveat]:
+def check_given_covariance(sample: Sample, process: Any, mean: float | None) -> Iterator[Caveat]:
     """Warn if the level of the sample, or the size of its changes, rules out the given moments.
 
-    `autocovariance(n_lags)` is the user's, or that of the user's queue. `mean` is None if it was
-    estimated from the sample.
+    `process` is the user's queue or autocovariance, as an object with a method
+    `autocovariance(n_lags)`. `mean` is None if it was estimated from the sample.
     """
     values = sample.values[-_MAX_CHECKED_ROWS:]
     rows = np.flatnonzero(~np.isnan(values))
-    observed, covariances = values[rows], autocovariance(len(values))
+    observed, covariances = values[rows], _autocovariance(process, len(values))
     actual = float(observed.mean())
     level = actual if mean is None else mean
     mean_variance = _variance_of_mean(covariances, len(observed))
@@ -135,6 +136,19 @@ def check_settling(sample: Sample) -> Iterator[Caveat]:
     )
     if keeps_to_line or has_drift:
         yield from check_stationarity(sample)
+
+
+def _autocovariance(process: Any, n_lags: int) -> FloatArray:
+    """Return the autocovariance of the `process` at no more than `_MAX_CHECKED_ROWS` lags."""
+    if isinstance(process, MMcQueue):
+        return _autocovariance_of_many_servers(process)[:n_lags]
+    return np.asarray(process.autocovariance(n_lags), dtype=float)
+
+
+@lru_cache(maxsize=4)
+def _autocovariance_of_many_servers(queue: MMcQueue) -> FloatArray:
+    """Return all the lags that a check can need. Each costs a solve, so series share them."""
+    return queue.autocovariance(_MAX_CHECKED_ROWS)
 
 
 def _variance_of_mean(covariances: FloatArray, n_observed: int) -> float:

@@ -120,7 +120,7 @@ class MarkovFit(Fit):
         return impute_linearly(self, predictor, sample, wants_variance)
 
     def check_data(self) -> Iterator[Caveat]:
-        return check_given_covariance(self.sample, self.queue.autocovariance, self.mean)
+        return check_given_covariance(self.sample, self.queue, self.mean)
 
     def describe(self) -> Description:
         parameters = {"mean": (self.mean, 0.0), "load": (self.queue.load, 0.0)}

@@ -118,7 +118,7 @@ class OnOffFit(Fit):
         return impute_linearly(self, predictor, sample, wants_variance)
 
     def check_data(self) -> Iterator[Caveat]:
-        return check_given_covariance(self.sample, self.queue.autocovariance, self.mean)
+        return check_given_covariance(self.sample, self.queue, self.mean)
 
     def describe(self) -> Description:
         return Description("conditional mean", {"mean": (self.mean, 0.0)}, {"queue": "OnOffQueue"})

@@ -49,9 +49,11 @@ from hurstcast.processes._queue import MarkovQueue
 # A short series often lacks the long busy periods in which a queue's mean and persistence lie. The
 # allowances for that were set on simulated M/M/1 queues.
 
-# The bias of the persistence is this many times that of a Gaussian autoregression. The second
-# factor holds up to `_SHORT_LENGTH`, and its excess over the first then falls like 1 / n.
-_QUEUE_BIAS_FACTOR, _SHORT_QUEUE_BIAS_FACTOR = 2.0, 6.0
+# The bias of the persistence is this many times that of a Gaussian autoregression.
+_QUEUE_BIAS_FACTOR = 2.0
+# Up to `_SHORT_LENGTH`, that bias and the error of the mean are larger again, by these shares of
+# themselves. Beyond it the shares fall like 1 / n².
+_SHORT_EXTRA_BIAS, _SHORT_EXTRA_MEAN_ERROR = 2.5, 0.25
 # Waits that never reach zero may lie within one busy period, where they are a random walk. They are
 # taken to if n (1 − Σφ) is below this, the 1% point of Dickey and Fuller's test.
 _BUSY_PERIOD_REVERSION = 20.7
@@ -142,9 +144,9 @@ class WaitsFit(LinearFit):
         if fit.has_zero_waits or may_be_one_busy_period:
             # An error in the mean is one in the intercept, divided by the mean reversion.
             shortness = min(_SHORT_LENGTH / n, 1.0)
-            share = shortness ** (1 / 3)
+            share = shortness ** (1 / 3) * (1 + _SHORT_EXTRA_MEAN_ERROR * shortness**2)
             intercept_error = max(share * mean_reversion * mean_error, intercept_error)
-            bias *= _QUEUE_BIAS_FACTOR + shortness * (_SHORT_QUEUE_BIAS_FACTOR - _QUEUE_BIAS_FACTOR)
+            bias *= _QUEUE_BIAS_FACTOR * (1 + _SHORT_EXTRA_BIAS * shortness**2)
         return replace(
             fit,
             mean_error=mean_error,
@@ -164,8 +166,8 @@ class WaitsFit(LinearFit):
         if self.predictor.is_covariance_estimated:
             return
         given_mean = self.mean if self.mean_error == 0 else None
-        autocovariance = self.predictor.model.noise.autocovariance
-        mismatches = tuple(check_given_covariance(self.sample, autocovariance, given_mean))
+        process = self.predictor.model.noise
+        mismatches = tuple(check_given_covariance(self.sample, process, given_mean))
         yield from mismatches or self._check_last_wait()
 
     def _check_last_wait(self) -> Iterator[Caveat]:
