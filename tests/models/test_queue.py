@@ -100,6 +100,7 @@ def test_the_fitted_filter_is_the_factor_of_the_fitted_covariance():
     )
 
 
+@tolerant  # the waits are those of another queue
 @pytest.mark.parametrize("T", [None, 6])
 @pytest.mark.parametrize("gaps", [[], [250, 296, 297]])
 @pytest.mark.parametrize("queue", [MM1Queue(0.5), OnOffQueue(0.4, 2, 4, 0.15), MM1Queue(0.95)])
@@ -317,7 +318,9 @@ def test_many_servers_have_their_own_distribution_whatever_was_seen(n):
 
 def test_few_errors_with_a_given_covariance_keep_its_spread():
     predictor = WienerHopfQueuePredictor(autocovariance=0.8 ** np.arange(100), mean=10)
-    interval = predictor.fit(pd.Series(np.full(20, 14.0))).predict_interval([1], coverage=0.8)
+    with pytest.warns(HurstcastWarning, match="contradicts"):
+        predictor.fit(pd.Series(np.full(20, 14.0)))
+    interval = predictor.predict_interval([1], coverage=0.8)
     assert_allclose(interval, [stats.norm(13.2, 0.6).ppf([0.1, 0.9])], atol=0.05)
 
 

@@ -23,6 +23,9 @@ from hurstcast.estimation._volatility.signals import STEPS, fit_signals
 # The cap on an outcome over its forecast, so that one wild day cannot set the least-squares effects
 # of past signals. A round number, chosen by judgement.
 _MAX_OUTCOME_RATIO = 20.0
+# The same for leverage, whose loss minds a large ratio less. It is a move of 15 standard
+# deviations, as when a peg breaks. Without a cap, such a day can reverse the sign of the effect.
+_MAX_LEVERAGE_RATIO = 225.0
 
 
 def with_leverage(fit: AnyVolatilityFit) -> AnyVolatilityFit:
@@ -31,7 +34,7 @@ def with_leverage(fit: AnyVolatilityFit) -> AnyVolatilityFit:
     typical_falls = falls.mean(axis=1)
     centred_falls = falls - typical_falls[:, None]
     _, horizon = ANCHORS[-1]
-    ratios = _outcome_ratios(fit, horizon)
+    ratios = np.minimum(_outcome_ratios(fit, horizon), _MAX_LEVERAGE_RATIO)
     coefficients = [
         fit_leverage_coefficients(centred_falls, ratios[first_step - 1 : last_step].mean(axis=0))
         for first_step, last_step in ANCHORS

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from hurstcast._checks import counted
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 
@@ -19,13 +20,14 @@ from hurstcast._warnings import Caveat
 # square of all the others.
 _RATIO_TO_NEXT = 3.0
 _RATIO_TO_USUAL = 20.0
-# It rules the forecast if that is this many times the root mean square of the others.
-_FORECAST_RATIO = 2.5
+# It rules the forecast if that is this many times the root mean square of the others. It rules the
+# estimates, wherever it lies, if its square is the second number times the sum of their squares.
+_FORECAST_RATIO, _RATIO_TO_SUM = 2.5, 2.0
 _FEWEST_FOR_A_SHOCK = 16  # with fewer observed values, one often stands out by chance
 
 
 def check_shock(sizes: FloatArray, next_volatility: Callable[[], float]) -> Iterator[Caveat]:
-    """Warn if one value is vast, and the forecast is far above what the others would suggest.
+    """Warn if one value is vast, and rules the estimates or the forecast.
 
     `sizes`, `(n_rows,)` with NaN for gaps, are absolute returns or volatilities. `next_volatility`
     gives the one-step forecast in their unit, and is called only if a value is vast.
@@ -37,12 +39,13 @@ def check_shock(sizes: FloatArray, next_volatility: Callable[[], float]) -> Iter
     largest, others = sizes[rows[position]], np.delete(sizes[rows], position)
     usual = math.sqrt(np.mean(others**2))
     is_vast = largest > min(_RATIO_TO_NEXT * others.max(), _RATIO_TO_USUAL * usual)
-    if is_vast and next_volatility() > _FORECAST_RATIO * usual:
-        n_later = rows[-1] - rows[position]
-        value = f"the value {n_later} rows before the last one" if n_later else "the last value"
+    rules_estimates = largest**2 > _RATIO_TO_SUM * (others @ others)
+    if is_vast and (rules_estimates or next_volatility() > _FORECAST_RATIO * usual):
+        n_later = int(rows[-1] - rows[position])
+        earlier_value = f"the value {counted(n_later, 'row')} before the last one"
         yield Caveat(
             "spike",
-            f"{value} is far from all others, and the forecast takes that shock for a lasting rise "
-            "in volatility, so it may overstate the risk; if it is an error or will not recur, set "
-            "it to NaN and fit again",
+            f"{earlier_value if n_later else 'the last value'} is far from all others, and that "
+            "one shock rules the forecast of risk; if it is an error or will not recur, set it to "
+            "NaN and fit again",
         )

@@ -21,11 +21,12 @@ from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaussian.search_space import follows_a_line
 from hurstcast.processes._many_servers import MMcQueue
 
-# The constants are round numbers, chosen so that each check fires on under 1% of simulated M/M/1,
-# M/M/c, M/G/1 and on-off queues, at loads from 0.1 to 0.99.
+# The constants are round numbers, chosen so that each check fires on under 3% of simulated M/M/1,
+# M/M/c and on-off queues, at loads from 0.3 to 0.95.
 
 _TAIL_PROBABILITY = 1e-5  # of a gamma distribution; it is tiny because the true tails are heavier
 _MAX_STANDARD_ERRORS = 8.0  # by which a mean may differ from a given one
+_MAX_ESTIMATED_ERRORS = 4.0  # the same for an estimated standard error, which is already cautious
 _VARIANCE_TOLERANCE = 4.0  # a further factor by which the mean squared change may be off
 _CHANGES_PER_SHAPE = 10.0  # squared changes are skewed and dependent, so this many count as one
 _MAX_CHECKED_ROWS = 2000  # the latest rows, which bounds the cost of the check in an update
@@ -36,7 +37,10 @@ _MAX_MEAN_RATIO = 500.0
 # A random walk of n values, less its line, has n(1 − ρ) below this in 99 samples of 100, where ρ is
 # its first autocorrelation. It is the 1% point of Dickey and Fuller's test with a trend.
 _DICKEY_FULLER_WITH_TREND = 29.4
-_MAX_DRIFT_ERRORS = 3.0  # the standard errors by which the mean change may differ from zero
+_MAX_DRIFT_ERRORS = 2.5  # the standard errors by which the mean change may differ from zero
+# The highest mean of waits, in root mean squared changes. M/M/1 waits average 14 of those at a load
+# of 0.95, and 70 at 0.99.
+_MAX_HEIGHT = 60.0
 
 
 def check_given_covariance(sample: Sample, process: Any, mean: float | None) -> Iterator[Caveat]:
@@ -91,14 +95,14 @@ def check_given_mean(
     """
     actual = float(sample.observed.mean())
     may_wander = len(sample.observed) * mean_reversion < _DICKEY_FULLER_WITH_TREND
-    margin = _MAX_STANDARD_ERRORS * standard_error
     if sample.floor == 0 and min(actual, mean) > 0:
         log_margin = math.log(_MAX_MEAN_RATIO)
         if not may_wander:
-            log_margin = min(margin / actual, log_margin)
+            log_margin = min(_MAX_ESTIMATED_ERRORS * standard_error / actual, log_margin)
         is_off = abs(math.log(actual / mean)) > log_margin
     else:
-        is_off = abs(actual - mean) > margin
+        are_waits = sample.observed.min() == 0 < actual  # so their mean must be positive
+        is_off = are_waits or abs(actual - mean) > _MAX_STANDARD_ERRORS * standard_error
     if is_off:
         yield _mean_caveat(actual, mean)
 
@@ -116,26 +120,27 @@ def check_mean_is_used(mean: float | None, mean_of_queue: float) -> Iterator[Cav
 def check_settling(sample: Sample) -> Iterator[Caveat]:
     """Warn if the sample does not revert to a mean, in a way that a stable queue cannot explain.
 
-    Within a busy period the waits are a random walk, so a unit root is no fault in them. A trend
-    is one if they keep closer to its line than a random walk would, or if they drift steadily.
+    Within a busy period the waits are a random walk, so a unit root is no fault in them, unless
+    they lie too far above zero for the queue to empty.
     """
-    if sample.floor < 0:
+    observed = sample.observed
+    usual_change = math.sqrt(np.mean(np.diff(observed) ** 2))
+    may_be_waits = sample.floor == 0 and observed.mean() < _MAX_HEIGHT * usual_change
+    if not may_be_waits or _has_steady_trend(sample):
         yield from check_stationarity(sample)
-        return
-    if not follows_a_line(sample.values - sample.observed.mean()):
-        return
+
+
+def _has_steady_trend(sample: Sample) -> bool:
+    """Return whether the sample follows a line more closely or steadily than a random walk does."""
     rows, observed = np.flatnonzero(~np.isnan(sample.values)), sample.observed
+    if not follows_a_line(sample.values - observed.mean()):
+        return False
     residuals = observed - np.polynomial.Polynomial.fit(rows, observed, 1)(rows)
-    changes, n = np.diff(residuals), len(observed)
     # The sum of the squared changes is about 2(1 − ρ) times the sum of squares.
-    keeps_to_line = n * (changes @ changes) > 2 * _DICKEY_FULLER_WITH_TREND * (
-        residuals @ residuals
-    )
-    has_drift = abs(observed[-1] - observed[0]) > _MAX_DRIFT_ERRORS * np.linalg.norm(
-        np.diff(observed)
-    )
-    if keeps_to_line or has_drift:
-        yield from check_stationarity(sample)
+    reversion = np.sum(np.diff(residuals) ** 2) / 2
+    keeps_to_line = len(rows) * reversion > _DICKEY_FULLER_WITH_TREND * (residuals @ residuals)
+    total_change, its_error = observed[-1] - observed[0], np.linalg.norm(np.diff(observed))
+    return bool(keeps_to_line or abs(total_change) > _MAX_DRIFT_ERRORS * its_error)
 
 
 def _autocovariance(process: Any, n_lags: int) -> FloatArray:

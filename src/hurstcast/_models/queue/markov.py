@@ -23,7 +23,8 @@ from hurstcast._models.queue.linear import LinearPredictor, impute_linearly
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
-from hurstcast.processes._queue import MarkovQueue
+from hurstcast.processes._autoregression import Autoregression
+from hurstcast.processes._queue import GIG1Queue, MarkovQueue
 
 # A table ends where only this probability remains. The grid cuts off its own distributions of
 # service and interarrival times at the same level.
@@ -37,6 +38,18 @@ def check_waits(sample: Sample) -> None:
         raise ValueError(
             f'method="markov" needs waits, which cannot be negative, but y has {smallest:g}'
         )
+
+
+def _geometric_approximation(queue: MarkovQueue) -> Autoregression:
+    """Return the autoregression of order 1 with the queue's variance and first autocorrelation.
+
+    The correlations of waits fall ever more slowly, so its later ones are lower than the queue's.
+    """
+    grid = queue._grid
+    centred = grid.nodes - grid.stationary @ grid.nodes
+    weights = grid.stationary * centred
+    variance, at_lag_1 = (weights @ later for later in islice(grid.expectations(centred), 2))
+    return Autoregression(np.array([at_lag_1 / variance]), float(variance))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,7 +133,16 @@ class MarkovFit(Fit):
         return impute_linearly(self, predictor, sample, wants_variance)
 
     def check_data(self) -> Iterator[Caveat]:
-        return check_given_covariance(self.sample, self.queue, self.mean)
+        """Warn if the waits contradict the queue.
+
+        A general queue's whole autocovariance can take many seconds, and no forecast needs it. So
+        it is computed only if the waits fail the stricter check against a geometric one.
+        """
+        if isinstance(self.queue, GIG1Queue):
+            screen = _geometric_approximation(self.queue)
+            if not any(check_given_covariance(self.sample, screen, self.mean)):
+                return
+        yield from check_given_covariance(self.sample, self.queue, self.mean)
 
     def describe(self) -> Description:
         parameters = {"mean": (self.mean, 0.0), "load": (self.queue.load, 0.0)}
