@@ -61,6 +61,7 @@ class WienerHopfQueuePredictor(Forecaster):
         positive definite.
     mean : float, optional
         The mean wait, for the linear forecast. The default is that of `queue`, or else of the data.
+        With `method="markov"` it has no effect, and gets a warning if it is not the queue's.
     calendar : pandas frequency or DatetimeIndex, optional
         The times of future rows, if the index does not tell.
 

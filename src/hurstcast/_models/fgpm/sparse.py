@@ -108,12 +108,12 @@ class SparseFit(ConditionalFit):
         if cells_per_step * future.horizon <= MAX_CELLS:
             return self.distribution(future).point
         n_steps = max(min(_STEPS_TO_SETTLE, MAX_CELLS // cells_per_step), 1)
-        errors = self._draw_errors(n_steps, self.n_paths, np.random.default_rng(self.seed))
+        errors = self._marginal_errors(n_steps)
         medians = np.pad(np.median(errors, axis=1), (0, future.horizon - n_steps), "edge")
         return np.maximum(self._centres(future.horizon) + medians, self.sample.floor)
 
     def distribution(self, future: Future) -> ForecastDistribution:
-        errors = self._draw_errors(future.horizon, self.n_paths, np.random.default_rng(self.seed))
+        errors = self._marginal_errors(future.horizon)
         return self._tabulated(self._centres(future.horizon), errors, np.arange(future.horizon))
 
     def covariance(self, future: Future) -> FloatArray:
@@ -124,7 +124,7 @@ class SparseFit(ConditionalFit):
         return with_variances(np.atleast_2d(np.cov(paths.T)), self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        errors = self._draw_errors(future.horizon, n_paths, rng)
+        errors = self._draw_errors_after(self._last_spell, future.horizon, n_paths, rng)
         return np.maximum(self._centres(future.horizon) + errors.T, self.sample.floor)
 
     def in_sample(self) -> ForecastDistribution:
@@ -133,9 +133,7 @@ class SparseFit(ConditionalFit):
         Across a gap the errors depend on the spell of zeros at the origin, so one simulation for
         each length of spell serves all the gaps.
         """
-        levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
-        quantiles = (self._pool_quantiles(pool, levels) for pool in self._pools)
-        errors_by_state = np.array([innovations - slacks for innovations, slacks in quantiles])
+        errors_by_state = np.array([self._one_step_errors(pool) for pool in self._pools])
         centres = self._in_sample_centres(self._current_innovations)
         spells_before = np.append(0, self._spell_lengths(self._current_innovations[:-1]))
         one_step = self._tabulated(centres, errors_by_state, _states_after(spells_before))
@@ -223,10 +221,27 @@ class SparseFit(ConditionalFit):
         quantiles[0, in_tail] = records * survival ** (-1 / self._outer_tail_index)
         return quantiles
 
-    def _draw_errors(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        """Draw paths of the future values less their centres, of shape (horizon, n_paths)."""
-        spell = self._spell_lengths(self._current_innovations[-_LONG_SPELL:])[-1]
-        return self._draw_errors_after(spell, horizon, n_paths, rng)
+    @property
+    def _last_spell(self) -> int:
+        """The length of the spell of zeros that ends the sample, up to that of a long one."""
+        return int(self._spell_lengths(self._current_innovations[-_LONG_SPELL:])[-1])
+
+    def _one_step_errors(self, pool: FloatArray) -> FloatArray:
+        """Return evenly spaced quantiles of an error drawn from the `pool`, of shape (n_paths,)."""
+        levels = (np.arange(self.n_paths) + 0.5) / self.n_paths
+        innovations, slacks = self._pool_quantiles(pool, levels)
+        return innovations - slacks
+
+    def _marginal_errors(self, horizon: int) -> FloatArray:
+        """Return a sample of the errors at each future step, of shape (horizon, n_paths).
+
+        The columns are not paths: the first step needs no simulation, and is as in the sample.
+        """
+        spell, rng = self._last_spell, np.random.default_rng(self.seed)
+        errors = self._draw_errors_after(spell, horizon, self.n_paths, rng)
+        (state,) = _states_after(np.array([spell]))
+        errors[0] = self._one_step_errors(self._pools[state])
+        return errors
 
     def _draw_errors_after(
         self, spell: int, horizon: int, n_paths: int, rng: np.random.Generator
