@@ -160,7 +160,7 @@ class KernelSignal(Fit):
 
         n_growing = self._n_lags if self.T < math.inf else 0
         for row in first_row + 1 + np.flatnonzero(steps[first_row + 1 : n_growing] == 1):
-            mean[row], variance[row] = forecast_of_row(self, row)
+            mean[row], variance[row] = forecast_of_row(self, int(row))
         for span, length in zip(spans, lengths, strict=True):
             if length > last_shared_step or span.start < n_growing:
                 earlier_fit = replace(self, sample=Sample.of(values[: span.start]))
