@@ -22,7 +22,7 @@ from hurstcast.estimation._gaussian.search_space import follows_a_line
 from hurstcast.processes._many_servers import MMcQueue
 
 # The constants are round numbers, chosen so that each check fires on under 3% of simulated M/M/1,
-# M/M/c and on-off queues, at loads from 0.3 to 0.95.
+# M/M/c and on-off queues, at loads from 0.3 to 0.9.
 
 _TAIL_PROBABILITY = 1e-5  # of a gamma distribution; it is tiny because the true tails are heavier
 _MAX_STANDARD_ERRORS = 8.0  # by which a mean may differ from a given one
@@ -38,9 +38,9 @@ _MAX_MEAN_RATIO = 500.0
 # its first autocorrelation. It is the 1% point of Dickey and Fuller's test with a trend.
 _DICKEY_FULLER_WITH_TREND = 29.4
 _MAX_DRIFT_ERRORS = 2.5  # the standard errors by which the mean change may differ from zero
-# The highest mean of waits, in root mean squared changes. M/M/1 waits average 14 of those at a load
-# of 0.95, and 70 at 0.99.
-_MAX_HEIGHT = 60.0
+# The shortest of a sample of waits is at most this many root mean squared changes. In 50 M/M/1
+# calls it is higher about once in 50 samples at a load of 0.9, and once in 7 at 0.95.
+_MAX_HEIGHT = 25.0
 
 
 def check_given_covariance(sample: Sample, process: Any, mean: float | None) -> Iterator[Caveat]:
@@ -123,11 +123,14 @@ def check_settling(sample: Sample) -> Iterator[Caveat]:
     Within a busy period the waits are a random walk, so a unit root is no fault in them, unless
     they lie too far above zero for the queue to empty.
     """
-    observed = sample.observed
-    usual_change = math.sqrt(np.mean(np.diff(observed) ** 2))
-    may_be_waits = sample.floor == 0 and observed.mean() < _MAX_HEIGHT * usual_change
-    if not may_be_waits or _has_steady_trend(sample):
+    if not comes_near_empty(sample) or _has_steady_trend(sample):
         yield from check_stationarity(sample)
+
+
+def comes_near_empty(sample: Sample) -> bool:
+    """Return whether no value is negative, and the lowest is near enough to zero for a queue's."""
+    usual_change = math.sqrt(np.mean(np.diff(sample.observed) ** 2))
+    return bool(sample.floor == 0 and sample.observed.min() < _MAX_HEIGHT * usual_change)
 
 
 def _has_steady_trend(sample: Sample) -> bool:

@@ -31,7 +31,7 @@ from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._models.across_gaps import gap_spans, with_rows_replaced
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.queue.bootstrap import ConditionalBootstrap
-from hurstcast._models.queue.caveats import check_given_covariance
+from hurstcast._models.queue.caveats import check_given_covariance, comes_near_empty
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
 from hurstcast._models.queue.markov import MarkovFit
 from hurstcast._models.queue.on_off import OnOffFit
@@ -139,7 +139,7 @@ class WaitsFit(LinearFit):
         above_floor = fit.mean - predictor.sample.floor
         mean_error = mean_standard_error(intercept_error, mean_reversion, bias, error, above_floor)
         may_be_one_busy_period = (
-            predictor.sample.floor == 0 and n * mean_reversion < _BUSY_PERIOD_REVERSION
+            comes_near_empty(predictor.sample) and n * mean_reversion < _BUSY_PERIOD_REVERSION
         )
         if fit.has_zero_waits or may_be_one_busy_period:
             # An error in the mean is one in the intercept, divided by the mean reversion.
