@@ -8,14 +8,14 @@ from scipy.linalg import toeplitz
 from scipy.stats import norm
 
 from hurstcast import ARFIMAForecaster, FBMPredictor, FOUForecaster
-from hurstcast.estimation._gaussian.whittle import memory_score
+from hurstcast.estimation._gaussian.whittle import misfit_p_values
 from hurstcast.processes import (
     ARFIMA,
     FractionalBrownianMotion,
     FractionalGaussianNoise,
     FractionalOrnsteinUhlenbeck,
 )
-from tests.support import warns_of
+from tests.support import assert_share, warns_of
 
 ignores_warnings = pytest.mark.filterwarnings("ignore::hurstcast.HurstcastWarning")
 STEPS = np.array([1, 10, 50])
@@ -121,9 +121,10 @@ def test_a_gap_at_the_end_is_imputed_with_the_error_of_a_forecast(close_call, fo
     assert_allclose(errors[n:], expected)
 
 
-def test_the_memory_score_is_standard_normal_if_the_model_is_right():
+def test_the_tests_of_misfit_hold_their_level_and_find_a_wrong_model():
     process = FractionalGaussianNoise(0.7)
     series = process.simulate(300, 400, random_state=0)
-    scores = [memory_score(noise - noise.mean(), process) for noise in series]
-    assert_allclose([np.mean(scores), np.std(scores)], [0, 1], atol=0.15)
-    assert memory_score(series[0] - series[0].mean(), FractionalGaussianNoise(0.4)) > 3
+    series -= series.mean(axis=1, keepdims=True)
+    assert_share(np.array([misfit_p_values(noise, process) for noise in series]) < 0.05, 0.05)
+    assert misfit_p_values(series[0], FractionalGaussianNoise(0.4)).memory < 0.001
+    assert misfit_p_values(series[0], ARFIMA(0.2, (0.0, -0.4))).short_range < 0.001

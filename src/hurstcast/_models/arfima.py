@@ -13,7 +13,7 @@ import numpy as np
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import (
     check_stationarity,
-    leaves_memory_unexplained,
+    leaves_dependence_unexplained,
     may_revert,
     nonstationarity,
     reversion_rate,
@@ -103,7 +103,7 @@ class ARFIMAModel(Model):
         elif self.problem.d is None and memory in _ADVICE_AT_BOUND:
             # Chance and AR roots often take d to its lower bound, and the fit is none the worse.
             is_lowest = memory == STATIONARY[0]
-            if is_lowest and not leaves_memory_unexplained(sample, self.trend, process):
+            if is_lowest and not leaves_dependence_unexplained(sample, self.trend, process):
                 return
             message = f"the estimate of d is at its bound of {memory}; {_ADVICE_AT_BOUND[memory]}"
             yield Caveat("at-bound", message)

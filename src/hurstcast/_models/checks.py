@@ -16,7 +16,7 @@ from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaussian.completion import completed_residuals
 from hurstcast.estimation._gaussian.search_space import follows_a_line, least_squares_residuals
-from hurstcast.estimation._gaussian.whittle import memory_score
+from hurstcast.estimation._gaussian.whittle import misfit_p_values
 from hurstcast.processes._stationary import StationaryProcess
 
 # With fewer values the standard error of a memory parameter is above 0.2, which is a large part of
@@ -49,8 +49,8 @@ _NEGLIGIBLE_RATE, _PLAUSIBLE_RATE = 0.01, 0.05
 # HAR or FOU process about 2%.
 _N_BLOCKS, _STEADY_R_SQUARED = 8, 0.9
 
-# The score beyond which a fit leaves memory unexplained: the 2.5% point of the normal distribution.
-_SIGNIFICANT_SCORE = 1.96
+# The level of each test of whether a fit leaves dependence unexplained: the customary 5%.
+_SIGNIFICANCE_LEVEL = 0.05
 
 
 def check_length(sample: Sample) -> Iterator[Caveat]:
@@ -165,13 +165,13 @@ def _is_steady(noise: FloatArray) -> bool:
     return bool(is_monotone or np.corrcoef(times, means)[0, 1] ** 2 > _STEADY_R_SQUARED)
 
 
-def leaves_memory_unexplained(sample: Sample, trend: Trend, process: StationaryProcess) -> bool:
-    """Return whether the sample, less its trend, has significantly more or less memory than fitted.
+def leaves_dependence_unexplained(sample: Sample, trend: Trend, process: StationaryProcess) -> bool:
+    """Return whether the sample, less its trend, differs from the process at long or short lags.
 
     On a short series an estimate often reaches its bound by chance, and the fit is then as good as
     any. This tells those cases from the ones in which the data lie beyond the bound. If the trend
     is integrated, the `process` is that of the increments. A sample that allows no test fails it.
     """
     noise = completed_residuals(trend, sample.values, sample.regressors)
-    score = memory_score(noise[~np.isnan(noise)], process)
-    return score is None or abs(score) > _SIGNIFICANT_SCORE
+    p_values = misfit_p_values(noise[~np.isnan(noise)], process)
+    return p_values is None or min(p_values) < _SIGNIFICANCE_LEVEL

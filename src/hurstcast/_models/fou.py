@@ -14,7 +14,7 @@ from hurstcast._batching import map_batches
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import (
     check_stationarity,
-    leaves_memory_unexplained,
+    leaves_dependence_unexplained,
     may_revert,
     nonstationarity,
 )
@@ -178,9 +178,9 @@ def _rate_bounds_reached(problem: FOUProblem, estimate: FOUEstimate, n_rows: int
 
 
 def _is_misfit(sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> bool:
-    """Return whether the estimate leaves some of the sample's memory unexplained."""
+    """Return whether the estimate leaves some of the sample's dependence unexplained."""
     process = problem.sampled_process(estimate.hurst, estimate.lambdas, estimate.nugget)
-    return leaves_memory_unexplained(sample, Trend(mean=problem.mean), process)
+    return leaves_dependence_unexplained(sample, Trend(mean=problem.mean), process)
 
 
 def _check_bounds(sample: Sample, problem: FOUProblem, estimate: FOUEstimate) -> Iterator[Caveat]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from hurstcast._batching import map_where
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.checks import leaves_memory_unexplained, nonstationarity
+from hurstcast._models.checks import leaves_dependence_unexplained, nonstationarity
 from hurstcast._models.fbm.fit import FBMFit, FBMKernelFit
 from hurstcast._models.fit import Fit
 from hurstcast._models.model import Model
@@ -164,7 +164,7 @@ class FBMModel(Model):
         trend, noise = self.problem.trend(is_path), FractionalGaussianNoise(hurst)
         # The periodogram does not show a wrong drift, which also takes H to its upper bound.
         may_be_adrift = self.problem.drift is not None and hurst == HURST_BOUNDS[1]
-        if may_be_adrift or leaves_memory_unexplained(sample, trend, noise):
+        if may_be_adrift or leaves_dependence_unexplained(sample, trend, noise):
             advice = _advice_at_bound(sample, hurst, is_path)
             yield Caveat("at-bound", f"the estimate of hurst is at its bound of {hurst}: {advice}")
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from hurstcast._batching import similar_batches
 from hurstcast._linalg.trend import Trend
@@ -44,6 +45,9 @@ _BATCH_CELLS = 120_000
 # A singular information matrix has its eigenvalues raised to the first of these. Any variance over
 # the second then comes from such a flat direction, and is reported as infinite.
 _MIN_EIGENVALUE, _MAX_FINITE_VARIANCE = 1e-12, 1e6
+# The lags of the portmanteau test. A wrong short-range dependence shows in the first few, and more
+# would dilute it. It is a round number chosen by judgement.
+_PORTMANTEAU_LAGS = 5
 
 
 class _WhittleRun(NamedTuple):
@@ -138,20 +142,38 @@ def _ranked_optima(
     return tuple(LocalOptimum(run.space, estimate) for run, estimate in ranked)
 
 
-def memory_score(noise: FloatArray, process: StationaryProcess) -> float | None:
-    """Return the score test of whether a complete series has more memory than the process.
+class MisfitPValues(NamedTuple):
+    """The p-values of two tests of whether a series has the spectrum of a process, at any scale.
 
-    The alternative multiplies the spectral density by |2 sin(ω/2)|^−2δ, and the scale is free. If
-    δ = 0 the score is about standard normal. It is None if the series has no usable periodogram.
+    Attributes
+    ----------
+    memory
+        Of the score test against the spectral density times |2 sin(ω/2)|^−2δ, on both sides of 0.
+    short_range
+        Of Box and Pierce's test on the first autocorrelations of the one-step errors.
     """
+
+    memory: float
+    short_range: float
+
+
+def misfit_p_values(noise: FloatArray, process: StationaryProcess) -> MisfitPValues | None:
+    """Test a complete, centred series against a process. None means no usable periodogram."""
     binned = _usable_periodogram(Trend(), noise, fine=False)
     if binned is None or len(binned.counts) < 2:
         return None
+    # Up to a factor these ratios are the periodogram of the one-step errors, which should be flat.
     ratios = binned.power / process.spectral_density(binned.frequencies)
-    ratios /= np.average(ratios, weights=binned.counts)
+    excess = binned.counts * (ratios / np.average(ratios, weights=binned.counts) - 1)
+
     by_memory = -np.log(np.sin(binned.frequencies / 2))  # the derivative of ln f, up to a factor
     by_memory -= np.average(by_memory, weights=binned.counts)
-    return float(binned.counts @ (by_memory * ratios) / np.sqrt(binned.counts @ by_memory**2))
+    score = excess @ by_memory / np.sqrt(binned.counts @ by_memory**2)
+
+    cosines = np.cos(np.outer(np.arange(1, _PORTMANTEAU_LAGS + 1), binned.frequencies))
+    autocorrelations = cosines @ excess / binned.counts.sum()
+    portmanteau = len(noise) * (autocorrelations @ autocorrelations)
+    return MisfitPValues(float(chdtrc(1, score**2)), float(chdtrc(_PORTMANTEAU_LAGS, portmanteau)))
 
 
 def standard_errors(
