@@ -7,14 +7,20 @@ from hurstcast._typing import FloatArray
 
 
 def without_regressor_effects(sample: Sample, periods: tuple[float, ...] = ()) -> FloatArray:
-    """Return the values less the effect of the regressors, of shape (n_rows,).
+    """Return the values less the `rough_effects` of the regressors, of shape (n_rows,)."""
+    if not len(sample.regressors):
+        return sample.values
+    effects, _ = rough_effects(sample, periods)
+    return sample.values - effects @ sample.regressors
+
+
+def rough_effects(sample: Sample, periods: tuple[float, ...]) -> tuple[FloatArray, bool]:
+    """Return each regressor's effect, and whether those that are not all season are independent.
 
     The effect comes from least squares on the changes, which a trend or long memory hardly
     disturbs. The mean change at each phase of the `periods` is removed first, so that the
-    regressors are not credited with a season.
+    regressors are not credited with a season. One that is all season gets an effect of exactly 0.
     """
-    if not len(sample.regressors):
-        return sample.values
     is_missing = np.isnan(sample.values)
     stacked = np.vstack([sample.values, np.where(is_missing, np.nan, sample.regressors)])
     scales = np.nanstd(stacked, axis=1, keepdims=True) + 1e-300
@@ -28,5 +34,6 @@ def without_regressor_effects(sample: Sample, periods: tuple[float, ...] = ()) -
     # A regressor that is all season leaves only rounding, and the season takes its effect.
     changes[changes.std(axis=1) < 1e-6 * spreads_before] = 0.0
     changes -= changes.mean(axis=1, keepdims=True)
-    effects = np.linalg.lstsq(changes[1:].T, changes[0], rcond=1e-6)[0]
-    return sample.values - scales[0] * (effects @ (stacked[1:] / scales[1:]))
+    effects, _, rank, _ = np.linalg.lstsq(changes[1:].T, changes[0], rcond=1e-6)
+    varies = changes[1:].any(axis=1)
+    return varies * effects * scales[0] / scales[1:, 0], bool(rank == varies.sum())

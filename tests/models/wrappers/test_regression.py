@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,3 +103,22 @@ def test_a_regressor_that_is_itself_a_line_keeps_its_effect():
     y = 0.3 * X["day"] + np.random.default_rng(0).standard_normal(N)
     found = AutoLongMemoryForecaster(regress=True).fit(y, X).regressor_coefficients_
     assert_allclose(found, np.polyfit(X["day"], y, 1)[0], rtol=0.01)
+
+
+@pytest.mark.parametrize("forecaster", [AutoLongMemoryForecaster(regress=True), FBMPredictor()])
+def test_a_regressors_own_season_is_no_evidence_of_its_effect(forecaster):
+    rng, angles = np.random.default_rng(0), np.arange(N + 3) * np.pi / 6
+    X = pd.DataFrame({"x": 4 * np.sin(angles) + rng.standard_normal(N + 3)})
+    X.iloc[N] += 50
+    y = 2 * X["x"] + 8 * np.sin(angles + 0.5) + rng.standard_normal(N + 3)
+    forecaster = forecaster.clone().set_params(sp=12).fit(y[:N], X[:N])
+    with_months = np.hstack([X, np.eye(12)[np.arange(N + 3) % 12, 1:]])
+    expected = np.sqrt(np.diag(least_squares_covariance(with_months, 1.0)))
+    errors = np.sqrt(forecaster.predict_var(STEPS, X).to_numpy().ravel())
+    assert_allclose(errors, expected, rtol=0.25)
+    points = forecaster.predict(STEPS, X)
+    assert (abs(points - y[N:]) < 3 * expected).all()
+
+    restored = pickle.loads(pickle.dumps(forecaster))
+    restored.update(y[N:].where(y.index[N:] == N + 2), X[N:], update_params=False)
+    assert_allclose(restored.predict([-2, -1, 0]), points)

@@ -12,8 +12,8 @@ from hurstcast._distributions.shifted import shifted
 from hurstcast._models.baseline import Baseline
 from hurstcast._models.description import Description, Likelihood
 from hurstcast._models.fit import Fit, with_caveats
-from hurstcast._models.regressor_effects import without_regressor_effects
-from hurstcast._models.sample import Sample
+from hurstcast._models.regressor_effects import rough_effects, without_regressor_effects
+from hurstcast._models.sample import Future, Sample
 from hurstcast._models.seasonality import period_in_steps
 from hurstcast._models.wrappers.base import (
     Rows,
@@ -33,6 +33,10 @@ from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_seaso
 # fewer, a phase's spread would rest on too few errors to tell from chance.
 _FEWEST_CYCLES_FOR_SPREAD = 6
 
+# For each profile of a regressor: the regressor's "position", the "effect" that it was taken to
+# have when the series' own profiles were fitted, and the fields of the "season".
+_RegressorSeasons = tuple[dict[str, Any], ...]
+
 
 @dataclass(frozen=True, eq=False)
 class SeasonalModel(WrapperModel):
@@ -47,9 +51,31 @@ class SeasonalModel(WrapperModel):
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         periods = list(map(self._periods_of, samples))
         seasons = list(map(_fit_seasons, samples, periods))
-        inner_fits = self.estimate_inner(samples, list(map(_adjusted, samples, seasons)))
-        fits = map(_with_seasons, samples, seasons, inner_fits)
+        of_regressors = list(map(self._fit_regressor_seasons, samples, seasons))
+        adjusted = list(map(_adjusted, samples, seasons, of_regressors))
+        inner_fits = self.estimate_inner(samples, adjusted)
+        fits = map(_with_seasons, samples, seasons, of_regressors, inner_fits)
         return list(map(with_caveats, fits, map(_check_cycles, samples, periods)))
+
+    def _fit_regressor_seasons(self, sample: Sample, seasons: list[Season]) -> _RegressorSeasons:
+        """Fit the regressors' own profiles, at the periods of the series' `seasons`.
+
+        A seasonal movement of a regressor cannot be told from the series' season, so it says
+        nothing of the regressor's effect. Left in, it would make that effect seem well known.
+        """
+        if not (seasons and len(sample.regressors) and self.inner.needs_regressors):
+            return ()
+        periods = tuple(season.period for season in seasons)
+        effects, are_independent = rough_effects(sample, periods)
+        if not are_independent:  # without their seasons, the inner model could not fit them
+            return ()
+        regressors = np.where(np.isnan(sample.values), np.nan, sample.regressors)
+        return tuple(
+            {"position": position, "effect": float(effects[position]), "season": dict(vars(season))}
+            for position in np.flatnonzero(effects).tolist()
+            for season in _fit_profiles(regressors[position], sample.times, periods)
+            if season.profiles.any()
+        )
 
     def _periods_of(self, sample: Sample) -> tuple[float, ...]:
         """Return the periods that were given, or else those that the sample shows, in steps."""
@@ -68,22 +94,33 @@ class SeasonalFit(WrappedFit):
         The fields of a `Season` for each period, shortest first. Their profiles add up.
     spreads
         Likewise, for profiles of the logarithm of the errors' size. There is at most one.
+    regressor_seasons
+        The regressors' own profiles. The inner fit sees the regressors without them, and the
+        series without their effect.
     """
 
     kind: ClassVar[str] = "seasonal"
 
     seasons: tuple[dict[str, Any], ...]
     spreads: tuple[dict[str, Any], ...] = ()
+    regressor_seasons: _RegressorSeasons = ()
 
     def to_inner(self, sample: Sample) -> Sample:
-        return _adjusted(sample, self._current_seasons)
+        return _adjusted(sample, self._current_seasons, self.regressor_seasons)
+
+    def inner_future(self, future: Future) -> Future:
+        future = super().inner_future(future)
+        times = self.sample.times_of(future)
+        regressors = _without_profiles(future.regressors, self.regressor_seasons, times)
+        return replace(future, regressors=regressors)
 
     def from_inner(self, rows: Rows) -> OutputMap:
         """Add the profiles, and scale the errors for the phase and for the profiles' own error."""
         times = rows.times
         widening = math.prod(season.widening for season in self._current_seasons)
         log_spread = _total(self._spread_seasons, times)
-        return Shift(_total(self._current_seasons, times), widening * np.exp(log_spread))
+        offset = _total(self._current_seasons, times) + _effect(self.regressor_seasons, times)
+        return Shift(offset, widening * np.exp(log_spread))
 
     @property
     def n_own_parameters(self) -> float:
@@ -153,9 +190,14 @@ def _fit_seasons(sample: Sample, periods: tuple[float, ...]) -> list[Season]:
     usable = sorted(period for period in periods if _spans_two_cycles(sample, period))
     if not usable:
         return []
-    remainder, times = without_regressor_effects(sample, tuple(usable)), sample.times
-    seasons = []
-    for period in usable:
+    remainder = without_regressor_effects(sample, tuple(usable))
+    return _fit_profiles(remainder, sample.times, tuple(usable))
+
+
+def _fit_profiles(values: FloatArray, times: IntArray, periods: tuple[float, ...]) -> list[Season]:
+    """Fit a profile for each period in turn, to what those before it leave."""
+    remainder, seasons = values, []
+    for period in periods:
         seasons.append(fit_season(remainder, times, period))
         remainder = remainder - seasons[-1].at(times)
     return seasons
@@ -175,7 +217,9 @@ def _check_cycles(sample: Sample, periods: tuple[float, ...]) -> Iterator[Caveat
         yield Caveat("season-skipped", message)
 
 
-def _with_seasons(sample: Sample, seasons: list[Season], inner: Fit) -> Fit:
+def _with_seasons(
+    sample: Sample, seasons: list[Season], of_regressors: _RegressorSeasons, inner: Fit
+) -> Fit:
     """Wrap the fit to the adjusted sample in its seasons, if there are any."""
     if not seasons:
         return inner
@@ -188,6 +232,7 @@ def _with_seasons(sample: Sample, seasons: list[Season], inner: Fit) -> Fit:
         inner=inner,
         seasons=tuple(dict(vars(season)) for season in seasons),
         spreads=tuple(dict(vars(spread)) for spread in spreads),
+        regressor_seasons=of_regressors,
     )
 
 
@@ -206,11 +251,33 @@ def _fit_spreads(adjusted: Sample, times: IntArray, period: float) -> list[Seaso
     return [fit_seasonal_scale(errors, times, period)]
 
 
-def _adjusted(sample: Sample, seasons: list[Season]) -> Sample:
-    """Return the sample less the profiles of these seasons."""
+def _adjusted(sample: Sample, seasons: list[Season], of_regressors: _RegressorSeasons) -> Sample:
+    """Return the sample less the profiles of the series and of the regressors."""
     if not seasons:
         return sample
-    return replace(sample, values=sample.values - _total(seasons, sample.times), is_signed=True)
+    times = sample.times
+    return replace(
+        sample,
+        values=sample.values - _total(seasons, times) - _effect(of_regressors, times),
+        regressors=_without_profiles(sample.regressors, of_regressors, times),
+        is_signed=True,
+    )
+
+
+def _without_profiles(
+    regressors: FloatArray, own: _RegressorSeasons, times: IntArray
+) -> FloatArray:
+    """Return the regressors, (n_regressors, n_rows), less their own profiles at these times."""
+    adjusted = regressors.copy() if own else regressors
+    for one in own:
+        adjusted[one["position"]] -= Season(**one["season"]).at(times)
+    return adjusted
+
+
+def _effect(of_regressors: _RegressorSeasons, times: IntArray) -> FloatArray:
+    """Return the effect on the series of the regressors' profiles, at each of the times."""
+    effects = (one["effect"] * Season(**one["season"]).at(times) for one in of_regressors)
+    return sum(effects, np.zeros(len(times)))
 
 
 def _total(seasons: list[Season], times: IntArray) -> FloatArray:
