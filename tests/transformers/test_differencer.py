@@ -144,9 +144,19 @@ def test_the_distribution_of_any_pipeline_warns():
     with pytest.warns(HurstcastWarning, match="as if it were a path"):
         pipeline.predict_proba([1, 2]).ppf(0.9)
     with pytest.warns(HurstcastWarning, match="as if it were a path"):
-        pipeline.predict_proba([1, 2]).cdf(17.0)
+        pipeline.predict_quantiles([1, 2], alpha=0.01)
     with pytest.warns(HurstcastWarning, match="as if it were a path"):
         (FractionalDifferencer(1) * NaiveForecaster()).fit(Y).predict_var([1, 2])
+
+
+@pytest.mark.parametrize("forecaster", [MODEL, NaiveForecaster()])
+def test_repeated_points_and_sample_paths_do_not_pass_for_quantiles(forecaster):
+    pipeline = (FractionalDifferencer(1) * forecaster).fit(Y, fh=[1, 2])
+    assert caveats_of(pipeline.predict_interval)
+    assert not caveats_of(pipeline.predict) + caveats_of(pipeline.predict)
+    differencer = FractionalDifferencer(1).fit(Y)
+    paths = MODEL.clone().fit(differencer.transform(Y)).sample_paths(3, n_paths=4)
+    assert not caveats_of(paths.apply, differencer.inverse_transform)
 
 
 def test_intervals_that_no_differencer_inverts_do_not_warn():

@@ -13,14 +13,10 @@ from sktime.transformations.base import BaseTransformer
 
 from hurstcast._checks import MAX_HORIZON, check_number
 from hurstcast._panel.time_index.timeline import Timeline
+from hurstcast._quantile_tables import looks_like_quantiles, note_inverted
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat, collecting, warn
 from hurstcast.estimation._memory import FEWEST_VALUES, local_whittle, prepare_memory_series
-from hurstcast.transformers._callers import (
-    in_distribution_query,
-    in_forecast_that_skips_steps,
-    in_probabilistic_forecast,
-)
 from hurstcast.transformers._filter import apply_filter, difference, integrate
 
 _MIN_ORDER, _MAX_ORDER = -1, 2  # from a cumulative sum to second differences
@@ -166,8 +162,6 @@ class FractionalDifferencer(BaseTransformer):
         """
         table = _as_unlabelled_frame(X)
         differences = super().transform(table, y)
-        if in_distribution_query():  # its cdf and density come this way
-            self._warn_of_quantiles(table)
         return differences if table is X else np.array(differences)
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
@@ -180,9 +174,12 @@ class FractionalDifferencer(BaseTransformer):
         y : ignored
         """
         table = _as_unlabelled_frame(X)
+        are_quantiles = looks_like_quantiles(X, self)
         values = super().inverse_transform(table, y)
-        if in_probabilistic_forecast() or in_distribution_query():
-            self._warn_of_quantiles(table)
+        note_inverted(X, self)
+        # A lone row is right if it is the next one, and else has the warning of skipped steps.
+        if are_quantiles and self.d != 0 and _has_several_steps(X):
+            warn(*_QUANTILES_AS_PATHS)
         return values if table is X else np.array(values)
 
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
@@ -261,14 +258,6 @@ class FractionalDifferencer(BaseTransformer):
         values = self.level_ + integrate(seen[:n_past], differences, positions, self.d_)
         return pd.Series(values, X.index, name=X.name)
 
-    def _warn_of_quantiles(self, X: Any) -> None:
-        """Warn that the rows of `X`, which are quantiles, are taken for a path.
-
-        A lone row is right if it is the next one, and else has the warning of skipped steps.
-        """
-        if self.d != 0 and _has_several_steps(X):
-            warn(*_QUANTILES_AS_PATHS)
-
     @property
     def _centred_seen(self) -> FloatArray:
         """The seen values less the level, with the shape `(n_seen,)`."""
@@ -328,12 +317,12 @@ def _place_after(seen: pd.Index, labels: pd.Index) -> _Placement:
     others are taken as consecutive rows.
     """
     timeline, consecutive = Timeline.of(seen), np.arange(len(labels))
-    unseen_skips = [_SKIP_IS_IGNORED] if in_forecast_that_skips_steps() else []
-    if not timeline.rule:
-        return _Placement(len(seen), consecutive, unseen_skips)
     slots, is_on_rule = timeline.steps_after_cutoff(labels)
+    if not timeline.rule:  # forecasts are then labelled at the typical spacing
+        skips_steps = is_on_rule.all() and slots[-1] > len(labels)
+        return _Placement(len(seen), consecutive, [_SKIP_IS_IGNORED] if skips_steps else [])
     if timeline.regular and not is_on_rule.all():
-        return _Placement(len(seen), consecutive, unseen_skips)
+        return _Placement(len(seen), consecutive, [])
     n_skipped = slots[-1] - len(labels)
     if n_skipped > _MAX_SKIP_IN_PASTS * len(seen) or slots[-1] > MAX_HORIZON:
         return _Placement(len(seen), consecutive, [_SKIP_IS_IGNORED] if n_skipped > 0 else [])
@@ -347,10 +336,8 @@ def _place_after(seen: pd.Index, labels: pd.Index) -> _Placement:
     return _Placement(len(seen), steps - 1, caveats)
 
 
-def _has_several_steps(X: Any) -> bool:
-    """Return whether a series, or any series of a panel, may have more than one row."""
-    if not isinstance(X, pd.Series | pd.DataFrame):
-        return True
+def _has_several_steps(X: pd.DataFrame) -> bool:
+    """Return whether a series, or any series of a panel, has more than one row."""
     index = X.index
     return bool(index.droplevel(-1).has_duplicates if index.nlevels > 1 else len(index) > 1)
 

@@ -20,6 +20,7 @@ from hurstcast._checks import check_cells
 from hurstcast._distributions import base, contract
 from hurstcast._distributions.base import ForecastDistribution, map_row_blocks
 from hurstcast._distributions.quadrature import beyond_the_rule, logit_quadrature
+from hurstcast._quantile_tables import marked_as_quantiles
 from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.forecasters._base.internals import SubsetByCells
 
@@ -107,6 +108,11 @@ class _Marginals(_GuardedDistribution):
     def _entries(self) -> ForecastDistribution:
         """Return the distribution of each entry of the table, listed time by time."""
         raise NotImplementedError
+
+    def ppf(self, p: Any) -> Any:
+        """Return the quantiles at the levels `p`, or NaN for one outside [0, 1]."""
+        quantiles = super().ppf(p)
+        return marked_as_quantiles(quantiles) if self.ndim else quantiles
 
     def _ppf(self, p: FloatArray) -> FloatArray:
         return self._apply(contract.quantile, p)

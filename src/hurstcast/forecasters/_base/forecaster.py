@@ -35,6 +35,7 @@ from hurstcast._panel.revision import Revision
 from hurstcast._panel.rolling import check_rolling_table, forecasts_by_cutoff, rewound, unchanged
 from hurstcast._panel.time_index.calendars import check_calendar
 from hurstcast._panel.workers import Workers
+from hurstcast._quantile_tables import marked_as_quantiles
 from hurstcast._typing import Seed
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base import internals
@@ -181,9 +182,9 @@ class Forecaster(PersistentForecaster):
     def impute(self, std: bool = False) -> Any:
         """Return the data seen so far, with each gap filled from both sides.
 
-        The Gaussian models, HAR and Auto condition their own model on all the other values. The
-        other forecasters fill gaps as `FOUForecaster(nugget=None)` would. Missing rows after the
-        last value get their forecasts.
+        The fitted model is conditioned on all the other values. fGPm and the kernel method of the
+        MRW can only look forwards, so they fill gaps as `FOUForecaster(nugget=None)` would. Missing
+        rows after the last value get their forecasts.
 
         Parameters
         ----------
@@ -403,7 +404,7 @@ class Forecaster(PersistentForecaster):
             raise ValueError("alpha is empty; give at least one level")
         query = self._query(fh, X)
         quantiles = self._panel.container_info.values(query.quantiles(alpha))
-        return query.table(quantiles, query.columns(alpha))
+        return marked_as_quantiles(query.table(quantiles, query.columns(alpha)))
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: InputTable | None, coverage: list[float]
@@ -414,7 +415,8 @@ class Forecaster(PersistentForecaster):
         # The lower and then the upper end of each central interval, as levels of quantiles.
         levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
         quantiles = self._panel.container_info.values(query.quantiles(levels))
-        return query.table(quantiles, query.columns(coverage, ["lower", "upper"]))
+        columns = query.columns(coverage, ["lower", "upper"])
+        return marked_as_quantiles(query.table(quantiles, columns))
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: InputTable | None = None, cov: bool = False
