@@ -15,7 +15,7 @@ import hurstcast
 
 PACKAGE = Path(hurstcast.__file__).parent
 LAYERS = [
-    ("_typing", "_axes", "_batching", "_checks", "_warnings"),
+    ("_typing", "_axes", "_batching", "_checks", "_quantile_tables", "_warnings"),
     ("_linalg",),
     ("processes",),
     ("estimation",),
@@ -32,6 +32,7 @@ RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 # Below the forecasters, everything else sees arrays only.
 LIBRARIES = {
     "_panel": {"pandas", "sktime.datatypes", "sktime.forecasting.base", "sktime.utils.parallel"},
+    "_quantile_tables": {"pandas"},
     "_saving": {"pandas"},
 }
 PUBLIC_MODULES = [

@@ -10,7 +10,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -24,6 +24,7 @@ from hurstcast._linalg.trend import Trend
 from hurstcast._models.checks import check_spike
 from hurstcast._models.description import Likelihood, SecondOrder, first_value_deviance
 from hurstcast._models.fit import POINT_FORECAST_CELLS, Fit, Footprint
+from hurstcast._models.origins import rows_forecast_across_gaps
 from hurstcast._models.regressor_effects import without_regressor_effects
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray
@@ -38,6 +39,10 @@ _FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH = 100, 190
 # variance of about 0.6 / n, which makes the forecast error a scale mixture of normals. With this
 # weight, one normal distribution has nearly the mixture's 80% and 95% intervals.
 _MEMORY_ERROR_WEIGHT = 0.8
+
+# After this many rows, further ones hardly change how the variance grows with the horizon, nor
+# therefore the allowance. It is a round number, which bounds the work for a series with many gaps.
+_SETTLED_LENGTH = 500
 
 # Each gap and each regressor adds a row to the factors of the forecast errors. This is a cautious
 # count of the numbers that such a row needs for each step.
@@ -181,8 +186,7 @@ class GaussianFit(Fit):
         if self.model.variance is not None:  # increments say nothing of the first value
             effect = self.regressor_coefficients @ self.sample.regressors[:, 0]
             mean[0], variance[0] = self.mean + effect, self.model.variance
-        one_step_allowance = self._estimation_allowance(np.ones(1))
-        return Normal(mean, self.model.scale**2 * one_step_allowance * variance)
+        return Normal(mean, self.model.scale**2 * self._allowance_in_sample() * variance)
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         mean, variance = self._posterior_given(sample).in_gaps(wants_variance)
@@ -226,6 +230,30 @@ class GaussianFit(Fit):
         share = np.interp(n, (_FULL_ALLOWANCE_LENGTH, _NO_ALLOWANCE_LENGTH), [1, 0])
         memory_share = 1.0 if self.has_lasting_allowance else share
         return np.exp((share * 2 * n_parameters + memory_share * memory_term) / n)
+
+    def _allowance_in_sample(self) -> FloatArray:
+        """Return the `_estimation_allowance` of each row of the sample, of shape (n_rows,).
+
+        A row after a gap is forecast from the last observed one, and so from several steps away.
+        """
+        values = self.sample.values
+        allowance = self._estimation_allowance(np.ones(1)).repeat(len(values))
+        if not self._has_allowance:
+            return allowance
+        spans = rows_forecast_across_gaps(values)
+        longest = max((span.stop - span.start for span in spans), default=0)
+
+        @cache
+        def after(n_rows: int) -> FloatArray:
+            """Return the allowance of the steps that follow so many rows."""
+            if self._is_path:  # its allowance depends on the step alone
+                return self._estimation_allowance(np.ones(longest))
+            errors = self._posterior_given(Sample.of(np.zeros(n_rows))).errors(longest)
+            return self._estimation_allowance(errors.noise_variances())
+
+        for span in spans:
+            allowance[span] = after(min(span.start, _SETTLED_LENGTH))[: span.stop - span.start]
+        return allowance
 
     def _allowance_in_gaps(self, values: FloatArray) -> FloatArray:
         """Return the `_estimation_allowance` of each missing value, of shape (n_missing,).
