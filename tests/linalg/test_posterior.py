@@ -5,6 +5,7 @@ from scipy.linalg import toeplitz
 
 from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
+from hurstcast.processes import FractionalGaussianNoise
 from tests.linalg.covariances import COVARIANCES, damped, fractional
 from tests.support import dense_forecast, dense_path_forecast, dense_regression
 
@@ -148,3 +149,11 @@ def test_a_known_mean_and_drift_shift_the_forecast():
     shifted = Posterior(fractional(0.3), Trend(mean=5.0, drift=0.25), values + line[:30])
     assert_allclose(shifted.forecast(3), plain.forecast(3) + line[30:])
     assert_allclose(shifted.one_step()[0], plain.one_step()[0] + line[:30])
+
+
+def test_the_errors_of_a_path_of_one_value_are_those_of_the_motion_itself():
+    autocovariance = FractionalGaussianNoise(0.7).autocovariance
+    posterior = Posterior(autocovariance, Trend(integrated=True, drift=0.0), np.array([1.0]))
+    times = np.arange(1.0, 6.0)
+    expected = (times**1.4 + times[:, None] ** 1.4 - abs(times - times[:, None]) ** 1.4) / 2
+    assert_allclose(posterior.errors(5).covariance(), expected)

@@ -79,7 +79,10 @@ def error_responses(prediction: PredictionFilter, autocovariance: FloatArray) ->
     of predicting the value just before the series with steps 0 to horizon − 1.
     """
     kernels = np.stack([prediction.coefficients[::-1], prediction.coefficients])
-    return convolve_valid(autocovariance, kernels) / prediction.variance**0.5
+    responses = convolve_valid(autocovariance, kernels) / prediction.variance**0.5
+    if prediction.order == 0:  # as for a path of one value: there is no step 0 to pair with
+        responses[1, 0] = 0.0
+    return responses
 
 
 def past_weights(prediction: PredictionFilter, responses: FloatArray, lags: IntArray) -> FloatArray:
