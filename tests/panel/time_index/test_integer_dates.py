@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from hurstcast._panel.time_index.timeline import Timeline
-from tests.panel.time_index.test_calendars import fitted
+from tests.panel.time_index.test_calendars import counter, fitted
+from tests.roster import tolerant
 from tests.support import warns_of
 
 
@@ -56,3 +57,18 @@ def test_an_uncertain_calendar_warns(labels):
 )
 def test_other_integers_are_just_numbers(labels):
     assert not Timeline.of(pd.Index(list(labels))).may_misread_dates
+
+
+@tolerant
+@pytest.mark.parametrize("n_skipped", [0, 2])
+@pytest.mark.parametrize("n_earlier", [0, 40], ids=["a count so far", "known as dates"])
+@pytest.mark.parametrize(
+    ("pattern", "frequency", "end", "n_in_turn"),
+    [("%Y%m", "MS", "2024-09-01", 12), ("%Y%m%d", "D", "2024-03-09", 29)],
+)
+def test_an_update_counts_the_dates(pattern, frequency, end, n_in_turn, n_earlier, n_skipped):
+    labels = spelled(pattern, frequency, end, n_earlier + n_in_turn + 9)
+    y = pd.Series(range(len(labels)), labels, float)
+    forecaster = counter().fit(y.iloc[:-9]).update(y.iloc[n_skipped - 9 : -3], update_params=False)
+    assert forecaster.impute().to_dict() == pytest.approx(y.iloc[:-3].to_dict())
+    assert forecaster.predict(3).to_dict() == pytest.approx(y.iloc[-3:].to_dict())

@@ -12,6 +12,7 @@ import pandas as pd
 
 from hurstcast._panel.limits import check_skipped
 from hurstcast._panel.time_index.calendars import Calendar
+from hurstcast._panel.time_index.integer_dates import encode_dates, read_dates
 from hurstcast._panel.time_index.timeline import UNUSUAL_SKIP_FACTOR, Timeline, with_tie_numbers
 from hurstcast._typing import FloatArray, IntArray
 
@@ -68,6 +69,9 @@ def _append(
     """Return the timeline with labels that come after its last, and the row of each of those."""
     old = timeline.labels
     steps, is_on_rule = timeline.steps_after_cutoff(later)
+    skips_labels = steps[-1] > len(later)
+    if skips_labels and (appended := _append_as_dates(timeline, later, n_series)):
+        return appended
     follows_rule = is_on_rule.all() and (np.diff(steps) > 0).all()
     rows_ahead = _rows_ahead(timeline, steps) if follows_rule else np.arange(1, len(later) + 1)
 
@@ -87,6 +91,24 @@ def _append(
     else:
         longer = Timeline.of(labels, calendar)
     return longer, len(old) - 1 + rows_ahead
+
+
+def _append_as_dates(
+    timeline: Timeline, later: pd.Index, n_series: int
+) -> tuple[Timeline, IntArray] | None:
+    """Return what `_append` does, if the old and new labels together are integers that spell dates.
+
+    The old ones alone may not show it: 202401 to 202412 pass for a count, which 202501 would then
+    seem to continue after a gap of 88 rows.
+    """
+    old = timeline.labels
+    found = read_dates(old.append(later)) if timeline.on_dates.regular else None
+    if found is None:
+        return None
+    unit, dates = found
+    longer, rows = _append(Timeline.of(dates[: len(old)]), dates[len(old) :], None, n_series)
+    labels = pd.Index(encode_dates(longer.labels, unit), name=old.name)
+    return (Timeline.of(labels), rows) if labels.is_unique else None
 
 
 def _rows_ahead(timeline: Timeline, steps: IntArray) -> IntArray:
