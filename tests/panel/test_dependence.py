@@ -52,3 +52,15 @@ def test_the_fit_to_the_total_has_the_right_value_at_risk():
     total = sharing_a_factor(2000, 2, 0.8).sum(axis=1)
     found = MRWVolatilityForecaster().fit(total).predict_quantiles([50], alpha=0.01).iloc[0, 0]
     assert found == pytest.approx(norm.ppf(0.01) * (2 + 2 * 0.8) ** 0.5, rel=0.1)
+
+
+@tolerant
+@pytest.mark.parametrize(("n_others", "n_rows"), [(1, 22), (40, 120)], ids=["short", "many"])
+def test_other_series_do_not_hide_a_correlated_pair(n_others, n_rows):
+    pair = sharing_a_factor(120, 2, 0.8)
+    others = np.random.default_rng(1).normal(size=(n_rows, n_others))
+    others = pd.DataFrame(others, pair.index[-n_rows:], range(2, 2 + n_others))
+    forecaster = FBMPredictor(hurst=0.5).fit(pair.join(others))
+    for _ in range(2):
+        with warns_of(correlated="column 0 and column 1 "):
+            forecaster.sample_paths(1, 2)

@@ -7,13 +7,16 @@ correlated.
 
 import math
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from hurstcast._models.fit import without_caches
 from hurstcast._models.scores import on_recent_rows
 from hurstcast._panel.panel import ColumnId, Panel
+from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
 
 # These round numbers keep the check to a second or two, and suffice to see a correlation of 0.3.
@@ -30,9 +33,22 @@ _VARIANCE_RATIO = 1.3
 # independent panels passed it, for k from 2 to 50 and n from 25 to 500.
 _EDGE_MARGIN = 0.3
 
+# The chance that any pair of independent columns seems correlated. It adds little to that 1%.
+_PAIR_SIGNIFICANCE = 0.001
 
-def check_independence(panel: Panel) -> Iterator[Caveat]:
-    """Warn if the one-step errors of the panel's columns are correlated, by enough to matter.
+# A panel never changes, and its check can take longer than the paths. It is kept while it lives.
+_findings: WeakKeyDictionary[Panel, tuple[Caveat, ...]] = WeakKeyDictionary()
+
+
+def check_independence(panel: Panel) -> tuple[Caveat, ...]:
+    """Warn if the one-step errors of the panel's columns are correlated, by enough to matter."""
+    if panel not in _findings:
+        _findings[panel] = tuple(_check_correlations(panel))
+    return _findings[panel]
+
+
+def _check_correlations(panel: Panel) -> Iterator[Caveat]:
+    """Yield a caveat if many columns share a factor, or if any two are closely tied.
 
     The correlations are those of the errors' ranks, so that one shared shock cannot decide them.
     """
@@ -42,11 +58,8 @@ def check_independence(panel: Panel) -> Iterator[Caveat]:
     centred = errors.rank() - errors.rank().mean()
     standardised = (centred / np.sqrt((centred**2).sum())).fillna(0.0).to_numpy()
     correlations = standardised.T @ standardised
-    # The largest eigenvalue is the most by which a weighted total's variance is understated.
-    variance_ratio = np.linalg.eigvalsh(correlations)[-1]
-    n_columns, n_errors = errors.shape[1], errors.count().min()
-    by_chance = (1 + (math.sqrt(n_columns) + _EDGE_MARGIN) / math.sqrt(n_errors)) ** 2
-    if variance_ratio > max(_VARIANCE_RATIO, by_chance):
+    n_errors = errors.count().to_numpy()
+    if _share_a_factor(correlations, n_errors) or _has_tied_pair(correlations, n_errors):
         between = np.triu(correlations, 1)
         first, second = np.unravel_index(np.abs(between).argmax(), between.shape)
         yield Caveat(
@@ -55,6 +68,30 @@ def check_independence(panel: Panel) -> Iterator[Caveat]:
             f"correlation of {between[first, second]:.2f}, but the paths of different series are "
             "independent; for a total across series, such as a portfolio, fit that total itself",
         )
+
+
+def _share_a_factor(correlations: FloatArray, n_errors: IntArray) -> bool:
+    """Return whether some weighted total of all the columns has too large a variance.
+
+    `correlations` has the shape (n_columns, n_columns), and `n_errors` (n_columns,).
+    """
+    # The largest eigenvalue is the most by which a weighted total's variance is understated.
+    variance_ratio = np.linalg.eigvalsh(correlations)[-1]
+    by_chance = (1 + (math.sqrt(len(n_errors)) + _EDGE_MARGIN) / math.sqrt(n_errors.min())) ** 2
+    return bool(variance_ratio > max(_VARIANCE_RATIO, by_chance))
+
+
+def _has_tied_pair(correlations: FloatArray, n_errors: IntArray) -> bool:
+    """Return whether any two columns are correlated, by Bonferroni's test on all the pairs.
+
+    The largest eigenvalue misses such a pair among many independent columns, or beside a short one.
+    """
+    first, second = np.triu_indices(len(n_errors), 1)
+    # An absent error counts as zero, so the longer column bounds the variance under independence.
+    standard_errors = 1 / np.sqrt(np.maximum(n_errors[first], n_errors[second]) - 1)
+    by_chance = -ndtri(_PAIR_SIGNIFICANCE / (2 * len(first))) * standard_errors
+    thresholds = np.maximum(_VARIANCE_RATIO - 1, by_chance)
+    return bool((np.abs(correlations[first, second]) > thresholds).any())
 
 
 def _recent_errors(panel: Panel) -> pd.DataFrame:
