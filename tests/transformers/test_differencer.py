@@ -183,3 +183,10 @@ def test_in_sample_forecasts_are_right_alone_and_warn_together():
     for steps in ([-2, -1, 0], [-9, -3], [0, 1]):
         with pytest.warns(HurstcastWarning, match="FractionalDifferencer.*ARFIMAForecaster"):
             pipeline.predict(steps)
+
+
+def test_frames_that_share_an_index_but_cross_do_not_pass_for_quantiles():
+    differencer = FractionalDifferencer(0.4).fit(Y[:150])
+    path = differencer.transform(Y[150:]).to_frame()
+    for scale in (1, 2, 2):
+        assert not caveats_of(differencer.inverse_transform, scale * path)
