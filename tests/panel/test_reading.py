@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hurstcast import FBMPredictor
+from hurstcast.model_selection import backtest
 from tests.support import warns_of
 
 NAMES = ["store", "item", "time"]
@@ -67,3 +68,17 @@ def test_repeats_revisions_and_earlier_rows_do_not_warn():
     for rows in (WALK, WALK.astype("float32"), revised, WALK[140:] + 1):
         last_value().fit(WALK[:150]).update(rows, update_params=False)
     last_value().fit(WALK[50:]).update(WALK[:50], update_params=False)
+
+
+def test_a_backtest_matches_the_levels_of_X_by_name():
+    y, model = Y + 5 * X.to_numpy(), FBMPredictor(observed="path", hurst=0.5)
+    found = backtest(model, y, X=X.swaplevel(0, 1).sort_index(), n_test=2)
+    assert_allclose(found, backtest(model, y, X=X, n_test=2))
+
+
+def test_a_score_matches_levels_and_columns_by_name():
+    y = (Y + 100).assign(z=Y.y + 50)
+    past, last = y[TIME < 39], y[TIME == 39]
+    expected = np.abs(y[TIME == 38].to_numpy() / last.to_numpy() - 1).mean()
+    shuffled = last.swaplevel(0, 1).sort_index()[["z", "y"]]
+    assert last_value().fit(past).score(shuffled, fh=[1]) == pytest.approx(expected)

@@ -7,9 +7,10 @@ later row is compared with its forecast from the last row seen.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hurstcast._panel.io.containers import InputTable
-from hurstcast._panel.io.tables import Key, split_by_series
+from hurstcast._panel.io.containers import InputTable, level_order
+from hurstcast._panel.io.tables import Key, Table, split_by_series
 from hurstcast._panel.panel import FittedSeries, Panel
 from hurstcast._panel.query import Query
 from hurstcast._panel.wanted_rows import WantedRows, future_regressors, resolve_labels
@@ -42,6 +43,22 @@ def residuals(panel: Panel, y: InputTable | None, X: InputTable | None, workers:
     in_task_order = np.concatenate(values_by_series, axis=1).ravel()
     table = query.like_y(panel.container_info.values(in_task_order - query.points()))
     return table if y is None or y.is_labelled else y.container_info.restore(table)
+
+
+def in_fitted_order(panel: Panel, y: Table) -> Table:
+    """Return `y` with its levels, series and columns in the order of the panel's forecasts.
+
+    Any whose names are not the fitted ones stay as they are.
+    """
+    if order := level_order(y.index.names, panel.index_names):
+        y = y.reorder_levels(order)
+    if y.index.nlevels == len(panel.index_names) > 1:
+        keys = pd.MultiIndex.from_frame(y.index.to_frame(allow_duplicates=True).iloc[:, :-1])
+        positions = pd.MultiIndex.from_tuples(list(panel.series_by_key)).get_indexer(keys)
+        if (positions >= 0).all():
+            y = y.iloc[np.argsort(positions, kind="stable")]
+    has_fitted_columns = y.ndim == 2 and set(y.columns) == set(panel.columns)
+    return panel.with_columns(y) if has_fitted_columns else y
 
 
 def _rows_seen(panel: Panel) -> _RowsAndValues:

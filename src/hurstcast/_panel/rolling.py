@@ -4,7 +4,7 @@ sktime's own version copies all the data at each origin, and so is quadratic.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -12,9 +12,23 @@ from hurstcast._panel.io.tables import Table, split_by_series
 from hurstcast._panel.limits import check_table
 from hurstcast._panel.panel import Panel
 from hurstcast._panel.revision import RevisedSeries, Revision, first_rows
+from hurstcast._panel.time_index.clock import Clock
+from hurstcast._panel.time_index.timeline import Timeline
 
 
-def rewound(panel: Panel, window: Table) -> Panel:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _TimelineOnFittedClock(Timeline):
+    """The first rows of a timeline, which keep the phases that a season was fitted with."""
+
+    fitted_clock: Clock
+
+    @property
+    def clock(self) -> Clock:
+        """The clock of all the rows, whatever that of these first ones would be."""
+        return self.fitted_clock
+
+
+def rewound(panel: Panel, window: Table, update_params: bool) -> Panel:
     """Return the panel with each series cut off at the last row of `window`.
 
     The window has already been merged into the panel. It may end inside the training data, and then
@@ -28,10 +42,27 @@ def rewound(panel: Panel, window: Table) -> Panel:
         timeline = series.timeline
         end = timeline.rows_of(timeline.comparable(labels, "y"))[-1] + 1
         if end < len(timeline.labels):
-            revised[key] = first_rows(
-                panel, series, replace(timeline, labels=timeline.labels[:end])
-            )
+            revised[key] = first_rows(panel, series, _cut(timeline, end, update_params))
     return Revision(panel, revised).applied(fits={}) if revised else panel
+
+
+def _cut(timeline: Timeline, n_rows: int, update_params: bool) -> Timeline:
+    """Return the timeline of the first rows, under the rule that their labels followed."""
+    labels = timeline.labels[:n_rows]
+    if not timeline.first_row_of_rule:
+        return replace(timeline, labels=labels)
+    ends_before_change = n_rows <= timeline.first_row_of_rule
+    cut = Timeline.of(labels) if ends_before_change else replace(timeline, labels=labels)
+    if update_params:
+        return cut
+    return _TimelineOnFittedClock(
+        labels,
+        cut.rule,
+        cut.regular,
+        cut.frequency,
+        first_row_of_rule=cut.first_row_of_rule,
+        fitted_clock=timeline.clock,
+    )
 
 
 def unchanged(panel: Panel) -> Revision:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from hurstcast._panel.io.containers import read_table, read_y
+from hurstcast._panel.io.containers import level_order, read_table, read_y
 from hurstcast._panel.io.long_frames import check_not_long
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.model_selection._parts import parts_of
@@ -123,13 +123,15 @@ def _as_pandas(y: Any, allows_ties: bool) -> pd.Series | pd.DataFrame:
 def _aligned_regressors(X: Any, index: pd.Index) -> pd.DataFrame:
     """Return `X` as a frame with a row for each label of `index`, in that order.
 
-    An `X` that is indexed by time alone is shared by all the series of a panel. One without labels
-    is matched by position, and may have fewer rows than `index`.
+    Named levels may come in any order. An `X` that is indexed by time alone is shared by all the
+    series of a panel. One without labels is matched by position, and may be shorter than `index`.
     """
     if hasattr(X, "to_pandas"):  # as tables of polars and pyarrow have
         data = read_table(X, "X")
         X = data.table if data.is_labelled else data.table.to_numpy()
     if isinstance(X, pd.Series | pd.DataFrame):
+        if order := level_order(X.index.names, index.names):
+            X = X.reorder_levels(order)
         is_shared = X.index.nlevels < index.nlevels
         X = X.reindex(index.get_level_values(-1) if is_shared else index)
     return pd.DataFrame(X).iloc[: len(index)]

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sktime.split import ExpandingWindowSplitter
 
 from hurstcast import FBMPredictor
 from hurstcast._panel.label_caveats import check_time_labels
 from hurstcast._panel.time_index.timeline import Timeline
 from tests.panel.time_index.test_calendars import counter, fitted
+from tests.roster import tolerant
 from tests.support import warns_of
 
 AHEAD = 8
@@ -101,3 +103,22 @@ def test_scattered_holes_and_one_outage_are_no_change(frequency):
         is_kept = rng.random(300) > share
         is_kept[start : start + 20] = False
         assert Timeline.of(index[is_kept]).first_row_of_rule == 0
+
+
+@tolerant
+@pytest.mark.parametrize("update_params", [False, True])
+def test_rolling_forecasts_from_before_a_change_follow_the_earlier_rule(update_params):
+    y = pd.Series(np.arange(100.0), MONTHS_THEN_DAYS)
+    cv = ExpandingWindowSplitter(fh=1, initial_window=50)
+    found = counter().fit(y).update_predict(y[:54], cv, update_params=update_params)
+    assert found.to_dict() == pytest.approx(y[50:54].to_dict())
+
+
+@tolerant
+def test_rolling_forecasts_from_before_a_change_keep_the_fitted_season():
+    index = DAYS[:140][DAYS[:140].dayofweek < 5].append(DAYS[140:420])
+    y = pd.Series(10.0 * index.dayofweek + np.random.default_rng(0).normal(size=380), index)
+    cv = ExpandingWindowSplitter(fh=1, initial_window=80)
+    found = FBMPredictor(sp=7).fit(y).update_predict(y[:90], cv, update_params=False)
+    assert found.index.equals(index[80:90])
+    assert_allclose(found, 10 * found.index.dayofweek, atol=2)

@@ -50,7 +50,7 @@ class InputTable:
         Levels are matched by name, and any that cannot be keep their order. `name` is the argument
         that the table came from, for messages.
         """
-        order = _level_order(self.table.index.names, names)
+        order = level_order(self.table.index.names, names)
         if not self.is_labelled or order is None:
             return self
         levels = [self.table.index.get_level_values(level) for level in order]
@@ -62,14 +62,14 @@ class InputTable:
 
     def with_column_levels(self, names: Sequence[Hashable]) -> "InputTable":
         """Return the table with the levels of its columns in the order of `names`, likewise."""
-        order = None if self.table.ndim == 1 else _level_order(self.table.columns.names, names)
+        order = None if self.table.ndim == 1 else level_order(self.table.columns.names, names)
         if order is None:
             return self
         levels = [self.table.columns.get_level_values(level) for level in order]
         return replace(self, table=self.table.set_axis(pd.MultiIndex.from_arrays(levels), axis=1))
 
 
-def _level_order(given: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | None:
+def level_order(given: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int] | None:
     """Return the position among the `given` names of each `wanted` level, or None if none moves.
 
     Levels whose names do not tell them apart keep their order.

@@ -30,7 +30,7 @@ from hurstcast._panel.limits import check_table
 from hurstcast._panel.panel import ColumnId, Panel
 from hurstcast._panel.query import Query
 from hurstcast._panel.reading import read_fit, read_update
-from hurstcast._panel.residuals import residuals
+from hurstcast._panel.residuals import in_fitted_order, residuals
 from hurstcast._panel.revision import Revision
 from hurstcast._panel.rolling import check_rolling_table, forecasts_by_cutoff, rewound, unchanged
 from hurstcast._panel.time_index.calendars import check_calendar
@@ -342,6 +342,13 @@ class Forecaster(PersistentForecaster):
         errors = residuals(self._panel, data, X, self._workers)
         return errors.reshape(y.shape) if isinstance(y, np.ndarray) else errors
 
+    @wraps(BaseForecaster.score)
+    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
+        self.check_is_fitted()
+        if isinstance(y, pd.Series | pd.DataFrame):  # sktime pairs it with the forecast by position
+            y = in_fitted_order(self._panel, y)
+        return super().score(y, X, fh)
+
     # scikit-learn's hooks
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -457,7 +464,7 @@ class Forecaster(PersistentForecaster):
             if len(rows):
                 window = y.table.iloc[rows]
                 panel = self._read_update(panel, window, X).applied({})
-                at_origin = rewound(panel, window)
+                at_origin = rewound(panel, window, update_params)
                 ends_at_last_row = at_origin is panel
                 if update_params:
                     at_origin = self._estimated_again(at_origin)
