@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -91,3 +92,17 @@ def test_inside_the_bounds_each_order_has_its_own_rate():
     assert_allclose(estimated, [plain_two_step(y, 60, order) for order in (1, 2, 3)], rtol=0.005)
     assert 1.45 > estimated[0] > 1.15 * estimated[1] > 1.15**2 * estimated[2] > 0.1
     assert np.argmin(abs(np.array(estimated) - 0.6)) == 1
+
+
+def test_many_gaps_move_the_estimate_of_hurst_little():
+    rng, process = np.random.default_rng(0), FractionalOrnsteinUhlenbeck(0.7, (0.8,), 1.0)
+    forecaster, moves = FOUForecaster(T=30, lambdas=0.8), []
+    for seed in range(12):
+        path = process.simulate(600, None, 0.05, seed)
+        with_gaps = path.copy()
+        with_gaps[rng.choice(np.arange(1, 599), 240, replace=False)] = np.nan
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HurstcastWarning)
+            moves.append(forecaster.fit(with_gaps).hurst_ - forecaster.fit(path).hurst_)
+    # The estimate's own standard error is 0.04. On complete runs of values alone it moves by 0.25.
+    assert np.sqrt(np.mean(np.square(moves))) < 0.1

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from hurstcast._linalg.trend import Trend
 from hurstcast._typing import FloatArray
 from hurstcast.estimation._gaussian import whittle
+from hurstcast.estimation._gaussian.completion import completed_residuals
 from hurstcast.estimation._gaussian.fit import fit_gaussians
 from hurstcast.estimation._gaussian.search import OptimisationResult, SearchMethod
 from hurstcast.estimation._gaussian.search_space import (
@@ -25,7 +26,6 @@ from hurstcast.estimation._gaussian.search_space import (
     EstimationProblem,
     SearchSpace,
     ValuesAndRegressors,
-    least_squares_residuals,
 )
 from hurstcast.estimation._parametric.fou_spectrum import FOUSpectrum, search_nodes
 from hurstcast.estimation._parametric.fou_two_step import RateContrast, Weight, moment_rate
@@ -188,7 +188,9 @@ class FOUProblem:
         self, values: FloatArray, regressors: FloatArray, method: str
     ) -> FOUEstimate | None:
         """Return the "two-step" or "moments" estimate, or None if the quadratic variation fails."""
-        centred = least_squares_residuals(Trend(mean=self.mean), values, regressors)
+        # Gaps are filled, because the filters skip every run of values that has one, and the zeros
+        # that would stand for them in the contrast pass for roughness.
+        centred = completed_residuals(Trend(mean=self.mean), values, regressors)
         first_step = fit_quadratic_variation(centred, self.step, self.taps, self.hurst)
         if first_step is None:
             return None
