@@ -247,3 +247,9 @@ def test_a_peak_that_is_new_or_grows_is_no_outlier(peaks):
     y = pd.Series(np.asarray(noise(480)))
     y.iloc[::24] += peaks
     assert_allclose(FBMPredictor(sp=24).fit(y).predict(1), peaks[-1], rtol=0.15)
+
+
+@pytest.mark.parametrize("line", [np.arange(120.0), 2000 + np.arange(120) / 12])
+def test_a_regressor_that_is_a_straight_line_does_not_hide_the_season(line):
+    y = pd.Series(0.3 * np.arange(120) + 5 * np.sin(np.arange(120) * np.pi / 6) + noise(120))
+    assert FBMPredictor(sp="auto").fit(y, pd.DataFrame({"time": line})).sp_ == 12
