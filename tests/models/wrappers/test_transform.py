@@ -252,3 +252,14 @@ def test_a_floor_out_of_reach_keeps_the_variance_of_a_heavy_tail():
     given = {"memory": 0.0, "location": 1e4, "tail_index": 2.5, "scale": 1.0}
     forecaster = FGPMForecaster(point="mean", **given).fit(NOISE + 1e4)
     assert_allclose(forecaster.predict_var(1), 2 * 2.5**2 / (1.5 * 0.5), rtol=1e-6)
+
+
+def test_a_skewed_regressor_is_no_reason_for_the_square_root():
+    rng = np.random.default_rng(0)
+    X, errors = pd.DataFrame({"x": rng.exponential(size=151)}), rng.standard_normal(150)
+    X.iloc[150] = 20.0
+    forecaster = FBMPredictor(transform="auto")
+    straight = forecaster.clone().fit(10 + 5 * X["x"][:150] + errors, X[:150])
+    assert_allclose(straight.predict(1, X), 10 + 5 * 20, rtol=0.05)
+    squared = forecaster.clone().fit((5 + X["x"][:150] + 0.2 * errors) ** 2, X[:150])
+    assert_allclose(squared.predict(1, X), (5 + 20) ** 2, rtol=0.1)

@@ -21,6 +21,7 @@ from hurstcast._models.checks import check_growth
 from hurstcast._models.description import Description, Likelihood, SecondOrder, first_value_deviance
 from hurstcast._models.fit import Fit, Footprint, with_caveats
 from hurstcast._models.floor import lift_to_floor
+from hurstcast._models.regressor_effects import without_regressor_effects
 from hurstcast._models.sample import Future, Sample
 from hurstcast._models.wrappers.base import (
     Rows,
@@ -101,6 +102,9 @@ class TransformedModel(WrapperModel):
         if self.transform != "auto":
             return self.transform
         is_steadier = prefers_square_root(sample.values, sample.times, self.corrects_skew)
+        has_effects = len(sample.regressors) and self.inner.needs_regressors
+        if is_steadier and has_effects and _effects_fit_better_untransformed(sample):
+            return None
         return "sqrt" if is_steadier else None
 
     def _estimate(self, samples: list[Sample], names: list[str | None]) -> list["TransformedFit"]:
@@ -293,6 +297,29 @@ class _InverseTransform(OutputMap):
         if not (inner.point(future) < self._inner_floor).any():  # which saves the distribution
             return np.zeros(future.horizon)
         return lift_to_floor(inner.distribution(future), self._inner_floor)
+
+
+def _effects_fit_better_untransformed(sample: Sample) -> bool:
+    """Return whether a regression of y is likelier than one of its square root.
+
+    A skewed regressor makes y skewed, and its changes large where it is high, though its errors are
+    neither. The root would then bend an effect that is straight. As in `prefers_square_root`, the
+    errors are changes with a Laplace distribution. A zero has no density under the root, so for a
+    series with any the result is False.
+    """
+    observed = sample.observed
+    if not observed.min() > 0:
+        return False
+
+    def mean_error(values: FloatArray) -> float:
+        """Return the mean absolute change that neither the regressors nor a drift explain."""
+        remainder = without_regressor_effects(replace(sample, values=values))
+        changes = np.diff(remainder[~np.isnan(remainder)])
+        return float(np.abs(changes - changes.mean()).mean())
+
+    # The geometric mean of the root's slope gives its errors the unit of y, as in Box–Cox.
+    slope = math.exp(ValueTransform("sqrt", 0.0).log_jacobian(observed).mean())
+    return mean_error(sample.values) < mean_error(np.sqrt(sample.values)) / slope
 
 
 def _transform_of(sample: Sample, name: str | None) -> _Transform:
