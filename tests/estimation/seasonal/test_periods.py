@@ -29,3 +29,13 @@ def test_a_season_as_large_as_the_noise_is_found_in_ten_years_of_months():
     season = np.resize(np.random.default_rng(0).standard_normal(12), 120)
     paths = season / season.std() + FractionalGaussianNoise(0.8).simulate(120, 100, 0)
     assert np.mean([find_periods(path, np.arange(120), None) == (12,) for path in paths]) > 0.9
+
+
+@pytest.mark.parametrize("period", [9.37, 20.73, 30.4, 17, 29])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_strong_cycle_gets_its_exact_period_and_not_a_whole_one_near_it(period, seed):
+    times, rng = np.arange(300), np.random.default_rng(seed)
+    values = 10 * np.sin(2 * np.pi * times / period + seed) + 0.3 * rng.standard_normal(300)
+    (found,) = find_periods(values, times, None)
+    slip_in_cycles = abs(300 / found - 300 / period)  # a period of 21 for 20.73 slips by 0.19
+    assert slip_in_cycles < 0.02 if period % 1 else found == period

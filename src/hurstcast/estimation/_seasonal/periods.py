@@ -15,6 +15,7 @@ from scipy import fft
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated, on_time_grid
+from hurstcast.estimation._seasonal.exact_period import exact_period
 from hurstcast.estimation._seasonal.period_priors import (
     DAILY_PERIODS,
     MIN_PERIOD_RATIO,
@@ -86,7 +87,7 @@ def best_period(
         return None, -math.inf
 
     is_first = not known_periods
-    priors = prior_odds(len(whitened), calendar_periods, known_periods)
+    priors = usual_priors = prior_odds(len(whitened), calendar_periods, known_periods)
     if calendar_periods is None:
         priors = shortlist(whitened, priors, allow_uncommon=is_first)
     elif calendar_periods and is_first:
@@ -112,6 +113,9 @@ def best_period(
             adds_little = further_log_odds < log_odds[period] / _MULTIPLE_EVIDENCE_DIVISOR
             if is_season_within or adds_little:
                 best = period
+    # Without dates, a period that no calendar makes may be only near to the true one.
+    if calendar_periods is None and best not in usual_priors:
+        return exact_period(whitened, best), log_odds[best]
     return best, log_odds[best]
 
 
