@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast import FBMPredictor
+from tests.panel.time_index.test_calendars import counter
+from tests.support import warns_of
 
 PAST_HOLIDAYS = ["2024-01-15", "2024-02-19", "2024-05-27", "2024-06-19"]
 EFFECT = 3.0
@@ -65,3 +67,13 @@ def test_X_may_hold_only_the_dates_that_are_asked_for():
     variances = model.predict_var(ForecastingHorizon(fridays.index, is_relative=False), fridays)
     assert_allclose(variances.iloc[:, 0] / 1e-12, [5, 10, 15, 20], rtol=0.08)
     assert model.predict([5, 10], fridays).index.equals(fridays.index[:2])
+
+
+def test_a_run_of_dates_after_a_possible_holiday_warns():
+    days = pd.bdate_range("2024-05-01", "2024-07-12")
+    days = days.drop(pd.to_datetime(["2024-05-27", "2024-06-19", "2024-07-04"]))
+    past, later = pd.Series(0.0, days[:-6]), days[-6:]
+    with warns_of(calendar="2024-07-05, which counts as step 2"):
+        assert counter().fit(past).predict(later).tolist() == pytest.approx(range(2, 8))
+    assert counter(calendar=days).fit(past).predict(later).tolist() == pytest.approx(range(1, 7))
+    assert counter().fit(past).predict(later[:1]).tolist() == pytest.approx([2])

@@ -15,10 +15,11 @@ from hurstcast._models.sample import Future
 from hurstcast._panel import unlabelled
 from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.regressors import Regressors
-from hurstcast._panel.io.tables import Key
+from hurstcast._panel.io.tables import Key, format_label
 from hurstcast._panel.panel import FittedSeries, Panel
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import IntArray
+from hurstcast._warnings import warn
 
 
 class WantedRows(NamedTuple):
@@ -82,7 +83,7 @@ def resolve_labels(
     `name` is the argument that the labels came from, for messages.
     """
     counted: dict[tuple[int, int], IntArray] = {}  # shared where timeline and labels both are
-    rows_by_key = {}
+    rows_by_key, doubtful = {}, []
     for key, labels in labels_by_key.items():
         timeline = panel.series(key).timeline
         steps = None if regressors is None else _steps_by_X(regressors, key, timeline, labels, name)
@@ -90,9 +91,22 @@ def resolve_labels(
             pair = id(timeline), id(labels)
             if pair not in counted:
                 counted[pair] = timeline.steps_at(labels, name)
+                if timeline.may_follow_a_holiday(counted[pair]):
+                    doubtful.append(key)
             steps = counted[pair]
         rows_by_key[key] = WantedRows(steps, labels)
+    if doubtful:
+        _warn_of_late_start(rows_by_key[doubtful[0]], name)
     return rows_by_key
+
+
+def _warn_of_late_start(rows: WantedRows, name: str) -> None:
+    """Warn that a run of dates is counted by the rule, although a holiday may precede it."""
+    warn(
+        "calendar",
+        f"{name} starts at {format_label(rows.labels[0])}, which counts as step {rows.steps[0]}. "
+        "If it is the next row, after a holiday, pass a calendar or steps such as fh=[1, 2]",
+    )
 
 
 def known_future(panel: Panel, key: Key, rows: WantedRows, regressors: Regressors | None) -> Future:

@@ -245,6 +245,11 @@ class Timeline:
         positions = to_ticks(self.on_dates.labels[-_LABELS_TO_INSPECT:], wall=False)
         return jumps_at_each_new_year(labels, positions)
 
+    @property
+    def _has_unknown_holidays(self) -> bool:
+        """Whether the rows are trading days or hours, with no calendar to say which are closed."""
+        return bool(self.rule and self.rule.has_closures and not (self.regular or self.is_given))
+
     @cached_property
     def _stepping_rule(self) -> Rule:
         """The rule that continues the labels: their own, or else steps of their typical spacing."""
@@ -388,6 +393,17 @@ class Timeline:
             return steps
         return np.concatenate([steps, self._forecast_steps(labels[n_past:], name)])
 
+    def may_follow_a_holiday(self, steps: IntArray) -> bool:
+        """Return whether increasing steps, counted from dates, may be the next rows after all.
+
+        That is so for a run of trading days that starts only as late as a past holiday would make
+        it. A few dates are more likely a selection.
+        """
+        if len(steps) < _MIN_ROWS_PER_HOLIDAY or not self.on_dates._has_unknown_holidays:
+            return False
+        starts_late = 1 < steps[0] <= self.on_dates.longest_gap
+        return bool(starts_late and _skips_only_holidays(steps - steps[0] + 1))
+
     def steps_after_cutoff(self, later: pd.Index) -> tuple[IntArray, BoolArray]:
         """Return the step of each increasing label after the cutoff, and whether it is on the rule.
 
@@ -428,10 +444,7 @@ class Timeline:
             self._report_stray(labels[is_on_rule.argmin()], name)
 
         consecutive = np.arange(1, len(labels) + 1)
-        has_unknown_holidays = self.rule.has_closures and not (self.regular or self.is_given)
-        n_skipped = steps[-1] - len(labels)
-        skips_few = 0 <= _MIN_ROWS_PER_HOLIDAY * n_skipped <= len(labels)
-        if has_unknown_holidays and steps[0] <= 1 and skips_few:
+        if self._has_unknown_holidays and steps[0] <= 1 and _skips_only_holidays(steps):
             return consecutive  # a run of trading days that skips holidays, and not rows
         # Labels off the rule may share a step, so move each to at least one step after the last.
         return np.maximum.accumulate(np.maximum(steps - consecutive, 0)) + consecutive
@@ -476,6 +489,12 @@ def with_tie_numbers(labels: pd.Index, first_number: int = 0) -> pd.MultiIndex:
     numbers = np.arange(len(labels)) - labels.searchsorted(labels)
     numbers[labels == labels[0]] += first_number
     return pd.MultiIndex.from_arrays([labels, numbers])
+
+
+def _skips_only_holidays(steps: IntArray) -> bool:
+    """Return whether the steps leave out so few, from step 1 on, that holidays explain it."""
+    n_skipped = steps[-1] - len(steps)
+    return bool(0 <= _MIN_ROWS_PER_HOLIDAY * n_skipped <= len(steps))
 
 
 def _usable_frequency(frequency: Any, labels: pd.Index) -> Any:
