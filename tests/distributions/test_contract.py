@@ -216,3 +216,12 @@ def test_an_empty_list_of_levels_is_refused():
         model.predict_interval(1, coverage=[])
     with pytest.raises(ValueError, match="alpha is empty"):
         model.predict_proba(1).quantile([])
+
+
+def test_a_normal_distribution_is_continuous_unless_it_has_a_point_mass():
+    """skpro reads the tag, for one thing to plot a density and not a CDF."""
+    spread_out = as_skpro(Normal(CENTRES, SPREADS**2))
+    for law in (spread_out, spread_out.clone(), spread_out.iat[0, 0]):
+        assert law.get_tag("distr:measuretype") == "continuous"
+        assert np.isnan(np.asarray(law.log_pmf(np.nan))).all()
+    assert as_skpro(EXAMPLES["certain"]).iat[0, 0].pmf(1) == 1

@@ -150,8 +150,22 @@ class _Marginals(_GuardedDistribution):
 class Normal(_Marginals, skpro_distributions.Normal):
     """skpro's normal distribution, with our guards, and a point mass where there is no spread."""
 
-    # For a continuous distribution skpro would answer that no value has a point mass.
-    _tags: ClassVar[dict[str, object]] = {"distr:measuretype": "mixed"}
+    def __init__(self, mu: Any, sigma: Any, index: Any = None, columns: Any = None) -> None:
+        super().__init__(mu, sigma, index=index, columns=columns)
+        # skpro reads this tag to tell whether there are point masses, and what to plot by default.
+        if (self._entries().variance == 0).any():
+            self.set_tags(**{"distr:measuretype": "mixed"})
+
+    def pmf(self, x: Any) -> Any:
+        """Return the probability of exactly `x`, or NaN where that is missing."""
+        if self.get_tag("distr:measuretype") == "continuous":
+            return 0.0 * self.cdf(x)  # skpro would answer 0 without a look at x
+        return super().pmf(x)
+
+    def log_pmf(self, x: Any) -> Any:
+        """Return the logarithm of `pmf`."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.pmf(x))
 
     def _entries(self) -> ForecastDistribution:
         mean, spread = (np.broadcast_to(x, self.shape).ravel() for x in (self.mu, self.sigma))
