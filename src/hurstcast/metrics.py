@@ -220,9 +220,10 @@ def expected_shortfall(distribution: Any, level: float = 0.025) -> pd.DataFrame 
     mean = mean + weights[0] * _mean_excess(distribution, far_quantiles)
     if is_upper_tail:  # its quantiles may be capped short of overflow, which hides their growth
         mean = np.where(np.isposinf(np.asarray(distribution.mean(), np.float64)), np.inf, mean)
+    shortfall = side * mean + 0.0  # adding zero turns the −0.0 of a floor into 0.0
     if isinstance(table, pd.DataFrame):
-        return pd.DataFrame(side * mean, table.index, table.columns)
-    return np.float64(side * mean)
+        return pd.DataFrame(shortfall, table.index, table.columns)
+    return np.float64(shortfall)
 
 
 def _mean_excess(distribution: Any, far_quantiles: list[FloatArray]) -> FloatArray:

@@ -43,8 +43,9 @@ _BOUND_TOLERANCE = 1e-3  # an estimate this near a bound is at it
 # all of it. The location then gets no standard error.
 _LOWEST_INDEX_FOR_LOCATION_ERROR = 3.0
 
-# Ties give the absolute innovations a kink at order 0, which can hold the estimate there and hide
-# real memory. A sparse series whose order is this near 0 gets no standard error for it.
+# Ties give the absolute innovations kinks at the orders 0 and 1, which can hold the estimate there.
+# A sparse series whose order is this near one of them gets exactly that order. At 0 the kink can
+# hide real memory, so the order then gets no standard error.
 _KINK_WIDTH = 0.005
 
 # The signs of n sound innovations add up to 0, with a standard deviation of √n. A sum that is this
@@ -148,10 +149,15 @@ class FGPMModel(Model):
             "T": self.T,
             "launch": sample.start + launch if launch else None,
         }
-        if needs_resampling:
-            kept = innovations[-MAX_KEPT_INNOVATIONS:]
-            return SparseFit(innovations=kept, **fields).with_slacks()
-        return ConditionalFit(**fields)
+        if not needs_resampling:
+            return ConditionalFit(**fields)
+        whole_order = float(round(memory))
+        if self.memory is None and abs(memory - whole_order) < _KINK_WIDTH:
+            # The search stops just short of a kink, which would scatter each count around itself.
+            fields["memory"], fields["location"], innovations = fit_memory(
+                launched.values, self.T, whole_order, self.location
+            )
+        return SparseFit(innovations=innovations[-MAX_KEPT_INNOVATIONS:], **fields).with_slacks()
 
     def _filter_standard_errors(
         self, innovations: FloatArray, memory: float, tail: _Tail

@@ -6,6 +6,9 @@ after an innovation that is not zero, 1 after a short spell of zeros, and 2 afte
 taken from that state's pool, which holds the past innovations that followed the same state. A small
 share of the draws come from Pareto tails instead, so that a new record is possible.
 
+At the orders 0 and 1, where ties usually put the estimate, the filter is applied without an FFT. A
+count or an unchanged price then comes again as exactly that number, and so has a point mass.
+
 This is no part of Song et al. (2022). Every constant below is a round number, chosen by judgement.
 """
 
@@ -27,6 +30,8 @@ from hurstcast._models.fgpm.zeros import launch_row, negligible_size
 from hurstcast._models.fit import Footprint
 from hurstcast._models.sample import Future
 from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast.estimation._gaps import last_observed_rows
+from hurstcast.estimation._parametric.fgpm import WHOLE_ORDERS
 
 MAX_KEPT_INNOVATIONS = 5000  # the latest ones are kept; more would enlarge a saved model
 
@@ -161,7 +166,36 @@ class SparseFit(ConditionalFit):
     @cached_property
     def _current_innovations(self) -> FloatArray:
         """The innovation at each row of the present sample, including rows added by updates."""
+        if self.memory in WHOLE_ORDERS:
+            return np.nan_to_num(self._launched_values() - self._whole_order_centres()[:-1])
         return self._sample_innovations()
+
+    def _centres(self, horizon: int) -> FloatArray:
+        if self.memory in WHOLE_ORDERS:
+            return np.full(horizon, self._whole_order_centres()[-1])
+        return super()._centres(horizon)
+
+    def _in_sample_centres(self, innovations: FloatArray) -> FloatArray:
+        if self.memory in WHOLE_ORDERS:
+            return self._whole_order_centres()[:-1]
+        return super()._in_sample_centres(innovations)
+
+    def _whole_order_centres(self) -> FloatArray:
+        """Return the centre for each row and for the next one, of shape (n_rows + 1,).
+
+        At order 0 it is m. At order 1 it is the last value observed before, if there is one.
+        """
+        values = np.append(self.location, self._launched_values())
+        if self.memory == 0:
+            return np.full(len(values), self.location)
+        return values[last_observed_rows(values)]
+
+    def _launched_values(self) -> FloatArray:
+        """Return the sample's values, of shape (n_rows,), with NaN before any launch."""
+        values = self.sample.values.copy()
+        if self.launch is not None:
+            values[: max(self.launch - self.sample.start, 0)] = np.nan
+        return values
 
     @cached_property
     def _pools(self) -> list[FloatArray]:
@@ -257,7 +291,11 @@ class SparseFit(ConditionalFit):
                 quantiles = self._pool_quantiles(pool, step_draws[in_state])
                 step_draws[in_state], step_slacks[in_state] = quantiles
             spells = (spells + 1) * self._are_negligible(step_draws)
-        filtered = moving_average(self._impulse_response(horizon), draws)
+        filtered: FloatArray
+        if self.memory in WHOLE_ORDERS:
+            filtered = np.cumsum(draws, axis=0, out=draws) if self.memory else draws
+        else:
+            filtered = moving_average(self._impulse_response(horizon), draws)
         return np.subtract(filtered, slacks, out=slacks)
 
     def _tabulated(

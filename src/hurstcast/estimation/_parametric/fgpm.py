@@ -24,6 +24,10 @@ ORDER_BOUNDS = (-0.45, 1.49)
 """The range of D: from just above −1/2, where a noise stops being invertible, to just below 3/2,
 where a motion's increments stop being stationary."""
 
+WHOLE_ORDERS = (0.0, 1.0)
+"""The orders at which an innovation is the value less m, or the change. These are worked out
+directly, since the rounding of an FFT would part the values that are tied."""
+
 _NONSTATIONARY_ORDER = 0.5  # from this order on the series is a motion, and hardly depends on m
 _NORMAL_QUANTILE = 1.96  # the half-width of a 95% interval, in standard errors
 
@@ -167,6 +171,7 @@ class _FractionalDifferences:
     ) -> None:
         rows = np.flatnonzero(is_trusted) if is_trusted.any() else np.arange(len(is_trusted))
         self._rows = rows[min(_BURN_IN, len(rows) // 4) :]  # a short series keeps three quarters
+        self._centred = centred
         self._T = T
         self._fits_location = fits_location
         self._n = len(centred)
@@ -176,7 +181,11 @@ class _FractionalDifferences:
     def shift_and_innovations(self, order: float) -> tuple[float, FloatArray]:
         """Return the best shift of the location at this order, and the innovations that count."""
         coefficients = memory_filter(order, self._n, self._T)
-        filtered = self._transform.inverse(self._spectrum * self._transform.forward(coefficients))
+        if order in WHOLE_ORDERS:
+            filtered = np.diff(self._centred, prepend=0.0) if order else self._centred
+        else:
+            spectrum = self._spectrum * self._transform.forward(coefficients)
+            filtered = self._transform.inverse(spectrum)
         return self._shift_location(order, coefficients, filtered[self._rows])
 
     def loss(self, order: float) -> float:
