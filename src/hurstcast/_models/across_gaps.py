@@ -10,6 +10,7 @@ import numpy as np
 from hurstcast._checks import MAX_CELLS
 from hurstcast._distributions.base import ForecastDistribution, concatenate
 from hurstcast._models.fit import Fit
+from hurstcast._models.origins import n_trailing_gaps
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import last_observed_rows
@@ -23,22 +24,6 @@ def steps_since_observed(values: FloatArray) -> IntArray:
     """
     previous_observed = np.concatenate([[-1], last_observed_rows(values)[:-1]])
     return np.arange(len(values)) - previous_observed
-
-
-def gap_spans(values: FloatArray) -> list[slice]:
-    """Return, for each gap, the rows that are forecast from the row before it.
-
-    They are the missing rows and the next one, if there is one. A gap at the start has no origin,
-    and is left out.
-
-    >>> gap_spans(np.array([5.0, 6.0, np.nan, np.nan, 7.0, 8.0]))
-    [slice(2, 5, None)]
-    """
-    observed_rows = np.flatnonzero(~np.isnan(values))
-    last_rows = np.append(observed_rows[1:], len(values) - 1)
-    has_gap = last_rows > observed_rows + 1
-    ends = zip(observed_rows[has_gap].tolist(), last_rows[has_gap].tolist(), strict=True)
-    return [slice(origin + 1, last_row + 1) for origin, last_row in ends]
 
 
 def longest_horizon(fit: Fit) -> int:
@@ -64,14 +49,9 @@ def with_last_gap_forecast(
     `whole` is the fit's sample with any missing rows at either end, and `imputed` has a row for
     each of its missing values. Rows too far ahead to be forecast stay as they are.
     """
-    n_ahead = _n_missing_at_end(whole.values) - _n_missing_at_end(fit.sample.values)
+    n_ahead = n_trailing_gaps(whole.values) - n_trailing_gaps(fit.sample.values)
     horizon = min(n_ahead, longest_horizon(fit))
     if horizon < 1:
         return imputed
     rows = len(imputed.mean) - n_ahead + np.arange(horizon)
     return with_rows_replaced(imputed, rows, fit.distribution(Future.of(horizon)))
-
-
-def _n_missing_at_end(values: FloatArray) -> int:
-    """Return how many rows follow the last observed one."""
-    return int(np.isnan(values[::-1]).argmin())

@@ -28,9 +28,10 @@ from hurstcast._distributions.pareto import ParetoSum, draw_pareto_errors
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.forecast_errors import ForecastErrors
-from hurstcast._models.across_gaps import gap_spans, steps_since_observed, with_rows_replaced
+from hurstcast._models.across_gaps import steps_since_observed, with_rows_replaced
 from hurstcast._models.fgpm.fit import ParetoFit
 from hurstcast._models.fit import Footprint
+from hurstcast._models.origins import rows_forecast_across_gaps
 from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
@@ -115,7 +116,7 @@ class ConditionalFit(ParetoFit):
         those of the missing rows are zero, so that only the row's own counts.
         """
         errors = innovations.copy()
-        if self.memory > 1 and (spans := gap_spans(self.sample.values)):
+        if self.memory > 1 and (spans := rows_forecast_across_gaps(self.sample.values)):
             response = self._impulse_response(max(span.stop - span.start for span in spans))
             for span in spans:
                 errors[span] = convolve_causal(response[: span.stop - span.start], errors[span])

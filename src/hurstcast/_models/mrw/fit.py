@@ -17,11 +17,12 @@ from hurstcast._checks import check_cells
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.mixtures import lognormal_covariance
 from hurstcast._linalg.posterior import Posterior
-from hurstcast._models.across_gaps import gap_spans, with_last_gap_forecast
+from hurstcast._models.across_gaps import with_last_gap_forecast
 from hurstcast._models.description import Description
 from hurstcast._models.fallback_imputer import impute_by_fallback
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.mrw.signal import KernelSignal, SignalFit
+from hurstcast._models.origins import rows_forecast_across_gaps
 from hurstcast._models.sample import Future, Sample
 from hurstcast._models.wrappers.signals import signal_parameters
 from hurstcast._typing import FloatArray
@@ -226,7 +227,7 @@ class VolatilityFit(Fit):
         """Return what they do to the forecast of each row, from the last observed row before it."""
         adjustment = self.adjustment_one_step()
         if self.signals or self.leverage is not None:
-            for span in gap_spans(self.sample.values):
+            for span in rows_forecast_across_gaps(self.sample.values):
                 across = self._adjustment_from(span.start - 1, span.stop - span.start)
                 adjustment.shift[span], adjustment.share_left[span] = across
         return adjustment
@@ -279,13 +280,13 @@ class VolatilityFit(Fit):
 
 
 def kriged_at_missing(
-    signal: SignalFit, values: FloatArray, sample: Sample
+    signal: SignalFit, values: FloatArray, sample: Sample, wants_variance: bool = True
 ) -> ForecastDistribution:
     """Return the distribution of a `signal` at each missing row of the `sample`.
 
     `values`, `(n_rows,)`, are the signal's own. They may have more gaps, where a value is unusable.
     """
-    in_own_gaps = signal.in_gaps(Sample.of(values), wants_variance=True)
+    in_own_gaps = signal.in_gaps(Sample.of(values), wants_variance)
     assert in_own_gaps is not None
     return in_own_gaps.take(np.flatnonzero(np.isnan(sample.values)[np.isnan(values)]))
 

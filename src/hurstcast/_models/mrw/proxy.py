@@ -123,7 +123,8 @@ class ProxyFit(VolatilityFit):
         signal = kriged_at_missing(self.signal, self.signal_of(sample), sample)
         driver = signal
         if self.driver is not self.signal:
-            driver = kriged_at_missing(self.driver, self._driver_of(sample), sample)
+            values = self._driver_of(sample)
+            driver = kriged_at_missing(self.driver, values, sample, wants_variance=False)
         unadjusted = VarianceAdjustment(np.zeros(len(signal.mean)), np.ones(len(signal.mean)))
         return self._proxy_distribution(driver.mean, signal.variance, unadjusted)
 

@@ -16,10 +16,12 @@ from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._linalg.convolution import convolve_causal
 from hurstcast._linalg.simulation import draw_correlated
 from hurstcast._linalg.trend import Trend
-from hurstcast._models.across_gaps import gap_spans, steps_since_observed
+from hurstcast._models.across_gaps import steps_since_observed
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of_row
+from hurstcast._models.mrw.gap_variances import local_kriging_variances
+from hurstcast._models.origins import rows_forecast_across_gaps
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.processes._mrw import cell_weights, explained_covariance
@@ -32,6 +34,10 @@ _MIN_WEIGHTS_COUNTED = 1000
 # A convolution costs about as much as this many single forecasts, so it serves a step across gaps
 # only if so many gaps reach that step. A round number, which affects only the speed.
 _FEWEST_SHARING = 4
+
+# The limit on n_missing × n_rows for exact variances in the gaps, each of which takes a few FFTs.
+# It is a round number that keeps them to a fraction of a second.
+_MAX_EXACT_VARIANCE_WORK = 2_000_000
 
 _NEGLIGIBLE_WEIGHT = 1e-12  # a total weight up to this is the rounding error of a convolution
 _INSTANT = 1e-9  # in steps; keeps a length of time positive when T is 1
@@ -76,6 +82,21 @@ class KrigedSignal(WindowedFit):
         semivariogram = RoughVolatility(self.hurst, self.nugget, self.T).semivariogram(2)
         distribution.variance[0] = semivariogram[1] * 2
         return distribution
+
+    def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
+        """Return the distribution of each missing value, given both its sides.
+
+        The mean of a proxy depends on the variance of the signal, which must therefore be cheap.
+        With many gaps in a long series it comes from the neighbouring values alone.
+        """
+        work = np.isnan(sample.values).sum() * len(sample.values)
+        if not wants_variance or work <= _MAX_EXACT_VARIANCE_WORK:
+            return super().in_gaps(sample, wants_variance)
+        kriged = super().in_gaps(sample, wants_variance=False)
+        assert kriged is not None
+        process = RoughVolatility(self.hurst, self.nugget, self.T)
+        semivariogram = process.semivariogram(len(sample.values))
+        return Normal(kriged.mean, local_kriging_variances(sample.values, semivariogram))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -146,7 +167,7 @@ class KernelSignal(Fit):
         mean = np.append(values[first_row], self._from_each_origin(1)[:-1])
         variance = self._error_covariance(np.ones(1), np.ones(1)).repeat(len(values))
 
-        spans = gap_spans(values)
+        spans = rows_forecast_across_gaps(values)
         lengths = np.array([span.stop - span.start for span in spans], dtype=np.intp)
         last_shared_step = (
             np.sort(lengths)[-_FEWEST_SHARING] if len(spans) >= _FEWEST_SHARING else 1

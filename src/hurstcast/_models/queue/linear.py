@@ -26,6 +26,7 @@ from hurstcast._linalg.posterior import Posterior
 from hurstcast._linalg.trend import Trend
 from hurstcast._models.across_gaps import with_last_gap_forecast
 from hurstcast._models.description import Description, SecondOrder
+from hurstcast._models.fallback_imputer import impute_by_fallback
 from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.filtered import FilteredFit
@@ -255,8 +256,17 @@ def impute_linearly(
 
     A gap gets the `predictor`'s best linear estimate from both its sides, kept above the floor, and
     that estimate's mean squared error. A gap at the end gets the `fit`'s forecast.
+
+    With a window, the user need give the autocovariance only for the first lags. Cut off there, it
+    may be no valid covariance for the whole series, and the fallback imputer is then used.
     """
-    linear = predictor.in_gaps(Sample.of(whole.values), wants_variance)
+    try:
+        linear = predictor.in_gaps(Sample.of(whole.values), wants_variance)
+    except np.linalg.LinAlgError:
+        if predictor.autocovariance is None:
+            raise
+        imputed_by_fallback = impute_by_fallback(fit.sample, whole, wants_variance)
+        return with_last_gap_forecast(fit, whole, imputed_by_fallback)
     assert linear is not None
     imputed = Normal(np.maximum(linear.mean, fit.sample.floor), linear.variance)
     return with_last_gap_forecast(fit, whole, imputed)

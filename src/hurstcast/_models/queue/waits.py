@@ -28,8 +28,9 @@ from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.matched import MeanMatchedWaits
 from hurstcast._distributions.tabulated import Tabulated, tabulate_above_floor
 from hurstcast._linalg.convolution import convolve_causal
-from hurstcast._models.across_gaps import gap_spans, with_rows_replaced
+from hurstcast._models.across_gaps import with_rows_replaced
 from hurstcast._models.fit import Fit, Footprint
+from hurstcast._models.origins import rows_forecast_across_gaps
 from hurstcast._models.queue.bootstrap import ConditionalBootstrap
 from hurstcast._models.queue.caveats import check_given_covariance, comes_near_empty
 from hurstcast._models.queue.linear import LinearFit, LinearPredictor
@@ -232,7 +233,7 @@ class WaitsFit(LinearFit):
         if self._exact_fit is not None:
             return self._with_means(self._exact_fit.in_sample(), normal.mean)
         one_step = self._with_means(self._one_step_bootstrap(normal.mean), normal.mean)
-        spans = gap_spans(self.sample.values)
+        spans = rows_forecast_across_gaps(self.sample.values)
         if not spans:
             return one_step
         batches = budgeted_slices([span.stop - span.start for span in spans], _MAX_BASE_STEPS)
