@@ -39,3 +39,11 @@ def test_a_strong_cycle_gets_its_exact_period_and_not_a_whole_one_near_it(period
     (found,) = find_periods(values, times, None)
     slip_in_cycles = abs(300 / found - 300 / period)  # a period of 21 for 20.73 slips by 0.19
     assert slip_in_cycles < 0.02 if period % 1 else found == period
+
+
+@pytest.mark.parametrize(("period", "n"), [(4.3185, 3000), (9.87, 600)], ids=["short", "168 / 17"])
+def test_the_period_found_stays_in_phase_to_the_end(period, n):
+    times, rng = np.arange(n), np.random.default_rng(0)
+    values = 5 * np.sin(2 * np.pi * times / period) + 0.5 * rng.standard_normal(n)
+    found = find_periods(values, times, None)[0]
+    assert abs(n / found - n / period) < 0.005

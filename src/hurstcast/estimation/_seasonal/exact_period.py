@@ -19,14 +19,18 @@ _MIN_VALUES_PER_HARMONIC = 10  # with fewer, the BIC would be too ready to see a
 _MAX_SLIP = 0.5  # in cycles of the strongest harmonic over the series; more would be another line
 _SLIP_TOLERANCE = 1e-4  # to which that slip is found
 _MIN_BIC_GAIN = 10.0  # that a fractional period needs; it is about odds of 150 to 1
-_DECIMALS = 3  # of a fractional period
+_ROUNDING_LOSS = 1.0  # of BIC, which keeps a rounded period within a standard error
+_MAX_DECIMALS = 6  # of a period; they place even the shortest cycle over thousands of rows
 
 
-def exact_period(whitened: FloatArray, rough_period: float) -> float:
-    """Return a fractional period near the rough one, or near a part of it, if it fits far better.
+def exact_period(whitened: FloatArray, rough_period: float, is_usual: bool) -> float:
+    """Return a period near the rough one, or near a part of it, if it fits far better.
 
     Otherwise the result is `rough_period`. `whitened` is evenly spaced, and is 0 in its gaps. The
     periods are compared by the BIC of a regression on their harmonics.
+
+    A period that `is_usual`, such as 168, is exact if it is right at all. It gives way only to a
+    shorter cycle that happens to lie near one of its harmonics, as 9.87 does near the 17th.
     """
     times = np.flatnonzero(whitened)
     values, n = whitened[times], len(times)
@@ -44,6 +48,8 @@ def exact_period(whitened: FloatArray, rough_period: float) -> float:
 
     amplitudes = np.abs(values @ np.exp(2j * np.pi * np.outer(times, harmonics / rough_period)))
     strongest = int(harmonics[amplitudes.argmax()])
+    if is_usual and (strongest == 1 or rough_period % strongest == 0):
+        return rough_period
 
     def frequency_at(slip: float) -> float:
         """Return the frequency that gains `slip` cycles on the strongest harmonic in all."""
@@ -62,5 +68,17 @@ def exact_period(whitened: FloatArray, rough_period: float) -> float:
         return rough_period
     # The rough period may have been found because it holds several of the true cycles.
     bic_of_line = bic(harmonics[: n_harmonics // strongest] * line) + math.log(n)
-    n_cycles = 1 if bic_of_line <= fractional_bic else strongest
-    return round(float(n_cycles / line), _DECIMALS)
+    if bic_of_line <= fractional_bic:
+        period, harmonics = 1 / line, harmonics[: n_harmonics // strongest]
+    elif is_usual:
+        return rough_period
+    else:
+        period = strongest / line
+
+    # Keep no more digits than the data support. A whole period saves the BIC a parameter.
+    if bic(harmonics / round(period)) <= min(bic_of_line, fractional_bic):
+        return round(period)
+    exact_bic = bic(harmonics / period)
+    roundings = (round(float(period), decimals) for decimals in range(1, _MAX_DECIMALS + 1))
+    good_enough = (each for each in roundings if bic(harmonics / each) < exact_bic + _ROUNDING_LOSS)
+    return next(good_enough, float(period))

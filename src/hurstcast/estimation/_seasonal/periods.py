@@ -113,9 +113,10 @@ def best_period(
             adds_little = further_log_odds < log_odds[period] / _MULTIPLE_EVIDENCE_DIVISOR
             if is_season_within or adds_little:
                 best = period
-    # Without dates, a period that no calendar makes may be only near to the true one.
-    if calendar_periods is None and best not in usual_priors:
-        return exact_period(whitened, best), log_odds[best]
+    # Without dates, the period may be only near to the true one, or to a multiple of it.
+    is_usual = best in usual_priors
+    if calendar_periods is None and (is_first or not is_usual):
+        return exact_period(whitened, best, is_usual), log_odds[best]
     return best, log_odds[best]
 
 
