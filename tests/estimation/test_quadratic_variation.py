@@ -45,3 +45,11 @@ def test_an_estimate_outside_the_range_is_clipped_with_a_warning():
 def test_an_invalid_filter_is_refused(coefficients):
     with pytest.raises(ValueError, match="filter must be two or more numbers that sum to zero"):
         hurst_quadratic_variation(load_series_a(), filter=coefficients)
+
+
+def test_a_gap_between_the_taps_of_the_dilated_filter_costs_nothing():
+    path = np.random.default_rng(0).normal(size=300).cumsum()
+    path[::3] = np.nan  # so no three values in a row are observed
+    near, far = (np.nanmean((path[lag:] - path[:-lag]) ** 2) for lag in (1, 2))
+    found = hurst_quadratic_variation(path, filter=(1, -1)).hurst
+    assert found == pytest.approx(np.log2(far / near) / 2)

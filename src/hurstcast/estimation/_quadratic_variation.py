@@ -152,8 +152,9 @@ def _filtered_mean_square(path: FloatArray, coefficients: FloatArray) -> float:
     """Return the mean square of the filtered values that touch no gap, or 0 if there are none."""
     if len(path) < len(coefficients):
         return 0.0
-    filtered = np.correlate(path, coefficients)
-    filtered = filtered[~np.isnan(filtered)]
+    is_missing = np.isnan(path)
+    touches_gap = np.correlate(is_missing, coefficients != 0)  # a weight of zero touches nothing
+    filtered = np.correlate(np.where(is_missing, 0.0, path), coefficients)[~touches_gap]
     return float(filtered @ filtered) / max(len(filtered), 1)
 
 
