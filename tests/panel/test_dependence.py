@@ -64,3 +64,11 @@ def test_other_series_do_not_hide_a_correlated_pair(n_others, n_rows):
     for _ in range(2):
         with warns_of(correlated="column 0 and column 1 "):
             forecaster.sample_paths(1, 2)
+
+
+@tolerant
+@pytest.mark.filterwarnings(r"error:.*\[correlated\]")
+def test_shared_quiet_days_are_no_correlation():
+    noise = sharing_a_factor(200, 50, 0)
+    changes = noise.mul(np.where(noise.index.dayofweek < 3, 1, 0.05), axis=0)
+    FBMPredictor(hurst=0.5).fit(changes.cumsum()).sample_paths(1, 2)

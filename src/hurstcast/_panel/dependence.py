@@ -29,11 +29,12 @@ _MIN_ERRORS = 20  # of a column; with fewer, no correlation could be told from c
 _VARIANCE_RATIO = 1.3
 
 # For k independent columns of n errors, the largest eigenvalue of the correlation matrix lies near
-# the Marchenko–Pastur edge (1 + √(k/n))². With this margin added to √k, at most 1% of simulated
+# the Marchenko–Pastur edge (1 + √(k/n))². With this margin added to √k, about 1% of simulated
 # independent panels passed it, for k from 2 to 50 and n from 25 to 500.
 _EDGE_MARGIN = 0.3
 
-# The chance that any pair of independent columns seems correlated. It adds little to that 1%.
+# The chance that any pair of independent columns seems correlated. In the same simulations
+# at most 0.3% did, and under 2% if all the columns shared a pattern of volatility.
 _PAIR_SIGNIFICANCE = 0.001
 
 # A panel never changes, and its check can take longer than the paths. It is kept while it lives.
@@ -59,7 +60,8 @@ def _check_correlations(panel: Panel) -> Iterator[Caveat]:
     standardised = (centred / np.sqrt((centred**2).sum())).fillna(0.0).to_numpy()
     correlations = standardised.T @ standardised
     n_errors = errors.count().to_numpy()
-    if _share_a_factor(correlations, n_errors) or _has_tied_pair(correlations, n_errors):
+    n_effective = min(n_errors.min(), _effective_length(standardised))
+    if _share_a_factor(correlations, n_effective) or _has_tied_pair(correlations, n_errors):
         between = np.triu(correlations, 1)
         first, second = np.unravel_index(np.abs(between).argmax(), between.shape)
         yield Caveat(
@@ -70,14 +72,25 @@ def _check_correlations(panel: Panel) -> Iterator[Caveat]:
         )
 
 
-def _share_a_factor(correlations: FloatArray, n_errors: IntArray) -> bool:
+def _effective_length(standardised: FloatArray) -> float:
+    """Return the number of equally volatile rows that would give correlations as noisy as these.
+
+    `standardised` is (n_rows, n_columns), and each column has a sum of squares of 1. Uncorrelated
+    columns that are quiet at the same times, such as weekends, have fewer rows in effect.
+    """
+    squares = standardised**2
+    variances = (squares.T @ squares)[np.triu_indices(squares.shape[1], 1)]  # of each correlation
+    return float(1 / variances.mean()) if variances.any() else math.inf
+
+
+def _share_a_factor(correlations: FloatArray, n_errors: float) -> bool:
     """Return whether some weighted total of all the columns has too large a variance.
 
-    `correlations` has the shape (n_columns, n_columns), and `n_errors` (n_columns,).
+    `correlations` has the shape (n_columns, n_columns), and each rests on `n_errors` rows.
     """
     # The largest eigenvalue is the most by which a weighted total's variance is understated.
     variance_ratio = np.linalg.eigvalsh(correlations)[-1]
-    by_chance = (1 + (math.sqrt(len(n_errors)) + _EDGE_MARGIN) / math.sqrt(n_errors.min())) ** 2
+    by_chance = (1 + (math.sqrt(len(correlations)) + _EDGE_MARGIN) / math.sqrt(n_errors)) ** 2
     return bool(variance_ratio > max(_VARIANCE_RATIO, by_chance))
 
 
