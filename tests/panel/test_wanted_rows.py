@@ -77,3 +77,14 @@ def test_a_run_of_dates_after_a_possible_holiday_warns():
         assert counter().fit(past).predict(later).tolist() == pytest.approx(range(2, 8))
     assert counter(calendar=days).fit(past).predict(later).tolist() == pytest.approx(range(1, 7))
     assert counter().fit(past).predict(later[:1]).tolist() == pytest.approx([2])
+    with warns_of(calendar="2024-07-05, which counts as step 2"):
+        counter().fit(past).predict(days[-9:])
+
+
+def test_later_hours_of_the_same_day_follow_no_holiday():
+    days = pd.bdate_range("2024-05-01", "2024-06-12").drop(pd.Timestamp("2024-05-27"))
+    hours = pd.DatetimeIndex([day + pd.Timedelta(hours=h) for day in days for h in range(9, 17)])
+    model = counter().fit(pd.Series(0.0, hours[:-16]))
+    assert model.predict(hours[-13:-8]).tolist() == pytest.approx(range(4, 9))
+    with warns_of(calendar="counts as step 9"):
+        model.predict(hours[-8:])

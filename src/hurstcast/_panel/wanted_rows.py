@@ -91,7 +91,7 @@ def resolve_labels(
             pair = id(timeline), id(labels)
             if pair not in counted:
                 counted[pair] = timeline.steps_at(labels, name)
-                if timeline.may_follow_a_holiday(counted[pair]):
+                if timeline.may_follow_a_holiday(counted[pair][counted[pair] > 0]):
                     doubtful.append(key)
             steps = counted[pair]
         rows_by_key[key] = WantedRows(steps, labels)
@@ -102,10 +102,12 @@ def resolve_labels(
 
 def _warn_of_late_start(rows: WantedRows, name: str) -> None:
     """Warn that a run of dates is counted by the rule, although a holiday may precede it."""
+    first = int(np.searchsorted(rows.steps, 1))
     warn(
         "calendar",
-        f"{name} starts at {format_label(rows.labels[0])}, which counts as step {rows.steps[0]}. "
-        "If it is the next row, after a holiday, pass a calendar or steps such as fh=[1, 2]",
+        f"the future dates of {name} start at {format_label(rows.labels[first])}, which counts as "
+        f"step {rows.steps[first]}. If it is the next row, after a holiday, pass a calendar or "
+        "steps such as fh=[1, 2]",
     )
 
 

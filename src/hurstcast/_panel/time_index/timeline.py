@@ -202,16 +202,26 @@ class Timeline:
         Without a rule the unit is the typical spacing. For a rule that is no repeating pattern,
         such as a list of open times, the result is always 1.
         """
+        return int(self._gap_lengths.max(initial=1))
+
+    @cached_property
+    def _gap_lengths(self) -> IntArray:
+        """The distinct numbers of slots from one row to the next, if the rule repeats."""
         rule = self._stepping_rule
         if not isinstance(rule, Cycle | Monthly):
-            return 1
-        return int(np.diff(rule.nearest_slots(rule.ticks_of(self.labels))).max(initial=1))
+            return np.empty(0, dtype=np.intp)
+        return np.unique(np.diff(rule.nearest_slots(rule.ticks_of(self.labels))))
 
     @property
     def longest_closure(self) -> int:
         """How many slots may plausibly have no row: the longest gap so far, or a day of trading."""
+        return max(self.longest_gap, self._slots_per_trading_day)
+
+    @property
+    def _slots_per_trading_day(self) -> int:
+        """The slots of one day, if the rule is a week of trading. It is at least 1."""
         slots_per_cycle = len(self.rule.offsets) if isinstance(self.rule, Cycle) else 0
-        return max(self.longest_gap, slots_per_cycle // _TRADING_DAYS_PER_WEEK)
+        return max(slots_per_cycle // _TRADING_DAYS_PER_WEEK, 1)
 
     @property
     def is_monthly(self) -> bool:
@@ -394,15 +404,19 @@ class Timeline:
         return np.concatenate([steps, self._forecast_steps(labels[n_past:], name)])
 
     def may_follow_a_holiday(self, steps: IntArray) -> bool:
-        """Return whether increasing steps, counted from dates, may be the next rows after all.
+        """Return whether future steps, counted from dates, may be the next rows after all.
 
-        That is so for a run of trading days that starts only as late as a past holiday would make
-        it. A few dates are more likely a selection.
+        That is so for a run that starts only as late as a holiday would make it: by whole days, no
+        more than any closure so far, or by just as much as one of those. A few dates are more
+        likely a selection.
         """
-        if len(steps) < _MIN_ROWS_PER_HOLIDAY or not self.on_dates._has_unknown_holidays:
+        dated = self.on_dates
+        if len(steps) < _MIN_ROWS_PER_HOLIDAY or not dated._has_unknown_holidays:
             return False
-        starts_late = 1 < steps[0] <= self.on_dates.longest_gap
-        return bool(starts_late and _skips_only_holidays(steps - steps[0] + 1))
+        starts_late = 1 < steps[0] <= dated.longest_gap
+        skips_whole_days = (steps[0] - 1) % dated._slots_per_trading_day == 0
+        is_like_a_closure = starts_late and (skips_whole_days or steps[0] in dated._gap_lengths)
+        return bool(is_like_a_closure and _skips_only_holidays(steps - steps[0] + 1))
 
     def steps_after_cutoff(self, later: pd.Index) -> tuple[IntArray, BoolArray]:
         """Return the step of each increasing label after the cutoff, and whether it is on the rule.
