@@ -82,3 +82,14 @@ def test_a_score_matches_levels_and_columns_by_name():
     expected = np.abs(y[TIME == 38].to_numpy() / last.to_numpy() - 1).mean()
     shuffled = last.swaplevel(0, 1).sort_index()[["z", "y"]]
     assert last_value().fit(past).score(shuffled, fh=[1]) == pytest.approx(expected)
+
+
+def test_revising_the_first_date_alone_does_not_warn():
+    y = WALK.set_axis(pd.date_range("2020", periods=len(WALK)))
+    forecaster = last_value().fit(y).update(y[:1] + 1, update_params=False)
+    assert_allclose(forecaster.predict(1), y.iloc[-1])
+
+
+def test_a_backtest_says_that_X_lacks_a_level():
+    with pytest.raises(ValueError, match="give X all the levels of y, or time alone"):
+        backtest(last_value(), Y, n_test=2, X=X.xs(1, level="item"))

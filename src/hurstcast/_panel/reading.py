@@ -130,13 +130,16 @@ def _starts_again(series: FittedSeries, merged: Merge, values: FloatArray) -> bo
 
     Such a batch begins at the first row, or is numbered from 0 or 1. It changes most of the values
     that it meets, or lies apart from them all. With dates it must also stop short of the last row,
-    since otherwise it is a revised copy of the history.
+    since otherwise it is a revised copy of the history. A lone row is a revision, unless its label
+    is 0 or 1, as after `reset_index`.
     """
     timeline, old_rows, new_rows = merged
     labels = timeline.labels
     has_integers = labels.dtype.kind in "iu"
     is_numbered_afresh = has_integers and labels[new_rows[0]] in (0, 1)
     if new_rows[0] > old_rows[0] and not (is_numbered_afresh and labels[old_rows[0]] == 0):
+        return False
+    if len(new_rows) == 1 and not is_numbered_afresh:
         return False
     if new_rows[-1] >= old_rows[-1] and not has_integers:
         return False

@@ -130,6 +130,11 @@ def _aligned_regressors(X: Any, index: pd.Index) -> pd.DataFrame:
         data = read_table(X, "X")
         X = data.table if data.is_labelled else data.table.to_numpy()
     if isinstance(X, pd.Series | pd.DataFrame):
+        if X.index.nlevels not in (1, index.nlevels):
+            raise ValueError(
+                f"X is indexed by {list(X.index.names)}, and y by {list(index.names)}; give X all "
+                "the levels of y, or time alone to share it among the series"
+            )
         if order := level_order(X.index.names, index.names):
             X = X.reorder_levels(order)
         is_shared = X.index.nlevels < index.nlevels

@@ -72,3 +72,7 @@ def test_an_update_counts_the_dates(pattern, frequency, end, n_in_turn, n_earlie
     forecaster = counter().fit(y.iloc[:-9]).update(y.iloc[n_skipped - 9 : -3], update_params=False)
     assert forecaster.impute().to_dict() == pytest.approx(y.iloc[:-3].to_dict())
     assert forecaster.predict(3).to_dict() == pytest.approx(y.iloc[-3:].to_dict())
+
+
+def test_a_count_that_changes_its_spacing_does_not_pass_for_dates():
+    assert not Timeline.of(pd.Index([*range(0, 1000, 10), *range(1000, 1008)])).may_misread_dates

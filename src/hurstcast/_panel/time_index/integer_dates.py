@@ -102,7 +102,9 @@ def jumps_at_each_new_year(labels: pd.Index, positions: IntArray) -> bool:
     for multiplier in (10, 100, 1000):  # quarters or halves, months or weeks, and days
         years, within_year = np.divmod(labels.to_numpy(dtype=np.int64), multiplier)
         is_new_year = np.diff(years) > 0
-        if is_new_year.all() or not is_new_year.any():
+        # Labels that are merely far apart for a while make "years" that hold only one of them.
+        n_years_of_one_label = np.count_nonzero(is_new_year[1:] & is_new_year[:-1])
+        if is_new_year.all() or 2 * n_years_of_one_label >= np.count_nonzero(is_new_year):
             continue
         # One ordinary gap may span a round number, so without a full year the skip must recur, or
         # else lead to a label that ends in 01.
