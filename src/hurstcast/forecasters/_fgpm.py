@@ -29,8 +29,8 @@ _MIN_PATHS, _MAX_PATHS = 20, 10_000_000
 class FGPMForecaster(SeasonalForecaster):
     """Forecast with fractional memory and heavy-tailed innovations (Song et al., 2022).
 
-    The point forecast is the median, and an infinite variance is reported as infinite. If no value
-    of y is negative, no forecast or quantile is. A parameter left at None is estimated.
+    The default point forecast is the median, and an infinite variance is reported as infinite. If
+    no value of y is negative, no forecast or quantile is. A parameter left at None is estimated.
 
     Parameters
     ----------
@@ -159,6 +159,7 @@ class FGPMForecaster(SeasonalForecaster):
             scale=check_optional_number("scale", self.scale, 0),
             # Drawn from a copy, so that a generator given as a parameter is left as it was.
             seed=int(make_generator(copy.deepcopy(self.random_state)).integers(2**63)),
+            point=self.point,
         )
         # The iteration uses no wrapper, but invalid `sp`, `transform` or `point` are still refused.
         wrapped = self._wrapped(model)

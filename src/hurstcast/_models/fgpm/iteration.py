@@ -6,7 +6,7 @@ With a step of 1, their eq. 26 is
 
 where the w are independent double Pareto variables of scale 1. That is a geometric random walk: a
 forecast depends on the last value alone, and H has no effect on it. The paper does not define its
-most likely curve, so the point forecast here is the median of the paths at each step.
+most likely curve, so the point forecast here is by default the median of the paths at each step.
 
 The scheme is kept to reproduce the paper. In trials on electricity load, wind and network traffic
 the conditional forecaster had the lower pinball loss, and by far where the data come near zero.
@@ -47,12 +47,15 @@ class IterationFit(ParetoFit):
         The probability that a step leaves the value as it is, as with a price that is not traded.
         The other steps, called moves, have all the drift, and α and δ describe them alone. The
         paper's scheme is the case of 0.
+    centre
+        The point forecast: "mean" or "median".
     """
 
     kind: ClassVar[str] = "fgpm-iteration"
     method: ClassVar[str] = "iteration"
 
     stale_share: float = 0.0
+    centre: str = "median"
 
     @property
     def footprint(self) -> Footprint:
@@ -153,13 +156,13 @@ class IterationFit(ParetoFit):
     def _tabulated(self, draws: FloatArray, mean: FloatArray, variance: FloatArray) -> Tabulated:
         """Return the distribution of each row of `draws`, of shape (n_rows, n_draws).
 
-        Its point forecast is the median. The moments, of shape (n_rows,), are passed in because
-        those of heavy-tailed draws are unreliable. There is no floor: a path can change its sign.
+        The moments, of shape (n_rows,), are passed in because those of heavy-tailed draws are
+        unreliable. There is no floor: a path can change its sign.
         """
         return Tabulated(
             mean,
             variance,
-            points=np.median(draws, axis=1),
+            points=mean if self.centre == "mean" else np.median(draws, axis=1),
             shift=np.zeros(len(draws)),
             table_index=np.arange(len(draws)),
             tables=tabulate_draws(draws),

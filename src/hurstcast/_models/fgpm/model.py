@@ -86,6 +86,9 @@ class FGPMModel(Model):
         ignores `memory`.
     n_paths, seed
         The size and the seed of the fits' simulations.
+    point
+        The iteration's point forecast: "mean", or "median" or "auto" for the median. The
+        conditional method leaves that choice to the transform that wraps it.
     """
 
     T: int | None
@@ -96,6 +99,7 @@ class FGPMModel(Model):
     location: float | None
     scale: float | None
     seed: int
+    point: str = "auto"
 
     @property
     def keeps_sign(self) -> bool:
@@ -225,6 +229,7 @@ class FGPMModel(Model):
             n_paths=self.n_paths,
             seed=self.seed,
             stale_share=stale_share,
+            centre="mean" if self.point == "mean" else "median",
         )
 
     def _relative_changes(self, sample: Sample) -> FloatArray:
