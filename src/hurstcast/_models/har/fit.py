@@ -66,8 +66,24 @@ class HARAutoregression(FilteredFit):
         return TrendPlusNoise(noise, Trend(mean=self.level), self.sigma)
 
     def in_sample(self) -> ForecastDistribution:
+        """Return the distribution of each row, given the rows before it.
+
+        Only a forecast whose longest mean reaches back before the series uses the padding. It is
+        no data, so it must not inform the gaps that later forecasts depend on.
+        """
         padded, rows = self._padded_values()
-        return FilteredFit.in_sample(replace(self, sample=Sample.of(padded))).take(rows)
+        observed_rows, n_padding = np.flatnonzero(~np.isnan(self.sample.values)), rows[0]
+        origins_with_full_past = observed_rows[observed_rows >= n_padding - 1]
+        n_early = origins_with_full_past.min(initial=len(rows) - 1) + 1
+        start = replace(self, sample=Sample.of(padded[: n_padding + n_early]))
+        early = FilteredFit.in_sample(start).take(rows[:n_early])
+        if n_early == len(rows):
+            return early
+        unpadded = super().in_sample()
+        return Normal(
+            np.concatenate([early.mean, unpadded.mean[n_early:]]),
+            np.concatenate([early.variance, unpadded.variance[n_early:]]),
+        )
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         """Return the engine's means, with variances from the banded precision matrix."""
