@@ -7,7 +7,7 @@ unit scale: for log volatility, their variances are in units of λ².
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from hurstcast._models.fit import Fit
 from hurstcast._models.gaussian.exact import TrendPlusNoise
 from hurstcast._models.gaussian.windowed import WindowedFit, forecast_of_row
 from hurstcast._models.mrw.gap_variances import local_kriging_variances
-from hurstcast._models.origins import rows_forecast_across_gaps
+from hurstcast._models.origins import n_trailing_gaps, rows_forecast_across_gaps
 from hurstcast._models.sample import Future, Sample
 from hurstcast._typing import BoolArray, FloatArray
 from hurstcast.processes._mrw import cell_weights, explained_covariance
@@ -110,6 +110,9 @@ class KernelSignal(Fit):
     That kernel holds while the window and the horizon together fit within T. At longer horizons the
     forecast fades linearly, and reaches the mean at T.
 
+    A signal ends with gaps if the last values are unusable, as zeros are for a logarithm. The
+    forecast then starts from the last usable value, as it would if they were missing.
+
     Attributes
     ----------
     T
@@ -128,28 +131,39 @@ class KernelSignal(Fit):
 
     def point(self, future: Future) -> FloatArray:
         """Return the weighted means of the past. The other values share the weight of a gap."""
+        at_origin, steps = self._origin_and_steps(future)
+        return at_origin._weighted_means(steps)
+
+    def distribution(self, future: Future) -> ForecastDistribution:
+        at_origin, steps = self._origin_and_steps(future)
+        return Normal(at_origin._weighted_means(steps), at_origin._error_covariance(steps, steps))
+
+    def covariance(self, future: Future) -> FloatArray:
+        at_origin, steps = self._origin_and_steps(future)
+        return at_origin._error_covariance(steps[:, None], steps)
+
+    def _origin_and_steps(self, future: Future) -> tuple[Self, FloatArray]:
+        """Return the fit up to its last observed row, and how far each future row is from that."""
+        n_skipped = n_trailing_gaps(self.sample.values)
+        steps = n_skipped + np.arange(1.0, future.horizon + 1)
+        if not n_skipped:
+            return self, steps
+        return replace(self, sample=Sample.of(self.sample.values[:-n_skipped])), steps
+
+    def _weighted_means(self, steps: FloatArray) -> FloatArray:
+        """Return the forecasts of these steps after the sample, as `(n_steps,)`."""
         values = self.sample.values
-        n_weights = future.horizon * max(self._n_lags, _MIN_WEIGHTS_COUNTED)
+        n_weights = len(steps) * max(self._n_lags, _MIN_WEIGHTS_COUNTED)
         check_cells("the weights of the kernel", n_weights // 2)
         mean = np.nanmean(values)
         recent = values[::-1][: self._n_lags]
         is_observed = ~np.isnan(recent)
-        if not is_observed.any():
-            return np.full(future.horizon, mean)
-        shifts = np.zeros(future.horizon)
-        for step in range(future.horizon):
-            weights = self._weights_for_step(step + 1)
+        shifts = np.zeros(len(steps))
+        for position, step in enumerate(steps):
+            weights = self._weights_for_step(int(step))
             weighted_sum = weights[is_observed] @ (recent[is_observed] - mean)
-            shifts[step] = weighted_sum * _factor_for_gaps(weights, is_observed)
+            shifts[position] = weighted_sum * _factor_for_gaps(weights, is_observed)
         return mean + shifts
-
-    def distribution(self, future: Future) -> ForecastDistribution:
-        steps = np.arange(1.0, future.horizon + 1)
-        return Normal(self.point(future), self._error_covariance(steps, steps))
-
-    def covariance(self, future: Future) -> FloatArray:
-        steps = np.arange(1.0, future.horizon + 1)
-        return self._error_covariance(steps[:, None], steps)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         return self.point(future) + draw_correlated(self.covariance(future), n_paths, rng)
