@@ -23,7 +23,7 @@ from scipy.linalg import solve_triangular
 from hurstcast._batching import equal_slices
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.censored import censored
-from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.covariance import covariance_above, with_variances
 from hurstcast._distributions.pareto import ParetoSum, draw_pareto_errors
 from hurstcast._linalg.autoregression import extrapolate, impulse_response
 from hurstcast._linalg.convolution import convolve_causal
@@ -35,6 +35,7 @@ from hurstcast._models.origins import rows_forecast_across_gaps
 from hurstcast._models.sample import Future
 from hurstcast._typing import FloatArray
 from hurstcast.processes._fgpm import fractional_weights, memory_filter
+from hurstcast.processes._pareto import double_pareto_variance
 
 # The missing rows that one triangular system fills. A round number: each batch costs a matrix of
 # its size squared, and one pass of the filter over the series.
@@ -75,13 +76,17 @@ class ConditionalFit(ParetoFit):
         return censored(unbounded, self.sample.floor)
 
     def covariance(self, future: Future) -> FloatArray:
-        """Return the correlations of the errors, scaled to the variances that the floor leaves."""
+        """Return the exact variances, with the correlations that normal errors would give."""
         if self._has_infinite_covariance:
             return np.full((future.horizon, future.horizon), np.inf)
         weights = self._error_weights(future.horizon)
         # A series that starts at rest has no unknown past, so the errors are the moving average's.
         errors = ForecastErrors(weights, backward=0 * weights, factor=np.empty((0, len(weights))))
-        return with_variances(errors.covariance(), self.distribution(future).variance)
+        matrix = errors.covariance()
+        if self.scale:
+            matrix *= double_pareto_variance(self.tail_index)
+        matrix = covariance_above(self.sample.floor, self._centres(future.horizon), matrix)
+        return with_variances(matrix, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         weights = self._error_weights(future.horizon)

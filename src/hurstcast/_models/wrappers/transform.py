@@ -6,7 +6,7 @@ The same wrapper, with no transform, puts a floor at zero under a series that wa
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from hurstcast._batching import map_where
 from hurstcast._checks import counted
 from hurstcast._distributions.base import ForecastDistribution
-from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.covariance import can_reach, covariance_of_function, with_variances
+from hurstcast._distributions.mixtures import NormalMixture
 from hurstcast._distributions.shifted import shifted
 from hurstcast._distributions.transformed import BackTransformed, ValueTransform
 from hurstcast._models.checks import check_growth
@@ -42,6 +43,9 @@ _MOST_BIAS = 0.15
 # error of a coefficient that rests on fewer swamps the forecasts.
 _SETTLING_ROWS = 5
 _LARGEST_LOG_COVARIANCE = 300  # its exponential can still be squared in float64
+# A mixture's correlations come from so many paths, for horizons up to so many steps. Both are round
+# numbers, which keep the paths to 32 MB and give each step a hundred of them.
+_N_CORRELATION_PATHS, _LONGEST_SIMULATED_HORIZON = 20_000, 200
 
 
 class _Transform(NamedTuple):
@@ -265,16 +269,29 @@ class _InverseTransform(OutputMap):
         return super().point(inner, future)
 
     def covariance(self, inner: Fit, future: Future) -> FloatArray:
-        """Return the exact variances, with the correlations that normal inner errors would give."""
-        matrix = inner.covariance(future)
-        variances = self.distribution(inner.distribution(future)).variance
+        """Return the exact variances, with correlations that allow for the transform and floor.
+
+        Those are exact for normal inner errors. A mixture's are simulated, since its wide
+        components weigh more once they are bent. Any other errors are taken to be normal, and so is
+        a mixture whose horizon is too long to simulate.
+        """
+        matrix, marginals = inner.covariance(future), inner.distribution(future)
+        variances = self.distribution(marginals).variance
         if not (np.isfinite(matrix).all() and np.isfinite(variances).all()):
             return np.full_like(matrix, np.inf)
-        if self.scale.name == "log":  # Cov(exp u, exp v) is proportional to exp Cov(u, v) − 1
+        means = marginals.mean + lift_to_floor(marginals, self._inner_floor)
+        inverse = partial(self.scale.inverse, floor=self.floor)
+        meets_floor = can_reach(self._inner_floor, means, matrix)
+        is_bent_mixture = isinstance(marginals, NormalMixture) and (self.scale.name or meets_floor)
+        if is_bent_mixture and future.horizon <= _LONGEST_SIMULATED_HORIZON:
+            values = inverse(means + _errors_with_covariance(inner, future, matrix))
+            matrix = np.atleast_2d(np.cov(values.T))
+        elif meets_floor:
+            matrix = covariance_of_function(inverse, means, matrix)
+        elif self.scale.name == "log":  # Cov(exp u, exp v) is proportional to exp Cov(u, v) − 1
             matrix = np.expm1(matrix * min(1.0, _LARGEST_LOG_COVARIANCE / (matrix.max() + 1e-300)))
         elif self.scale.name == "sqrt":  # Cov(u², v²) = 2 Cov(u, v) (2 E u E v + Cov(u, v))
-            means = np.abs(inner.point(future) + self._lift(inner, future))
-            matrix *= 2 * np.outer(means, means) + matrix
+            matrix *= 2 * np.abs(np.outer(means, means)) + matrix
         return with_variances(matrix, variances)
 
     def paths(
@@ -297,6 +314,24 @@ class _InverseTransform(OutputMap):
         if not (inner.point(future) < self._inner_floor).any():  # which saves the distribution
             return np.zeros(future.horizon)
         return lift_to_floor(inner.distribution(future), self._inner_floor)
+
+
+def _errors_with_covariance(fit: Fit, future: Future, covariance: FloatArray) -> FloatArray:
+    """Return draws of a fit's forecast errors, (n_paths, horizon), with exactly its `covariance`.
+
+    Matching the moments leaves simulation error only in what a transform adds to a straight line.
+    The seed is fixed, so that every call gives the same answer.
+    """
+    errors = fit.paths(future, _N_CORRELATION_PATHS, np.random.default_rng(0))
+    errors = errors - errors.mean(axis=0)
+    drawn = np.atleast_2d(np.cov(errors.T))
+    return errors @ (_symmetric_root(covariance) @ np.linalg.pinv(_symmetric_root(drawn))).T
+
+
+def _symmetric_root(covariance: FloatArray) -> FloatArray:
+    """Return the symmetric square root, which changes little if the matrix does."""
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))) @ vectors.T
 
 
 def _effects_fit_better_untransformed(sample: Sample) -> bool:
