@@ -1,6 +1,7 @@
 """Valid but awkward data get a sensible forecast, and invalid data a clear error."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hurstcast import HurstcastWarning
+from hurstcast._models.degenerate import baseline
+from hurstcast._models.sample import Future, Sample
 from hurstcast.datasets import load_series_a
 from tests.roster import REGRESSING, SHIFTABLE, each_forecaster, sharing, tolerant
 
@@ -311,3 +314,22 @@ class TestRegressors:
         with pytest.warns(HurstcastWarning, match="X explains y exactly"):
             forecaster = make().fit(1 + 2 * self.X["a"][:197], self.X)
         assert_allclose(forecaster.predict(5, self.X), 1 + 2 * self.X["a"][197:])
+
+
+@pytest.mark.parametrize("shape", ["constant", "line", "regression"])
+def test_a_baseline_forecasts_each_updated_row_from_those_before_it(shape):
+    rng = np.random.default_rng(0)
+    values, regressors = rng.normal(size=12), rng.normal(size=(2, 12))
+    values[[2, 8]] = np.nan
+
+    def first(n_rows):
+        return replace(Sample.of(values[:n_rows]), regressors=regressors[:, :n_rows])
+
+    fit = baseline(first(6), "a test", shape)
+    in_sample = fit.condition_on(first(12)).in_sample()
+    np.testing.assert_allclose(in_sample.mean[:6], fit.in_sample().mean)
+    for row in range(6, 12):
+        future = replace(Future.of(1), regressors=regressors[:, row : row + 1])
+        ahead = fit.condition_on(first(row)).distribution(future)
+        assert in_sample.mean[row] == pytest.approx(ahead.mean[0])
+        assert in_sample.variance[row] == pytest.approx(ahead.variance[0])

@@ -5,7 +5,7 @@ regressors. `degenerate.py` recognises these cases.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -13,7 +13,8 @@ import numpy as np
 
 from hurstcast._distributions.base import ForecastDistribution, Normal
 from hurstcast._distributions.censored import censored
-from hurstcast._distributions.covariance import with_variances
+from hurstcast._distributions.covariance import covariance_above, with_variances
+from hurstcast._linalg.one_step import regress_recursively
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.sample import Future, Sample
@@ -42,12 +43,16 @@ class Baseline(Fit):
         What the series is regressed on: "constant", "line" or "regression".
     keeps_sign
         Whether forecasts are cut off at zero if no value of the sample is negative.
+    n_learned
+        How many observed values it was first fitted to. Any others came with updates. 0, as in
+        saved formats 1 and 2, counts them all as fitted.
     """
 
     kind: ClassVar[str] = "baseline"
 
     shape: str = "constant"
     keeps_sign: bool = False
+    n_learned: int = 0
 
     def distribution(self, future: Future) -> ForecastDistribution:
         return censored(self._uncensored(len(self.sample.values), future.regressors), self._floor)
@@ -55,7 +60,9 @@ class Baseline(Fit):
     def covariance(self, future: Future) -> FloatArray:
         variance_of_mean = self.sigma**2 / self._n_observed
         uncensored = variance_of_mean + self.sigma**2 * np.eye(future.horizon)
-        return with_variances(uncensored, self.distribution(future).variance)
+        means = self._uncensored(len(self.sample.values), future.regressors).mean
+        matrix = covariance_above(self._floor, means, uncensored)
+        return with_variances(matrix, self.distribution(future).variance)
 
     def paths(self, future: Future, n_paths: int, rng: np.random.Generator) -> FloatArray:
         noise = rng.standard_normal((n_paths, future.horizon))
@@ -64,8 +71,18 @@ class Baseline(Fit):
         return np.maximum(means + self.sigma * noise, self._floor)
 
     def in_sample(self) -> ForecastDistribution:
-        """Return distributions about the fitted values, which use later rows too."""
-        return censored(self._uncensored(0, np.nan_to_num(self.sample.regressors)), self._floor)
+        """Return distributions about the fitted values, and forecasts of the rows of updates.
+
+        The fitted values use all the rows that were fitted, which may be too few to forecast each
+        other. A row that came with an update is forecast from the rows before it.
+        """
+        values, regressors = self.sample.values, np.nan_to_num(self.sample.regressors)
+        if not 0 < self.n_learned < len(self.sample.observed):
+            return censored(self._uncensored(0, regressors), self._floor)
+        n_fitted = np.flatnonzero(~np.isnan(values))[self.n_learned - 1] + 1
+        fitted_rows = replace(Sample.of(values[:n_fitted]), regressors=regressors[:, :n_fitted])
+        first_fit = replace(self, sample=fitted_rows)
+        return censored(first_fit._refitted_at_each_row(values, regressors), self._floor)
 
     def in_gaps(self, sample: Sample, wants_variance: bool) -> ForecastDistribution | None:
         """Fill each gap by a straight line between its neighbours, with this fit's variance."""
@@ -120,6 +137,30 @@ class Baseline(Fit):
         degrees_of_freedom = max(len(centred) - 1 - len(coefficients), 1)
         sigma = math.sqrt(residuals @ residuals / degrees_of_freedom)
         return _CentredRegression(predictor_means, coefficients, sigma)
+
+    def _refitted_at_each_row(self, values: FloatArray, regressors: FloatArray) -> Normal:
+        """Return the uncensored distribution of each row of a series that extends the sample.
+
+        Recursive least squares corrects this fit for each further value. The square of each
+        standardised error is what its row adds to the residual sum of squares.
+        """
+        fitted, is_observed = self._uncensored(0, regressors), ~np.isnan(values)
+        residuals = np.nan_to_num(values - fitted.mean)
+        design = self._predictors(0, regressors) - self._regression.predictor_means
+        sizes = design.std(axis=1, keepdims=True)
+        ones = np.ones(len(values))
+        rows = np.vstack([residuals, ones, design / np.where(sizes > 0, sizes, 1.0)])
+        errors, error_variances = regress_recursively(rows, ones, ones * is_observed)
+
+        is_later = np.arange(len(values)) >= len(self.sample.values)
+        squares = np.where(is_later, errors**2 / error_variances, residuals**2) * is_observed
+        squares_before = np.append(0.0, np.cumsum(squares)[:-1])
+        n_before = np.maximum(np.cumsum(is_observed) - is_observed, 1)
+        variance = squares_before / np.maximum(n_before - 1 - len(design), 1) * (1 + 1 / n_before)
+        return Normal(
+            fitted.mean + np.where(is_later, residuals - errors, 0.0),
+            np.where(is_later, variance, fitted.variance),
+        )
 
     def _uncensored(self, first_row: int, regressors: FloatArray) -> ForecastDistribution:
         """Return the normal distribution of each row from `first_row` on, without the floor."""

@@ -68,7 +68,13 @@ def baseline(
 ) -> Baseline:
     """Return a least-squares baseline, with the reason for using it as its caveat."""
     caveats = (Caveat("degenerate", reason),)
-    return Baseline(sample=sample, estimate_caveats=caveats, shape=shape, keeps_sign=keeps_sign)
+    return Baseline(
+        sample=sample,
+        estimate_caveats=caveats,
+        shape=shape,
+        keeps_sign=keeps_sign,
+        n_learned=len(sample.observed),
+    )
 
 
 def _baseline_for(model: Model, sample: Sample) -> Baseline | None:
