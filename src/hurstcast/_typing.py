@@ -11,3 +11,6 @@ IntArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 """What a `random_state` argument accepts. None asks for fresh, unrepeatable randomness."""
+
+DateArray: TypeAlias = NDArray[np.datetime64]
+"""Times on the local clock, to the second and with no time zone: the dtype is datetime64[s]."""

@@ -224,8 +224,9 @@ def _sample_with_clock(values: FloatArray, labels: pd.Index) -> Sample:
     sample = Sample.of(values)
     if not labels.is_unique:
         return sample
-    clock = Timeline.of(labels).clock
-    return replace(sample, clock=clock.times(labels, labels[:1]), periods=clock.periods)
+    timeline = Timeline.of(labels)
+    times = timeline.clock.times(labels, labels[:1])
+    return replace(sample, clock=times, periods=timeline.clock.periods, dates=timeline.dates)
 
 
 def _without_seasons(sample: Sample, sp: Any) -> tuple[FloatArray, tuple[float, ...]]:

@@ -1,6 +1,7 @@
 """What a model is given: one series as plain arrays, and what is known of its future.
 
-Below this point there are no labels. Time is counted in integer steps.
+Below this point there are no labels. Time is counted in integer steps, and a dated series also has
+the date and time of each row, for the effects of the calendar.
 """
 
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import DateArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class Sample:
     is_signed
         Whether the series may be negative, even if no value so far has been. It is set for what
         remains after a transform, a season or a regression.
+    dates : (n_rows,), optional
+        The local date and time of each row, or the start of its period. None without dates.
     """
 
     values: FloatArray
@@ -42,6 +45,7 @@ class Sample:
     clock: IntArray | None = None
     periods: tuple[float, ...] | None = None
     is_signed: bool = False
+    dates: DateArray | None = None
 
     @classmethod
     def of(cls, values: FloatArray) -> "Sample":
@@ -70,6 +74,29 @@ class Sample:
             return future.clock
         last = self.start + len(self.values) - 1 if self.clock is None else self.clock[-1]
         return last + np.arange(1, future.horizon + 1)
+
+    def dates_of(self, future: "Future") -> DateArray:
+        """Return the date of each future step of a sample that has `dates`.
+
+        A future without dates of its own goes on at the typical spacing of the rows.
+        """
+        if future.dates is not None:
+            return future.dates
+        assert self.dates is not None
+        spacing = np.median(np.diff(self.dates)) if len(self.dates) > 1 else np.timedelta64(1, "D")
+        return self.dates[-1] + spacing * np.arange(1, future.horizon + 1)
+
+    def cut(self, first: int, stop: int | None = None) -> "Sample":
+        """Return the rows from `first` up to `stop`, at the same times and dates."""
+        rows = slice(first, stop)
+        return replace(
+            self,
+            values=self.values[rows],
+            regressors=self.regressors[:, rows],
+            start=self.start + first,
+            clock=None if self.clock is None else self.clock[rows],
+            dates=None if self.dates is None else self.dates[rows],
+        )
 
     def with_regressors(self, kept: tuple[int, ...]) -> "Sample":
         """Return the sample with only the regressors at these positions."""
@@ -104,10 +131,15 @@ class Future:
         The future values of the sample's regressors.
     clock : (horizon,), optional
         The time of each step, if the sample has a clock.
+    dates : (horizon,), optional
+        The local date and time of each step, if the sample has dates.
+
+    A step that the user did not ask for is only passed through, and its time and date are guesses.
     """
 
     regressors: FloatArray
     clock: IntArray | None = None
+    dates: DateArray | None = None
 
     @classmethod
     def of(cls, horizon: int) -> "Future":
@@ -122,4 +154,4 @@ class Future:
     @property
     def without_regressors(self) -> "Future":
         """A future of equal length and times without regressors, for a model that sees none."""
-        return Future(self.regressors[:0], self.clock)
+        return replace(self, regressors=self.regressors[:0])

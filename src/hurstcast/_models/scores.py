@@ -5,8 +5,6 @@ forecast. If the model is right, the scores are independent standard normals, wh
 forecast distributions have. So the same residual checks serve every model.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
@@ -71,14 +69,7 @@ def on_recent_rows(fit: Fit, n_rows: int) -> Fit:
     if first <= 0 or len(sample.regressors):
         return fit
     first += int(np.isnan(sample.values[first:]).argmin())  # a sample cannot start with a gap
-    recent = replace(
-        sample,
-        values=sample.values[first:],
-        regressors=sample.regressors[:, first:],
-        start=sample.start + first,
-        clock=None if sample.clock is None else sample.clock[first:],
-    )
-    return fit.condition_on(recent)
+    return fit.condition_on(sample.cut(first))
 
 
 def _p_value(values: FloatArray, n: int, n_lags: int) -> float:

@@ -159,5 +159,8 @@ class FittedColumn:
         clock = None
         if observations.clock is not None and later.clock is not None:
             clock = np.concatenate([observations.clock[span.stop :], later.clock])[:horizon]
+        dates = None
+        if observations.dates is not None and later.dates is not None:
+            dates = np.concatenate([observations.dates[span.stop :], later.dates])[:horizon]
         sample_rows = np.maximum(rows[:n_past] - span.start, 0)
-        return _Location(sample_rows, offsets, Future(regressors, clock))
+        return _Location(sample_rows, offsets, Future(regressors, clock, dates))

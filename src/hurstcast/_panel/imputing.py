@@ -12,7 +12,6 @@ import numpy as np
 from hurstcast._checks import MAX_CELLS
 from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._models.fallback_imputer import impute_by_fallback
-from hurstcast._models.floor import without_rounding_below_zero
 from hurstcast._models.sample import Future, Sample
 from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.observations import Observations
@@ -69,11 +68,8 @@ def _split_off_trailing_gap(column: FittedColumn, whole: Sample) -> tuple[Sample
     stop = column.observations.span.stop
     if (len(whole.values) - stop) * column.current.footprint.per_step > MAX_CELLS:
         stop = len(whole.values)
-    clocks = (None, None) if whole.clock is None else (whole.clock[:stop], whole.clock[stop:])
-    before = replace(
-        whole, values=whole.values[:stop], regressors=whole.regressors[:, :stop], clock=clocks[0]
-    )
-    return before, Future(whole.regressors[:, stop:], clocks[1])
+    after = whole.cut(stop)
+    return whole.cut(0, stop), Future(after.regressors, after.clock, after.dates)
 
 
 def _sample_of_all_rows(observations: Observations) -> Sample:
@@ -82,10 +78,5 @@ def _sample_of_all_rows(observations: Observations) -> Sample:
         regressor if np.isnan(regressor).all() else interpolated(regressor)
         for regressor in observations.regressors
     ]
-    return replace(
-        observations.sample,
-        values=without_rounding_below_zero(observations.usable),
-        regressors=np.reshape(regressors, observations.regressors.shape),
-        start=observations.start,
-        clock=observations.clock,
-    )
+    filled = np.reshape(regressors, observations.regressors.shape)
+    return replace(observations.sample_of_all_rows, regressors=filled)

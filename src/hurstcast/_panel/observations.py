@@ -7,7 +7,7 @@ import numpy as np
 
 from hurstcast._models.floor import without_rounding_below_zero
 from hurstcast._models.sample import Sample
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import DateArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,9 @@ class Observations:
         Whether a row without its regressors counts as a gap.
     clock, periods
         The time of each row in steps, and the calendar's seasonal periods, as in `Sample`.
+    dates
+        The local date and time of each row, as in `Sample`. They are not saved, but worked out
+        again from the labels.
     """
 
     values: FloatArray
@@ -38,6 +41,7 @@ class Observations:
     needs_regressors: bool = False
     clock: IntArray | None = None
     periods: tuple[float, ...] | None = None
+    dates: DateArray | None = None
 
     def time_of(self, row: int) -> int:
         """Return the time of a row in steps, which sets its phase in a season."""
@@ -61,11 +65,17 @@ class Observations:
     @cached_property
     def sample(self) -> Sample:
         """The rows of the `span`, which are what a model sees."""
-        rows = self.span
-        start = self.start + rows.start
-        clock = None if self.clock is None else self.clock[rows]
-        values, regressors = (
-            without_rounding_below_zero(self.usable[rows]),
-            self.regressors[:, rows],
+        return self.sample_of_all_rows.cut(self.span.start, self.span.stop)
+
+    @property
+    def sample_of_all_rows(self) -> Sample:
+        """The usable values as a sample that keeps the gaps at either end."""
+        return Sample(
+            without_rounding_below_zero(self.usable),
+            self.regressors,
+            self.regressor_names,
+            self.start,
+            self.clock,
+            self.periods,
+            dates=self.dates,
         )
-        return Sample(values, regressors, self.regressor_names, start, clock, self.periods)

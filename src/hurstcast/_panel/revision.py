@@ -116,7 +116,9 @@ def revised_series(
         times = clock.times(labels, labels[-start:][:1])
     names, needs_regressors = panel.encoding.names, panel.needs_regressors
     columns = [
-        Observations(column, regressors, names, start, needs_regressors, times, clock.periods)
+        Observations(
+            column, regressors, names, start, needs_regressors, times, clock.periods, timeline.dates
+        )
         for column in values
     ]
     return RevisedSeries(timeline, columns)

@@ -17,8 +17,9 @@ from hurstcast._panel.io.containers import InputTable
 from hurstcast._panel.io.regressors import Regressors
 from hurstcast._panel.io.tables import Key, format_label
 from hurstcast._panel.panel import FittedSeries, Panel
+from hurstcast._panel.time_index.ticks import local_dates
 from hurstcast._panel.time_index.timeline import Timeline
-from hurstcast._typing import IntArray
+from hurstcast._typing import DateArray, IntArray
 from hurstcast._warnings import warn
 
 
@@ -123,7 +124,7 @@ def known_future(panel: Panel, key: Key, rows: WantedRows, regressors: Regressor
     else:
         past = series.fitted_columns[0].observations.regressors  # all the columns share them
         values = regressors.for_forecast(key, series.timeline, past, rows.steps, rows.labels)
-    return Future(values, _future_clock(series, rows))
+    return Future(values, _future_clock(series, rows), _future_dates(series.timeline, rows))
 
 
 def _steps_by_X(
@@ -160,3 +161,23 @@ def _future_clock(series: FittedSeries, rows: WantedRows) -> IntArray | None:
     every_step = np.arange(1, steps[-1] + 1)
     at_every_step = np.interp(every_step, np.append(0, steps), np.append(0, since_cutoff))
     return past_clock[-1] + np.rint(at_every_step).astype(np.intp)
+
+
+def _future_dates(timeline: Timeline, rows: WantedRows) -> DateArray | None:
+    """Return the local date and time of each step from 1 to the last that is wanted, or None.
+
+    Only a step that was asked for needs its exact date, so the others are interpolated.
+    """
+    if timeline.dates is None:
+        return None
+    n_past = np.searchsorted(rows.steps, 1)
+    steps, labels = rows.steps[n_past:], rows.labels[n_past:] if n_past else rows.labels
+    if not len(steps):
+        return timeline.dates[:0]
+    dates = local_dates(timeline.comparable(labels, "fh"))
+    assert dates is not None
+    if len(steps) == steps[-1]:
+        return dates
+    seconds = np.append(timeline.dates[-1], dates).astype(np.int64)
+    at_every_step = np.interp(np.arange(1, steps[-1] + 1), np.append(0, steps), seconds)
+    return np.rint(at_every_step).astype(np.int64).astype(dates.dtype)

@@ -79,15 +79,17 @@ def unpack_panel(record: Record) -> Panel:
 
 def _pack_column(column: FittedColumn) -> Record:
     """Return the record of a column: its observations, and its fit as last estimated."""
+    history = fields_of(column.observations)
+    del history["dates"]  # the timeline has them
     return {
-        "history": fields_of(column.observations),
+        "history": history,
         "fit": _pack_fit(column.estimated, column.observations.sample),
     }
 
 
 def _unpack_column(record: Record, timeline: Timeline) -> FittedColumn:
     """Return the saved column, with its fit conditioned on any rows after the estimate."""
-    observations = Observations(**record["history"])
+    observations = Observations(**record["history"], dates=timeline.dates)
     fit = _unpack_fit(record["fit"], observations.sample)
     return FittedColumn(observations, fit, fit, timeline).condition_on(observations, timeline)
 

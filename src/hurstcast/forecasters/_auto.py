@@ -41,6 +41,11 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
     regress : bool
         Whether to use `X`. Its effect is estimated once, by generalised least squares, and the
         intervals allow for the error of that estimate.
+    holidays : dates, or a mapping from date to name, optional
+        The past and future holidays of a dated y, such as `holidays.US()` from the package of that
+        name. Each name gets an effect of its own, and so do the days beside them.
+    outliers : {"keep", "auto"}
+        "auto" sets gross values aside as gaps, in `fit` and in `update`.
 
     Attributes
     ----------
@@ -56,6 +61,8 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
         The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
+    outliers_ : pandas.Index
+        The labels of the values that are set aside.
     caveat_ : str
         The text of all present warnings, each with its code; empty if there are none.
 
@@ -86,12 +93,16 @@ class AutoLongMemoryForecaster(SeasonalForecaster):
         transform: str | None = "auto",
         point: str = "auto",
         regress: bool = False,
+        holidays: object = None,
+        outliers: str = "auto",
     ) -> None:
         self.sp = sp
         self.calendar = calendar
         self.transform = transform
         self.point = point
         self.regress = regress
+        self.holidays = holidays
+        self.outliers = outliers
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

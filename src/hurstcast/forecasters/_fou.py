@@ -67,6 +67,11 @@ class FOUForecaster(GaussianForecaster):
         the units of y, and are never negative if y is not.
     point : {"auto", "mean", "median"}
         What `predict` is. "auto" is the median under a transform, and otherwise the mean.
+    holidays : dates, or a mapping from date to name, optional
+        The past and future holidays of a dated y, such as `holidays.US()` from the package of that
+        name. Each name gets an effect of its own, and so do the days beside them.
+    outliers : {"keep", "auto"}
+        "auto" sets gross values aside as gaps, in `fit` and in `update`.
 
     Attributes
     ----------
@@ -86,6 +91,8 @@ class FOUForecaster(GaussianForecaster):
         The transform in use.
     profile_ : ndarray
         The latest seasonal profile, from the phase of the first row on.
+    outliers_ : pandas.Index
+        The labels of the values that are set aside.
     caveat_ : str
         The text of all present warnings, each with its code; empty if there are none.
 
@@ -132,6 +139,8 @@ class FOUForecaster(GaussianForecaster):
         sp: float | tuple[float, ...] | str = 1,
         transform: str | None = None,
         point: str = "auto",
+        holidays: object = None,
+        outliers: str = "keep",
     ) -> None:
         self.T = T
         self.order = order
@@ -148,6 +157,8 @@ class FOUForecaster(GaussianForecaster):
         self.sp = sp
         self.transform = transform
         self.point = point
+        self.holidays = holidays
+        self.outliers = outliers
         super().__init__()
 
     def _model(self) -> Model:

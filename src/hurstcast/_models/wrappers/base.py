@@ -21,7 +21,7 @@ from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.model import Model
 from hurstcast._models.sample import Future, Sample
 from hurstcast._models.wrappers.output_maps import OutputMap
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import DateArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,15 @@ class Rows:
         return times[np.isnan(self.sample.values)] if self.which == "gaps" else times
 
     @property
+    def dates(self) -> DateArray:
+        """The local date and time of each row, of shape (n_rows,). The sample must have dates."""
+        if self.future is not None:
+            return self.sample.dates_of(self.future)
+        dates = self.sample.dates
+        assert dates is not None
+        return dates[np.isnan(self.sample.values)] if self.which == "gaps" else dates
+
+    @property
     def regressors(self) -> FloatArray:
         """The regressors at each row, of shape (n_regressors, n_rows).
 
@@ -137,6 +146,10 @@ class WrappedFit(Fit):
         increments, so the term of its first value goes to the information criteria alone.
         """
         return np.zeros(len(self.sample.observed))
+
+    def components(self) -> dict[str, FloatArray]:
+        """Return each additive part that `to_inner` takes out, at every row, by a name to plot."""
+        return {}
 
     # The forecasts that follow from that
 

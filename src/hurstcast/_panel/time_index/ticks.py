@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hurstcast._typing import IntArray
+from hurstcast._typing import DateArray, IntArray
 
 # Durations in wall ticks, which are microseconds.
 SECOND = 1_000_000  # microseconds
@@ -38,6 +38,13 @@ def to_ticks(labels: pd.Index, wall: bool) -> IntArray:
         return labels.asfreq("us", "start").asi8
     local = labels if labels.tz is None else labels.tz_localize(None)
     return local.to_numpy().astype("datetime64[us]").view(np.int64)
+
+
+def local_dates(labels: pd.Index) -> DateArray | None:
+    """Return times as the local clock shows them, or the starts of periods; else None."""
+    if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        return None
+    return to_ticks(labels, wall=True).view("datetime64[us]").astype("datetime64[s]")
 
 
 def from_ticks(ticks: IntArray, like: pd.Index, wall: bool) -> pd.Index:

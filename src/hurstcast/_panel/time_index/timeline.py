@@ -29,8 +29,8 @@ from hurstcast._panel.time_index.integer_dates import (
     read_dates,
 )
 from hurstcast._panel.time_index.rules import MAX_MONTHLY_SHIFT, Cycle, ListedTimes, Monthly, Rule
-from hurstcast._panel.time_index.ticks import DAY, time_zone_of, to_ticks
-from hurstcast._typing import BoolArray, IntArray
+from hurstcast._panel.time_index.ticks import DAY, local_dates, time_zone_of, to_ticks
+from hurstcast._typing import BoolArray, DateArray, IntArray
 from hurstcast._warnings import warn
 
 # pandas 2 lets pytz raise its own error for a local time that daylight saving skips or repeats.
@@ -259,6 +259,11 @@ class Timeline:
     def _has_unknown_holidays(self) -> bool:
         """Whether the rows are trading days or hours, with no calendar to say which are closed."""
         return bool(self.rule and self.rule.has_closures and not (self.regular or self.is_given))
+
+    @cached_property
+    def dates(self) -> DateArray | None:
+        """The local date and time of each row, or None unless the labels are times or periods."""
+        return local_dates(self.labels)
 
     @cached_property
     def _stepping_rule(self) -> Rule:

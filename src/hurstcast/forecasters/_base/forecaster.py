@@ -93,6 +93,10 @@ class Forecaster(PersistentForecaster):
         """Return the model that the parameters describe. A ValueError names any invalid one."""
         raise NotImplementedError
 
+    def _sets_outliers_aside(self) -> bool:
+        """Return whether gross values are to count as gaps."""
+        return False
+
     def _checks(self) -> tuple[Check, ...]:
         """Return the checks of a finished fit that this forecaster adds to its model's own."""
         return ()

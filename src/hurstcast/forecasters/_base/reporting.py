@@ -65,6 +65,13 @@ class FittedCaveats(Fitted):
         return as_text(column.caveats)
 
 
+class FittedOutliers(Fitted):
+    """`outliers_`: the labels of the values that are set aside."""
+
+    def _read(self, column: FittedColumn, default: object) -> object:
+        return column.timeline.labels[:0]
+
+
 def column_labels(panel: Panel) -> pd.Index:
     """Return a label for each of the panel's fitted columns: its series' key, then its name."""
     keys, names = list(panel.series_by_key), list(panel.index_names[:-1])

@@ -16,23 +16,26 @@ from hurstcast._models.seasonality import check_season_left_out
 from hurstcast._models.wrappers.season import SeasonalModel
 from hurstcast._models.wrappers.transform import TransformedModel
 from hurstcast.forecasters._base.forecaster import Forecaster
-from hurstcast.forecasters._base.reporting import Fitted
+from hurstcast.forecasters._base.reporting import Fitted, FittedOutliers
 
 
 class SeasonalForecaster(Forecaster):
     """A forecaster that can transform the data and remove seasons before its model sees them.
 
-    A subclass has the three parameters below, and its `_model` ends by calling `_wrapped`.
+    A subclass has the five parameters below, and its `_model` ends by calling `_wrapped`.
     """
 
     sp: object
     transform: str | None
     point: str
+    holidays: object
+    outliers: str
 
     # Without the wrapper that has these fields, they report that nothing was done.
     sp_ = Fitted(1, can_be_fixed=False)
     transform_ = Fitted(None)
     profile_ = Fitted(np.zeros(1))
+    outliers_ = FittedOutliers()
 
     def _wrapped(self, model: Model, is_auto: bool = False) -> Model:
         """Check `sp`, `transform` and `point`, and return the model in the wrappers they need.
@@ -51,6 +54,10 @@ class SeasonalForecaster(Forecaster):
         if self.transform or is_auto or needs_a_floor:
             model = TransformedModel(model, self.transform, self.point, corrects_skew=not is_auto)
         return model
+
+    def _sets_outliers_aside(self) -> bool:
+        check_choice("outliers", self.outliers, ("keep", "auto"))
+        return self.outliers == "auto"
 
     def _checks(self) -> tuple[Check, ...]:
         """Return the check for a season that was overlooked, if the user asked for none."""
