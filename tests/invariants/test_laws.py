@@ -15,6 +15,7 @@ RARE_CASES = {
     "the mean of the iteration": (968000469, "distribution"),
     "a mixture's correlations above a floor": (968000487, "paths"),
     "a mixture's correlations under a logarithm": (968001327, "paths"),
+    "the median of a simulation of counts": (148935749, "distribution"),
     "the kernel after a zero": (968000553, "in_sample"),
     "HAR without a complete run of lags": (968000818, "in_sample"),
     "log HAR without a complete run of lags": (968000597, "in_sample"),

@@ -22,7 +22,7 @@ from hurstcast._checks import MAX_CELLS
 from hurstcast._distributions.base import ForecastDistribution, concatenate
 from hurstcast._distributions.covariance import with_variances
 from hurstcast._distributions.pareto import moving_average
-from hurstcast._distributions.tabulated import Tabulated, tabulate_quantiles
+from hurstcast._distributions.tabulated import QuantileTables, Tabulated, tabulate_quantiles
 from hurstcast._models.across_gaps import longest_horizon, steps_since_observed, with_rows_replaced
 from hurstcast._models.description import Description
 from hurstcast._models.fgpm.conditional import ConditionalFit
@@ -113,8 +113,8 @@ class SparseFit(ConditionalFit):
         if cells_per_step * future.horizon <= MAX_CELLS:
             return self.distribution(future).point
         n_steps = max(min(_STEPS_TO_SETTLE, MAX_CELLS // cells_per_step), 1)
-        errors = self._marginal_errors(n_steps)
-        medians = np.pad(np.median(errors, axis=1), (0, future.horizon - n_steps), "edge")
+        tables = tabulate_quantiles(self._marginal_errors(n_steps))
+        medians = np.pad(_medians(tables), (0, future.horizon - n_steps), "edge")
         return np.maximum(self._centres(future.horizon) + medians, self.sample.floor)
 
     def distribution(self, future: Future) -> ForecastDistribution:
@@ -304,13 +304,21 @@ class SparseFit(ConditionalFit):
         """Return the distribution of each centre plus an error, kept above the sample's floor.
 
         `errors` has the shape (n_tables, n_draws), and `table_index` says which of its rows goes
-        with each centre. The point forecasts are the medians.
+        with each centre. The point forecasts are the medians of the tables.
         """
         floor, tail_index = self.sample.floor, self._outer_tail_index
-        medians = np.maximum(centres + np.median(errors, axis=1)[table_index], floor)
-        tabulated = Tabulated.of(medians, centres, table_index, tabulate_quantiles(errors), floor)
+        tables = tabulate_quantiles(errors)
+        medians = np.maximum(centres + _medians(tables)[table_index], floor)
+        tabulated = Tabulated.of(medians, centres, table_index, tables, floor)
         variance = tabulated.variance if self.has_variance else np.full(len(centres), np.inf)
         return replace(tabulated, variance=variance, tail_index=tail_index)
+
+
+def _medians(tables: QuantileTables) -> FloatArray:
+    """Return the median of each table. Between two clusters it can differ from that of draws."""
+    return np.array(
+        [np.interp(0.5, levels, values) for values, levels in zip(*tables, strict=True)]
+    )
 
 
 def _states_after(spell_lengths: IntArray) -> IntArray:
