@@ -19,6 +19,7 @@ RARE_CASES = {
     "the kernel after a zero": (968000553, "in_sample"),
     "HAR without a complete run of lags": (968000818, "in_sample"),
     "log HAR without a complete run of lags": (968000597, "in_sample"),
+    "a drifting season whose cycle ends with a gap": (554402820, "in_sample"),
     "an updated baseline": (968000886, "in_sample"),
     "an updated baseline after a gap": (968001270, "in_sample"),
 }

@@ -44,9 +44,21 @@ def continue_drift(season: Season, values: FloatArray, clock: IntArray) -> Seaso
         drift = _exponential_means(_detrended(adjusted, levels), season.decay)
     # The fitted profile is shrunk already, so only the drift from it is shrunk here.
     drift = fft.irfft(fft.rfft(drift) * season.kept, n_phases)
+    # A cycle that ends with a gap was not yet complete when the next was forecast, so it counts
+    # only for those after. Row k of the padded table is the drift after k cycles.
+    observed_times = clock[~np.isnan(values)] - fit_end
+    n_known = _n_cycles_known(observed_times, season.period, len(drift))
+    drift = np.pad(drift, ((1, 0), (0, 0)))[n_known]
     # The first new cycle has no new cycle before it, so it keeps the last fitted profile.
     profiles = np.vstack([season.profiles, last_profile, last_profile + drift])
     return replace(season, profiles=profiles)
+
+
+def _n_cycles_known(observed_times: IntArray, period: float, n_cycles: int) -> IntArray:
+    """Return, for each cycle from time 0 on, how many were complete at the last value up to it."""
+    next_starts = np.ceil(period * np.arange(1, n_cycles + 1))
+    last_times = np.append(-1, observed_times)[np.searchsorted(observed_times, next_starts)]
+    return np.maximum((last_times + 1) // period, 0).astype(np.intp)
 
 
 def _cycle_table(values: FloatArray, times: IntArray, period: float, n_phases: int) -> FloatArray:
