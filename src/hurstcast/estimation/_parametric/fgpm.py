@@ -30,6 +30,7 @@ directly, since the rounding of an FFT would part the values that are tied."""
 
 _NONSTATIONARY_ORDER = 0.5  # from this order on the series is a motion, and hardly depends on m
 _NORMAL_QUANTILE = 1.96  # the half-width of a 95% interval, in standard errors
+_ROUNDING_OF_A_SUM = 1e-10  # as a share of it: above the error of a million terms, below one term
 
 # These are round numbers, chosen by judgement.
 _ORDER_GRID = np.linspace(*ORDER_BOUNDS, 11)  # the orders that are scanned for a start
@@ -227,8 +228,12 @@ def _grid_filters(n: int, T: int | None) -> tuple[list[FloatArray], ComplexArray
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
-    """Return the least value at which the cumulative weight reaches half of the total."""
-    return _weighted_select(values, weights, weights.sum() / 2)
+    """Return the least value at which the cumulative weight reaches half of the total.
+
+    An even number of equal weights reaches exactly half. The target is a hair lower, so that
+    rounding, which changes with the unit of the data, does not choose between two values.
+    """
+    return _weighted_select(values, weights, weights.sum() * (0.5 - _ROUNDING_OF_A_SUM))
 
 
 def _weighted_select(values: FloatArray, weights: FloatArray, target: float) -> float:
