@@ -9,6 +9,7 @@ import numpy as np
 
 from hurstcast._checks import check_choice, check_count
 from hurstcast._models.har.model import HARModel
+from hurstcast._models.wrappers.time_of_day import TimeOfDayModel
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
 
@@ -51,7 +52,8 @@ class HARForecaster(Forecaster):
     -----
     y[t] = intercept + Σ coefficient · mean(y[t − lag], …, y[t − 1]) + ε, by least squares.
     Estimates that would make the forecasts run away are damped until they are stable. Intervals
-    allow for the error and the bias of the estimates.
+    allow for the error and the bias of the estimates. On dated intraday bars, a pattern by time of
+    day is taken out first and put back in the forecasts, if that forecasts better.
 
     References
     ----------
@@ -90,7 +92,7 @@ class HARForecaster(Forecaster):
         """Tell sktime that the forecaster takes X only if `signals` is set."""
         self.set_tags(**{"capability:exogenous": bool(self.signals)})
 
-    def _model(self) -> HARModel:
+    def _model(self) -> TimeOfDayModel:
         check_choice("log", self.log, (False, True))
         check_choice("signals", self.signals, (False, True))
         # As objects, each entry reaches its check as the user gave it.
@@ -99,4 +101,5 @@ class HARForecaster(Forecaster):
         has_repeats = len(set(lags)) < len(lags)
         if not lags or has_repeats:
             raise ValueError(f"lags must be one or more different whole numbers; got {self.lags!r}")
-        return HARModel(lags, self.log)
+        model = HARModel(lags, self.log)
+        return TimeOfDayModel(model, model.quantities_of)

@@ -20,7 +20,15 @@ from hurstcast._checks import (
 )
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.mrw.model import MRWModel
+from hurstcast._models.wrappers.time_of_day import (
+    TimeOfDayFit,
+    TimeOfDayModel,
+    without_daily_pattern,
+)
+from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.limits import MAX_JOINT_HORIZON
+from hurstcast._panel.time_index.ticks import local_dates
+from hurstcast._typing import FloatArray
 from hurstcast._warnings import warn
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._base.reporting import Fitted
@@ -93,7 +101,8 @@ class MRWVolatilityForecaster(Forecaster):
     -----
     ln volatility = λX + constant, where Var(X(t) − X(s)) grows like |t − s|^2H, or like
     2 ln |t − s| at H = 0. Returns are forecast through their squares, not their logarithms, so
-    zeros are harmless. See `hurstcast.processes.MultifractalRandomWalk`.
+    zeros are harmless. See `hurstcast.processes.MultifractalRandomWalk`. On dated intraday bars,
+    volatility also gets a factor for each time of day, if that forecasts better.
 
     References
     ----------
@@ -164,13 +173,13 @@ class MRWVolatilityForecaster(Forecaster):
         self.check_is_fitted()
         n_steps = check_count("n_steps", n_steps, 1, MAX_JOINT_HORIZON)
         column = self._panel.fitted_columns[0]
-        fit, observations = column.current, column.observations
+        fit, observations = without_daily_pattern(column.current), column.observations
         if not (self._panel.is_single and isinstance(fit, VolatilityFit)):
             raise ValueError("the term structure needs a fit to one series with varying volatility")
         self._warn_if_a_variance(fit)
         # The fit's sample ends at the last observed value, but maturities count from the cutoff.
         n_trailing_gaps = len(observations.values) - observations.span.stop
-        variance, kurtosis = fit.term_structure(n_trailing_gaps, n_steps)
+        variance, kurtosis = fit.term_structure(n_trailing_gaps, _daily_factors(column, n_steps))
         maturity = pd.RangeIndex(1, n_steps + 1, name="maturity")
         columns = {"volatility": np.sqrt(variance / maturity), "excess_kurtosis": kurtosis}
         return pd.DataFrame({"variance": variance, **columns}, maturity)
@@ -232,7 +241,7 @@ class MRWVolatilityForecaster(Forecaster):
                 'observed="variance" or observed="volatility"',
             )
 
-    def _model(self) -> MRWModel:
+    def _model(self) -> TimeOfDayModel:
         check_choice("observed", self.observed, ("auto", "volatility", "variance", "returns"))
         check_choice("method", self.method, ("auto", "kriging", "kernel"))
         check_choice("signals", self.signals, (False, True))
@@ -241,7 +250,7 @@ class MRWVolatilityForecaster(Forecaster):
         root_hurst: float | None = _DEFAULT_ROOT_HURST
         if not _is_auto(self.hurst):
             hurst = root_hurst = check_optional_number("hurst", self.hurst, 0, 0.5, "[]")
-        return MRWModel(
+        model = MRWModel(
             observed=self.observed,
             T=_correlation_length(self.T),
             method=self.method,
@@ -252,6 +261,17 @@ class MRWVolatilityForecaster(Forecaster):
             leverage=self.leverage,
             signals=self.signals,
         )
+        return TimeOfDayModel(model, model.quantities_of)
+
+
+def _daily_factors(column: FittedColumn, n_steps: int) -> FloatArray:
+    """Return the factor of the time of day on y at each step after the cutoff, as `(n_steps,)`."""
+    if not isinstance(column.current, TimeOfDayFit):
+        return np.ones(n_steps)
+    dates = local_dates(column.timeline.following(n_steps))
+    assert dates is not None
+    _, factors = column.current.pattern.at(dates)
+    return factors
 
 
 def _is_auto(value: object) -> bool:

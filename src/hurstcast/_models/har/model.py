@@ -22,6 +22,7 @@ from hurstcast._models.wrappers.signals import SignalledFit
 from hurstcast._typing import FloatArray
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._volatility.signals import STEPS, fit_signals, trailing_means
+from hurstcast.estimation._volatility.time_of_day import Quantity
 
 # A lag is used only if the series has this many times as many observed values. It is a round number
 # chosen by judgement, and leaves about two thirds of the rows for the regression.
@@ -54,6 +55,12 @@ class HARModel(Model):
     @property
     def needs_regressors(self) -> bool:
         return False
+
+    def quantities_of(self, sample: Sample) -> list[Quantity]:
+        """Return what the values and each past signal hold, for their daily patterns."""
+        quantities: list[Quantity] = ["levels"] * (1 + len(sample.regressors))
+        quantities[0] = "sizes" if self.log else "levels"
+        return quantities
 
     def estimate_one(self, sample: Sample) -> Fit:
         if not self.log:

@@ -181,18 +181,20 @@ class VolatilityFit(Fit):
         of_driver = [] if self.driver is self.signal else self.driver.posteriors()
         return self.signal.posteriors() + of_driver
 
-    def term_structure(self, skipped: int, n_steps: int) -> tuple[FloatArray, FloatArray]:
-        """Return the variance and excess kurtosis of the total return to each of `n_steps`.
+    def term_structure(self, skipped: int, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the variance and excess kurtosis of the total return to each maturity.
 
-        The total starts `skipped` steps after the sample, and both results are `(n_steps,)`. With
+        The total starts `skipped` steps after the sample. `factors` multiply the series at each of
+        its steps, as the time of day does. They and both results are `(n_steps,)`. With
         V = Σ σ² over its steps, the variance is E V (eq. 4.5). The excess kurtosis is
         (3 Var V + κ Σ E σ⁴) / (E V)², where κ is that of the noise. Var V comes from the lognormal
         distribution of σ, and not from the paper's expansion to first order in λ² (eq. 4.8).
         """
-        horizon = skipped + n_steps
+        horizon = skipped + len(factors)
         check_cells(f"the term structure up to step {horizon:,}", 5 * horizon**2)  # five matrices
         means, log_covariance = self.future_variance(Future.of(horizon))
         means, log_covariance = means[skipped:], log_covariance[skipped:, skipped:]
+        means = means * (factors if self.observed == "variance" else factors**2)
         covariance = lognormal_covariance(means, 4 * log_covariance)  # ln σ² is twice ln σ
         total = np.cumsum(means)
         variance_of_total = np.cumsum(2 * np.tril(covariance).sum(axis=1) - np.diag(covariance))

@@ -20,6 +20,7 @@ from hurstcast._models.mrw.reading import SampleReading, read_proxy, read_return
 from hurstcast._models.mrw.returns_fitting import fit_return_variance, with_tails
 from hurstcast._models.mrw.signal_fitting import SignalEstimate, kernel_estimate, kriging_estimates
 from hurstcast._models.sample import Sample
+from hurstcast.estimation._volatility.time_of_day import Quantity
 
 # The default T for the square root of a proxy: about a year of trading days. It was picked from
 # about 20 settings tried out of sample on 8 stock indices, and at H = 0.1 it held up on 23 others.
@@ -85,11 +86,23 @@ class MRWModel(Model):
             where=lambda reading: isinstance(reading, SampleReading),
         )
 
+    def quantities_of(self, sample: Sample) -> list[Quantity]:
+        """Return what the values and each column of X hold, for their daily patterns."""
+        quantities: list[Quantity] = ["levels"] * (1 + len(sample.regressors))
+        quantities[0] = "returns" if self._observed_in(sample) == "returns" else "sizes"
+        if self.leverage and quantities[0] == "sizes" and len(sample.regressors):
+            quantities[1] = "returns"
+        return quantities
+
+    def _observed_in(self, sample: Sample) -> str:
+        """Return what the sample holds: "volatility", "variance" or "returns"."""
+        if self.observed != "auto":
+            return self.observed
+        return "returns" if has_many_negatives(sample.observed) else "volatility"
+
     def _read(self, sample: Sample) -> SampleReading | Fit:
         """Return the sample with its signal, or a baseline if it has no signal to forecast."""
-        observed = self.observed
-        if observed == "auto":
-            observed = "returns" if has_many_negatives(sample.observed) else "volatility"
+        observed = self._observed_in(sample)
         if observed == "returns":
             return read_returns(sample, self.T or math.inf)
         T = self.T or (_DEFAULT_ROOT_T if self.method == "auto" else math.inf)
