@@ -1,0 +1,206 @@
+"""Finding the recurring days on which a series departs from its ordinary days.
+
+Each day's departure is ranked among all of them, so neither heavy tails nor one gross value can
+make an event. A rule's p-value says how unlikely its days' ranks are by chance. Nothing is found
+unless Simes's test rejects that all the rules are idle. Rules are then accepted one at a time, at a
+false discovery rate, and each must have forecast its own later days from its earlier ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from hurstcast._typing import BoolArray, FloatArray, IntArray
+from hurstcast.estimation._events.days import (
+    DayTable,
+    curved_level,
+    daily_means,
+    ordinary_days,
+    weekdays_of,
+)
+from hurstcast.estimation._events.rules import FAMILIES, N_KEYS, Rule, keys_of, prior_weights
+
+FEWEST_DAYS = 59  # in fewer, hardly any day of the month has come twice
+
+# The numbers below are round ones, chosen by judgement.
+_FALSE_ALARM_RATE = 0.02  # the most that a series without events risks of getting any
+_FALSE_DISCOVERY_RATE = 0.05  # the share of false rules among those of a series that has events
+_NEIGHBOUR_P_VALUE = 0.02  # what suffices for the day beside an event, since breaks last
+_MOST_RULES = 60
+_LEAST_ORDINARY_SHARE = 0.5  # of the days, which the events are measured against
+_SCALE_DAYS = 91  # the size of the departures is measured over so many days around each
+
+
+class _Candidates(NamedTuple):
+    """Rules to test, and a pair of entries for each day on which one of them holds."""
+
+    codes: IntArray  # (n_rules,): the position of each rule in the flattened `prior_weights`
+    rule_of_pair: IntArray
+    day_of_pair: IntArray
+
+
+def find_rules(table: DayTable, is_holiday: BoolArray) -> tuple[Rule, ...]:
+    """Return the rules that a series follows, the clearest first, leaving out known holidays."""
+    if len(table.days) < FEWEST_DAYS:
+        return ()
+    table = daily_means(table)
+    rules = _search(table, is_holiday, is_event=is_holiday, needs_proof=True)
+    if not rules:
+        return ()
+    # A long break bends the level that it is measured from, so look again without those found.
+    is_event = is_holiday | np.any([rule.holds_on(table.days) for rule in rules], axis=0)
+    return _search(table, is_holiday, is_event, needs_proof=False)
+
+
+def _search(
+    table: DayTable, is_holiday: BoolArray, is_event: BoolArray, needs_proof: bool
+) -> tuple[Rule, ...]:
+    """Return the rules of a daily table, whose ordinary days are those outside `is_event`."""
+    departures, is_working = _standardised_departures(table, is_event)
+    departures[is_holiday] = np.nan
+    if np.count_nonzero(np.abs(departures) > 0) < 2:
+        return ()
+    candidates = _candidates(table.days)
+    weights = prior_weights().ravel()[candidates.codes]
+    weighted = _p_values(departures, is_working, *candidates[1:], len(weights)) / weights
+    if needs_proof and not _n_discoveries(weighted, _FALSE_ALARM_RATE):
+        return ()
+    n_expected = _n_discoveries(weighted, _FALSE_DISCOVERY_RATE)
+
+    rules = [Rule(FAMILIES[code // N_KEYS], code % N_KEYS) for code in candidates.codes.tolist()]
+    _, rule_of_pair, day_of_pair = candidates
+    is_neighbour, tried = np.zeros(len(rules), dtype=bool), np.zeros(len(rules), dtype=bool)
+    is_taken = np.zeros(len(departures), dtype=bool)
+    accepted: list[Rule] = []
+    while len(accepted) < _MOST_RULES:
+        p_values = _p_values(departures, is_working, rule_of_pair, day_of_pair, len(rules))
+        level = _FALSE_DISCOVERY_RATE * max(len(accepted) + 1, n_expected)
+        passes = ~tried & (p_values < np.where(is_neighbour, _NEIGHBOUR_P_VALUE, level * weights))
+        if not passes.any():
+            break
+        best = int(np.where(passes, p_values / weights, np.inf).argmin())
+        rule, rows = rules[best], day_of_pair[rule_of_pair == best]
+        tried[best] = True
+        leaves_too_little = is_taken.sum() + len(rows) > (1 - _LEAST_ORDINARY_SHARE) * len(is_taken)
+        working_rows = rows[is_working[rows]]
+        helps = _forecasts_better(departures[rows]) or _forecasts_better(departures[working_rows])
+        if rule in accepted or leaves_too_little or not helps:
+            continue
+        accepted.append(rule)
+        is_taken[rows] = True
+        if rule.is_monthly:  # a yearly event may come on top, as 1 January does on the 1st
+            for part in working_rows, rows[~is_working[rows]]:
+                known = part[~np.isnan(departures[part])]
+                departures[known] -= np.median(departures[known]) if len(known) else 0.0
+        else:
+            departures[rows] = np.nan
+        for n_days in (-1, 1):
+            neighbour = rule.moved(n_days, example=int(table.days[rows[0]]))
+            its_rows = np.flatnonzero(neighbour.holds_on(table.days))
+            rule_of_pair = np.append(rule_of_pair, np.full(len(its_rows), len(rules)))
+            day_of_pair = np.append(day_of_pair, its_rows)
+            rules.append(neighbour)
+            weights = np.append(weights, weights[best])
+            is_neighbour, tried = np.append(is_neighbour, True), np.append(tried, False)
+    return tuple(accepted)
+
+
+def _standardised_departures(table: DayTable, is_event: BoolArray) -> tuple[FloatArray, BoolArray]:
+    """Return each day's departure over its usual size, and whether its weekday is a working one.
+
+    The size follows the weekday and the time of year, or else the days of a stormy season would
+    outrank the others every year. It is at least a third of a day's usual change, so that the
+    slight misfit of the level to a smooth curve does not count.
+    """
+    level, shape = (part[:, 0] for part in ordinary_days(table, is_event))
+    adjusted = table.values[:, 0] - shape
+    weekdays, is_known = weekdays_of(table.days), ~np.isnan(adjusted)
+    rows = np.flatnonzero(is_known & ~is_event)
+    if len(rows) < 2:
+        return np.full(len(level), np.nan), is_known
+    # One level misses peaks and the other steps, so a day counts as far as it is outside both.
+    curved = curved_level(adjusted[:, None], level[:, None], is_known & ~is_event)[:, 0]
+    departures = adjusted - adjusted.clip(np.minimum(level, curved), np.maximum(level, curved))
+    changes = np.abs(np.diff(adjusted[rows]))
+    rounding = 1e-9 * np.nanmax(np.abs(table.values))
+    least_departure = max(np.median(changes) / 3, rounding)
+    # Rounding must not break ties, or the ranks would depend on the unit.
+    departures[np.abs(departures) <= least_departure * (1 + 1e-6)] = 0.0
+    sizes = np.abs(departures[rows])
+    sizes = np.minimum(sizes, np.sort(sizes)[-1 - len(sizes) // 20])  # events must not set them
+    sizes += sizes.mean() / 10 + rounding + 1e-300
+    counts = np.bincount(weekdays[rows], minlength=7)
+    by_weekday = (np.bincount(weekdays[rows], sizes / sizes.mean(), 7) + 10) / (counts + 10)
+    by_date = ndimage.uniform_filter1d(sizes / by_weekday[weekdays[rows]], _SCALE_DAYS)
+    scales = by_weekday[weekdays] * np.interp(np.arange(len(level)), rows, by_date)
+
+    # A working day is one that differs from a Sunday by more than the noise, and by more than half
+    # as much as the weekday that differs most.
+    week = np.bincount(weekdays[rows], shape[rows], 7) / np.where(counts, counts, np.nan)
+    from_sunday = np.nan_to_num(np.abs(week - week[-1]))
+    has_weekend = from_sunday.max() > 2 * sizes.mean()
+    is_working = (from_sunday > from_sunday.max() / 2) | ~has_weekend
+    return np.round(departures / scales, 6), is_working[weekdays]
+
+
+def _candidates(days: IntArray) -> _Candidates:
+    """Return the rules with a prior weight that hold on at least two of these consecutive days."""
+    codes = keys_of(int(days[0]), len(days)) + N_KEYS * np.arange(len(FAMILIES))[:, None]
+    weights = prior_weights().ravel()
+    is_tried = (weights > 0) & (np.bincount(codes.ravel(), minlength=len(weights)) >= 2)
+    families, rows = np.nonzero(is_tried[codes])
+    positions = np.cumsum(is_tried) - 1
+    return _Candidates(np.flatnonzero(is_tried), positions[codes[families, rows]], rows)
+
+
+def _p_values(
+    departures: FloatArray,
+    is_working: BoolArray,
+    rule_of_pair: IntArray,
+    day_of_pair: IntArray,
+    n_rules: int,
+) -> FloatArray:
+    """Return the p-value of each rule, of shape (n_rules,), from the ranks of its days.
+
+    It is the least of several, times their number. They look for high days and for low ones, on all
+    days and on working days alone, since a holiday may not show on a weekend. Fisher's method sees
+    a small effect on many days, and the least extreme rank sees a large one on few.
+    """
+    is_known = ~np.isnan(departures)
+    ordered = np.sort(departures[is_known])
+    n_as_low = np.searchsorted(ordered, departures, "right")
+    n_as_high = len(ordered) - np.searchsorted(ordered, departures, "left")
+    log_tails = np.log(np.maximum([n_as_low, n_as_high], 1) / (len(ordered) + 1))
+    subsets = [is_known] if is_working[is_known].all() else [is_known, is_known & is_working]
+    least = np.ones(n_rules)
+    for subset in subsets:
+        is_used = subset[day_of_pair]
+        rules, days = rule_of_pair[is_used], day_of_pair[is_used]
+        counts = np.bincount(rules, minlength=n_rules)
+        totals, mildest = np.zeros(n_rules), np.zeros(n_rules)
+        for logs in log_tails[:, days]:
+            highest = np.full(n_rules, np.finfo(np.float32).min, dtype=np.float64)
+            np.maximum.at(highest, rules, logs)
+            mildest = np.minimum(mildest, highest)
+            totals = np.maximum(totals, -np.bincount(rules, logs, n_rules))
+        both = np.minimum(special.gammaincc(counts.clip(1), totals), np.exp(counts * mildest))
+        least = np.where(counts >= 2, np.minimum(least, both), least)
+    # The tests on the two subsets mostly agree, so together they count as one and a half.
+    return least * (4 if len(subsets) == 1 else 6)
+
+
+def _n_discoveries(weighted_p_values: FloatArray, rate: float) -> int:
+    """Return how many rules Benjamini and Hochberg's procedure accepts at this rate."""
+    ranks = np.arange(1, len(weighted_p_values) + 1)
+    return int(ranks[np.sort(weighted_p_values) <= rate * ranks].max(initial=0))
+
+
+def _forecasts_better(departures: FloatArray) -> bool:
+    """Return whether the median of a rule's earlier days forecasts each later one better than 0."""
+    known = departures[~np.isnan(departures)]
+    if len(known) < 2:
+        return False
+    is_earlier = np.tri(len(known) - 1, dtype=bool)
+    forecasts = np.nanmedian(np.where(is_earlier, known[:-1], np.nan), axis=1)
+    return bool(np.abs(known[1:] - forecasts).sum() < np.abs(known[1:]).sum())
