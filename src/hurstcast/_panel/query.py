@@ -5,7 +5,7 @@ numbers out as a table. Each kind goes the same way: check the size of the work,
 each column of each series, run the tasks, and join their results.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self, TypeVar
@@ -15,6 +15,8 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate
+from hurstcast._models.wrappers.base import layers_of
+from hurstcast._models.wrappers.events import EventsFit
 from hurstcast._panel.aggregates import aggregate, needs_paths
 from hurstcast._panel.dependence import check_independence
 from hurstcast._panel.forecast_tasks import (
@@ -39,7 +41,7 @@ from hurstcast._panel.panel import Panel
 from hurstcast._panel.wanted_rows import future_regressors, known_future, resolve_horizon
 from hurstcast._panel.workers import Workers
 from hurstcast._typing import FloatArray
-from hurstcast._warnings import warn
+from hurstcast._warnings import Caveat, warn
 
 Result = TypeVar("Result")
 
@@ -166,7 +168,18 @@ class Query(AnswerLayout):
             key: known_future(panel, key, rows, self.regressors)
             for key, rows in self.rows_by_key.items()
         }
-        return [ForecastTask(column, steps, futures[key]) for key, column, steps in work]
+        tasks = [ForecastTask(column, steps, futures[key]) for key, column, steps in work]
+        if (caveat := next(_check_holidays(tasks), None)) is not None:
+            warn(*caveat)
+        return tasks
+
+
+def _check_holidays(tasks: list[ForecastTask]) -> Iterator[Caveat]:
+    """Warn of each forecast that goes on after the last of the user's holidays."""
+    for column, _, future in tasks:
+        for layer in layers_of(column.current):
+            if isinstance(layer, EventsFit):
+                yield from layer.check_horizon(future)
 
 
 def _stacked(parts: list[FloatArray]) -> FloatArray:

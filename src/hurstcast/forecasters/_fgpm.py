@@ -39,7 +39,8 @@ class FGPMForecaster(SeasonalForecaster):
         there it is how many of the last steps are fitted.
     method : {"conditional", "iteration"}
         "iteration" reproduces the paper's Monte Carlo difference scheme, a geometric random walk
-        for positive data. It ignores `sp`, `transform` and `memory`, and its paths can change sign.
+        for positive data. It ignores `sp`, `transform`, `holidays` and `memory`, and its paths can
+        change sign.
     sp : number, tuple of numbers, or "auto"
         The period of a season, in steps; 1 means none. It may be fractional, and needs two periods
         of data. "auto" finds any seasons, among those of the calendar if y has dates.

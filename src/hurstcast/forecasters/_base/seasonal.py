@@ -1,11 +1,13 @@
 """The base class of the forecasters with the parameters `sp`, `transform` and `point`.
 
 No model deals with these itself. They become wrappers around it, which prepare the sample and undo
-their step in the forecasts: y is transformed first, then its seasons are taken out.
+their step in the forecasts: y is transformed first, then its calendar events are taken out, and
+then its seasons.
 """
 
+import copy
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,9 +15,11 @@ from hurstcast._checks import check_choice
 from hurstcast._models.fitting import Check
 from hurstcast._models.model import Model
 from hurstcast._models.seasonality import check_season_left_out
+from hurstcast._models.wrappers.events import EventsModel
 from hurstcast._models.wrappers.season import SeasonalModel
 from hurstcast._models.wrappers.transform import TransformedModel
 from hurstcast.forecasters._base.forecaster import Forecaster
+from hurstcast.forecasters._base.holidays import YearlyCalendar, check_holidays
 from hurstcast.forecasters._base.reporting import Fitted, FittedOutliers
 
 
@@ -37,6 +41,14 @@ class SeasonalForecaster(Forecaster):
     profile_ = Fitted(np.zeros(1))
     outliers_ = FittedOutliers()
 
+    def clone(self) -> Self:
+        """Return an unfitted forecaster with the same parameters."""
+        twin = super().clone()
+        # sktime copies any dict into a plain one, which could no longer fill in further years.
+        if isinstance(self.holidays, YearlyCalendar):
+            twin.set_params(holidays=copy.deepcopy(self.holidays))
+        return twin
+
     def _wrapped(self, model: Model, is_auto: bool = False) -> Model:
         """Check `sp`, `transform` and `point`, and return the model in the wrappers they need.
 
@@ -48,9 +60,13 @@ class SeasonalForecaster(Forecaster):
         periods = _seasonal_periods(self.sp)
         has_season = periods != ()  # None, for "auto", counts as a season
         # Adding a season back, or taking a mean, would undo the floor that such a model has itself.
-        needs_a_floor = model.keeps_sign and (has_season or self.point == "mean")
+        is_adjusted = has_season or self.holidays is not None
+        needs_a_floor = model.keeps_sign and (is_adjusted or self.point == "mean")
         if has_season:
             model = SeasonalModel(model, periods)
+        holidays = check_holidays(self.holidays)
+        if holidays is not None or periods is None:
+            model = EventsModel(model, holidays, finds_events=periods is None)
         if self.transform or is_auto or needs_a_floor:
             model = TransformedModel(model, self.transform, self.point, corrects_skew=not is_auto)
         return model
