@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,8 @@ from hurstcast._warnings import Caveat
 from hurstcast.estimation._seasonal.drift import continue_drift
 from hurstcast.estimation._seasonal.periods import find_periods
 from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_seasonal_scale
+from hurstcast.estimation._seasonal.week import WeekFilter, fit_week, follow_week
+from hurstcast.estimation._seasonal.week_choice import beats_profiles, day_and_week, days_differ
 
 # The cycles needed before the size of the errors gets a seasonal profile too. A round number: with
 # fewer, a phase's spread would rest on too few errors to tell from chance.
@@ -36,6 +38,14 @@ _FEWEST_CYCLES_FOR_SPREAD = 6
 # For each profile of a regressor: the regressor's "position", the "effect" that it was taken to
 # have when the series' own profiles were fitted, and the fields of the "season".
 _RegressorSeasons = tuple[dict[str, Any], ...]
+
+
+class _Seasons(NamedTuple):
+    """The seasons of one sample. `SeasonalFit` explains the fields."""
+
+    seasons: list[Season]
+    week_filter: WeekFilter | None = None
+    week_periods: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +60,23 @@ class SeasonalModel(WrapperModel):
 
     def estimate_batch(self, samples: list[Sample]) -> list[Fit]:
         periods = list(map(self._periods_of, samples))
-        seasons = list(map(_fit_seasons, samples, periods))
+        found = list(map(self._fit_seasons, samples, periods))
+        seasons = [each.seasons for each in found]
         of_regressors = list(map(self._fit_regressor_seasons, samples, seasons))
         adjusted = list(map(_adjusted, samples, seasons, of_regressors))
         inner_fits = self.estimate_inner(samples, adjusted)
-        fits = map(_with_seasons, samples, seasons, of_regressors, inner_fits)
+        fits = map(_with_seasons, samples, found, of_regressors, inner_fits)
         return list(map(with_caveats, fits, map(_check_cycles, samples, periods)))
+
+    def _fit_seasons(self, sample: Sample, periods: tuple[float, ...]) -> _Seasons:
+        """Fit the season of each period that the sample is long enough for, the shortest first."""
+        usable = tuple(sorted(period for period in periods if _spans_two_cycles(sample, period)))
+        if not usable:
+            return _Seasons([])
+        values = without_regressor_effects(sample, usable)
+        profiles = _fit_profiles(values, sample.times, usable)
+        weekly = _fit_weekly_shape(sample, values, profiles, may_add_week=self.periods is None)
+        return weekly or _Seasons(profiles)
 
     def _fit_regressor_seasons(self, sample: Sample, seasons: list[Season]) -> _RegressorSeasons:
         """Fit the regressors' own profiles, at the periods of the series' `seasons`.
@@ -97,6 +118,10 @@ class SeasonalFit(WrappedFit):
     regressor_seasons
         The regressors' own profiles. The inner fit sees the regressors without them, and the
         series without their effect.
+    week_filter
+        The fields of a `WeekFilter`, if the first of the `seasons` is a weekly shape.
+    week_periods
+        The periods that such a shape stands for, such as the day and the week.
     """
 
     kind: ClassVar[str] = "seasonal"
@@ -104,6 +129,8 @@ class SeasonalFit(WrappedFit):
     seasons: tuple[dict[str, Any], ...]
     spreads: tuple[dict[str, Any], ...] = ()
     regressor_seasons: _RegressorSeasons = ()
+    week_filter: dict[str, Any] | None = None
+    week_periods: tuple[float, ...] = ()
 
     def to_inner(self, sample: Sample) -> Sample:
         return _adjusted(sample, self._current_seasons, self.regressor_seasons)
@@ -121,6 +148,19 @@ class SeasonalFit(WrappedFit):
         log_spread = _total(self._spread_seasons, times)
         offset = _total(self._current_seasons, times) + _effect(self.regressor_seasons, times)
         return Shift(offset, widening * np.exp(log_spread))
+
+    def components(self) -> dict[str, FloatArray]:
+        """Return each season at every row. A weekly shape is split among its periods."""
+        times, seasons = self.sample.times, self._current_seasons
+        if self.week_filter is not None:
+            seasons = _split_by_period(seasons[0], self.week_periods) + seasons[1:]
+        parts = {
+            f"season {period:.5g}": season.at(times)
+            for period, season in zip(self._periods, seasons, strict=True)
+        }
+        if self.regressor_seasons:
+            parts["seasons of the regressors"] = _effect(self.regressor_seasons, times)
+        return parts
 
     @property
     def n_own_parameters(self) -> float:
@@ -147,7 +187,7 @@ class SeasonalFit(WrappedFit):
     @property
     def sp(self) -> float | tuple[float, ...]:
         """The period, or the periods if there are several."""
-        periods = tuple(season["period"] for season in self.seasons)
+        periods = self._periods
         return periods if len(periods) > 1 else periods[0]
 
     @property
@@ -161,8 +201,17 @@ class SeasonalFit(WrappedFit):
             f"{season.period:.5g}{' (drifting)' if season.decay < 1 else ''}"
             for season in self._current_seasons
         ]
+        if self.week_filter is not None:
+            periods = ", ".join(f"{period:.5g}" for period in self.week_periods)
+            names[0] = f"{periods} (a shape for each day)"
         description = super().describe()
         return replace(description, facts=description.facts | {"season": ", ".join(names)})
+
+    @property
+    def _periods(self) -> tuple[float, ...]:
+        """The periods of all the seasons, shortest first."""
+        periods = tuple(season["period"] for season in self.seasons)
+        return periods if self.week_filter is None else self.week_periods + periods[1:]
 
     @property
     def _spread_seasons(self) -> list[Season]:
@@ -177,21 +226,46 @@ class SeasonalFit(WrappedFit):
         """
         sample = self.sample
         seasons = [Season(**season) for season in self.seasons]
+        if len(sample.regressors):
+            return seasons
+        if self.week_filter is not None:
+            # Any longer season was fitted to what the shape leaves, so the shape sees the values.
+            fitted = WeekFilter(**self.week_filter)
+            seasons[0] = follow_week(seasons[0], fitted, sample.values, sample.times)
         for position, season in enumerate(seasons):
             is_drifting = season.kept is not None
-            if is_drifting and not len(sample.regressors):
+            if is_drifting:
                 others = _total(seasons[:position] + seasons[position + 1 :], sample.times)
                 seasons[position] = continue_drift(season, sample.values - others, sample.times)
         return seasons
 
 
-def _fit_seasons(sample: Sample, periods: tuple[float, ...]) -> list[Season]:
-    """Fit a profile for each period that the sample is long enough for, the shortest first."""
-    usable = sorted(period for period in periods if _spans_two_cycles(sample, period))
-    if not usable:
-        return []
-    remainder = without_regressor_effects(sample, tuple(usable))
-    return _fit_profiles(remainder, sample.times, tuple(usable))
+def _fit_weekly_shape(
+    sample: Sample, values: FloatArray, profiles: list[Season], may_add_week: bool
+) -> _Seasons | None:
+    """Fit a weekly shape to the sample's `values`, or return None if the `profiles` will do.
+
+    The shape stands for all their periods that divide the week, and any other gets a profile. With
+    `may_add_week`, the periods need only include the day.
+    """
+    periods = [profile.period for profile in profiles]
+    lengths = day_and_week(periods, sample.periods)
+    if lengths is None:
+        return None
+    (day, week), times = lengths, sample.times
+    if not (week in periods or (may_add_week and _spans_two_cycles(sample, week))):
+        return None
+    within = tuple(period for period in periods if week % period == 0)
+    others = tuple(period for period in periods if period not in within)
+    if others and others[0] < week:  # such a cycle would pass for noise in the shapes
+        return None
+    shape = fit_week(values, times, day, week)
+    if shape is None or not (week in periods or days_differ(shape, values, times)):
+        return None
+    if not beats_profiles(shape, values, times, profiles[: len(within)]):
+        return None
+    longer = _fit_profiles(values - shape.season.at(times), times, others)
+    return _Seasons([shape.season, *longer], shape.filter, tuple(sorted({*within, week})))
 
 
 def _fit_profiles(values: FloatArray, times: IntArray, periods: tuple[float, ...]) -> list[Season]:
@@ -218,21 +292,26 @@ def _check_cycles(sample: Sample, periods: tuple[float, ...]) -> Iterator[Caveat
 
 
 def _with_seasons(
-    sample: Sample, seasons: list[Season], of_regressors: _RegressorSeasons, inner: Fit
+    sample: Sample, found: _Seasons, of_regressors: _RegressorSeasons, inner: Fit
 ) -> Fit:
     """Wrap the fit to the adjusted sample in its seasons, if there are any."""
+    seasons, week_filter, week_periods = found
     if not seasons:
         return inner
     repeats_exactly = isinstance(inner, Baseline) and inner.sigma <= 1e-9 * sample.observed.std()
     if repeats_exactly:  # the adjusted series is constant, but that is no fault of the data
         inner = replace(inner, estimate_caveats=())
-    spreads = _fit_spreads(inner.sample, sample.times, seasons[0].period)
+    # Under a weekly shape, the size of the errors follows the time of day.
+    spread_period = seasons[0].period if week_filter is None else len(week_filter.noise)
+    spreads = _fit_spreads(inner.sample, sample.times, spread_period)
     return SeasonalFit(
         sample=sample,
         inner=inner,
         seasons=tuple(dict(vars(season)) for season in seasons),
         spreads=tuple(dict(vars(spread)) for spread in spreads),
         regressor_seasons=of_regressors,
+        week_filter=None if week_filter is None else dict(vars(week_filter)),
+        week_periods=week_periods,
     )
 
 
@@ -278,6 +357,17 @@ def _effect(of_regressors: _RegressorSeasons, times: IntArray) -> FloatArray:
     """Return the effect on the series of the regressors' profiles, at each of the times."""
     effects = (one["effect"] * Season(**one["season"]).at(times) for one in of_regressors)
     return sum(effects, np.zeros(len(times)))
+
+
+def _split_by_period(season: Season, periods: tuple[float, ...]) -> list[Season]:
+    """Split a season into a part that repeats with each of `periods`, which all divide its own."""
+    remainder, parts = season.profiles, []
+    for period in map(int, periods):
+        repeats = remainder.reshape(len(remainder), -1, period)
+        part = np.tile(repeats.mean(axis=1), repeats.shape[1])
+        parts.append(replace(season, profiles=part))
+        remainder = remainder - part
+    return parts
 
 
 def _total(seasons: list[Season], times: IntArray) -> FloatArray:

@@ -9,4 +9,7 @@ evenly in time, with NaN in its gaps.
   factors of `spectral_lines`.
 - `profile` estimates the season of one period.
 - `drift` carries a drifting season on through values that arrive after the fit.
+- `episode` finds one spell of gross values, such as a closure, which `profile` leaves out.
+- `week` estimates a shape for each day of the week, by the Kalman filter of `day_filter`, and
+  `week_choice` says whether that forecasts better than the profiles of a day and a week.
 """

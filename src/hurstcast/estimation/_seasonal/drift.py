@@ -16,7 +16,7 @@ from hurstcast.estimation._seasonal.profile import Season
 
 # If the time since the fit is more than this many steps for each row, the profile stays as it is,
 # so that one remote date cannot fill the memory with cycles. A round number, chosen by judgement.
-_MAX_STEPS_PER_ROW = 100
+MAX_STEPS_PER_ROW = 100
 
 
 def continue_drift(season: Season, values: FloatArray, clock: IntArray) -> Season:
@@ -29,7 +29,7 @@ def continue_drift(season: Season, values: FloatArray, clock: IntArray) -> Seaso
     fit_end = round(season.start + len(season.profiles) * season.period)
     n_new_steps = int(clock[-1]) + 1 - fit_end
     has_new_cycle = n_new_steps >= season.period
-    is_too_sparse = n_new_steps > _MAX_STEPS_PER_ROW * len(clock)
+    is_too_sparse = n_new_steps > MAX_STEPS_PER_ROW * len(clock)
     if season.kept is None or not has_new_cycle or is_too_sparse:
         return season
     last_profile = season.profiles[-1]

@@ -19,6 +19,7 @@ from hurstcast._linalg.convolution import convolve_valid
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated, on_time_grid
 from hurstcast.estimation._outliers import winsorise
+from hurstcast.estimation._seasonal.episode import without_episode
 
 # These two belong to a recipe that was chosen on about 200 series from forecasting competitions.
 _DECAYS = (1.0, 0.95, 0.9, 0.8, 0.7, 0.55, 0.4, 0.2)  # the values of `Season.decay` that are tried
@@ -90,13 +91,16 @@ class Season:
         return b + fraction * (c - a + fraction * (quadratic + fraction * cubic)) / 2
 
 
-def fit_season(values: FloatArray, clock: IntArray, period: float) -> Season:
+def fit_season(
+    values: FloatArray, clock: IntArray, period: float, decay: float | None = None
+) -> Season:
     """Estimate the season of one period, whose profiles each have mean zero.
 
-    `values` may hold NaN. `clock` has their times, which must span two periods.
+    `values` may hold NaN. `clock` has their times, which must span two periods. Without a
+    `decay`, the one that forecasts best is used.
     """
     grid, first_time = on_time_grid(values - np.nanmedian(values), clock)
-    grid = winsorise(grid, period)
+    grid = winsorise(without_episode(grid, period), period)
     # A line across a gap would cut through the season and bend the trend. So a rough season comes
     # first, and the trend is then taken from the series without it.
     rough_trend = _moving_average(interpolated(grid), period, extrapolate=False)
@@ -106,7 +110,9 @@ def fit_season(values: FloatArray, clock: IntArray, period: float) -> Season:
     adjusted = grid - rough_season.at(np.arange(len(grid)))
     trend = _moving_average(interpolated(adjusted), period, extrapolate=True)
     table, _ = _cycle_table(grid - trend, period)
-    return _shrunk_season(table, period, start + first_time, _best_decay(table), _NOISE_MULTIPLE)
+    return _shrunk_season(
+        table, period, start + first_time, decay or _best_decay(table), _NOISE_MULTIPLE
+    )
 
 
 def fit_seasonal_scale(errors: FloatArray, clock: IntArray, period: float) -> Season:
