@@ -246,7 +246,7 @@ def _fit_weekly_shape(
     """Fit a weekly shape to the sample's `values`, or return None if the `profiles` will do.
 
     The shape stands for all their periods that divide the week, and any other gets a profile. With
-    `may_add_week`, the periods need only include the day.
+    `may_add_week`, the periods need not include the week.
     """
     periods = [profile.period for profile in profiles]
     lengths = day_and_week(periods, sample.periods)
@@ -264,6 +264,8 @@ def _fit_weekly_shape(
         return None
     if not beats_profiles(shape, values, times, profiles[: len(within)]):
         return None
+    if may_add_week and week / 2 in within:  # the search took the week for half of one
+        within = (day,)
     longer = _fit_profiles(values - shape.season.at(times), times, others)
     return _Seasons([shape.season, *longer], shape.filter, tuple(sorted({*within, week})))
 

@@ -26,7 +26,7 @@ def day_and_week(
     """Return the steps in a day and in a week, if a series has either among its `periods`.
 
     They are those of its calendar, whose week may have five or six open days. Without a calendar
-    they are the usual ones.
+    they are the usual ones, and half a week counts too: a weekend can make its lines the tallest.
 
     >>> day_and_week([168], None), day_and_week([7], (7, 365.25))
     ((24, 168), None)
@@ -34,7 +34,8 @@ def day_and_week(
     usual = [(day, 7 * day) for day in DAILY_PERIODS]
     for day, week in usual if calendar_periods is None else pairwise(calendar_periods):
         is_a_week = float(day).is_integer() and week / day in (5, 6, 7)
-        if is_a_week and day >= _MIN_STEPS_PER_DAY and (day in periods or week in periods):
+        signs = {day, week, week / 2} if calendar_periods is None else {day, week}
+        if is_a_week and day >= _MIN_STEPS_PER_DAY and signs.intersection(periods):
             return int(day), int(week)
     return None
 
@@ -44,32 +45,54 @@ def beats_profiles(
 ) -> bool:
     """Return whether the shape forecasts the last weeks better than these plain `profiles` do.
 
-    They are fitted again before each trial week, with the same decays. Under three weeks of data,
-    no trial has the two cycles that a profile of the week needs. It is then fitted to the trial's
-    week too, and the errors are widened for that.
+    The shape wins at once if the profiles miss the last two weeks by more even with hindsight, as
+    they do after chasing a weekend or a holiday. Otherwise they are fitted again before each trial.
     """
     table, origins, forecasts = _trials(shape, values, clock)
     day, n_weekdays = shape.filter.means.shape
-    week = day * n_weekdays
-    n_full_trials = np.count_nonzero(origins >= 2 * n_weekdays)
-    origins, forecasts = origins[: n_full_trials or 1], forecasts[: n_full_trials or 1]
-    rivals, widening = np.zeros_like(forecasts), 1.0
-    for origin, rival in zip(origins, rivals, strict=True):
-        known = table[: origin + n_weekdays].ravel()[-(_N_TRAINING_WEEKS + 1) * week :]
-        times = np.arange(week - len(known), week)  # the trial begins at time 0
-        for period, decay in [(profile.period, profile.decay) for profile in profiles]:
-            must_see_trial = period == week and not n_full_trials
-            rows = slice(None if must_see_trial else -week)
-            if np.count_nonzero(~np.isnan(known[rows])) < period:
-                continue
-            season = fit_season(known[rows], times[rows], period, decay)
-            known = known - season.at(times)
-            rival += season.at(times[-week:]).reshape(rival.shape)
-            widening *= season.widening if must_see_trial else 1.0
     actual = table[origins[:, None] + np.arange(n_weekdays)]
-    ours, theirs = (np.nansum(np.abs(_errors(actual, each))) for each in (forecasts, rivals))
-    rounding_error = 1e-9 * np.nansum(np.abs(actual - shape.filter.level))
-    return bool(ours + rounding_error < widening * theirs)
+
+    def beats(rivals: FloatArray, widening: float = 1.0) -> bool:
+        """Return whether the shape beats these forecasts of the latest trials."""
+        seen = actual[: len(rivals)]
+        ours, theirs = (_errors(seen, each) for each in (forecasts[: len(rivals)], rivals))
+        rounding_error = 1e-9 * np.nansum(np.abs(seen - shape.filter.level))
+        return bool(np.nansum(np.abs(ours)) + rounding_error < widening * np.nansum(np.abs(theirs)))
+
+    coming = int(shape.season.start) + table.size + np.arange(n_weekdays * day)
+    latest = np.sum([profile.at(coming) for profile in profiles], axis=0).reshape(n_weekdays, day)
+    if beats(np.broadcast_to(latest, actual[:2].shape)):
+        return True
+    full_trials = origins[origins >= 2 * n_weekdays]
+    trials = [
+        _profile_forecast(table[: origin + n_weekdays], n_weekdays, profiles)
+        for origin in (full_trials if len(full_trials) else origins)
+    ]
+    return beats(np.array([forecast for forecast, _ in trials]), widening=trials[0][1])
+
+
+def _profile_forecast(
+    table: FloatArray, n_weekdays: int, profiles: Sequence[Season]
+) -> tuple[FloatArray, float]:
+    """Forecast the last week of a table of days by profiles of the same periods and decays.
+
+    Returns the forecast, `(n_weekdays, n_phases)`, and a factor for its errors. That is 1 unless
+    the table has under three weeks. A profile of the week needs two cycles, so it is then fitted to
+    the last week too, and the factor allows for that.
+    """
+    week = n_weekdays * table.shape[1]
+    remainder = table.ravel()[-(_N_TRAINING_WEEKS + 1) * week :]
+    times = np.arange(len(remainder))
+    forecast, widening = np.zeros(week), 1.0
+    for profile in profiles:
+        must_see_last_week = profile.period == week and len(times) < 3 * week
+        rows = slice(None if must_see_last_week else -week)
+        if np.count_nonzero(~np.isnan(remainder[rows])) >= profile.period:
+            season = fit_season(remainder[rows], times[rows], profile.period, profile.decay)
+            remainder = remainder - season.at(times)
+            forecast += season.at(times[-week:])
+            widening *= season.widening if must_see_last_week else 1.0
+    return forecast.reshape(n_weekdays, -1), widening
 
 
 def days_differ(shape: WeeklyShape, values: FloatArray, clock: IntArray) -> bool:
