@@ -7,9 +7,11 @@
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 from hurstcast._batching import budgeted_slices
 from hurstcast._models.baseline import Baseline
+from hurstcast._models.calendar_check import check_calendar_pattern
 from hurstcast._models.checks import check_length, check_signal_coverage
 from hurstcast._models.degenerate import estimate_unless_degenerate
 from hurstcast._models.fit import Fit, with_caveats
@@ -36,7 +38,7 @@ def fit_samples(model: Model, checks: Sequence[Check], samples: list[Sample]) ->
         kept = [_usable_regressors(model, sample) for sample in samples[batch]]
         reduced = list(map(Sample.with_regressors, samples[batch], kept))
         estimated = estimate_unless_degenerate(model, reduced)
-        checked = [_checked(model, checks, fit) for fit in estimated]
+        checked = list(map(partial(_checked, model, checks), estimated, reduced))
         fits += list(map(with_all_regressors, checked, samples[batch], kept))
     return fits
 
@@ -48,12 +50,17 @@ def _usable_regressors(model: Model, sample: Sample) -> tuple[int, ...]:
     return tuple(range(len(sample.regressors)))
 
 
-def _checked(model: Model, checks: Sequence[Check], fit: Fit) -> Fit:
-    """Return the fit with the caveats that do not depend on which model it is."""
+def _checked(model: Model, checks: Sequence[Check], fit: Fit, sample: Sample) -> Fit:
+    """Return the fit to a sample with the caveats that do not depend on which model it is."""
     if not model.needs_regressors:
         fit = with_caveats(fit, check_signal_coverage(fit.sample))
     if model.is_specified or isinstance(fit, Baseline):
         return fit
-    if not isinstance(layers_of(fit)[-1], Baseline):
+    is_estimated = not isinstance(layers_of(fit)[-1], Baseline)
+    if is_estimated:
         fit = with_caveats(fit, check_length(fit.sample))
-    return with_caveats(fit, [caveat for check in checks for caveat in check(fit)])
+    fit = with_caveats(fit, [caveat for check in checks for caveat in check(fit)])
+    # This check comes last, since it keeps quiet after a warning of a season.
+    return (
+        with_caveats(fit, check_calendar_pattern(model, fit, sample.dates)) if is_estimated else fit
+    )

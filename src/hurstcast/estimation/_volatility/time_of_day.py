@@ -338,7 +338,7 @@ def _offsets(values: FloatArray, layout: _Layout) -> FloatArray:
 
 def _noise_variance(residuals: FloatArray, layout: _Layout) -> float:
     """Return the variance of the noise from the residuals' changes, which omit slow swings."""
-    n_free = len(residuals) - np.count_nonzero(layout.slot_sums())
+    n_free = len(residuals) - int(np.count_nonzero(layout.slot_sums()))
     return float((np.diff(residuals) ** 2).sum() / (2 * max(n_free, 1)))
 
 
@@ -352,7 +352,7 @@ def _smoothed(raw: FloatArray, counts: FloatArray, noise: float) -> FloatArray:
     """
     if not np.ptp(raw):
         return np.zeros(len(raw))
-    precisions = counts / max(noise, _LEAST_NOISE * float(raw.var()))
+    precisions: FloatArray = counts / max(noise, _LEAST_NOISE * float(raw.var()))
     by_chance = 1 / precisions[1:] + 1 / precisions[:-1]
     by_chance[1:-1] *= 2 * math.log(len(raw))  # the universal threshold, squared
     own_variances = np.maximum(np.diff(raw) ** 2 - by_chance, 0.0)
