@@ -83,10 +83,10 @@ def warn_by_code(columns: Iterable[tuple[str, tuple[Caveat, ...]]], n_columns: i
 
 def _check_lost_rows(observations: Observations) -> Iterator[Caveat]:
     """Warn if missing regressors turn many of the observed rows into gaps."""
-    if observations.usable is observations.values:
+    if observations.with_regressors is observations.values:
         return
     n_observed = np.count_nonzero(~np.isnan(observations.values))
-    n_lost = n_observed - np.count_nonzero(~np.isnan(observations.usable))
+    n_lost = n_observed - np.count_nonzero(~np.isnan(observations.with_regressors))
     if n_lost > _MOST_ROWS_LOST * n_observed:
         worst = observations.regressor_names[np.isnan(observations.regressors).sum(axis=1).argmax()]
         yield Caveat(

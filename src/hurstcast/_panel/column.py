@@ -5,13 +5,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
 from hurstcast._distributions.base import ForecastDistribution, concatenate, map_row_blocks
+from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.sample import Future
+from hurstcast._models.screening import LaterScreen
 from hurstcast._models.wrappers.selection import SelectedRegressors
 from hurstcast._panel.caveats import present_caveats
+from hurstcast._panel.gross_values import check_latest, listed
 from hurstcast._panel.label_caveats import check_time_labels
 from hurstcast._panel.observations import Observations
 from hurstcast._panel.time_index.timeline import Timeline
@@ -63,7 +67,14 @@ class FittedColumn:
     timeline: Timeline
 
     def condition_on(self, observations: Observations, timeline: Timeline) -> "FittedColumn":
-        """Return the column with the same parameters and other observations and labels."""
+        """Return the column with the same parameters and other observations and labels.
+
+        Unless the observations have been screened already, they are screened as the old ones were.
+        """
+        screening = self.observations.screening
+        if screening is not None and observations.screening is None:
+            judge = LaterScreen(screening, self.estimated.sample)
+            observations = observations.screened_after(judge, self.observations)
         current, sample = self.current, observations.sample
         n_known = len(current.sample.regressors)
         has_new_categories = n_known < len(sample.regressors)
@@ -82,7 +93,21 @@ class FittedColumn:
     def caveats(self) -> tuple[Caveat, ...]:
         """All that the user should know about this column now."""
         of_labels = check_time_labels(self.timeline, self.observations.values)
-        return (*of_labels, *present_caveats(self.observations, self.estimated, self.current))
+        of_fit = present_caveats(self.observations, self.estimated, self.current)
+        of_latest = check_latest(self.observations, self.timeline.labels, self.current, of_fit)
+        return (*of_labels, *of_latest, *of_fit)
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The labels of the values that are set aside."""
+        return self.timeline.labels[self.observations.set_aside]
+
+    def describe(self) -> Description:
+        """Return the content of `summary()`: that of the estimate, and any values set aside."""
+        description = self.estimated.describe()
+        if not len(self.observations.set_aside):
+            return description
+        return replace(description, facts=description.facts | {"set aside": listed(self.outliers)})
 
     def horizon(self, steps: IntArray) -> int:
         """Return how many steps the fit must forecast, with any missing rows after its sample."""

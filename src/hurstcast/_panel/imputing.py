@@ -27,7 +27,7 @@ def impute_column(column: FittedColumn, wants_standard_errors: bool) -> FloatArr
     """
     observations = column.observations
     is_missing = np.isnan(observations.values)
-    is_unusable = np.isnan(observations.usable)  # the value is missing, or a regressor is
+    is_unusable = np.isnan(observations.usable)  # missing, set aside, or without a regressor
     result = np.where(is_missing, np.nan, 0.0 if wants_standard_errors else observations.values)
     if not is_missing.any() or is_unusable.all():
         return result
@@ -45,7 +45,7 @@ def impute_column(column: FittedColumn, wants_standard_errors: bool) -> FloatArr
     elif future.horizon:
         parts.append(column.current.point(future))
     estimates = np.concatenate(parts)
-    # There is an estimate for each unusable row, but a row that lacks only a regressor needs none.
+    # There is an estimate for each unusable row, but a row that has a value needs none.
     result[is_missing] = estimates[is_missing[is_unusable]]
     return result
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstcast._models.fit import Fit, with_caveats
+from hurstcast._models.model import Model
 from hurstcast._models.sample import Sample
 from hurstcast._models.wrappers.base import layers_of
 from hurstcast._models.wrappers.season import SeasonalFit
@@ -64,6 +65,14 @@ class Revision:
             for key, series in self.series_by_key.items()
             for position, observations in enumerate(series.columns)
         }
+
+    def screened(self, model: Model) -> "Revision":
+        """Return the revision with its gross values set aside afresh, to estimate the model."""
+        revised = {
+            key: series._replace(columns=[column.screened(model) for column in series.columns])
+            for key, series in self.series_by_key.items()
+        }
+        return replace(self, series_by_key=revised)
 
     def samples_to_estimate(self) -> dict[ColumnId, Sample]:
         """Return the sample of each column whose parameters do not come from just those rows."""

@@ -8,8 +8,11 @@ To change what is saved, raise `FORMAT`, add the step from the previous format t
 add fixtures to the tests.
 """
 
+from dataclasses import replace
+
 from hurstcast._models.fit import Fit, parts_of
 from hurstcast._models.sample import Sample
+from hurstcast._models.screening import LaterScreen, Screen, Screening
 from hurstcast._panel.column import FittedColumn
 from hurstcast._panel.io.container_info import ContainerInfo
 from hurstcast._panel.io.encoding import Encoding
@@ -80,18 +83,33 @@ def unpack_panel(record: Record) -> Panel:
 def _pack_column(column: FittedColumn) -> Record:
     """Return the record of a column: its observations, and its fit as last estimated."""
     history = fields_of(column.observations)
-    del history["dates"]  # the timeline has them
+    del history["dates"], history["set_aside"]  # these are worked out again
+    if (screening := history.pop("screening")) is not None:
+        history["screening"] = fields_of(screening) | {"screen": fields_of(screening.screen)}
     return {
         "history": history,
-        "fit": _pack_fit(column.estimated, column.observations.sample),
+        "fit": _pack_fit(column.estimated, _as_screened_for_estimate(column.observations).sample),
     }
 
 
 def _unpack_column(record: Record, timeline: Timeline) -> FittedColumn:
     """Return the saved column, with its fit conditioned on any rows after the estimate."""
-    observations = Observations(**record["history"], dates=timeline.dates)
-    fit = _unpack_fit(record["fit"], observations.sample)
+    history: Record = record["history"] | {"dates": timeline.dates}
+    if saved := history.get("screening"):
+        history["screening"] = Screening(**saved | {"screen": Screen(**saved["screen"])})
+    observations = Observations(**history)
+    fit = _unpack_fit(record["fit"], _as_screened_for_estimate(observations).sample)
+    if observations.screening is not None:
+        observations = observations.screened_after(LaterScreen(observations.screening, fit.sample))
     return FittedColumn(observations, fit, fit, timeline).condition_on(observations, timeline)
+
+
+def _as_screened_for_estimate(observations: Observations) -> Observations:
+    """Return the observations with only those rows set aside that were gross at the estimate."""
+    if observations.screening is None:
+        return observations
+    rows = observations.screening.numbers - observations.start
+    return replace(observations, set_aside=rows[(rows >= 0) & (rows < len(observations.values))])
 
 
 def _pack_fit(fit: Fit, outer_sample: Sample) -> Record:

@@ -387,7 +387,7 @@ class Forecaster(PersistentForecaster):
 
     def _fit(self, y: InputTable, X: InputTable | None, fh: ForecastingHorizon | None) -> Self:
         model, calendar = self._model(), check_calendar(self.calendar)
-        revision = read_fit(y, X, calendar, model.needs_regressors)
+        revision = self._screened(read_fit(y, X, calendar, model.needs_regressors))
         fits = self._estimate(revision.samples_to_estimate())
         panel = revision.applied(fits)
         revision.warn_of_caveats(panel, estimated=fits)
@@ -399,6 +399,8 @@ class Forecaster(PersistentForecaster):
     ) -> Self:
         y, X = self._labelled(y, X)
         revision = self._read_update(self._panel, y.table, X)
+        if update_params:
+            revision = self._screened(revision)
         fits = self._estimate(revision.samples_to_estimate()) if update_params else {}
         panel = revision.applied(fits)
         revision.warn_of_caveats(panel, estimated=fits)
@@ -509,6 +511,10 @@ class Forecaster(PersistentForecaster):
         """Return the revision that merges labelled rows into the panel."""
         return read_update(panel, y, X, check_calendar(self.calendar), self._allows_ties)
 
+    def _screened(self, revision: Revision) -> Revision:
+        """Return the revision ready for an estimate: with gross values set aside, if they are."""
+        return revision.screened(self._model()) if self._sets_outliers_aside() else revision
+
     def _estimate(self, samples: dict[ColumnId, Sample]) -> dict[ColumnId, Fit]:
         """Return a checked fit to each sample, using the workers that the configuration names."""
         fit_batch = partial(fit_samples, self._model(), self._checks())
@@ -517,7 +523,7 @@ class Forecaster(PersistentForecaster):
 
     def _estimated_again(self, panel: Panel) -> Panel:
         """Return the panel with new parameters wherever the data have changed, and warn of them."""
-        revision = unchanged(panel)
+        revision = self._screened(unchanged(panel))
         fits = self._estimate(revision.samples_to_estimate())
         panel = revision.applied(fits)
         revision.warn_of_caveats(panel, estimated=fits)

@@ -43,7 +43,11 @@ class Fitted:
         default = self._neutral if fixed is None or isinstance(fixed, str) else fixed
         panel = forecaster._panel
         values = [_copied(self._read(column, default)) for column in panel.fitted_columns]
-        return values[0] if panel.is_single else pd.Series(values, column_labels(panel))
+        return values[0] if panel.is_single else self._by_column(values, column_labels(panel))
+
+    def _by_column(self, values: list[object], labels: pd.Index) -> pd.Series:
+        """Return the attribute of a panel, given its value for each column."""
+        return pd.Series(values, labels)
 
     def _read(self, column: FittedColumn, default: object) -> object:
         """Return the attribute's value for one column, as it was last estimated."""
@@ -69,7 +73,14 @@ class FittedOutliers(Fitted):
     """`outliers_`: the labels of the values that are set aside."""
 
     def _read(self, column: FittedColumn, default: object) -> object:
-        return column.timeline.labels[:0]
+        return column.outliers
+
+    def _by_column(self, values: list[object], labels: pd.Index) -> pd.Series:
+        # Filled one by one, since NumPy would stack indexes of equal length into a table.
+        entries = np.empty(len(values), dtype=object)
+        for position, value in enumerate(values):
+            entries[position] = value
+        return pd.Series(entries, labels)
 
 
 def column_labels(panel: Panel) -> pd.Index:
