@@ -8,6 +8,7 @@ shifts of level it falls as the band widens, and under short-term dependence it 
 """
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,12 +19,14 @@ from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_number
 from hurstcast._models.checks import check_spike
 from hurstcast._models.sample import Sample
+from hurstcast._models.screening import Screen
 from hurstcast._models.seasonality import period_in_steps
+from hurstcast._panel.gross_values import listed
 from hurstcast._panel.io.containers import read_y
 from hurstcast._panel.io.tables import split_by_series
 from hurstcast._panel.time_index.timeline import Timeline
 from hurstcast._typing import FloatArray
-from hurstcast._warnings import warn
+from hurstcast._warnings import Caveat, warn
 from hurstcast.estimation._memory import (
     PATH_MEMORY_THRESHOLD,
     SeriesMemoryEstimate,
@@ -181,8 +184,8 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     band with an AR(1) term. It also needs d not to fall as the band widens, and the spectrum not to
     level off at the lowest frequencies, as that of short memory on several time scales does.
 
-    There is a warning if one value dominates the series, and one if it seems to have a yearly cycle
-    but is too short for that to be taken out.
+    There is a warning that names any gross values that change the result, and one if the series
+    seems to have a yearly cycle but is too short for that to be taken out.
 
     References
     ----------
@@ -199,15 +202,48 @@ def memory_report(y: Any, sp: Any = "auto") -> MemoryReport:
     series = [row for _, _, rows in split_by_series(table) for row in rows]
     if len(series) != 1:
         raise ValueError("y must be one series; for many, use memory_local_whittle")
-    sample = _sample_with_clock(series[0], table.index.get_level_values(-1))
+    labels = table.index.get_level_values(-1)
+    sample = _sample_with_clock(series[0], labels)
     values, periods = _without_seasons(sample, sp)
-    for caveat in check_spike(values):
+    report = _report_on(values, periods)
+    for caveat in [*_check_gross_values(sample, labels, sp, report)] or check_spike(values):
         warn(*caveat)
     if _has_unremovable_yearly_cycle(values, sample):
         warn(
             "season",
             "y may have a yearly cycle, which passes for memory, but it spans under two years",
         )
+    return report
+
+
+def _check_gross_values(
+    sample: Sample, labels: pd.Index, sp: Any, report: MemoryReport
+) -> Iterator[Caveat]:
+    """Warn if without its gross values the sample has another verdict, or a d outside the interval.
+
+    `report` is the one on the whole sample, whose rows have these `labels`.
+    """
+    rows, _ = Screen(report.periods).search(sample)
+    if not len(rows):
+        return
+    values = sample.values.copy()
+    values[rows] = np.nan
+    try:
+        without = _report_on(*_without_seasons(replace(sample, values=values), sp))
+    except ValueError:  # what is left is too short, or has no noise
+        return
+    lower, upper = report.interval
+    if without.verdict != report.verdict or not lower <= without.memory <= upper:
+        yield Caveat(
+            "spike",
+            f"y has gross outliers, far from all others, at {listed(labels[rows])}. Without them "
+            f'the verdict is "{without.verdict}", with d = {without.memory:.2f}; if they are '
+            "errors, set them to NaN",
+        )
+
+
+def _report_on(values: FloatArray, periods: tuple[float, ...]) -> MemoryReport:
+    """Return the report on values, `(n,)`, without their seasons, and less any clear trend."""
     report = _estimate_and_judge(values, periods)
     # A line would absorb part of a shift of level, and so hide it.
     detrended = None if report.verdict == "level shifts" else detrended_if_significant(values)
