@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from statsmodels.datasets import sunspots
 
 from hurstcast.estimation._seasonal.periods import find_periods
 from hurstcast.processes import FractionalBrownianMotion, FractionalGaussianNoise
@@ -47,3 +48,49 @@ def test_the_period_found_stays_in_phase_to_the_end(period, n):
     values = 5 * np.sin(2 * np.pi * times / period) + 0.5 * rng.standard_normal(n)
     found = find_periods(values, times, None)[0]
     assert abs(n / found - n / period) < 0.005
+
+
+def share_with(periods, paths, calendar=None):
+    return np.mean([find_periods(y, np.arange(len(y)), calendar) == periods for y in paths])
+
+
+@pytest.mark.parametrize(("length", "damping", "n"), [(130, 0.99, 3000), (40, 0.97, 400)])
+def test_a_cycle_of_wandering_length_is_no_season(length, damping, n):
+    rng = np.random.default_rng(0)
+    autoregression = [1, -2 * damping * np.cos(2 * np.pi / length), damping**2]
+    cycles = lfilter([1], autoregression, rng.standard_normal((60, 1000 + n)))[:, 1000:]
+    assert share_with((), cycles / cycles.std() + 0.3 * rng.standard_normal((60, n))) >= 0.95
+
+
+@pytest.mark.parametrize("n", [100, 150, 309])
+def test_sunspots_have_no_season(n):
+    assert share_with((), [sunspots.load_pandas().data["SUNACTIVITY"].to_numpy()[-n:]]) == 1
+
+
+def test_a_fixed_cycle_in_persistent_noise_does_not_pass_for_a_wandering_one():
+    noise = lfilter([1], [1, -0.5], np.random.default_rng(0).standard_normal((20, 400)))
+    assert share_with((17,), 2 * np.sin(2 * np.pi * np.arange(400) / 17) + noise) >= 0.9
+
+
+@pytest.mark.parametrize("calendar", [None, (12,)])
+def test_two_years_show_a_plain_season_whatever_month_they_start_in(calendar):
+    profile = np.array([8, 8, 9, 9, 10, 10, 11, 10, 9, 10, 13, 20])
+    noise = 0.4 * np.random.default_rng(0).standard_normal((12, 24))
+    years = [np.tile(np.roll(profile, month), 2) for month in range(12)]
+    assert share_with((12,), years + noise, calendar) == 1
+
+
+@pytest.mark.parametrize("kind", WITHOUT_A_SEASON)
+def test_two_years_without_a_season_seldom_get_one(kind):
+    paths = WITHOUT_A_SEASON[kind]((100, 24), np.random.default_rng(0))
+    assert share_with((), paths, (12,)) >= 0.97
+
+
+@pytest.mark.parametrize(("period", "n", "length"), [(12, 72, 5), (52, 260, 20)])
+@pytest.mark.parametrize("factor", [0.2, 2.0])
+def test_one_episode_does_not_hide_a_season(period, n, length, factor):
+    times, rng = np.arange(n), np.random.default_rng(0)
+    paths = 100 + 10 * np.sin(2 * np.pi * times / period) + 2 * rng.standard_normal((20, n))
+    for path, first in zip(paths, rng.integers(n - length, size=20), strict=True):
+        path[first : first + length] *= factor
+    assert share_with((period,), paths, (period,)) >= 0.95

@@ -2,8 +2,11 @@
 
 The series is prewhitened, and `period_priors` gives a few periods with their prior odds. For each,
 `spectral_lines` gives a Bayes factor for lines in the spectrum at its harmonics. The period with
-the highest posterior odds is accepted if they are high enough. Its season is then subtracted, and
-the search is repeated for another.
+the highest posterior odds is accepted if they are high enough, unless a `wandering` cycle could
+have made its lines. Its season is then subtracted, and the search is repeated for another.
+
+Two kinds of series get a second look if that finds nothing. One with an episode far from its usual
+level is searched without it, and a very short one gets the exact test of `few_cycles`.
 """
 
 import math
@@ -11,14 +14,17 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import binary_opening
 
 from hurstcast._linalg.convolution import lagged_products
-from hurstcast._typing import FloatArray, IntArray
+from hurstcast._typing import BoolArray, FloatArray, IntArray
 from hurstcast.estimation._gaps import interpolated, on_time_grid
 from hurstcast.estimation._seasonal.exact_period import exact_period
+from hurstcast.estimation._seasonal.few_cycles import exact_log_bayes_factor, has_few_cycles
 from hurstcast.estimation._seasonal.period_priors import (
     DAILY_PERIODS,
     MIN_PERIOD_RATIO,
+    PriorOdds,
     off_calendar_shortlist,
     prior_odds,
     shortlist,
@@ -26,12 +32,14 @@ from hurstcast.estimation._seasonal.period_priors import (
 )
 from hurstcast.estimation._seasonal.profile import fit_season
 from hurstcast.estimation._seasonal.spectral_lines import MIN_VALUES_FOR_SEASON, log_bayes_factor
+from hurstcast.estimation._seasonal.wandering import PeriodKind, may_be_a_wandering_cycle
 
 # The numbers in this file are round ones, chosen by judgement. Lower thresholds find more weak
 # seasons, but also more false ones. The tests hold the false ones to 5% of series without a season.
 
 _MIN_ODDS = 12.0  # the posterior odds that a first season needs
 _MIN_ODDS_OF_FURTHER = 100.0  # those that a later one needs, since it may be a remnant of the first
+_MIN_ODDS_AT_SECOND_LOOK = 100.0  # so that looking twice adds few false seasons
 _MAX_SEASONS = 3  # enough for a day, a week and a year
 
 # Only the latest values are searched, which bounds the work.
@@ -41,6 +49,11 @@ _N_RECENT_CYCLES = 4  # of the calendar's longest period, if that makes more val
 # A multiple of a period is preferred to it only if the log odds of its further harmonics are at
 # least the period's own log odds over this.
 _MULTIPLE_EVIDENCE_DIVISOR = 5
+
+# An episode is a run of values that are all far from the usual level.
+_EPISODE_MIN_VALUES = 3  # shorter runs are outliers, which the prewhitening clips
+_EPISODE_DISTANCE = 4.0  # in median distances from that level; 2.7 standard deviations if normal
+_N_LEVEL_BLOCKS = 4  # whose medians give the level, which so ignores an eighth of the series
 
 # What makes a line tall, in the quick screen for a strong season.
 _TALL_LINE_SHARE = 0.08  # its least share of all the power
@@ -81,11 +94,57 @@ def best_period(
     """
     longest_period = int(max(calendar_periods or [0]))
     grid = grid[-max(_N_RECENT_VALUES, _N_RECENT_CYCLES * longest_period) :]
-    has_enough_values = np.count_nonzero(~np.isnan(grid)) >= MIN_VALUES_FOR_SEASON
-    whitened = _prewhitened(grid) if has_enough_values else None
+    whitened = _prewhitened(grid)
     if whitened is None:
         return None, -math.inf
+    period, log_odds = _best_by_lines(grid, whitened, calendar_periods, known_periods)
+    if period is not None:
+        return period, log_odds
 
+    if not known_periods:
+        period, log_odds = _best_of_few_cycles(grid, calendar_periods)
+    if log_odds < math.log(_MIN_ODDS_AT_SECOND_LOOK) and (in_episode := _episodes(grid)).any():
+        grid = np.where(in_episode, np.nan, grid)
+        if (whitened := _prewhitened(grid)) is not None:
+            period, log_odds = _best_by_lines(grid, whitened, calendar_periods, known_periods)
+    is_likely = log_odds >= math.log(_MIN_ODDS_AT_SECOND_LOOK)
+    return (period, log_odds) if is_likely else (None, -math.inf)
+
+
+def _best_of_few_cycles(
+    grid: FloatArray, calendar_periods: Sequence[float] | None
+) -> tuple[float | None, float]:
+    """Return the likeliest usual period of which a short series has few cycles, and its log odds.
+
+    The result is (None, −∞) if there is no such period.
+    """
+    log_odds = {
+        period: exact_log_bayes_factor(grid, int(period)) + math.log(prior)
+        for period, prior in prior_odds(len(grid) - 1, calendar_periods, ()).items()
+        if has_few_cycles(len(grid), period)
+    }
+    return max(log_odds.items(), key=lambda item: item[1], default=(None, -math.inf))
+
+
+def _episodes(grid: FloatArray) -> BoolArray:
+    """Return which values of an evenly spaced series are in a run far from its usual level."""
+    rows = np.flatnonzero(~np.isnan(grid))
+    blocks = np.array_split(rows, _N_LEVEL_BLOCKS)
+    centres, medians = np.transpose([(block.mean(), np.median(grid[block])) for block in blocks])
+    distances = np.abs(grid[rows] - np.interp(rows, centres, medians))
+    is_far = distances > _EPISODE_DISTANCE * np.median(distances)
+    in_episode = np.zeros(len(grid), dtype=bool)
+    in_episode[rows] = binary_opening(is_far, np.ones(_EPISODE_MIN_VALUES))
+    return in_episode
+
+
+def _best_by_lines(
+    grid: FloatArray,
+    whitened: FloatArray,
+    calendar_periods: Sequence[float] | None,
+    known_periods: Sequence[float],
+) -> tuple[float | None, float]:
+    """Return what `best_period` does, from the lines in the spectrum of the `whitened` grid."""
     is_first = not known_periods
     priors = usual_priors = prior_odds(len(whitened), calendar_periods, known_periods)
     if calendar_periods is None:
@@ -96,10 +155,30 @@ def best_period(
         period: log_bayes_factor(whitened, period, known_periods) + math.log(prior)
         for period, prior in priors.items()
     }
-    best = max(log_odds, key=log_odds.__getitem__, default=None)
-    if best is None or log_odds[best] < math.log(_MIN_ODDS if is_first else _MIN_ODDS_OF_FURTHER):
-        return None, -math.inf
+    min_log_odds = math.log(_MIN_ODDS if is_first else _MIN_ODDS_OF_FURTHER)
+    usual_kind: PeriodKind = "common" if calendar_periods is None else "calendar"
+    while max(log_odds.values(), default=-math.inf) >= min_log_odds:
+        best = _likeliest(whitened, priors, log_odds, calendar_periods, known_periods)
+        is_usual = best in usual_priors
+        # Without dates, the period may be only near to the true one, or to a multiple of it.
+        may_be_rough = calendar_periods is None and (is_first or not is_usual)
+        period = exact_period(whitened, best, is_usual) if may_be_rough else best
+        kind = usual_kind if period in usual_priors else "uncommon"
+        if not may_be_a_wandering_cycle(grid, whitened, period, kind, known_periods):
+            return period, log_odds[best]
+        del log_odds[best]
+    return None, -math.inf
 
+
+def _likeliest(
+    whitened: FloatArray,
+    priors: PriorOdds,
+    log_odds: dict[float, float],
+    calendar_periods: Sequence[float] | None,
+    known_periods: Sequence[float],
+) -> float:
+    """Return the period with the highest posterior `log_odds`, or a likely one that divides it."""
+    best = max(log_odds, key=log_odds.__getitem__)
     # A multiple of the true period has all of its harmonics, and so scores well too. It must earn
     # its place by its further harmonics. A day within a week comes first in any case, since it has
     # more cycles from which to follow its drift.
@@ -113,20 +192,19 @@ def best_period(
             adds_little = further_log_odds < log_odds[period] / _MULTIPLE_EVIDENCE_DIVISOR
             if is_season_within or adds_little:
                 best = period
-    # Without dates, the period may be only near to the true one, or to a multiple of it.
-    is_usual = best in usual_priors
-    if calendar_periods is None and (is_first or not is_usual):
-        return exact_period(whitened, best, is_usual), log_odds[best]
-    return best, log_odds[best]
+    return best
 
 
 def _prewhitened(grid: FloatArray) -> FloatArray | None:
-    """Return a series with a flatter spectrum, mean 0 and variance 1; None if it hardly varies.
+    """Return a series with a flatter spectrum, mean 0 and variance 1.
 
     The linear trend and a first-order autoregression are taken out, outliers are winsorised, and
-    gaps are set to 0. Taking out the autoregression costs the first value.
+    gaps are set to 0. Taking out the autoregression costs the first value. The result is None if
+    the series has too few values to show a season, or hardly varies.
     """
     is_observed = ~np.isnan(grid)
+    if is_observed.sum() < MIN_VALUES_FOR_SEASON:
+        return None
     time = np.arange(len(grid)) - np.flatnonzero(is_observed).mean()
     observed_time = time[is_observed]
     residuals = grid - grid[is_observed].mean()

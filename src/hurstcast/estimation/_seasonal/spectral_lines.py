@@ -9,6 +9,7 @@ that background gives a Bayes factor for a line there, and the harmonics are tre
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -43,6 +44,24 @@ _MAX_RELATIVE_POWER = 4.0  # the most that an ordinate counts for in the backgro
 _N_SCORING_STEPS = 4  # of the background's fit, which starts near its solution
 _MAX_COSINES = 4  # in the log background; with more it could follow the lines themselves
 
+_PEAK_WIDTH = 0.35  # of a wandering cycle's peak, to either side, as a share of its frequency
+_FURTHER_LINES_EVIDENCE = 5.0  # the log Bayes factor from which lines outside that peak count
+
+
+class LonePeak(NamedTuple):
+    """The one peak in the spectrum on which the evidence for a season rests."""
+
+    harmonic: int  # the number of the harmonic at its top, where 1 is the period itself
+    sharpness: float  # the power there, over the mean of the two ordinates on either side
+
+
+class _Lines(NamedTuple):
+    """What the spectrum shows at the harmonics of a period. Each array is `(n_harmonics,)`."""
+
+    harmonics: IntArray  # their numbers, where 1 is the period itself
+    log_factors: FloatArray  # what each adds to the log Bayes factor of the season
+    sharpness: FloatArray  # as in `LonePeak`
+
 
 def log_bayes_factor(whitened: FloatArray, period: float, known_periods: Sequence[float]) -> float:
     """Return the log Bayes factor for a season of this period, against no such season.
@@ -51,12 +70,37 @@ def log_bayes_factor(whitened: FloatArray, period: float, known_periods: Sequenc
     period shares with any of the `known_periods` do not count. The result is −∞ if none is left, or
     if the series is too short.
     """
+    lines = _lines(whitened, period, known_periods)
+    return -math.inf if lines is None else float(lines.log_factors.sum())
+
+
+def lone_peak(
+    whitened: FloatArray, period: float, known_periods: Sequence[float]
+) -> LonePeak | None:
+    """Return the peak at a period's strongest line, or None if the period has lines elsewhere too.
+
+    A lopsided cycle also has a peak at twice its frequency, so lines there do not count. The
+    arguments are those of `log_bayes_factor`.
+    """
+    lines = _lines(whitened, period, known_periods)
+    if lines is None:
+        return None
+    strongest = lines.log_factors.argmax()
+    ratios = lines.harmonics / lines.harmonics[strongest]
+    is_elsewhere = np.minimum(np.abs(ratios - 1), np.abs(ratios - 2)) > _PEAK_WIDTH
+    if lines.log_factors[is_elsewhere].sum() > _FURTHER_LINES_EVIDENCE:
+        return None
+    return LonePeak(int(lines.harmonics[strongest]), float(lines.sharpness[strongest]))
+
+
+def _lines(whitened: FloatArray, period: float, known_periods: Sequence[float]) -> _Lines | None:
+    """Examine each harmonic as `log_bayes_factor` describes, or return None if there is none."""
     n_cycles = int((len(whitened) + 1) // period)  # the last cycle may lack one value
     n = round(n_cycles * period)
     periodogram = np.abs(fft.rfft(whitened[-n:], n)[1:]) ** 2
     harmonics = _new_harmonics(period, len(periodogram) // n_cycles, known_periods)
     if n < MIN_VALUES_FOR_SEASON or not len(harmonics):
-        return -math.inf
+        return None
 
     # Harmonic k is Fourier frequency number k × n_cycles, and the periodogram starts at number 1.
     line_positions = harmonics * n_cycles - 1
@@ -70,7 +114,12 @@ def log_bayes_factor(whitened: FloatArray, period: float, known_periods: Sequenc
 
     # With probability p a harmonic has a line, so it contributes p × factor + (1 − p).
     probabilities = _FIRST_LINE_PROBABILITY / harmonics**_LINE_PROBABILITY_EXPONENT
-    return float(np.logaddexp(np.log(probabilities) + log_factors, np.log1p(-probabilities)).sum())
+    log_factors = np.logaddexp(np.log(probabilities) + log_factors, np.log1p(-probabilities))
+
+    just_below = line_positions - harmonics  # among the ordinates between the lines
+    beside = relative_power[is_background].take(just_below[:, None] + np.arange(-1, 3), mode="clip")
+    sharpness = relative_power[line_positions] / (beside.mean(axis=1) + 1e-12)
+    return _Lines(harmonics, log_factors, sharpness)
 
 
 def _new_harmonics(period: float, n_harmonics: int, known_periods: Sequence[float]) -> IntArray:
