@@ -17,6 +17,7 @@ from hurstcast._distributions.matched import MeanMatchedWaits
 from hurstcast._distributions.mixtures import LogNormal, NormalMixture
 from hurstcast._distributions.pareto import ParetoSum
 from hurstcast._distributions.shifted import shifted
+from hurstcast._distributions.soft_floor import SoftFloored
 from hurstcast._distributions.tabulated import (
     Tabulated,
     tabulate_above_floor,
@@ -71,6 +72,8 @@ EXAMPLES = {
     "waits": WAITS,
     "matched waits": MeanMatchedWaits.of(WAITS, np.array([0.4, 0.9])),
     "square": taken_back(NORMAL, "sqrt"),
+    "soft floor": SoftFloored.softening(taken_back(NORMAL, None), np.array([0.5, 0.0])),
+    "square above a soft floor": SoftFloored.softening(taken_back(NORMAL, "sqrt"), CENTRES / 2),
     "exponential": taken_back(NORMAL, "log"),
     "exponential less an offset": taken_back(NORMAL, "log", 1.0),
     "square of pareto": taken_back(pareto(2.2), "sqrt"),
