@@ -1,4 +1,4 @@
-"""The floor at zero: which series have one, and forecasts that sink far below it."""
+"""The floor at zero: which series have one, which keep clear of it, and forecasts far below it."""
 
 import numpy as np
 
@@ -13,6 +13,10 @@ _ROUNDING_SHARE = 1e-6
 # enough to leave ordinary forecasts near zero alone, and low enough to give the usual intervals a
 # width.
 _MOST_BELOW_FLOOR = 0.75
+
+# A series has kept clear of zero if so many of its lowest distinct values are nearer to each other
+# than to zero. It is the least number that leaves out counts of 1 or 2, which may well fall to 0.
+_N_LOWEST = 3
 
 
 def without_rounding_below_zero(values: FloatArray) -> FloatArray:
@@ -42,3 +46,9 @@ def lift_to_floor(unfloored: ForecastDistribution, floor: float) -> FloatArray:
         upper_quartile = sunk.quantile(np.array([[_MOST_BELOW_FLOOR]]))[:, 0]
         lift[rows] = np.maximum(floor - np.maximum(upper_quartile, sunk.point), 0.0)
     return lift
+
+
+def clearance(observed: FloatArray) -> float:
+    """Return the least value of a series that has kept clear of zero, and 0 for any other."""
+    lowest = np.unique(observed)[:_N_LOWEST]
+    return float(lowest[0]) if lowest[-1] - lowest[0] < lowest[0] else 0.0

@@ -1,9 +1,12 @@
-"""Deciding whether a series that is never negative should be modelled by its square root.
+"""Deciding whether a series that is never negative should be modelled on another scale.
 
 The square root steadies the variance when the changes grow with the level. The choice is made as
 in the Box–Cox method, by the likelihood on either scale, but with Laplace errors so that a few
-large changes do not decide it. Logarithms are not considered. They often fit better still, but they
+large changes do not decide it. Logarithms often fit better still by that measure, but they
 extrapolate growth and widen the intervals, and so forecast worse.
+
+They do forecast better where a short season multiplies a level that moves, as when the daily swing
+grows in summer. No fixed profile can be added to such a series. So that is tested separately.
 """
 
 import numpy as np
@@ -11,12 +14,51 @@ import numpy as np
 from hurstcast._linalg.convolution import lagged_products
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast.estimation._gaps import on_time_grid
+from hurstcast.estimation._outliers import column_medians
 
 # These are round numbers, chosen by judgement. Raising any of them leaves more series as they are.
 _MIN_GAIN = 0.01  # in log likelihood for each value, that the square root must bring
 _MIN_VALUES = 24  # to tell whether zeros recur
 _MIN_SHARE = 0.05  # of zeros, and also of positive values, for the zeros to form a pattern
 _MIN_AUTOCORRELATION = 0.7  # of being zero, at the lag at which the zeros recur
+
+# What a scale needs for a season to count as additive on it, and not on the series' own. These are
+# round numbers, with which about 1% of simulated additive seasons get a transform.
+_MIN_ERROR_SAVED = 0.02  # as a share of the absolute error
+_MIN_T_STATISTIC = 3.0  # of that saving, over the cycles
+
+MIN_CYCLES_FOR_SCALE = 8
+"""The fewest cycles from which `additive_scale` can tell the scales apart."""
+
+
+def additive_scale(grid: FloatArray, period: int) -> str | None:
+    """Return "log" or "sqrt" if a season clearly adds to the level on that scale, and else None.
+
+    `grid` is evenly spaced and not negative, with NaN in its gaps. On each scale, every value is
+    fitted by a level for its cycle plus an effect for its phase, and the errors are compared in the
+    series' own units. Without a season, or with a level that stays put, all scales fit alike.
+    """
+    table = grid[len(grid) % period :].reshape(-1, period)
+    table = table[np.count_nonzero(~np.isnan(table), axis=1) > period / 2]
+    if len(table) < MIN_CYCLES_FOR_SCALE:
+        return None
+    fitted = {"sqrt": np.maximum(_median_polish(np.sqrt(table)), 0.0) ** 2}
+    if np.nanmin(grid) > 0:
+        fitted["log"] = np.exp(_median_polish(np.log(table)))
+    errors = {name: np.nansum(np.abs(table - fit), axis=1) for name, fit in fitted.items()}
+    best = min(errors, key=lambda name: errors[name].sum())
+    plain_errors = np.nansum(np.abs(table - np.maximum(_median_polish(table), 0.0)), axis=1)
+    savings = plain_errors - errors[best]
+    standard_error = savings.std(ddof=1) / len(savings) ** 0.5
+    rounding_error = 1e-9 * period * np.nanmean(table)
+    needed = _MIN_ERROR_SAVED * plain_errors.mean(), _MIN_T_STATISTIC * standard_error
+    return best if savings.mean() > max(*needed, rounding_error) else None
+
+
+def _median_polish(table: FloatArray) -> FloatArray:
+    """Return Tukey's robust fit of a table `(n_cycles, n_phases)` by row and column effects."""
+    levels = column_medians((table - column_medians(table)).T)[:, None]
+    return levels + column_medians(table - levels)
 
 
 def prefers_square_root(values: FloatArray, clock: IntArray, counts_skew: bool) -> bool:

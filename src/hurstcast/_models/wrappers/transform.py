@@ -1,6 +1,7 @@
 """A square root or logarithm that is taken before a model is fitted, and undone in its forecasts.
 
 The same wrapper, with no transform, puts a floor at zero under a series that was never negative.
+Under "auto" that floor is soft for a series that has kept clear of zero.
 """
 
 import math
@@ -17,13 +18,15 @@ from hurstcast._distributions.base import ForecastDistribution
 from hurstcast._distributions.covariance import can_reach, covariance_of_function, with_variances
 from hurstcast._distributions.mixtures import NormalMixture
 from hurstcast._distributions.shifted import shifted
+from hurstcast._distributions.soft_floor import SoftFloored, bent
 from hurstcast._distributions.transformed import BackTransformed, ValueTransform
 from hurstcast._models.checks import check_growth
 from hurstcast._models.description import Description, Likelihood, SecondOrder, first_value_deviance
 from hurstcast._models.fit import Fit, Footprint, with_caveats
-from hurstcast._models.floor import lift_to_floor
+from hurstcast._models.floor import clearance, lift_to_floor
 from hurstcast._models.regressor_effects import without_regressor_effects
 from hurstcast._models.sample import Future, Sample
+from hurstcast._models.seasonal_scale import scale_of_season
 from hurstcast._models.wrappers.base import (
     Rows,
     WrappedFit,
@@ -42,6 +45,9 @@ _MOST_BIAS = 0.15
 # The first rows are left out of that total: this many for each coefficient of the mean, since the
 # error of a coefficient that rests on fewer swamps the forecasts.
 _SETTLING_ROWS = 5
+# "auto" gives up the logarithm if a mean forecast is over _MOST_GROWTH times the largest value. It
+# looks ahead by half of the sample, up to a limit that bounds the work. Both are round numbers.
+_MOST_GROWTH, _LONGEST_CHECKED_HORIZON = 3.0, 1000
 _LARGEST_LOG_COVARIANCE = 300  # its exponential can still be squared in float64
 # A mixture's correlations come from so many paths, for horizons up to so many steps. Both are round
 # numbers, which keep the paths to 32 MB and give each step a hundred of them.
@@ -71,7 +77,7 @@ class TransformedModel(WrapperModel):
     Attributes
     ----------
     transform
-        "sqrt", "log", None for the floor alone, or "auto" to choose between None and "sqrt".
+        "sqrt", "log", None for the floor alone, or "auto" to choose among those three.
     point
         What the point forecast is: "mean", "median", or "auto" for the median under a transform
         and the inner model's own point forecast otherwise.
@@ -92,6 +98,11 @@ class TransformedModel(WrapperModel):
         fits = self._estimate(samples, list(map(self._choose_transform, samples)))
         if self.transform != "auto":
             return list(fits)
+        fits = map_where(
+            lambda wild: self._estimate([fit.sample for fit in wild], ["sqrt"] * len(wild)),
+            fits,
+            where=lambda fit: fit.transform == "log" and _runs_away(fit),
+        )
         # The square of a value without a variance has no mean, and its intervals are vast.
         return map_where(
             self._estimate_untransformed,
@@ -107,9 +118,9 @@ class TransformedModel(WrapperModel):
             return self.transform
         is_steadier = prefers_square_root(sample.values, sample.times, self.corrects_skew)
         has_effects = len(sample.regressors) and self.inner.needs_regressors
-        if is_steadier and has_effects and _effects_fit_better_untransformed(sample):
-            return None
-        return "sqrt" if is_steadier else None
+        if has_effects:  # under a logarithm they would be extrapolated exponentially
+            return "sqrt" if is_steadier and not _effects_fit_better_untransformed(sample) else None
+        return scale_of_season(sample) or ("sqrt" if is_steadier else None)
 
     def _estimate(self, samples: list[Sample], names: list[str | None]) -> list["TransformedFit"]:
         """Return the checked fit to each sample under the transform of that name."""
@@ -118,7 +129,11 @@ class TransformedModel(WrapperModel):
         fits = []
         for sample, transform, inner in zip(samples, transforms, inner_fits, strict=True):
             centre = "median" if transform.transform and self.point == "auto" else self.point
-            fit = TransformedFit(sample=sample, inner=inner, centre=centre, **transform._asdict())
+            may_be_soft = self.transform == "auto" and transform.transform != "log"
+            lowest = clearance(sample.observed) if may_be_soft else 0.0
+            fit = TransformedFit(
+                sample=sample, inner=inner, centre=centre, lowest=lowest, **transform._asdict()
+            )
             fits.append(with_caveats(fit, [*self._check_transform(fit), *_check_mean_bias(fit)]))
         return fits
 
@@ -138,7 +153,7 @@ class TransformedModel(WrapperModel):
                 "transform",
                 f'y has zeros, so {fit.offset:.3g} was added before the logarithm; or use "sqrt"',
             )
-        if self.transform == "auto":
+        if self.transform == "auto" and fit.transform != "log":
             yield from check_growth(fit.sample)
 
 
@@ -156,6 +171,8 @@ class TransformedFit(WrappedFit):
         What is added before the logarithm, because the training data had zeros.
     least
         Half of the least positive training value. It replaces a later value with no logarithm.
+    lowest
+        The least training value if the floor is soft, and 0 if it is hard.
     """
 
     kind: ClassVar[str] = "transformed"
@@ -164,13 +181,23 @@ class TransformedFit(WrappedFit):
     centre: str = "auto"
     offset: float = 0.0
     least: float = 0.0
+    lowest: float = 0.0
 
     def to_inner(self, sample: Sample) -> Sample:
         return _Transform(self.transform, self.offset, self.least).apply(sample)
 
     def from_inner(self, rows: Rows) -> OutputMap:
         floor = 0.0 if self.transform == "log" else self.sample.floor
-        return _InverseTransform(self._scale, floor, self.centre)
+        lowest = self._lowest_before(rows) if self.lowest and floor == 0 else None
+        return _InverseTransform(self._scale, floor, self.centre, lowest)
+
+    def _lowest_before(self, rows: Rows) -> FloatArray:
+        """Return the least value known at each row, from training or from an update: (n_rows,)."""
+        values = rows.sample.values
+        running = np.fmin.accumulate(np.append(self.lowest, values)).clip(min=0.0)
+        if rows.future is not None:
+            return np.full(rows.future.horizon, running[-1])
+        return running[:-1] if rows.which == "in-sample" else running[:-1][np.isnan(values)]
 
     @property
     def log_jacobian(self) -> FloatArray:
@@ -197,7 +224,7 @@ class TransformedFit(WrappedFit):
         if not len(zero_rows):
             return likelihood
         unfloored, zeros = self.inner.in_sample().take(zero_rows), np.zeros(len(zero_rows))
-        floored = self.from_inner(Rows("in-sample", self.sample)).distribution(unfloored)
+        floored = _InverseTransform(self._scale, 0.0, self.centre).distribution(unfloored)
         as_density = total_log_density(unfloored, self.inner.sample.values[zero_rows])
         gain = total_log_density(floored, zeros) - as_density
         return replace(
@@ -248,18 +275,23 @@ class _InverseTransform(OutputMap):
     """Undoes the transform `scale`, and raises any value below `floor` to it.
 
     `centre` says what the point forecast is, as in `TransformedFit`. An inner forecast that has
-    sunk far below the floor is first lifted, as `lift_to_floor` explains.
+    sunk far below the floor is first lifted, as `lift_to_floor` explains. If the floor is soft,
+    `lowest` has the least value known at each row, and forecasts are bent below that.
     """
 
     scale: ValueTransform
     floor: float
     centre: str
+    lowest: FloatArray | None = None
 
     def distribution(self, inner: ForecastDistribution) -> ForecastDistribution:
         lift = lift_to_floor(inner, self._inner_floor)
         if lift.any():
             inner = shifted(inner, lift)
-        return BackTransformed.of(inner, self.scale, self.floor, self.centre)
+        hard = BackTransformed.of(inner, self.scale, self.floor, self.centre)
+        if self.lowest is None:
+            return hard
+        return SoftFloored.softening(hard, self._knees(inner.point))
 
     def point(self, inner: Fit, future: Future) -> FloatArray:
         if self.centre == "auto":  # which occurs only without a transform
@@ -280,12 +312,14 @@ class _InverseTransform(OutputMap):
         if not (np.isfinite(matrix).all() and np.isfinite(variances).all()):
             return np.full_like(matrix, np.inf)
         means = marginals.mean + lift_to_floor(marginals, self._inner_floor)
-        inverse = partial(self.scale.inverse, floor=self.floor)
-        meets_floor = can_reach(self._inner_floor, means, matrix)
+        knees = None if self.lowest is None else self._knees(marginals.point)[:, None]
+        inverse = partial(self._inverse, knees=knees)
+        bend = self._inner_floor if knees is None else float(self.scale.forward(knees.max()))
+        meets_floor = can_reach(bend, means, matrix)
         is_bent_mixture = isinstance(marginals, NormalMixture) and (self.scale.name or meets_floor)
         if is_bent_mixture and future.horizon <= _LONGEST_SIMULATED_HORIZON:
-            values = inverse(means + _errors_with_covariance(inner, future, matrix))
-            matrix = np.atleast_2d(np.cov(values.T))
+            values = inverse((means + _errors_with_covariance(inner, future, matrix)).T)
+            matrix = np.atleast_2d(np.cov(values))
         elif meets_floor:
             matrix = covariance_of_function(inverse, means, matrix)
         elif self.scale.name == "log":  # Cov(exp u, exp v) is proportional to exp Cov(u, v) − 1
@@ -298,7 +332,8 @@ class _InverseTransform(OutputMap):
         self, inner: Fit, future: Future, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         paths = inner.paths(future, n_paths, rng)
-        return self.scale.inverse(paths + self._lift(inner, future), self.floor)
+        knees = None if self.lowest is None else self._knees(inner.point(future))
+        return self._inverse(paths + self._lift(inner, future), knees)
 
     @property
     def needs_variance(self) -> bool:
@@ -308,6 +343,21 @@ class _InverseTransform(OutputMap):
     def _inner_floor(self) -> float:
         """The floor on the scale of the transform. It is −∞ if no forecast can reach it."""
         return float(self.scale.forward(np.array(self.floor)))
+
+    def _inverse(self, values: FloatArray, knees: FloatArray | None) -> FloatArray:
+        """Take values back to the user's units, above a hard floor or a soft one with `knees`."""
+        if knees is None:
+            return self.scale.inverse(values, self.floor)
+        return bent(self.scale.inverse(values, -np.inf), knees)
+
+    def _knees(self, inner_points: FloatArray) -> FloatArray:
+        """Return where the soft floor begins to bend each row, given its inner point forecast.
+
+        That is at most half of the point forecast. So a series that is forecast to fall goes on
+        falling, and the floor is hard again if that forecast reaches zero.
+        """
+        assert self.lowest is not None
+        return np.minimum(self.lowest, self.scale.inverse(inner_points, 0.0) / 2)
 
     def _lift(self, inner: Fit, future: Future) -> FloatArray:
         """Return how far each step's inner forecast is lifted, of shape (horizon,)."""
@@ -332,6 +382,20 @@ def _symmetric_root(covariance: FloatArray) -> FloatArray:
     """Return the symmetric square root, which changes little if the matrix does."""
     eigenvalues, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))) @ vectors.T
+
+
+def _runs_away(fit: TransformedFit) -> bool:
+    """Return whether a fit to logarithms has mean forecasts far above anything in its sample.
+
+    Both a trend and a growing variance of the logarithm make the mean grow exponentially.
+    """
+    sample = fit.sample
+    for horizon in (1, min(len(sample.values) // 2, _LONGEST_CHECKED_HORIZON)):
+        future = Future(np.repeat(sample.regressors[:, -1:], horizon, axis=1))
+        # One step is enough to rule out a Pareto tail, whose long horizons are slow to simulate.
+        if not fit.distribution(future).mean.max() < _MOST_GROWTH * sample.observed.max():
+            return True
+    return False
 
 
 def _effects_fit_better_untransformed(sample: Sample) -> bool:
