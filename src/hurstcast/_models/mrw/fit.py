@@ -22,7 +22,7 @@ from hurstcast._models.description import Description
 from hurstcast._models.fallback_imputer import impute_by_fallback
 from hurstcast._models.fit import Fit, Footprint
 from hurstcast._models.mrw.signal import KernelSignal, SignalFit
-from hurstcast._models.origins import rows_forecast_across_gaps
+from hurstcast._models.origins import n_trailing_gaps, rows_forecast_across_gaps
 from hurstcast._models.sample import Future, Sample
 from hurstcast._models.wrappers.signals import signal_parameters
 from hurstcast._typing import FloatArray
@@ -209,8 +209,13 @@ class VolatilityFit(Fit):
     # Leverage and past signals
 
     def adjustment_ahead(self, future: Future) -> VarianceAdjustment:
-        """Return what leverage and past signals do to the forecast of each future step."""
-        return self._adjustment_from(-1, future.horizon)
+        """Return what leverage and past signals do to the forecast of each future step.
+
+        They act from the last observed row, which is not the last if the market is closed.
+        """
+        n_skipped = n_trailing_gaps(self.sample.values)
+        shift, share_left = self._adjustment_from(-1 - n_skipped, n_skipped + future.horizon)
+        return VarianceAdjustment(shift[n_skipped:], share_left[n_skipped:])
 
     def _adjustment_from(self, origin: int, horizon: int) -> VarianceAdjustment:
         """Return what they do to the forecasts of steps 1 to `horizon` after the row `origin`."""
