@@ -36,6 +36,8 @@ _SPAN_TO_CONFIRM, _ROWS_TO_CONFIRM = np.timedelta64(6, "W"), 1000
 
 _FEWEST_CYCLES_FOR_SPREAD = 7  # a season needs over six cycles to give its phases their own spreads
 
+_ROUNDING = 1e-7  # the relative error that taking out an exact pattern may leave, with a margin
+
 _ALREADY_SAID: set[Code] = {"season", "season-skipped"}  # their advice comes first
 
 # Errors grow with the level if the groups' mean sizes and levels have this correlation, and the
@@ -67,6 +69,8 @@ def check_calendar_pattern(model: Model, fit: Fit, all_dates: DateArray | None) 
     rows = np.flatnonzero(~np.isnan(values))[-_MOST_ROWS:]
     if len(rows) < _FEWEST_ROWS:
         return
+    if len(layers) > 1 and _is_rounding(values[rows]):  # the series repeats exactly
+        return
     errors, dates = quick_errors(values[rows]), all_dates[rows]
     suspected = find_calendar_pattern(errors, dates)
     if suspected is not None and suspected.is_in_sizes:
@@ -85,6 +89,11 @@ def check_calendar_pattern(model: Model, fit: Fit, all_dates: DateArray | None) 
             model, fit, pattern, _grow_with_level(errors, fit.sample.values[rows], pattern)
         )
         yield Caveat("calendar-pattern", f"{_finding(pattern, all_dates[rows])}; {cure}")
+
+
+def _is_rounding(values: FloatArray) -> bool:
+    """Return whether values without gaps are constant, but for errors of arithmetic."""
+    return bool(np.ptp(values) <= _ROUNDING * abs(values[0]))
 
 
 def _error_scales(layers: list[Fit]) -> FloatArray:

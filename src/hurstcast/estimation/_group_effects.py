@@ -59,7 +59,7 @@ def quick_errors(values: FloatArray) -> FloatArray:
     last, recent = padded[span - 1 :], np.convolve(padded, np.ones(span), "valid")
     last_squares, recent_squares = (1 + _RIDGE) * (last @ last), (1 + _RIDGE) * (recent @ recent)
     cross, with_last, with_recent = last @ recent, last @ centred, recent @ centred
-    if not last_squares * recent_squares > 0:
+    if not (last_squares and recent_squares):
         return winsorised(centred)
     # Solving two equations by elimination takes a fraction of the time of a call to LAPACK.
     slope = cross / last_squares

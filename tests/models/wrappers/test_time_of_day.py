@@ -138,3 +138,20 @@ def test_series_without_a_pattern_seldom_get_one():
         ]
         n_found += sum(fit_daily_pattern(y, dates, kind) is not None for y, kind in series)
     assert n_found <= 6
+
+
+@pytest.mark.parametrize("forecaster", [HARForecaster(), HARForecaster(log=True)], ids=repr)
+def test_an_exact_pattern_is_repeated_without_a_warning(forecaster):
+    np.testing.assert_allclose(
+        forecaster.clone().fit(volatility()).predict(TOMORROW), 0.002 * SHAPE
+    )
+
+
+def test_leverage_acts_alike_ahead_and_in_the_sample_across_closed_hours():
+    hours = pd.date_range("2024-01-01", periods=24 * 40 + 10, freq="h")
+    is_open = (hours.hour >= 9) & (hours.hour < 16)
+    y = pd.Series(0.01 * is_open * np.random.default_rng(0).normal(size=len(hours)), hours)
+    forecaster = MRWVolatilityForecaster(leverage=True).fit(y[:-1])
+    ahead = forecaster.predict_var([1])
+    behind = forecaster.update(y[-1:], update_params=False).predict_var([0])
+    np.testing.assert_allclose(ahead, behind)

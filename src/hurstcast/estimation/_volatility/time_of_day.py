@@ -150,7 +150,8 @@ def fit_daily_pattern(
     seen, slots = np.unique(slots, return_inverse=True)
     layout = _Layout(np.unique(days, return_inverse=True)[1], slots, len(seen))
     is_closed = (layout.slot_sums(values != 0) == 0) & (layout.slot_sums() >= _FEWEST_DAYS)
-    is_open = ~is_closed[slots]
+    # The models of sizes work with logarithms, and count any other zero as missing.
+    is_open = values > 0 if quantity == "sizes" else ~is_closed[slots]
     if layout.days[-1] + 1 < _FEWEST_DAYS or np.count_nonzero(is_open) < _FEWEST_VALUES:
         return None
     fit_map = {"returns": _map_of_returns, "sizes": _map_of_sizes, "levels": _map_of_levels}
