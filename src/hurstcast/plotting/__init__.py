@@ -1,9 +1,11 @@
 """Plots of forecasts and fits. They need matplotlib, which the extra "plots" installs.
 
-Every function but `plot_diagnostics` draws on `ax`, or on a new figure, and returns the axes. Those
-that take a forecaster need one from this package that was fitted to a single series.
+`plot_components` and `plot_diagnostics` return a new figure. The others draw on `ax`, or on a new
+figure, and return the axes. Those that take a forecaster need one from this package that was
+fitted to a single series.
 """
 
+from hurstcast.plotting._components import plot_components
 from hurstcast.plotting._diagnostics import (
     plot_autocovariance,
     plot_diagnostics,
@@ -17,6 +19,7 @@ from hurstcast.plotting._weights import plot_weights
 
 __all__ = [
     "plot_autocovariance",
+    "plot_components",
     "plot_diagnostics",
     "plot_forecast",
     "plot_logvariogram",
