@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hurstcast._axes import Axes, axes_or_new
 from hurstcast._checks import check_count, check_number
 from hurstcast._models.mrw.fit import VolatilityFit
+from hurstcast._models.wrappers.time_of_day import without_daily_pattern
 from hurstcast.estimation import logvariogram
 from hurstcast.forecasters._base.forecaster import Forecaster
 from hurstcast.forecasters._mrw import MRWVolatilityForecaster
@@ -42,18 +43,19 @@ def plot_volatility(
     -------
     matplotlib.axes.Axes
     """
-    fit = _volatility_fit(forecaster)
+    observed = _volatility_fit(forecaster).observed
+    fit = single_column(forecaster).current  # with any pattern by time of day
     risk = check_number("risk", risk, 0, 0.5)
     rows = np.arange(len(fit.sample.values))[-check_count("n_history", n_history) :]
     one_step = fit.in_sample().take(rows)
     values = fit.sample.values[rows]
-    if fit.observed == "returns":
+    if observed == "returns":
         quantity, fitted_name, bound_name = "return", "volatility", "value at risk"
         fitted = one_step.variance**0.5
         bound = one_step.quantile(np.array([[risk]]))[:, 0]
         is_breach = values < bound
     else:
-        quantity, fitted_name, bound_name = fit.observed, "forecast", "upper bound"
+        quantity, fitted_name, bound_name = observed, "forecast", "upper bound"
         fitted = one_step.point
         bound = one_step.quantile(np.array([[1 - risk]]))[:, 0]
         is_breach = values > bound
@@ -145,7 +147,7 @@ def plot_smile(
 
 def _volatility_fit(forecaster: Forecaster) -> VolatilityFit:
     """Return the fit of a volatility model to one series; refuse any other forecaster."""
-    fit = single_column(forecaster).current
+    fit = without_daily_pattern(single_column(forecaster).current)
     if not isinstance(fit, VolatilityFit):
         raise TypeError(
             "this plot needs an MRWVolatilityForecaster, fitted to data that vary; for other "

@@ -14,6 +14,7 @@ from hurstcast._models.fit import Fit
 from hurstcast._models.mrw.fit import VolatilityFit
 from hurstcast._models.sample import Future
 from hurstcast._models.wrappers.logarithmic import LogarithmicFit
+from hurstcast._models.wrappers.time_of_day import without_daily_pattern
 from hurstcast._models.wrappers.transform import TransformedFit
 from hurstcast._panel.limits import check_table
 from hurstcast._typing import FloatArray, IntArray
@@ -51,7 +52,9 @@ def plot_weights(
     fixed. For a linear model they are its prediction weights. For a volatility model, or under a
     transform, they are on the scale that the model forecasts, which the axis names.
     """
-    fit, scale_suffix = _fit_on_model_scale(single_column(forecaster).current)
+    fit, scale_suffix = _fit_on_model_scale(
+        without_daily_pattern(single_column(forecaster).current)
+    )
     ax = axes_or_new(ax)
     steps = [check_count("horizons", step, 1, MAX_HORIZON) for step in horizons]
     lags = np.arange(1, min(check_count("n_lags", n_lags), len(fit.sample.values)) + 1)
