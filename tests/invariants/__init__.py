@@ -1,6 +1,6 @@
 """Seeded tests of the laws that features must obey together: two routes, one answer.
 
-`choices.py` has the tables that a scenario is drawn from, `scenario.py` draws one from a seed,
+`choices.py` and `human.py` have what a scenario is drawn from, `scenario.py` draws one from a seed,
 `laws.py` has the laws, and `tolerances.py` says how closely two answers must agree, and why.
 
     make invariants                          # 2,000 scenarios on new seeds

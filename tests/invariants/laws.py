@@ -402,6 +402,8 @@ def has_no_natural_zero(scenario):
     """Return whether the model neither transforms y, nor keeps it above zero, nor squares it."""
     if scenario.name == "MRWVolatilityForecaster" or scenario.settings.get("log"):
         return False
+    if scenario.is_human:  # a pattern may multiply the level
+        return False
     if (scenario.y.iloc[: scenario.n_fitted] < 0).any():
         return True
     without_floor = ("FOUForecaster", "FBMPredictor", "ARFIMAForecaster", "HARForecaster")

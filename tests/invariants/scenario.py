@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import hurstcast
-from tests.invariants import choices
+from tests.invariants import choices, human
 
 N_LATER = 6  # the rows after the fitted ones, which updates add
 HORIZON = 6  # the steps that are forecast
@@ -21,6 +21,8 @@ class Scenario:
     ----------
     name, settings
         The class of the forecaster, and its arguments.
+    is_human
+        Whether the series is one of human activity, from `human.py`.
     index_kind, gaps, shape
         The rows of the tables in `choices` that the data come from.
     n_fitted
@@ -38,12 +40,17 @@ class Scenario:
     def __init__(self, seed):
         self.seed = seed
         self.name = self.pick("forecaster", choices.SETTINGS)
-        self.index_kind = self.pick("index", choices.INDEXES)
+        self.is_human = seed % human.EVERY == human.REMAINDER
+        self.index_kind = self.pick("index", human.INDEXES if self.is_human else choices.INDEXES)
         make_index, self.period = choices.INDEXES[self.index_kind]
         self.settings = self._draw_settings()
-        self.shape = self.pick("shape", choices.suitable_shapes(self.settings))
         self.gaps = self.pick("gaps", choices.GAPS)
-        self.n_fitted = choices.n_fitted_rows(self.shape, self.rng("length"))
+        if self.is_human:
+            self.shape = self.pick("shape", human.SHAPES)
+            self.n_fitted = human.n_fitted_rows(self.rng("length"))
+        else:
+            self.shape = self.pick("shape", choices.suitable_shapes(self.settings))
+            self.n_fitted = choices.n_fitted_rows(self.shape, self.rng("length"))
         self.n_seen = self.n_fitted + self.pick("updated", (0, 0, N_LATER))
 
         self.labels, calendar = make_index(self.n_fitted + N_LATER + HORIZON, self.rng("labels"))
@@ -51,11 +58,13 @@ class Scenario:
             self.labels = pd.DatetimeIndex(self.labels, freq=None)
         if calendar is not None and self.pick("calendar", (False, True)):
             self.settings["calendar"] = calendar
+        if "holidays" in self.settings:
+            self.settings["holidays"] = human.holidays(self.settings["holidays"], self.labels)
         self.X = self._draw_X()
         self.y = self.draw_series("y")
 
     def __str__(self):
-        settings = ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
+        settings = ", ".join(f"{name}={value!r:.40}" for name, value in self.settings.items())
         return (
             f"seed {self.seed}: {self.name}({settings}); shape: {self.shape}; "
             f"index: {self.index_kind}; gaps: {self.gaps}; X: {self.X is not None}; "
@@ -73,7 +82,10 @@ class Scenario:
     def draw_series(self, purpose):
         """Return a series with the scenario's shape, labels, kind of gaps and regressors."""
         rng, n_rows = self.rng(purpose), self.n_fitted + N_LATER
-        values = choices.SHAPES[self.shape](n_rows, self.period, rng)
+        if self.is_human:
+            values = human.values(self.shape, self.labels, n_rows, rng)
+        else:
+            values = choices.SHAPES[self.shape](n_rows, self.period, rng)
         if self.X is not None and self.shape != "counts":
             values = values + 0.5 * values.std() * self.X.iloc[:, -1].abs().to_numpy()[:n_rows]
         values[choices.GAPS[self.gaps](self.n_fitted, N_LATER, rng)] = np.nan
@@ -119,8 +131,10 @@ class Scenario:
         return self.caught_up(self.fitted(), self.y, self.X)
 
     def _draw_settings(self):
-        settings = {}
-        for row, options in choices.SETTINGS[self.name].items():
+        settings, rows = {}, choices.SETTINGS[self.name]
+        if self.is_human and "sp" in rows:
+            rows = rows | human.SETTINGS | {"sp": ({"sp": "auto"}, {"sp": "auto"}, {})}
+        for row, options in rows.items():
             settings |= self.pick(f"setting {row}", options)
         return {
             name: self.period if value is choices.PERIOD else value

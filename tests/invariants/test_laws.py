@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.invariants import choices
+from tests.invariants import choices, human
 from tests.invariants.laws import LAWS
 from tests.invariants.running import check, drawn_laws
 from tests.invariants.scenario import Scenario
@@ -46,4 +46,4 @@ def test_the_fixed_seeds_draw_every_forecaster_law_and_kind_of_data():
     assert {name for scenario in scenarios for name in drawn_laws(scenario)} == set(LAWS)
     assert {scenario.index_kind for scenario in scenarios} == set(choices.INDEXES)
     assert {scenario.gaps for scenario in scenarios} == set(choices.GAPS)
-    assert {scenario.shape for scenario in scenarios} == set(choices.SHAPES)
+    assert {scenario.shape for scenario in scenarios} == {*choices.SHAPES, *human.SHAPES}
