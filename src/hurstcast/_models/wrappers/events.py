@@ -35,12 +35,17 @@ from hurstcast.estimation._events.days import (
     weekdays_of,
 )
 from hurstcast.estimation._events.effects import Event, fit_effects
+from hurstcast.estimation._events.past_only import ordinary_forecasts
 from hurstcast.estimation._events.rules import Rule, shifted_name
 from hurstcast.estimation._events.search import FEWEST_DAYS, find_rules
 
+EVENT_PREFIX = "event["  # how the name of an event's row in a summary starts
 _BESIDE = (1, -1)  # the days after and before a holiday, in their order of precedence
 # Only the most frequent names get effects of their own, which bounds the work. No country has more.
 _MOST_NAMES = 50
+# An event's days are damped only if ordinary noise is below this share of theirs. It is a round
+# number, which a few days seldom reach by chance.
+_MOST_TRUST_TO_DAMP = 0.5
 
 
 class _Calendar(NamedTuple):
@@ -160,16 +165,20 @@ class EventsModel(WrapperModel):
             slots=table.slots,
             event_means=effects.means,
             event_variances=effects.variances,
+            event_errors=effects.errors,
             event_trust=effects.trust,
             n_event_parameters=effects.n_parameters,
         )
 
     def _check_holidays(self, sample: Sample) -> Iterator[Caveat]:
         """Warn if the sample can make no use of the holidays."""
-        if self.holidays is None or len(sample.observed) < 2:
+        if self.holidays is None:
             return
         if sample.dates is None:
             yield Caveat("holidays", "y has no dates, so holidays is ignored; give y a date index")
+            return
+        if len(sample.dates) < 2:
+            yield Caveat("holidays", "y has one row, so holidays is ignored; fit again with more")
             return
         if not is_daily_or_finer(sample.dates):
             yield Caveat(
@@ -203,7 +212,7 @@ class _EventEffects:
         The names that have effects of their own. Any other has the common effect.
     slots : (n_slots,)
         The times of day, in seconds, between which the effects are interpolated.
-    event_means, event_variances, event_trust, n_event_parameters
+    event_means, event_variances, event_errors, event_trust, n_event_parameters
         The fields of `Effects`, for the events in the order of `_Calendar`.
     """
 
@@ -213,6 +222,7 @@ class _EventEffects:
     slots: FloatArray
     event_means: FloatArray
     event_variances: FloatArray
+    event_errors: FloatArray
     event_trust: FloatArray
     n_event_parameters: float
 
@@ -221,10 +231,30 @@ class _EventEffects:
         return _Calendar(self.rules, self.holidays, self.holiday_names)
 
     def subtracted_from(self, sample: Sample) -> Sample:
-        """Return the sample less the effects."""
+        """Return the sample less the effects, with its event days drawn towards ordinary ones."""
         assert sample.dates is not None
-        effects, _ = self.at(sample.dates)
-        return replace(sample, values=sample.values - effects, is_signed=True)
+        values = sample.values - self.at(sample.dates)[0]
+        expected, kept = self._damping(sample, values)
+        values = np.where(kept < 1, expected + kept * (values - expected), values)
+        return replace(sample, values=values, is_signed=True)
+
+    def _damping(self, sample: Sample, adjusted: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return each row's ordinary value, and the share of its departure from it that is kept.
+
+        An event whose size varies says little of the level. So what is left of it, in the
+        `adjusted` values, is scaled down to the size of ordinary noise. The ordinary values ignore
+        regressors, so with any of those every row is kept whole.
+        """
+        assert sample.dates is not None
+        expected, kept = np.full(len(adjusted), np.nan), np.ones(len(adjusted))
+        trust = np.where(self.event_trust < _MOST_TRUST_TO_DAMP, self.event_trust, 1.0)
+        if len(sample.regressors) or trust.min() == 1:
+            return expected, kept
+        days, day_of_row = np.unique(day_numbers(sample.dates), return_inverse=True)
+        by_day = np.where(self._calendar.occurrences(days), trust[:, None], 1.0).min(axis=0)
+        is_damped = by_day[day_of_row] < 1
+        expected[is_damped] = ordinary_forecasts(adjusted, sample.dates, is_damped, len(self.slots))
+        return expected, np.where(np.isnan(expected), 1.0, by_day[day_of_row])
 
     def at(self, dates: DateArray) -> tuple[FloatArray, FloatArray]:
         """Return the total effect at each date, and the variance that it adds to a forecast."""
@@ -254,6 +284,12 @@ class EventsFit(WrappedFit, _EventEffects):
     def n_own_parameters(self) -> float:
         return self.n_event_parameters
 
+    @property
+    def log_jacobian(self) -> FloatArray:
+        assert self.sample.dates is not None
+        _, kept = self._damping(self.sample, self.sample.values - self.at(self.sample.dates)[0])
+        return np.log(kept[~np.isnan(self.sample.values)])
+
     def components(self) -> dict[str, FloatArray]:
         assert self.sample.dates is not None
         return {"events": self.at(self.sample.dates)[0]}
@@ -265,19 +301,20 @@ class EventsFit(WrappedFit, _EventEffects):
         """
         description = super().describe()
         weekdays, effects = weekdays_of(self._days), {}
-        for (name, event), occurs, means, variances in zip(
+        for (name, event), occurs, means, errors in zip(
             self._calendar.events(),
             self._calendar.occurrences(self._days),
             self.event_means,
-            self.event_variances,
+            self.event_errors,
             strict=True,
         ):
             its_weekdays = weekdays[occurs] if occurs.any() else [(MONDAY + FRIDAY) // 2]
-            mean, variance = means[its_weekdays].mean(), variances[its_weekdays].mean()
+            mean, error = means[its_weekdays].mean(), errors[its_weekdays].mean()
             is_beside = event.is_pooled and event.group != "holiday"
-            if not is_beside or (occurs.any() and mean**2 > 4 * variance):
-                effects[f"event[{name}]"] = (float(mean), float(np.sqrt(variance)) or np.nan)
-        return replace(description, parameters=description.parameters | effects)
+            if not is_beside or (occurs.any() and abs(mean) > 2 * error):
+                effects[f"{EVENT_PREFIX}{name}]"] = (float(mean), float(error) or np.nan)
+        facts = description.facts | {"events": len(effects)}
+        return replace(description, parameters=description.parameters | effects, facts=facts)
 
     def check_horizon(self, future: Future) -> Iterator[Caveat]:
         """Warn if the future goes on after the last holiday that was given."""

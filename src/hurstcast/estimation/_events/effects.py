@@ -32,9 +32,15 @@ _COMMON_SHARE_VARIANCE = 0.5**2
 _OWN_SHARE_VARIANCE = 0.2**2  # about that of the event's group
 _SHAPE_PER_GAP = 0.05  # a shape's size, as a share of the gap between a weekday and Sunday
 _SHAPE_PER_NOISE = 0.3  # and as a share of the noise
+_CONFIDENCE_IF_IDLE = 0.02  # their weight instead, for events that may well have no effect
 _N_UPDATES = 6  # of the variances; more change the effects by a small part of their error
 _DEGREES_OF_FREEDOM = 4  # of Student's t for the noise, so that one odd year counts for little
+_EXACT = 1e-6  # an error below this share of the departures shows data without noise
 _MOST_COSINES = 48  # which resolve half an hour
+_N_TESTED_COSINES, _SHAPE_Z = 8, 4.0  # one of them must be so many standard errors from zero
+_FEWEST_ORDINARY_DAYS = 21  # for that test: three of each weekday, so that they have a spread
+# The chance that an event which was seen just once does not come again, for the intervals.
+_CHANCE_OF_ACCIDENT = 0.3
 
 
 class Event(NamedTuple):
@@ -65,6 +71,8 @@ class Effects(NamedTuple):
     variances : (n_events, 7, n_slots)
         What it adds to the variance of a forecast: the error of the mean, and its variation from
         one occurrence to the next.
+    errors : (n_events, 7)
+        The standard error of its mean over the day.
     trust : (n_events,)
         The ordinary noise over that on the event's days, as standard deviations. It is at most 1.
     n_parameters
@@ -73,6 +81,7 @@ class Effects(NamedTuple):
 
     means: FloatArray
     variances: FloatArray
+    errors: FloatArray
     trust: FloatArray
     n_parameters: float
 
@@ -138,20 +147,50 @@ def fit_effects(table: DayTable, occurs: BoolArray, events: Sequence[Event]) -> 
     unit = size + np.abs(sunday_gaps).mean()
     if not unit > 0:
         nothing = np.zeros((len(events), 7, len(table.slots)))
-        return Effects(nothing, nothing, np.ones(len(events)), 0.0)
+        return Effects(nothing, nothing, nothing[..., 0], np.ones(len(events)), 0.0)
     cosines = fft.dct(np.eye(len(table.slots)), norm="ortho", axis=0)[:_MOST_COSINES]
     components, gaps = cosines @ departures.T / unit, cosines @ sunday_gaps.T / unit
     noise = _noise_variances(components[:, is_known & ~is_event])
     used = np.flatnonzero(is_known & is_event)
-    means, variances, trust, n_parameters = _fit_components(
+    means, variances, errors, trust, n_parameters = _fit_components(
         components[:, used], occurs[:, used], weekdays[used], gaps, noise, events
     )
     effects = unit * np.einsum("jew,js->ews", means, cosines)
+    # Without noise, the slightest shrinking would leave a pattern for the next model to find.
+    alone = used[occurs[:, used].sum(axis=0) == 1]
+    cells = occurs[:, alone].argmax(axis=0), weekdays[alone]
+    if np.allclose(effects[cells], departures[alone], rtol=0, atol=_EXACT * unit):
+        effects[cells] = departures[alone]
     # An effect is least sure at the times of day when it is largest.
     squares = effects**2 + (effects**2).mean(axis=2, keepdims=True) + (1e-6 * unit) ** 2
     mean_variances = unit**2 * variances.sum(axis=0)[..., None]
-    by_slot = mean_variances * squares / squares.sum(axis=2, keepdims=True)
-    return Effects(effects, by_slot, trust, n_parameters)
+    by_slot = mean_variances * (squares / squares.sum(axis=2, keepdims=True))
+    is_doubtful = (occurs[:, used].sum(axis=1) == 1) & [not event.is_pooled for event in events]
+    by_slot[is_doubtful] += _CHANCE_OF_ACCIDENT * effects[is_doubtful] ** 2
+    return Effects(effects, by_slot, unit * errors * cosines[0, 0], trust, n_parameters)
+
+
+def have_a_shape(table: DayTable, occurs: BoolArray) -> BoolArray:
+    """Return whether each event's days depart from ordinary ones by more than a constant.
+
+    The mean of their departures in one of the first few cosines must be beyond doubt, against the
+    spread of that cosine on ordinary days.
+    """
+    is_event = occurs.sum(axis=0) > 0
+    level, shape = ordinary_days(table, is_event)
+    departures = table.values - level - shape
+    day_means = observed_means(departures, axis=1)
+    is_known = ~np.isnan(day_means)
+    centred = np.nan_to_num(departures - day_means[:, None])
+    components = fft.dct(centred, norm="ortho")[:, 1 : _N_TESTED_COSINES + 1]
+    ordinary, used = components[is_known & ~is_event], occurs & is_known
+    if len(ordinary) < _FEWEST_ORDINARY_DAYS:
+        return np.zeros(len(occurs), dtype=bool)
+    # The weekly shape has an error too, which the ordinary days hide and the events' days share.
+    counts = used.sum(axis=1, keepdims=True)
+    variances = (counts + counts**2 * 7 / len(ordinary)) * (ordinary**2).mean(axis=0)
+    rounding = 1e-9 * np.nanmax(np.abs(table.values))
+    return (np.abs(used @ components) > _SHAPE_Z * np.sqrt(variances) + rounding).sum(axis=1) > 0
 
 
 def _noise_variances(ordinary: FloatArray) -> FloatArray:
@@ -171,8 +210,8 @@ def _fit_components(
     sunday_gaps: FloatArray,
     noise: FloatArray,
     events: Sequence[Event],
-) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-    """Return the fields of `Effects`, with the first two as cosines: (n_cosines, n_events, 7).
+) -> Effects:
+    """Return the effects on each cosine, so that the first two fields are (n_cosines, n_events, 7).
 
     `departures`, (n_cosines, n_days), are those of the days on which any event `occurs`.
     `sunday_gaps`, (n_cosines, 7), lead from each weekday to Sunday.
@@ -196,6 +235,8 @@ def _fit_components(
     shape_guess = _SHAPE_PER_GAP**2 * gap_squares + _SHAPE_PER_NOISE**2 * noise
 
     expected_shares = np.array([event.sunday_share for event in events])
+    may_be_idle = is_pooled & (expected_shares == 0)  # as the days beside a holiday often are
+    confidence = np.where(may_be_idle @ terms > 0, _CONFIDENCE_IF_IDLE, 1.0)
     design, gaps = occurs.T.astype(np.float64) @ terms, sunday_gaps[:, weekdays]
     targets = departures - gaps * (expected_shares @ occurs)
     in_days_group = in_group[occurs.argmax(axis=0)].astype(np.float64)  # that of its first event
@@ -221,10 +262,10 @@ def _fit_components(
         of_shares = 1 - np.diag(posterior.share_covariance) / share_variances
         shape_errors = posterior.variances(np.eye(n_terms), np.zeros((len(noise), n_terms)))
         of_shapes = (1 - shape_errors / shape_variances).clip(0, 1)
-        learnt = (posterior.shares**2 @ same_pool + share_guess) / (of_shares @ same_pool + 1)
+        learnt = _updated_variances(posterior.shares, of_shares, share_guess, same_pool, confidence)
         share_variances = np.where(is_free, share_guess, learnt)
-        shape_variances = (posterior.shapes**2 @ same_pool + shape_guess) / (
-            of_shapes @ same_pool + 1
+        shape_variances = _updated_variances(
+            posterior.shapes, of_shapes, shape_guess, same_pool, confidence
         )
 
     # The intervals must cover the odd years too, so those count in full here.
@@ -236,4 +277,22 @@ def _fit_components(
     trust = np.sqrt(noise.sum() / group_noise.sum(axis=0))[group_of]
     by_event = (len(noise), len(events), 7)
     variances = (errors + variation).reshape(by_event)
-    return means.reshape(by_event), variances, trust, float(leverages.sum())
+    of_daily_means = np.sqrt(errors[0]).reshape(-1, 7)
+    return Effects(
+        means.reshape(by_event), variances, of_daily_means, trust, float(leverages.sum())
+    )
+
+
+def _updated_variances(
+    estimates: FloatArray,
+    determined: FloatArray,
+    guess: FloatArray,
+    same_pool: FloatArray,
+    confidence: FloatArray,
+) -> FloatArray:
+    """Return each term's prior variance: its pool's sum of squares over its degrees of freedom.
+
+    Those are the shares of the `estimates` that are `determined` by the data. The `guess` counts as
+    `confidence` more. `same_pool`, (n_terms, n_terms), is 1 for two terms of one pool.
+    """
+    return (estimates**2 @ same_pool + confidence * guess) / (determined @ same_pool + confidence)

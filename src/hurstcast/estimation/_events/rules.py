@@ -10,9 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.estimation._events.days import FRIDAY, weekdays_of
+from hurstcast.estimation._events.days import FRIDAY, MONDAY, weekdays_of
 
-_MONTHLY = ("day", "day from end", "working day", "working day from end", "weekday", "last weekday")
+BY_DAY = ("day", "day from end")
+BY_WORKING_DAY = (
+    "working day",
+    "working day from end",
+    "or the Friday before",
+    "or the Monday after",
+)
+BY_WEEKDAY = ("weekday", "last weekday")
+_MONTHLY = BY_DAY + BY_WORKING_DAY + BY_WEEKDAY
 _YEARLY = ("date", "weekday of month", "last weekday of month", "Easter")
 FAMILIES = _MONTHLY + _YEARLY
 N_KEYS = 512  # every key is below this
@@ -63,7 +71,7 @@ class Rule(NamedTuple):
 
     def moved(self, n_days: int, example: int) -> "Rule":
         """Return the rule for so many days later. `example` is a day on which this one holds."""
-        if "weekday" in self.family or "working" in self.family:
+        if self.family not in (*BY_DAY, "date", "Easter"):
             return self._replace(shift=self.shift + n_days)
         key = keys_of(example + n_days, 1)[FAMILIES.index(self.family), 0]
         return self._replace(key=int(key))
@@ -77,15 +85,29 @@ class Rule(NamedTuple):
         if self.family == "Easter":
             return shifted_name("Easter", self.key - _EASTER_KEY)
         if self.family == "date":
-            return f"{day} {_MONTHS[month]}"
+            return date_name(month + 1, day)
         if "weekday" in self.family:
             period = "the month" if self.is_monthly else _MONTHS[month]
             return shifted_name(f"{which} {_WEEKDAYS[weekday]} of {period}", self.shift)
         place = _ordinal(self.key)
+        if self.family.startswith("or the"):
+            return shifted_name(f"{place} of the month {self.family}", self.shift)
         if self.family.endswith("from end"):
             place = "last" if self.key == 1 else f"{place} last"
         noun = self.family.removesuffix(" from end")
         return shifted_name(f"{place} {noun} of the month", self.shift)
+
+
+WIDELY_KEPT = (
+    *(Rule("date", 40 * (month - 1) + day) for month, day in ((1, 1), (5, 1), (12, 25))),
+    *(Rule("Easter", _EASTER_KEY + n_days) for n_days in (-3, -2, 1)),
+)
+"""The holidays by which a series shows that it keeps any."""
+
+
+def date_name(month: int, day: int) -> str:
+    """Return a date in English, whatever the locale. January is month 1."""
+    return f"{day} {_MONTHS[month - 1]}"
 
 
 def shifted_name(name: str, n_days: int) -> str:
@@ -104,12 +126,18 @@ def keys_of(first_day: int, n_days: int) -> IntArray:
     years_since_1970, month = np.divmod(months.astype(np.intp), 12)
     nth_weekday = 7 * ((day - 1) // 7) + weekday
     is_working, is_last_week = weekday <= FRIDAY, from_end <= 7
+    # A payday, which is a multiple of 5, moves from a weekend to the working day before or after.
+    days_to_payday, days_since_payday = -day % 5, day % 5
+    is_paid_early = is_working & (days_to_payday <= 2 * (weekday == FRIDAY))
+    is_paid_late = is_working & (days_since_payday <= 2 * (weekday == MONDAY))
     keys = np.array(
         [
             day,
             from_end,
             np.where(is_working, np.busday_count(starts, dates) + 1, _NO_KEY),
             np.where(is_working, np.busday_count(dates, stops), _NO_KEY),
+            np.where(is_paid_early, day + days_to_payday, _NO_KEY),
+            np.where(is_paid_late, day - days_since_payday, _NO_KEY),
             nth_weekday,
             np.where(is_last_week, weekday, _NO_KEY),
             40 * month + day,
@@ -132,7 +160,9 @@ def prior_weights() -> FloatArray:
     months = 40 * np.arange(12)[:, None]
     shares: list[tuple[str, list[int] | IntArray, float]] = [
         ("day", [1], 0.05),
-        ("day", np.arange(2, 31), 0.1),
+        ("day", np.arange(2, 32), 0.07),
+        ("or the Friday before", np.arange(5, 30, 5), 0.01),
+        ("or the Monday after", np.arange(5, 30, 5), 0.01),
         ("day from end", [1], 0.05),
         ("working day", [1], 0.03),
         ("working day", [2, 3, 4, 5], 0.01),
@@ -142,11 +172,13 @@ def prior_weights() -> FloatArray:
         ("last weekday", np.arange(7), 0.01),
         ("date", months + np.arange(1, 32), 0.3),
         ("date", [40 * (month - 1) + day for month, day in _COMMON_DATES], 0.15),
-        ("weekday of month", months + np.arange(28), 0.05),
+        ("weekday of month", months + np.arange(28), 0.04),
+        ("weekday of month", [40 * 10 + 7 * 3 + 3], 0.01),  # Thanksgiving in the United States
         ("weekday of month", months + 7 * np.arange(4), 0.06),  # Mondays
         ("last weekday of month", months + np.arange(7), 0.015),
         ("last weekday of month", months, 0.015),
-        ("Easter", _EASTER_KEY + np.array(_COMMON_DAYS_AFTER_EASTER), 0.1),
+        ("Easter", _EASTER_KEY + np.array(_COMMON_DAYS_AFTER_EASTER), 0.07),
+        ("Easter", _EASTER_KEY + np.arange(-6, 7), 0.04),
     ]
     weights = np.zeros((len(FAMILIES), N_KEYS))
     for family, keys, share in shares:

@@ -6,6 +6,7 @@ unless Simes's test rejects that all the rules are idle. Rules are then accepted
 false discovery rate, and each must have forecast its own later days from its earlier ones.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,17 @@ from hurstcast.estimation._events.days import (
     ordinary_days,
     weekdays_of,
 )
-from hurstcast.estimation._events.rules import FAMILIES, N_KEYS, Rule, keys_of, prior_weights
+from hurstcast.estimation._events.days_off import find_days_off
+from hurstcast.estimation._events.rules import (
+    BY_DAY,
+    BY_WEEKDAY,
+    BY_WORKING_DAY,
+    FAMILIES,
+    N_KEYS,
+    Rule,
+    keys_of,
+    prior_weights,
+)
 
 FEWEST_DAYS = 59  # in fewer, hardly any day of the month has come twice
 
@@ -40,37 +51,93 @@ class _Candidates(NamedTuple):
     day_of_pair: IntArray
 
 
+class _Departures(NamedTuple):
+    """How each day differs from an ordinary one. Each field has the shape (n_days,)."""
+
+    sizes: FloatArray  # the departure over its usual size, or NaN
+    is_working: BoolArray  # whether its weekday is unlike a Sunday; always, if there is no weekend
+    sunday_shares: FloatArray  # how far it goes towards a Sunday; NaN unless it is a working day
+
+
 def find_rules(table: DayTable, is_holiday: BoolArray) -> tuple[Rule, ...]:
     """Return the rules that a series follows, the clearest first, leaving out known holidays."""
     if len(table.days) < FEWEST_DAYS:
         return ()
     table = daily_means(table)
-    rules = _search(table, is_holiday, is_event=is_holiday, needs_proof=True)
-    if not rules:
-        return ()
-    # A long break bends the level that it is measured from, so look again without those found.
-    is_event = is_holiday | np.any([rule.holds_on(table.days) for rule in rules], axis=0)
-    return _search(table, is_holiday, is_event, needs_proof=False)
+    departures = _departures(table, is_holiday)
+    rules: tuple[Rule, ...] = ()
+    if _has_events(table.days, departures, is_holiday):
+        rules = _search(table.days, departures, is_holiday)
+        # A long break bends the level that it is measured from, so look again without those found.
+        departures = _departures(table, is_holiday | _any_holds(rules, table.days))
+        rules = _best_search(table.days, departures, is_holiday)
+    if is_holiday.any():  # the user has named the days off
+        return rules
+    is_explained = _any_holds([rule for rule in rules if not rule.is_monthly], table.days)
+    sizes, _, sunday_shares = departures
+    return rules + find_days_off(table.days, sizes, sunday_shares, is_explained)
+
+
+def _any_holds(rules: Sequence[Rule], days: IntArray) -> BoolArray:
+    """Return whether any of the rules holds on each of the days."""
+    holds = np.zeros(len(days), dtype=bool)
+    for rule in rules:
+        holds |= rule.holds_on(days)
+    return holds
+
+
+def _has_events(days: IntArray, measured: _Departures, is_holiday: BoolArray) -> bool:
+    """Return whether Simes's test rejects that every rule is idle."""
+    departures = np.where(is_holiday, np.nan, measured.sizes)
+    if np.count_nonzero(np.abs(departures) > 0) < 2:
+        return False
+    codes, rule_of_pair, day_of_pair = _candidates(days)
+    p_values = _p_values(departures, measured.is_working, rule_of_pair, day_of_pair, len(codes))
+    return _n_discoveries(p_values / prior_weights().ravel()[codes], _FALSE_ALARM_RATE) > 0
+
+
+def _best_search(days: IntArray, measured: _Departures, is_holiday: BoolArray) -> tuple[Rule, ...]:
+    """Return the rules with the lowest BIC, among those of a free search and of narrower ones.
+
+    A run of days in each month can be counted in several ways, and a free search mixes them: the
+    first working day is always among the first three days. So each way is also tried alone.
+    """
+    searches = [_search(days, measured, is_holiday)]
+    monthly = [rule for rule in searches[0] if rule.is_monthly]
+    if len(monthly) < 2 or all(rule.family in BY_DAY for rule in monthly):
+        return searches[0]
+    for others in BY_WORKING_DAY + BY_WEEKDAY, BY_DAY + BY_WEEKDAY:
+        searches.append(_search(days, measured, is_holiday, left_out=others))
+    is_known = ~np.isnan(measured.sizes) & ~is_holiday
+    sizes = measured.sizes[is_known]
+
+    def criterion(rules: tuple[Rule, ...]) -> float:
+        """Return the BIC of a regression of the departures on a constant and the rules' days."""
+        design = np.array([np.ones(len(days)), *(rule.holds_on(days) for rule in rules)])
+        design = design[:, is_known].T
+        errors = sizes - design @ np.linalg.lstsq(design, sizes, rcond=None)[0]
+        deviance = len(sizes) * np.log(errors @ errors + 1e-9 * (sizes @ sizes))
+        return round(float(deviance + len(rules) * np.log(len(sizes))), 3)
+
+    return min(searches, key=criterion)
 
 
 def _search(
-    table: DayTable, is_holiday: BoolArray, is_event: BoolArray, needs_proof: bool
+    days: IntArray, measured: _Departures, is_holiday: BoolArray, left_out: tuple[str, ...] = ()
 ) -> tuple[Rule, ...]:
-    """Return the rules of a daily table, whose ordinary days are those outside `is_event`."""
-    departures, is_working = _standardised_departures(table, is_event)
-    departures[is_holiday] = np.nan
+    """Return the rules that explain the departures, but none from the families `left_out`."""
+    departures, is_working = np.where(is_holiday, np.nan, measured.sizes), measured.is_working
     if np.count_nonzero(np.abs(departures) > 0) < 2:
         return ()
-    candidates = _candidates(table.days)
+    candidates = _candidates(days)
     weights = prior_weights().ravel()[candidates.codes]
     weighted = _p_values(departures, is_working, *candidates[1:], len(weights)) / weights
-    if needs_proof and not _n_discoveries(weighted, _FALSE_ALARM_RATE):
-        return ()
     n_expected = _n_discoveries(weighted, _FALSE_DISCOVERY_RATE)
 
     rules = [Rule(FAMILIES[code // N_KEYS], code % N_KEYS) for code in candidates.codes.tolist()]
     _, rule_of_pair, day_of_pair = candidates
-    is_neighbour, tried = np.zeros(len(rules), dtype=bool), np.zeros(len(rules), dtype=bool)
+    is_neighbour = np.zeros(len(rules), dtype=bool)
+    tried = np.array([rule.family in left_out for rule in rules])
     is_taken = np.zeros(len(departures), dtype=bool)
     accepted: list[Rule] = []
     while len(accepted) < _MOST_RULES:
@@ -96,8 +163,8 @@ def _search(
         else:
             departures[rows] = np.nan
         for n_days in (-1, 1):
-            neighbour = rule.moved(n_days, example=int(table.days[rows[0]]))
-            its_rows = np.flatnonzero(neighbour.holds_on(table.days))
+            neighbour = rule.moved(n_days, example=int(days[rows[0]]))
+            its_rows = np.flatnonzero(neighbour.holds_on(days))
             rule_of_pair = np.append(rule_of_pair, np.full(len(its_rows), len(rules)))
             day_of_pair = np.append(day_of_pair, its_rows)
             rules.append(neighbour)
@@ -106,19 +173,20 @@ def _search(
     return tuple(accepted)
 
 
-def _standardised_departures(table: DayTable, is_event: BoolArray) -> tuple[FloatArray, BoolArray]:
-    """Return each day's departure over its usual size, and whether its weekday is a working one.
+def _departures(table: DayTable, is_event: BoolArray) -> _Departures:
+    """Return the departures of a daily table from its ordinary days, those outside `is_event`.
 
-    The size follows the weekday and the time of year, or else the days of a stormy season would
-    outrank the others every year. It is at least a third of a day's usual change, so that the
-    slight misfit of the level to a smooth curve does not count.
+    Their usual size follows the weekday and the time of year, or else the days of a stormy season
+    would outrank the others every year. A departure under a third of a day's usual change is taken
+    as zero, so that the slight misfit of the level to a smooth curve does not count.
     """
     level, shape = (part[:, 0] for part in ordinary_days(table, is_event))
     adjusted = table.values[:, 0] - shape
     weekdays, is_known = weekdays_of(table.days), ~np.isnan(adjusted)
     rows = np.flatnonzero(is_known & ~is_event)
     if len(rows) < 2:
-        return np.full(len(level), np.nan), is_known
+        unknown = np.full(len(level), np.nan)
+        return _Departures(unknown, is_known, unknown)
     # One level misses peaks and the other steps, so a day counts as far as it is outside both.
     curved = curved_level(adjusted[:, None], level[:, None], is_known & ~is_event)[:, 0]
     departures = adjusted - adjusted.clip(np.minimum(level, curved), np.maximum(level, curved))
@@ -141,7 +209,8 @@ def _standardised_departures(table: DayTable, is_event: BoolArray) -> tuple[Floa
     from_sunday = np.nan_to_num(np.abs(week - week[-1]))
     has_weekend = from_sunday.max() > 2 * sizes.mean()
     is_working = (from_sunday > from_sunday.max() / 2) | ~has_weekend
-    return np.round(departures / scales, 6), is_working[weekdays]
+    gaps = np.where(is_working & has_weekend, week[-1] - week, np.nan)[weekdays]
+    return _Departures(np.round(departures / scales, 6), is_working[weekdays], departures / gaps)
 
 
 def _candidates(days: IntArray) -> _Candidates:
@@ -171,20 +240,25 @@ def _p_values(
     ordered = np.sort(departures[is_known])
     n_as_low = np.searchsorted(ordered, departures, "right")
     n_as_high = len(ordered) - np.searchsorted(ordered, departures, "left")
-    log_tails = np.log(np.maximum([n_as_low, n_as_high], 1) / (len(ordered) + 1))
+    n_days, ranks = len(ordered), np.array([n_as_low, n_as_high])
     subsets = [is_known] if is_working[is_known].all() else [is_known, is_known & is_working]
     least = np.ones(n_rules)
     for subset in subsets:
         is_used = subset[day_of_pair]
         rules, days = rule_of_pair[is_used], day_of_pair[is_used]
         counts = np.bincount(rules, minlength=n_rules)
-        totals, mildest = np.zeros(n_rules), np.zeros(n_rules)
-        for logs in log_tails[:, days]:
-            highest = np.full(n_rules, np.finfo(np.float32).min, dtype=np.float64)
-            np.maximum.at(highest, rules, logs)
+        totals, mildest = np.zeros(n_rules), np.full(n_rules, n_days)
+        for of_pairs in ranks[:, days]:
+            highest = np.zeros(n_rules, dtype=np.intp)
+            np.maximum.at(highest, rules, of_pairs)
             mildest = np.minimum(mildest, highest)
-            totals = np.maximum(totals, -np.bincount(rules, logs, n_rules))
-        both = np.minimum(special.gammaincc(counts.clip(1), totals), np.exp(counts * mildest))
+            totals = np.maximum(totals, np.bincount(rules, np.log(n_days / of_pairs), n_rules))
+        by_fisher = special.gammaincc(counts.clip(1), totals)
+        # The chance that so many days, drawn without replacement, all rank that high.
+        log_factorials = special.gammaln(np.arange(1, n_days + 2))
+        log_chance = log_factorials[mildest] - log_factorials[mildest - counts]
+        log_chance -= log_factorials[n_days] - log_factorials[n_days - counts]
+        both = np.minimum(by_fisher, np.exp(log_chance))
         least = np.where(counts >= 2, np.minimum(least, both), least)
     # The tests on the two subsets mostly agree, so together they count as one and a half.
     return least * (4 if len(subsets) == 1 else 6)

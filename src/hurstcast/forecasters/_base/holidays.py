@@ -1,6 +1,7 @@
 """Checking the parameter `holidays`."""
 
 import datetime
+from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from typing import Protocol, runtime_checkable
 
@@ -9,8 +10,9 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from hurstcast._models.holidays import Holidays
+from hurstcast.estimation._events.rules import date_name
 
-_UNNAMED = "holiday"  # the name of every date in a plain list
+_UNNAMED = "holiday"  # the name of each date in a plain list that no other year has
 _EXPECTED = "holidays must be a list of dates, or a mapping from date to name such as holidays.US()"
 
 
@@ -33,7 +35,7 @@ def check_holidays(holidays: object) -> Holidays | None:
         pairs = list(holidays.items())
     elif _is_list(holidays):
         assert isinstance(holidays, Iterable)
-        pairs = [(date, _UNNAMED) for date in holidays]
+        pairs = _named_by_date({_as_date(date) for date in holidays})
     else:
         raise ValueError(f"{_EXPECTED}; got {_described(holidays)}")
     names_by_date: dict[datetime.date, str] = {}
@@ -43,6 +45,15 @@ def check_holidays(holidays: object) -> Holidays | None:
             raise ValueError(f"{_EXPECTED}; the name of {day} is {name!r}, which is no string")
         names_by_date.setdefault(day, name)
     return Holidays(names_by_date)
+
+
+def _named_by_date(dates: set[datetime.date]) -> list[tuple[object, object]]:
+    """Name the dates that recur by their day and month, and give the others one name."""
+    counts = Counter((date.month, date.day) for date in dates)
+    return [
+        (date, date_name(date.month, date.day) if counts[date.month, date.day] > 1 else _UNNAMED)
+        for date in dates
+    ]
 
 
 def _has_names(value: object) -> bool:

@@ -15,6 +15,7 @@ from hurstcast._checks import check_choice
 from hurstcast._models.fitting import Check
 from hurstcast._models.model import Model
 from hurstcast._models.seasonality import check_season_left_out
+from hurstcast._models.wrappers.day_flags import DayFlagsModel
 from hurstcast._models.wrappers.events import EventsModel
 from hurstcast._models.wrappers.season import SeasonalModel
 from hurstcast._models.wrappers.transform import TransformedModel
@@ -67,6 +68,8 @@ class SeasonalForecaster(Forecaster):
         holidays = check_holidays(self.holidays)
         if holidays is not None or periods is None:
             model = EventsModel(model, holidays, finds_events=periods is None)
+        if has_season and self.get_tag("capability:exogenous"):
+            model = DayFlagsModel(model)
         if self.transform or is_auto or needs_a_floor:
             model = TransformedModel(model, self.transform, self.point, corrects_skew=not is_auto)
         return model

@@ -16,6 +16,7 @@ from hurstcast._models.baseline import Baseline
 from hurstcast._models.description import Description
 from hurstcast._models.fit import Fit
 from hurstcast._models.scores import ljung_box
+from hurstcast._models.wrappers.events import EVENT_PREFIX
 from hurstcast._panel.panel import Panel
 from hurstcast.forecasters._base.reporting import column_labels
 from hurstcast.processes._fou import MAX_ORDER
@@ -113,10 +114,14 @@ def _summary_of_many(forecaster_name: str, panel: Panel) -> Summary:
 
 
 def _panel_row(description: Description) -> dict[str, object]:
-    """Return one fit's row of a panel's table: each estimate and its error, then the facts."""
+    """Return one fit's row of a panel's table: each estimate and its error, then the facts.
+
+    Events are only counted, among the facts, since each series may have dozens of its own.
+    """
     row: dict[str, object] = {}
     for name, (value, error) in description.parameters.items():
-        row[name], row[f"se({name})"] = value, error
+        if not name.startswith(EVENT_PREFIX):
+            row[name], row[f"se({name})"] = value, error
     return row | description.facts
 
 
