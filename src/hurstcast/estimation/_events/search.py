@@ -55,6 +55,7 @@ class _Departures(NamedTuple):
     """How each day differs from an ordinary one. Each field has the shape (n_days,)."""
 
     sizes: FloatArray  # the departure over its usual size, or NaN
+    scales: FloatArray  # that usual size
     is_working: BoolArray  # whether its weekday is unlike a Sunday; always, if there is no weekend
     sunday_shares: FloatArray  # how far it goes towards a Sunday; NaN unless it is a working day
 
@@ -74,8 +75,9 @@ def find_rules(table: DayTable, is_holiday: BoolArray) -> tuple[Rule, ...]:
     if is_holiday.any():  # the user has named the days off
         return rules
     is_explained = _any_holds([rule for rule in rules if not rule.is_monthly], table.days)
-    sizes, _, sunday_shares = departures
-    return rules + find_days_off(table.days, sizes, sunday_shares, is_explained)
+    return rules + find_days_off(
+        table.days, departures.sizes, departures.sunday_shares, is_explained
+    )
 
 
 def _any_holds(rules: Sequence[Rule], days: IntArray) -> BoolArray:
@@ -131,9 +133,6 @@ def _search(
         return ()
     candidates = _candidates(days)
     weights = prior_weights().ravel()[candidates.codes]
-    weighted = _p_values(departures, is_working, *candidates[1:], len(weights)) / weights
-    n_expected = _n_discoveries(weighted, _FALSE_DISCOVERY_RATE)
-
     rules = [Rule(FAMILIES[code // N_KEYS], code % N_KEYS) for code in candidates.codes.tolist()]
     _, rule_of_pair, day_of_pair = candidates
     is_neighbour = np.zeros(len(rules), dtype=bool)
@@ -142,7 +141,10 @@ def _search(
     accepted: list[Rule] = []
     while len(accepted) < _MOST_RULES:
         p_values = _p_values(departures, is_working, rule_of_pair, day_of_pair, len(rules))
-        level = _FALSE_DISCOVERY_RATE * max(len(accepted) + 1, n_expected)
+        # A day of the month is no reason to expect holidays, so only the yearly rules are counted.
+        n_yearly = sum(not rule.is_monthly for rule in accepted)
+        n_further = _n_discoveries((p_values / weights)[~tried], _FALSE_DISCOVERY_RATE)
+        level = _FALSE_DISCOVERY_RATE * (n_yearly + max(n_further, 1))
         passes = ~tried & (p_values < np.where(is_neighbour, _NEIGHBOUR_P_VALUE, level * weights))
         if not passes.any():
             break
@@ -159,7 +161,9 @@ def _search(
         if rule.is_monthly:  # a yearly event may come on top, as 1 January does on the 1st
             for part in working_rows, rows[~is_working[rows]]:
                 known = part[~np.isnan(departures[part])]
-                departures[known] -= np.median(departures[known]) if len(known) else 0.0
+                scales = measured.scales[known]
+                effect = np.median(departures[known] * scales) if len(known) else 0.0
+                departures[known] = np.round(departures[known] - effect / scales, 4)
         else:
             departures[rows] = np.nan
         for n_days in (-1, 1):
@@ -186,7 +190,7 @@ def _departures(table: DayTable, is_event: BoolArray) -> _Departures:
     rows = np.flatnonzero(is_known & ~is_event)
     if len(rows) < 2:
         unknown = np.full(len(level), np.nan)
-        return _Departures(unknown, is_known, unknown)
+        return _Departures(unknown, unknown, is_known, unknown)
     # One level misses peaks and the other steps, so a day counts as far as it is outside both.
     curved = curved_level(adjusted[:, None], level[:, None], is_known & ~is_event)[:, 0]
     departures = adjusted - adjusted.clip(np.minimum(level, curved), np.maximum(level, curved))
@@ -210,7 +214,9 @@ def _departures(table: DayTable, is_event: BoolArray) -> _Departures:
     has_weekend = from_sunday.max() > 2 * sizes.mean()
     is_working = (from_sunday > from_sunday.max() / 2) | ~has_weekend
     gaps = np.where(is_working & has_weekend, week[-1] - week, np.nan)[weekdays]
-    return _Departures(np.round(departures / scales, 6), is_working[weekdays], departures / gaps)
+    return _Departures(
+        np.round(departures / scales, 6), scales, is_working[weekdays], departures / gaps
+    )
 
 
 def _candidates(days: IntArray) -> _Candidates:
