@@ -93,6 +93,27 @@ def test_recurring_peaks_are_kept_but_a_spike_among_them_is_not(n_days, is_peak)
     assert gross(y, days, (7, 365.25)) == [70]
 
 
+@pytest.mark.parametrize("share", [0.0, 0.4])
+def test_an_unfinished_period_is_found_in_two_years_of_months(share):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        y = 1000 + 150 * np.sin(np.arange(24) * np.pi / 6) + rng.normal(0, 30, 24)
+        y[-1] *= share
+        assert gross(y) == [23]
+
+
+def test_a_customary_code_is_found_among_millions():
+    y = np.random.default_rng(0).uniform(1e4, 3e6, N)
+    y[77] = -999
+    assert gross(y) == [77]
+
+
+def test_a_vast_spike_is_found_in_a_skewed_series():
+    y = np.random.default_rng(0).gamma(2, 10, N)
+    y[77] = 2000
+    assert gross(y) == [77]
+
+
 def test_a_listed_holiday_is_kept():
     days = pd.date_range("2021-01-01", periods=200)
     y = np.random.default_rng(4).normal(500, 10, 200)

@@ -26,6 +26,10 @@ from hurstcast.estimation._gross.jumps import MIN_JUMPS, gross_limit, gross_rati
 # them. A baseline has a warning already.
 _UNCHECKED = (VolatilityFit, LinearFit, MarkovFit, OnOffFit, Baseline)
 
+# So many earlier gross errors are left out of the comparison: those of two spikes, each of which
+# spoils the next forecast too. With more, the series is taken to come in bursts.
+_MAX_EARLIER_GROSS = 4
+
 _N_RECENT = 500  # the rows whose errors are compared: a round number that bounds the time
 
 # Only the last errors are in question here, and a needless warning does less harm than a value that
@@ -83,8 +87,7 @@ def _ends_with_gross_error(model: Fit) -> bool:
     earlier = earlier[earlier > 0]
     if len(earlier) < MIN_JUMPS:
         return False
-    # Earlier gross errors are left out. A spike spoils the next forecast too, so it counts twice.
-    earlier = earlier[earlier <= gross_limit(earlier, 2 * most_gross_episodes(len(sizes)))]
+    earlier = earlier[earlier <= gross_limit(earlier, _MAX_EARLIER_GROSS)]
     limit = earlier[0] * gross_ratio(earlier) ** _SHARE_OF_GROSS_GAP
     usual = np.median(recent[rows[-MIN_JUMPS - MAX_UNCONFIRMED :]])
     is_still_away = abs(recent[rows[-1]] - usual) > earlier[0]

@@ -104,7 +104,7 @@ class Screen:
         periods = (*self.periods, *(sample.periods or ())) or None
         jumps = measure_jumps(observed, times, periods)
         schedule, is_holiday = self._schedule(sample, rows), self._is_holiday(sample, rows)
-        is_gross[rows] = in_gross_episodes(times, jumps, schedule, is_holiday)
+        is_gross[rows] = in_gross_episodes(observed, times, jumps, schedule, is_holiday)
         return is_gross, jumps.period
 
     def _schedule(self, sample: Sample, rows: IntArray) -> Schedule:

@@ -1,7 +1,8 @@
 """Missing-value codes, such as −999 or 9999.
 
-A code is known by how it lies among the other values, and not from a list, so that it is found in
-any unit. Unlike other gross values, it may fill a long run or a good share of the rows.
+A code is known by how it lies among the other values, so that it is found in any unit. Only where
+that does not tell, as among values in the millions, do the customary nines of −999 give it away.
+Unlike other gross values, it may fill a long run or a good share of the rows.
 """
 
 import numpy as np
@@ -13,7 +14,8 @@ _MAX_SHARE = 0.4  # of the values; any more are a state of the series
 _MIN_OTHERS = 10  # distinct values beside a repeated extreme, or else it is one level of a few
 _RANGES_APART = 3.0  # a repeated extreme is this many times the others' range away from them
 _MAX_NEGATIVE_CODES = 2  # such as −999 and −9999 in one series
-_DEPTHS_BELOW = 2.0  # a negative code is this many times further below the least than the mean is
+_TAIL_SHARE = 0.1  # of the values make the lower tail
+_TAIL_LENGTHS_BELOW = 2.5  # a negative code is this many lengths of that tail below the least value
 _MIN_HEAP = 3  # or else it occurs this often, and this many times as often as the least
 
 
@@ -59,11 +61,14 @@ def _stray_negatives(levels: FloatArray, counts: IntArray) -> list[int]:
     first = int(np.searchsorted(levels, 0.0))
     if not 0 < first <= _MAX_NEGATIVE_CODES or counts[first:].sum() < _MIN_OTHERS:
         return []
-    least = levels[first]
-    depth = np.average(levels[first:] - least, weights=counts[first:])
-    # Among a few small counts, −1 is just the next one down.
-    has_many_levels = len(levels) - first >= _MIN_OTHERS
-    depth = depth if has_many_levels else levels[-1] - least
-    is_far_below = least - levels[first - 1] > _DEPTHS_BELOW * depth
+    # The lower tail runs from the least value to a low quantile. Among a few small counts, −1 is
+    # just the next one down, so the tail also spans several distinct values.
+    shares = np.cumsum(counts[first:]) / counts[first:].sum()
+    top_of_tail = first + max(int(np.searchsorted(shares, _TAIL_SHARE)), _MIN_OTHERS - 1)
+    has_many_levels = top_of_tail < len(levels)
+    least, nearest = levels[first], levels[first - 1]
+    tail_length = levels[min(top_of_tail, len(levels) - 1)] - least
+    is_far_below = least - nearest > _TAIL_LENGTHS_BELOW * tail_length
     is_heaped = has_many_levels and counts[first - 1] >= _MIN_HEAP * counts[first]
-    return list(range(first)) if is_far_below or is_heaped else []
+    is_customary = set(f"{-nearest:g}".replace(".", "")) == {"9"} and nearest <= -99
+    return list(range(first)) if is_far_below or is_heaped or is_customary else []

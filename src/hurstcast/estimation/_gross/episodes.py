@@ -15,6 +15,8 @@ from hurstcast.estimation._gross.jumps import (
     MIN_RATIO,
     Jumps,
     gross_limit,
+    gross_ratio,
+    jumps_with_period,
     quantile_of,
 )
 from hurstcast.estimation._gross.recurrence import Schedule, evenly_spaced
@@ -30,7 +32,10 @@ _LARGE_MULTIPLE, _MAX_LARGE = 4.5, 300
 _BACK_SHARE = 0.2  # the series is back once it is within this share of its furthest departure,
 _BACK_MULTIPLE = 2.5  # or within this multiple of the upper quartile of the jumps
 _LONGEST_SHARE = 1 / 8  # of the values: a longer episode is two shifts of level,
-_LONGEST_IN_SHORT_SERIES = 6  # unless it has this many values or fewer
+_LONGEST_IN_SHORT_SERIES = 12  # unless it has this many values or fewer
+_VAST_MULTIPLE = 2.0  # a value this far past the gross ratio need not be gross in logarithms too
+_RETURN_ROWS = 3  # within so many rows, an episode must make half of its way back
+_UNFINISHED_SHARE = 0.7  # an unfinished period has less than this share of the expected value
 _MAX_GROSS_SHARE = 0.25  # of the values, in all the episodes together
 _MAX_LASTING_JUMPS = 4  # with more gross jumps to levels that last, to switch is the series' nature
 
@@ -53,6 +58,7 @@ def most_gross_episodes(n_values: int) -> int:
 
 
 def in_gross_episodes(
+    observed: FloatArray,
     times: IntArray,
     jumps: Jumps,
     schedule: Schedule,
@@ -62,8 +68,8 @@ def in_gross_episodes(
 
     Parameters
     ----------
-    times : (n,)
-        The time of each observed value, in steps.
+    observed, times : (n,)
+        The values without their gaps, and their times in steps.
     jumps
         The changes into those values.
     schedule
@@ -71,6 +77,41 @@ def in_gross_episodes(
     is_expected : (n,)
         Where the series is known to be unusual, as on a holiday.
     """
+    is_gross = _in_episodes_of(jumps, times, schedule, is_expected)
+    # Logarithms shrink the peaks of a skewed series, as they should, but a vast spike with them.
+    high = quantile_of(observed, 1 - most_gross_episodes(len(observed)) / len(observed))
+    if jumps.of_values is not None and observed.max() > _VAST_MULTIPLE * MIN_RATIO * high:
+        is_peak = _in_episodes_of(jumps.of_values, times, schedule, is_expected)
+        others = np.sort(observed[~is_peak & (observed > 0)])[::-1]
+        if len(others) >= MIN_JUMPS:
+            is_gross |= is_peak & (observed > _VAST_MULTIPLE * gross_ratio(others) * others[0])
+    if not (is_gross[-1] or is_expected[-1]) and jumps.adjusted[-1] < 0:
+        is_unfinished = _is_unfinished(observed[~is_gross], times[~is_gross], jumps.period)
+        is_gross[-1] = is_unfinished and not schedule.has_echoes(len(observed) - 1, jumps.adjusted)
+    return is_gross
+
+
+def _is_unfinished(observed: FloatArray, times: IntArray, period: int) -> bool:
+    """Return whether the last of some positive values looks like the total of part of a period.
+
+    It must lack a large share of what was expected, far more than any other value did. That is so
+    common a fault of a last row that no allowance is made for a heavy tail or a short series.
+    """
+    if observed[:-1].min() <= 0 or observed[-1] < 0 or times[-1] - times[-2] != 1:
+        return False
+    # A last value of zero, from a period that has hardly begun, counts as a tenth of the least.
+    logs = np.log(np.maximum(observed, observed[:-1].min() / 10))
+    changes = jumps_with_period(logs, times - times.min(), period).adjusted
+    if np.count_nonzero(changes) <= MIN_JUMPS:
+        return False
+    fall = -changes[-1]
+    return bool(fall > max(-math.log(_UNFINISHED_SHARE), MIN_RATIO * np.abs(changes[:-1]).max()))
+
+
+def _in_episodes_of(
+    jumps: Jumps, times: IntArray, schedule: Schedule, is_expected: BoolArray
+) -> BoolArray:
+    """Return which values are in a gross episode on the scale of these jumps."""
     n = len(times)
     is_gross = np.zeros(n, dtype=bool)
     if np.count_nonzero(jumps.adjusted) <= MIN_JUMPS:
@@ -147,16 +188,17 @@ def _n_rows_away(jumps: FloatArray, noise: float) -> int | None:
     """Return how many rows pass before the first of these `jumps` is undone, or None if it is not.
 
     The series must come back, and not merely wander back: at least half of the way must be made in
-    jumps that are above the `noise`.
+    a few rows. A departure within the `noise` is none.
     """
     towards = -np.sign(jumps[0]) * jumps
     departures = -np.cumsum(towards)
     furthest = np.maximum.accumulate(departures)
     is_back = departures <= np.maximum(_BACK_SHARE * furthest, noise)
     length = int(is_back.argmax())
-    steps_back = towards[1 : length + 1]
-    is_abrupt = steps_back[np.abs(steps_back) > noise].sum() > departures[0] / 2
-    return length if is_back.any() and is_abrupt else None
+    if not length:
+        return None
+    quickest_return = np.convolve(towards[1 : length + 1], np.ones(_RETURN_ROWS)).max()
+    return length if quickest_return > departures[0] / 2 else None
 
 
 def _is_explained(

@@ -52,11 +52,14 @@ class Jumps(NamedTuple):
         The same, less the usual change at that phase of the season, or less the drift.
     period
         The period of that season, or 1 if there is none.
+    of_values
+        If these are the jumps of the logarithms, those of the values themselves.
     """
 
     plain: FloatArray
     adjusted: FloatArray
     period: int
+    of_values: "Jumps | None" = None
 
 
 def measure_jumps(
@@ -70,7 +73,7 @@ def measure_jumps(
     cells = times - times.min()
     is_sparse = cells.max() >= _MAX_STEPS_PER_VALUE * len(observed)
     period = 1 if is_sparse else _strongest_period(_changes_by_cell(observed, cells), periods)
-    jumps = _jumps_of(observed, cells, period)
+    jumps = jumps_with_period(observed, cells, period)
     low, high = (quantile_of(observed, level) for level in (1 - _BULK_QUANTILE, _BULK_QUANTILE))
     moves = np.abs(jumps.plain[jumps.plain != 0])
     if low < 0 or high < _MIN_GROWTH * low or not len(moves):
@@ -79,10 +82,11 @@ def measure_jumps(
     # The logarithm goes on as a straight line below zero.
     offset = quantile_of(moves, 0.5)
     shifted = np.maximum(observed, 0.0) + offset
-    of_logs = _jumps_of(np.log(shifted) + np.minimum(observed, 0.0) / offset, cells, period)
+    of_logs = jumps_with_period(np.log(shifted) + np.minimum(observed, 0.0) / offset, cells, period)
     in_units_of_y = _spread(of_logs.adjusted) * math.exp(np.log(shifted).mean())
     has_many_zeros = low == 0
-    return of_logs if has_many_zeros or in_units_of_y < _spread(jumps.adjusted) else jumps
+    prefers_logs = has_many_zeros or in_units_of_y < _spread(jumps.adjusted)
+    return of_logs._replace(of_values=jumps) if prefers_logs else jumps
 
 
 def _spread(jumps: FloatArray) -> float:
@@ -91,8 +95,8 @@ def _spread(jumps: FloatArray) -> float:
     return float(np.minimum(sizes, quantile_of(sizes, _BULK_QUANTILE)).mean())
 
 
-def _jumps_of(observed: FloatArray, cells: IntArray, period: int) -> Jumps:
-    """Return the jumps of values that lie in these `cells` of an evenly spaced grid."""
+def jumps_with_period(observed: FloatArray, cells: IntArray, period: int) -> Jumps:
+    """Return the jumps of values in these `cells` of an evenly spaced grid, counted from 0."""
     plain, steps = np.diff(observed), np.diff(cells)
     if period == 1:
         expected = steps * quantile_of(plain / np.maximum(steps, 1), 0.5)
