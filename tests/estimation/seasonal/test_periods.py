@@ -73,8 +73,12 @@ def test_a_fixed_cycle_in_persistent_noise_does_not_pass_for_a_wandering_one():
 
 
 @pytest.mark.parametrize("calendar", [None, (12,)])
-def test_two_years_show_a_plain_season_whatever_month_they_start_in(calendar):
-    profile = np.array([8, 8, 9, 9, 10, 10, 11, 10, 9, 10, 13, 20])
+@pytest.mark.parametrize(
+    "profile",
+    [[8, 8, 9, 9, 10, 10, 11, 10, 9, 10, 13, 20], 10 + 5 * np.sin(np.arange(12) * np.pi / 6)],
+    ids=["jagged", "smooth"],
+)
+def test_two_years_show_a_plain_season_whatever_month_they_start_in(calendar, profile):
     noise = 0.4 * np.random.default_rng(0).standard_normal((12, 24))
     years = [np.tile(np.roll(profile, month), 2) for month in range(12)]
     assert share_with((12,), years + noise, calendar) == 1

@@ -36,8 +36,10 @@ def exact_log_bayes_factor(grid: FloatArray, period: int) -> float:
     lags = np.abs(times[:, None] - times)
     rho = _AUTOCORRELATIONS[:, None, None]
     noise = contrasts @ (rho**lags / (1 - rho**2)) @ contrasts.T
-    profile = contrasts @ (lags % period == 0) @ contrasts.T
-    seasonal = noise + _PROFILE_VARIANCES[:, None, None, None] * profile
+    # A profile is jagged, with independent phases, or smooth, with MacKay's periodic correlation.
+    jagged, smooth = lags % period == 0, np.exp(np.cos(2 * np.pi * lags / period) - 1)
+    profiles = contrasts @ np.array([jagged, smooth]) @ contrasts.T
+    seasonal = np.multiply.outer(_PROFILE_VARIANCES, profiles)[:, :, None] + noise
     return _log_evidence(values, seasonal) - _log_evidence(values, noise)
 
 

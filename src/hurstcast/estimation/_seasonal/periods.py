@@ -114,13 +114,15 @@ def best_period(
 def _best_of_few_cycles(
     grid: FloatArray, calendar_periods: Sequence[float] | None
 ) -> tuple[float | None, float]:
-    """Return the likeliest usual period of which a short series has few cycles, and its log odds.
+    """Return the likeliest period of which a short series has few cycles, and its log odds.
 
-    The result is (None, −∞) if there is no such period.
+    The result is (None, −∞) if there is no such period. Without dates only a year of months is
+    tried, since two swings of a wandering cycle often repeat at one of the shorter periods.
     """
+    periods = (12,) if calendar_periods is None else calendar_periods
     log_odds = {
         period: exact_log_bayes_factor(grid, int(period)) + math.log(prior)
-        for period, prior in prior_odds(len(grid) - 1, calendar_periods, ()).items()
+        for period, prior in prior_odds(len(grid) - 1, periods, ()).items()
         if has_few_cycles(len(grid), period)
     }
     return max(log_odds.items(), key=lambda item: item[1], default=(None, -math.inf))
