@@ -34,6 +34,7 @@ nav:
       - guides/river.md
       - guides/volatility.md
       - guides/capacity.md
+      - guides/demand.md
       - guides/comparing.md
   - Models:
       - models/auto.md
@@ -50,6 +51,7 @@ nav:
       - data.md
       - warnings.md
       - seasons.md
+      - calendar.md
       - tuning.md
       - scaling.md
       - saving.md
