@@ -29,13 +29,18 @@ def auto(past, horizon):
 
 
 def mstl(past, horizon):
-    """The same from statsforecast's MSTL, given the calendar's periods and y without gaps."""
-    from statsforecast.models import MSTL  # it has an environment of its own
+    """The same from statsforecast's MSTL, given the calendar's periods and y without gaps.
+
+    What its seasons leave is smoothed without a trend. On these series that did better than its
+    default, and than the same on logarithms.
+    """
+    from statsforecast.models import MSTL, AutoETS  # it needs an environment with pandas 2
 
     day = rows_per_day(past)
     periods = [day, 7 * day] if day > 1 else [7, 365][: 1 + (len(past) > 2 * 365)]
     filled = filled_from_earlier_weeks(past).bfill().to_numpy()
-    forecast = MSTL(periods).forecast(filled, horizon, level=[round(100 * COVERAGE)])
+    model = MSTL(periods, AutoETS(model="ZNN"))
+    forecast = model.forecast(filled, horizon, level=[round(100 * COVERAGE)])
     return [np.maximum(forecast[name], 0) for name in ("mean", "lo-90", "hi-90")]
 
 

@@ -21,6 +21,7 @@ from hurstcast import (
 from hurstcast.datasets import load_series_a
 from hurstcast.model_selection import Selection, select_T
 from hurstcast.processes import FractionalGaussianNoise, MM1Queue, MultifractalRandomWalk
+from tests.models.wrappers.test_time_of_day import SHAPE, returns
 from tests.roster import each_forecaster
 
 matplotlib.use("Agg")
@@ -222,3 +223,36 @@ def test_what_happened_at_unforeseen_times_is_the_next_rows(resolution):
 def test_too_many_paths_are_refused():
     with pytest.raises(ValueError, match="limit of 10,000"):
         plotting.plot_forecast(FOUForecaster().fit(load_series_a()), n_paths=10**6)
+
+
+def parts_drawn(forecaster):
+    return {
+        ax.get_title(): ax.lines[0].get_ydata() for ax in plotting.plot_components(forecaster).axes
+    }
+
+
+def test_the_components_are_the_true_ones_and_add_up():
+    rng, days = np.random.default_rng(0), pd.date_range("2022", periods=500)
+    X = pd.DataFrame({"price": rng.normal(size=500)}, days)
+    week, event = 0.3 * np.cos(2 * np.pi * np.arange(500) / 7), 0.8 * (days.day == 1)
+    logs = 3 + week + event + 0.2 * X["price"] + rng.normal(0, 0.02, 500)
+    parts = parts_drawn(FOUForecaster(sp="auto", transform="log").fit(np.exp(logs), X))
+    assert list(parts) == ["level", "events", "season 7", "regressors"]
+    for found, true in zip(parts.values(), [3, event, week, 0.2 * X["price"]], strict=True):
+        assert_allclose(found, true, atol=0.1)
+    assert_allclose(sum(parts.values()), logs)
+
+
+@each_forecaster
+def test_a_series_without_other_parts_is_all_level(make):
+    (level,) = parts_drawn(make().fit(Y)).values()
+    assert_allclose(level, Y)
+
+
+def test_bars_with_a_daily_pattern_can_be_plotted():
+    forecaster = MRWVolatilityForecaster().fit(returns())
+    _, volatility = drawn(plotting.plot_volatility(forecaster), "volatility")
+    assert_allclose(volatility[-13:], 0.002 * SHAPE, rtol=0.3)
+    assert len(plotting.plot_smile(forecaster).lines) == 3
+    assert "squared returns" in plotting.plot_weights(forecaster).get_ylabel()
+    assert list(parts_drawn(forecaster)) == ["level", "time of day"]

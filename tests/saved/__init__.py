@@ -11,6 +11,7 @@ import pandas as pd
 import hurstcast
 from hurstcast.datasets import load_series_a
 from hurstcast.processes import MM1Queue, OnOffQueue
+from tests.invariants import human
 
 FOLDER = Path(__file__).parent
 X = pd.DataFrame({"wave": np.sin(np.arange(210))})
@@ -50,6 +51,16 @@ def examples():
         "signals": (hurstcast.HARForecaster(signals=True), y, X),
         "kriging": (mrw(method="kriging"), y, None),
         "markov": (queue(queue=MM1Queue(0.9), method="markov"), y, None),
+    }
+    hours = pd.date_range("2024-03-11", periods=600, freq="h", tz="Europe/Oslo")
+    demand, variances = (
+        pd.Series(human.values(shape, hours, 600, np.random.default_rng(0)), hours)
+        for shape in ("calendar with gross values", "calendar of volatility")
+    )
+    with_holidays = hurstcast.AutoLongMemoryForecaster(holidays=human.holidays("names", hours))
+    cases |= {
+        "holidays-and-outliers": (with_holidays, demand, None),
+        "time-of-day": (hurstcast.HARForecaster(), variances, None),
     }
     for name, (forecaster, data, regressors) in cases.items():
         yield (
