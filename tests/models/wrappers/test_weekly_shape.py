@@ -65,6 +65,13 @@ def test_other_clocks_and_weekends(index):
     assert error(AutoLongMemoryForecaster().fit(y), truth[n_past:]) < 0.65
 
 
+def test_nights_may_be_gaps():
+    truth = traffic(hours(6, "2023-03-01 06:00"))
+    truth = truth.where(truth.index.hour >= 6)
+    forecaster = FOUForecaster(sp=(24, 168)).fit(noisy(truth)[:-168])
+    assert (forecaster.predict(168) - truth[-168:]).abs().mean() < 0.5
+
+
 def test_hours_need_no_dates():
     truth = traffic(hours(5)).reset_index(drop=True)
     assert error(FOUForecaster(sp="auto").fit(noisy(truth)[:-168]), truth[-168:]) < 0.5

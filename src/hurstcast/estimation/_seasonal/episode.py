@@ -13,6 +13,7 @@ from hurstcast.estimation._outliers import column_medians
 
 # These are round numbers, chosen by judgement.
 _MIN_CYCLES = 3  # a median needs three values of a phase to outvote one
+_MIN_VALUES = 3  # a shorter run is left to `winsorise`
 _N_NEIGHBOURING_CYCLES = 5  # that a value is compared with, its own included
 _GROSS_MULTIPLE = 6.0  # of the median change from cycle to cycle: nearly six standard deviations
 _MIN_SHARE = 2 / 3  # of all squared departures. Above half, so that a run that recurs is kept.
@@ -40,7 +41,7 @@ def without_episode(grid: FloatArray, period: float) -> FloatArray:
     is_ordinary = departures * np.sign(departures[peak]) <= limit
     first = np.flatnonzero(is_ordinary[:peak]).max(initial=-1) + 1
     stop = peak + np.append(is_ordinary[peak:], True).argmax()
-    is_a_run = stop - first >= 2 and rows[stop - 1] - rows[first] < lag
+    is_a_run = stop - first >= _MIN_VALUES and rows[stop - 1] - rows[first] < lag
     if not is_a_run:
         return grid
     is_abrupt = np.abs(np.diff(departures[max(first - 1, 0) : stop + 1])).max() > limit

@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from hurstcast._typing import BoolArray, FloatArray, IntArray
-from hurstcast.estimation._gaps import on_time_grid
+from hurstcast.estimation._gaps import interpolated, on_time_grid
 from hurstcast.estimation._outliers import column_medians
 from hurstcast.estimation._seasonal.day_filter import (
     FilterState,
@@ -105,14 +105,15 @@ def fit_week(values: FloatArray, clock: IntArray, day: int, week: int) -> Weekly
     """Estimate the weekly shape of a series whose day and week have these numbers of steps.
 
     `values` may hold NaN, and `clock` has their times. The result is None if the series does not
-    vary, or if it has too many gaps: each phase of the day must have been observed, nine tenths of
-    the times of the week, and half of those in two weeks running.
+    vary, or if it has too many gaps: apart from phases that no day has, nine tenths of the times
+    of the week must have been observed, and half in two weeks running.
     """
     grid, first_time = on_time_grid(values, clock)
     weekly_changes = grid[week:] - grid[:-week]
     counts = np.bincount(np.flatnonzero(~np.isnan(grid)) % week, minlength=week)
-    has_pairs = 2 * np.count_nonzero(~np.isnan(weekly_changes)) > week
-    covers_each_day = counts.reshape(-1, day).any(axis=0).all() and 10 * np.mean(counts == 0) < 1
+    is_open = np.tile(counts.reshape(-1, day).any(axis=0), week // day)  # nights may have no values
+    has_pairs = 2 * np.count_nonzero(~np.isnan(weekly_changes)) > is_open.sum()
+    covers_each_day = 10 * np.mean(counts[is_open] == 0) < 1
     if not (has_pairs and covers_each_day and np.nanstd(grid) > 0):
         return None
     n_weekdays = week // day
@@ -218,7 +219,7 @@ def _quietest_phase(weekly_changes: FloatArray, day: int) -> int:
     rows = np.flatnonzero(~np.isnan(weekly_changes))
     totals = np.bincount(rows % day, np.abs(weekly_changes[rows]), minlength=day)
     counts = np.bincount(rows % day, minlength=day)
-    means = np.where(counts, totals / counts.clip(1), np.inf)
+    means = totals / counts.clip(1)  # a phase without values is the quietest of all
     is_quietest = means <= means.min() * (1 + 1e-9)  # so that rounding does not break a tie
     return int(is_quietest.argmax())
 
@@ -261,10 +262,12 @@ def _running_level(table: FloatArray, n_weekdays: int) -> FloatArray:
 def _median_shapes(table: FloatArray, n_weekdays: int) -> FloatArray:
     """Return the median of each time of the week, as `(n_weekdays, n_phases)`.
 
-    A time that was never observed gets the median of that phase over the other days.
+    A time that was never observed gets the median of that phase over the other days. If they
+    lack it too, it is interpolated.
     """
     shapes = np.array([column_medians(table[first::n_weekdays]) for first in range(n_weekdays)])
-    return np.where(np.isnan(shapes), column_medians(shapes), shapes)
+    shapes = np.where(np.isnan(shapes), column_medians(shapes), shapes)
+    return np.array([interpolated(shape) for shape in shapes])
 
 
 def _filled(table: FloatArray, expected: FloatArray) -> FloatArray:
