@@ -112,6 +112,15 @@ def test_intervals_cover():
     assert 0.86 < np.mean(covered) < 0.95
 
 
+def test_a_daily_swing_of_changing_size_is_least_sure_at_its_peak():
+    truth = traffic(hours(12, "2023-03-06"))
+    swing = np.sin(np.pi * truth.index.hour.to_numpy() / 24) ** 2
+    weather = np.repeat(np.random.default_rng(1).normal(0, 15, 84), 24)
+    forecaster = FOUForecaster(sp=(24, 168)).fit(noisy(truth + weather * swing))
+    variance = forecaster.predict_var(96).to_numpy().ravel()[-24:]
+    assert variance[12] > 2 * variance[6]  # in truth 3.9 times; one step ahead it is the smaller
+
+
 def test_two_smooth_waves_keep_their_plain_profiles():
     time = np.arange(12 * 168)
     y = noisy(8 * np.sin(2 * np.pi * time / 24) + 4 * np.sin(2 * np.pi * time / 168))

@@ -25,6 +25,7 @@ from hurstcast._models.wrappers.base import (
 from hurstcast._models.wrappers.output_maps import OutputMap, Shift
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
+from hurstcast.estimation._gaps import last_observed_rows
 from hurstcast.estimation._seasonal.drift import continue_drift
 from hurstcast.estimation._seasonal.periods import find_periods
 from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_seasonal_scale
@@ -122,6 +123,12 @@ class SeasonalFit(WrappedFit):
         The fields of a `WeekFilter`, if the first of the `seasons` is a weekly shape.
     week_periods
         The periods that such a shape stands for, such as the day and the week.
+    far_spreads
+        As `spreads`, for forecasts so far ahead that the latest values are no help. A smooth series
+        is least sure one step ahead on its slopes, but days ahead at its peaks. Only a weekly shape
+        has one.
+    spread_decay
+        The factor by which the weight of `spreads`, against `far_spreads`, falls with each step.
     """
 
     kind: ClassVar[str] = "seasonal"
@@ -131,6 +138,8 @@ class SeasonalFit(WrappedFit):
     regressor_seasons: _RegressorSeasons = ()
     week_filter: dict[str, Any] | None = None
     week_periods: tuple[float, ...] = ()
+    far_spreads: tuple[dict[str, Any], ...] = ()
+    spread_decay: float = 1.0
 
     def to_inner(self, sample: Sample) -> Sample:
         return _adjusted(sample, self._current_seasons, self.regressor_seasons)
@@ -145,9 +154,8 @@ class SeasonalFit(WrappedFit):
         """Add the profiles, and scale the errors for the phase and for the profiles' own error."""
         times = rows.times
         widening = math.prod(season.widening for season in self._current_seasons)
-        log_spread = _total(self._spread_seasons, times)
         offset = _total(self._current_seasons, times) + _effect(self.regressor_seasons, times)
-        return Shift(offset, widening * np.exp(log_spread))
+        return Shift(offset, widening * np.exp(self._log_spread(rows)))
 
     def components(self) -> dict[str, FloatArray]:
         """Return each season at every row. A weekly shape is split among its periods."""
@@ -176,7 +184,7 @@ class SeasonalFit(WrappedFit):
         if likelihood is None:
             return None
         rows = covered_rows(self.sample, likelihood)
-        log_spread = _total(self._spread_seasons, self.sample.times[rows])
+        log_spread = self._log_spread(Rows("in-sample", self.sample))[rows]
         if not log_spread.any():
             return likelihood
         even, adjusted = self.inner.in_sample().take(rows), self.inner.sample.values[rows]
@@ -217,6 +225,14 @@ class SeasonalFit(WrappedFit):
     def _spread_seasons(self) -> list[Season]:
         """The profiles of the logarithm of the errors' size."""
         return [Season(**spread) for spread in self.spreads]
+
+    def _log_spread(self, rows: Rows) -> FloatArray:
+        """Return the logarithm of the factor on each row's error, for its phase and horizon."""
+        near = _total(self._spread_seasons, rows.times)
+        if not self.far_spreads:
+            return near
+        far = _total([Season(**spread) for spread in self.far_spreads], rows.times)
+        return far + (near - far) * self.spread_decay ** (_steps_ahead(rows) - 1)
 
     @cached_property
     def _current_seasons(self) -> list[Season]:
@@ -306,6 +322,12 @@ def _with_seasons(
     # Under a weekly shape, the size of the errors follows the time of day.
     spread_period = seasons[0].period if week_filter is None else len(week_filter.noise)
     spreads = _fit_spreads(inner.sample, sample.times, spread_period)
+    far_spreads, spread_decay = [], 1.0
+    if week_filter is not None and spreads:
+        departures = inner.sample.values - np.median(inner.sample.observed)
+        far_spreads = [fit_seasonal_scale(departures, sample.times, spread_period)]
+        # This is the share of an AR(1)'s variance that the value a step before explains.
+        spread_decay = (1 - _reversion(inner.sample)) ** 2
     return SeasonalFit(
         sample=sample,
         inner=inner,
@@ -314,6 +336,8 @@ def _with_seasons(
         regressor_seasons=of_regressors,
         week_filter=None if week_filter is None else dict(vars(week_filter)),
         week_periods=week_periods,
+        far_spreads=tuple(dict(vars(spread)) for spread in far_spreads),
+        spread_decay=spread_decay,
     )
 
 
@@ -327,9 +351,24 @@ def _fit_spreads(adjusted: Sample, times: IntArray, period: float) -> list[Seaso
     changes = np.diff(centred, prepend=np.nan)
     if np.count_nonzero(~np.isnan(changes)) < _FEWEST_CYCLES_FOR_SPREAD * period:
         return []
-    reversion = min(np.nanmean(changes**2) / (2 * np.nanmean(centred**2) + 1e-300), 1.0)  # 1 − ρ
-    errors = changes + reversion * np.roll(centred, 1)
+    errors = changes + _reversion(adjusted) * np.roll(centred, 1)
     return [fit_seasonal_scale(errors, times, period)]
+
+
+def _reversion(adjusted: Sample) -> float:
+    """Return 1 − ρ, where ρ is the autocorrelation at lag 1, or 1 if that is negative."""
+    centred = adjusted.values - adjusted.observed.mean()
+    changes = np.diff(centred, prepend=np.nan)
+    return float(min(np.nanmean(changes**2) / (2 * np.nanmean(centred**2) + 1e-300), 1.0))
+
+
+def _steps_ahead(rows: Rows) -> IntArray:
+    """Return how many steps each row lies after the last observed value before it, at least 1."""
+    if rows.future is not None:
+        return np.arange(1, rows.future.horizon + 1)
+    values = rows.sample.values
+    steps = np.append(1, np.arange(1, len(values)) - last_observed_rows(values)[:-1])
+    return steps[np.isnan(values)] if rows.which == "gaps" else steps
 
 
 def _adjusted(sample: Sample, seasons: list[Season], of_regressors: _RegressorSeasons) -> Sample:

@@ -149,11 +149,15 @@ def fit_week(values: FloatArray, clock: IntArray, day: int, week: int) -> Weekly
     shapes = forecasts[days, :, weekdays]
     early = days[: _N_STARTING_WEEKS * n_weekdays]
     shapes[early] = _centred_shapes(from_others[early], noise)[early, :, weekdays[early]]
+    n_parameters = 6 * len(steps)  # a band has three prior variances, and three of its change
+    # Those were tuned on the same days. Akaike's final prediction error allows for that.
+    widening = float(np.sqrt(1 + 2 * n_parameters / counts.sum()))
     season = Season(
         week,
         start,
         _weekly_profiles(shapes, forecasts[-1]),
-        n_parameters=6 * len(steps),  # a band has three prior variances, and three of its change
+        widening=widening,
+        n_parameters=n_parameters,
     )
     week_filter = WeekFilter(
         n_days=len(table),
