@@ -11,6 +11,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from hurstcast._models.queue.waits import _N_PATHS as N_BOOTSTRAP_PATHS
+from hurstcast._models.wrappers.base import layers_of
 from hurstcast.model_selection import backtest
 from tests.invariants import choices
 from tests.invariants.scenario import HORIZON, N_LATER
@@ -250,11 +251,14 @@ def require_same_but_for_simulation(what, ahead, behind, model, step, n_paths):
 
 
 def is_misled_by_a_holiday(scenario, forecast_labels, first_row):
-    """Return whether a forecast takes the phase of a season from a holiday that it cannot know."""
+    """Return whether a forecast takes its season or events from a closed day that it cannot know."""
     true_labels = list(scenario.labels[first_row : first_row + len(forecast_labels)])
     is_guessed = scenario.index_kind == "business days" and "calendar" not in scenario.settings
-    has_season = getattr(scenario.fitted(), "sp_", 1) != 1
-    return is_guessed and has_season and forecast_labels != true_labels
+    if not is_guessed or forecast_labels == true_labels:
+        return False
+    model = scenario.fitted()
+    layers = layers_of(model._panel.fitted_columns[0].current)
+    return getattr(model, "sp_", 1) != 1 or any(layer.kind == "events" for layer in layers)
 
 
 def imputation(scenario):

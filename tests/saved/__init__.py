@@ -58,7 +58,11 @@ def examples():
         for shape in ("calendar with gross values", "calendar of volatility")
     )
     with_holidays = hurstcast.AutoLongMemoryForecaster(holidays=human.holidays("names", hours))
+    closed = pd.DataFrame({"closed": 1.0 * (hours.day % 5 == 0)}, hours)
+    daytime = np.cos(2 * np.pi * hours.hour.to_numpy() / 24)
+    load = 100 - (30 - 20 * closed["closed"]) * daytime + variances.to_numpy() / 10
     cases |= {
+        "day-flags": (fbm(sp=24), load, closed),
         "holidays-and-outliers": (with_holidays, demand, None),
         "time-of-day": (hurstcast.HARForecaster(), variances, None),
     }
@@ -77,6 +81,9 @@ def behaviour(forecaster):
     regressors = (
         X.assign(one=1.0) if isinstance(coefficients, np.ndarray) and len(coefficients) else None
     )
+    if regressors is not None and isinstance(forecaster.cutoff, pd.DatetimeIndex):
+        later = pd.date_range(forecaster.cutoff[0], periods=6, freq="h")[1:]
+        regressors = pd.DataFrame({"closed": 1.0}, later)
     interval = forecaster.predict_interval(X=regressors)
     parameters = forecaster.summary().table.select_dtypes("number").iloc[:, 0].fillna(0)
     return {"labels": list(map(str, interval.index)), "numbers": [*np.ravel(interval), *parameters]}
