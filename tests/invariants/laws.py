@@ -251,7 +251,7 @@ def require_same_but_for_simulation(what, ahead, behind, model, step, n_paths):
 
 
 def is_misled_by_a_holiday(scenario, forecast_labels, first_row):
-    """Return whether a forecast takes its season or events from a closed day that it cannot know."""
+    """Return whether a forecast takes a season or event from a closed day that it cannot know."""
     true_labels = list(scenario.labels[first_row : first_row + len(forecast_labels)])
     is_guessed = scenario.index_kind == "business days" and "calendar" not in scenario.settings
     if not is_guessed or forecast_labels == true_labels:

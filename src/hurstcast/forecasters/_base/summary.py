@@ -90,7 +90,7 @@ def summarise(forecaster_name: str, panel: Panel, takes_a_season: bool) -> Summa
 def _summary_of_one(forecaster_name: str, panel: Panel, takes_a_season: bool) -> Summary:
     """Return the estimates of a panel's only fit, then its facts and tests, then any notes."""
     (column,) = panel.fitted_columns
-    description = column.estimated.describe()
+    description = column.describe()
     headings = ["estimate", "standard error"]
     table = pd.DataFrame.from_dict(description.parameters, "index", columns=headings)
     test_rows, remarks = _residual_tests(column.estimated, takes_a_season)
@@ -105,7 +105,7 @@ def _summary_of_one(forecaster_name: str, panel: Panel, takes_a_season: bool) ->
 
 def _summary_of_many(forecaster_name: str, panel: Panel) -> Summary:
     """Return a summary with a row for each fit. Columns that no fit fills are not shown."""
-    rows = [_panel_row(column.estimated.describe()) for column in panel.fitted_columns]
+    rows = [_panel_row(column.describe()) for column in panel.fitted_columns]
     table = pd.DataFrame(rows, column_labels(panel))
     shown = table.dropna(axis="columns", how="all")
     options = {"float_format": "{:.4g}".format, "max_rows": _MOST_ROWS_SHOWN}
