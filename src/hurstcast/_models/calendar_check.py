@@ -22,10 +22,10 @@ from hurstcast._models.wrappers.base import Rows, WrapperModel, layers_of, repor
 from hurstcast._models.wrappers.output_maps import Shift
 from hurstcast._models.wrappers.season import SeasonalFit, SeasonalModel
 from hurstcast._models.wrappers.time_of_day import TimeOfDayModel
-from hurstcast._typing import DateArray, FloatArray
+from hurstcast._typing import BoolArray, DateArray, FloatArray, IntArray
 from hurstcast._warnings import Caveat, Code
 from hurstcast.estimation._calendar_patterns import CalendarPattern, Field, find_calendar_pattern
-from hurstcast.estimation._group_effects import quick_errors, winsorised
+from hurstcast.estimation._group_effects import SECONDS_PER_DAY, quick_errors, winsorised
 
 # Both are round numbers. The second bounds the time; it is over a year of hours.
 _FEWEST_ROWS, _MOST_ROWS = 30, 10_000
@@ -37,6 +37,9 @@ _SPAN_TO_CONFIRM, _ROWS_TO_CONFIRM = np.timedelta64(6, "W"), 1000
 _FEWEST_CYCLES_FOR_SPREAD = 7  # a season needs over six cycles to give its phases their own spreads
 
 _ROUNDING = 1e-7  # the relative error that taking out an exact pattern may leave, with a margin
+
+# A forecast below this share of the mean size of y is as good as zero. It is a round number.
+_NEGLIGIBLE_SHARE = 0.05
 
 _ALREADY_SAID: set[Code] = {"season", "season-skipped"}  # their advice comes first
 
@@ -83,12 +86,33 @@ def check_calendar_pattern(model: Model, fit: Fit, all_dates: DateArray | None) 
         rows = rows[-max(n_recent, _ROWS_TO_CONFIRM) :]
     recent = on_recent_rows(without_caches(fit), len(values) - rows[0])
     scores = normal_scores(recent)[rows - len(values)]
-    rows, errors = rows[~np.isnan(scores)], winsorised(scores[~np.isnan(scores)])
+    is_scored = ~np.isnan(scores) & ~_is_known_to_be_closed(recent, rows - len(values), all_dates)
+    if np.count_nonzero(is_scored) < 2:
+        return
+    rows, errors = rows[is_scored], winsorised(scores[is_scored])
     if pattern := find_calendar_pattern(errors, all_dates[rows]):
         cure = _cure(
             model, fit, pattern, _grow_with_level(errors, fit.sample.values[rows], pattern)
         )
         yield Caveat("calendar-pattern", f"{_finding(pattern, all_dates[rows])}; {cure}")
+
+
+def _is_known_to_be_closed(fit: Fit, rows: IntArray, all_dates: DateArray) -> BoolArray:
+    """Return whether y is always zero at each row's time of the week, and is forecast to be so.
+
+    The errors at such times are negligible, yet their scores all fall to one side. The `rows` are
+    counted back from the end, as negative numbers.
+    """
+    sizes = np.abs(fit.sample.values[rows])
+    _, groups = np.unique(
+        all_dates[rows].view(np.int64) % (7 * SECONDS_PER_DAY), return_inverse=True
+    )
+    counts = np.bincount(groups)
+    is_closed = (counts > 1) & (np.bincount(groups, sizes) == 0)
+    if is_closed.any():
+        forecasts = np.bincount(groups, np.nan_to_num(np.abs(fit.in_sample().point[rows]))) / counts
+        is_closed &= forecasts <= _NEGLIGIBLE_SHARE * sizes[~is_closed[groups]].sum() / len(sizes)
+    return is_closed[groups]
 
 
 def _is_rounding(values: FloatArray) -> bool:
