@@ -69,7 +69,10 @@ class _Calendar(NamedTuple):
         names = (*self.holiday_names, "other holiday")
         holidays = [(name, Event("holiday", is_pooled=True, sunday_share=1.0)) for name in names]
         beside = [
-            (shifted_name(name, n_days), Event(f"holiday {n_days:+}", is_pooled=True))
+            (
+                shifted_name(name, n_days),
+                Event(f"holiday {n_days:+}", is_pooled=True, is_slight=True),
+            )
             for n_days in _BESIDE
             for name in names
         ]

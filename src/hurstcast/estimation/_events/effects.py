@@ -33,6 +33,9 @@ _OWN_SHARE_VARIANCE = 0.2**2  # about that of the event's group
 _SHAPE_PER_GAP = 0.05  # a shape's size, as a share of the gap between a weekday and Sunday
 _SHAPE_PER_NOISE = 0.3  # and as a share of the noise
 _CONFIDENCE_IF_IDLE = 0.02  # their weight instead, for events that may well have no effect
+# Until the data say otherwise, the intervals take a slight event's share to have this part of the
+# standard deviations above: a day beside a holiday is seldom half way to a Sunday.
+_SLIGHT_SCALE = 0.25
 _N_UPDATES = 6  # of the variances; more change the effects by a small part of their error
 _DEGREES_OF_FREEDOM = 4  # of Student's t for the noise, so that one odd year counts for little
 _EXACT = 1e-6  # an error below this share of the departures shows data without noise
@@ -54,11 +57,14 @@ class Event(NamedTuple):
         Whether its effect is shrunk towards the group's common effect, and not towards zero.
     sunday_share
         How far the group is expected to move a day towards a Sunday, from 0 to 1.
+    is_slight
+        Whether its effect is usually small, so that it needs no wide interval before it is seen.
     """
 
     group: str
     is_pooled: bool = False
     sunday_share: float = 0.0
+    is_slight: bool = False
 
 
 class Effects(NamedTuple):
@@ -272,6 +278,14 @@ def _fit_components(
     group_noise = np.maximum((squares @ in_days_group + noise) / (n_free + 1), noise)
     every_term, every_gap = np.repeat(terms, 7, axis=0), np.tile(sunday_gaps, len(events))
     means = posterior.means(every_term, every_gap) + every_gap * np.repeat(expected_shares, 7)
+    is_slight = np.array([event.is_slight for event in events]) @ terms > 0
+    if is_slight.any():
+        narrow_guess = _SLIGHT_SCALE**2 * share_guess
+        narrow = _updated_variances(
+            posterior.shares, of_shares, narrow_guess, same_pool, confidence
+        )
+        share_variances = np.where(is_slight, narrow, share_variances)
+        posterior = _Posterior(design, gaps, targets, precisions, share_variances, shape_variances)
     errors = posterior.variances(every_term, every_gap).clip(0)
     variation = np.repeat((group_noise - noise)[:, group_of], 7, axis=1)
     trust = np.sqrt(noise.sum() / group_noise.sum(axis=0))[group_of]
