@@ -4,6 +4,7 @@ Unlike a season, it multiplies: a wild day has a wilder open. It is looked for i
 several dated rows a day. `estimation/_volatility/time_of_day.py` estimates it.
 """
 
+from calendar import day_name
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -183,4 +184,6 @@ def _range(pattern: DailyPattern) -> str:
     for position in effects.argmax(), effects.argmin():
         hour, minute = divmod(int(pattern.slots[position]) * pattern.slot_length // 60, 60)
         ends.append(f"{form.format(effects[position])} at {hour:02}:{minute:02}")
+    if pattern.closed_weekdays:
+        ends.append("closed on " + " and ".join(day_name[day] for day in pattern.closed_weekdays))
     return ", ".join(ends)

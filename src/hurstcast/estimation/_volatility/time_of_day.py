@@ -18,6 +18,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from hurstcast._linalg.autoregression import apply_inverse_filter
 from hurstcast._typing import BoolArray, DateArray, FloatArray, IntArray
+from hurstcast.estimation._events.days import weekdays_of
 from hurstcast.estimation._group_effects import (
     SECONDS_PER_DAY,
     group_effect,
@@ -36,6 +37,10 @@ CLOSED = 1e-9
 _LONGEST_SPACING = 18 * 3600  # seconds; it admits a day of two bars, and no daily series
 _SLOT_LENGTHS = (1800, 900, 600, 300, 120, 60)  # seconds, of the slots that a day is cut into
 _FEWEST_DAYS, _FEWEST_VALUES = 4, 30  # each half of the days must show the pattern and its noise
+
+# A day of the week is closed if it had only zeros so many times, and under this share of the other
+# days did. Chance then closes one in under 1% of series.
+_FEWEST_CLOSED_DAYS, _MOST_IDLE_SHARE = 3, 0.1
 
 # The level of the screen's two tests: one of the slots, and one of so many parts of the day, which
 # sees a smooth pattern in many noisy slots. At most about 1% of the series without a pattern pass.
@@ -74,18 +79,25 @@ class DailyPattern:
         The numbers of the slots that had data, in increasing order. Others take after the nearest.
     offsets, factors : (n_slots,)
         The map in each of those slots.
+    closed_weekdays
+        The days of the week on which the series is zero throughout. Monday is 0.
     """
 
     slot_length: int
     slots: IntArray
     offsets: FloatArray
     factors: FloatArray
+    closed_weekdays: tuple[int, ...] = ()
 
     def at(self, dates: DateArray) -> tuple[FloatArray, FloatArray]:
         """Return the offset and the factor at each of the dates."""
-        _, slots = days_and_slots(dates, self.slot_length)
+        days, slots = days_and_slots(dates, self.slot_length)
         nearest = np.searchsorted((self.slots[1:] + self.slots[:-1]) / 2, slots)
-        return self.offsets[nearest], self.factors[nearest]
+        offsets, factors = self.offsets[nearest], self.factors[nearest]
+        if not self.closed_weekdays:
+            return offsets, factors
+        is_closed = np.isin(weekdays_of(days), self.closed_weekdays)
+        return np.where(is_closed, 0.0, offsets), np.where(is_closed, CLOSED, factors)
 
     def removed_from(self, values: FloatArray, dates: DateArray) -> FloatArray:
         """Return x for each value y. It is NaN at the closed times, which say nothing about it."""
@@ -144,7 +156,12 @@ def fit_daily_pattern(
     if not is_usable.all():
         values, dates = values[is_usable], dates[is_usable]
     days, slots = days_and_slots(dates, slot_length)
-    if days[-1] - days[0] + 1 < _FEWEST_DAYS or not _may_have_pattern(values, slots, quantity):
+    if closed_weekdays := _closed_weekdays(values, days):
+        is_kept = ~np.isin(weekdays_of(days), closed_weekdays)
+        values, days, slots = values[is_kept], days[is_kept], slots[is_kept]
+    if days[-1] - days[0] + 1 < _FEWEST_DAYS:
+        return None
+    if not (closed_weekdays or _may_have_pattern(values, slots, quantity)):
         return None
 
     seen, slots = np.unique(slots, return_inverse=True)
@@ -157,9 +174,23 @@ def fit_daily_pattern(
     fit_map = {"returns": _map_of_returns, "sizes": _map_of_sizes, "levels": _map_of_levels}
     offsets, factors = fit_map[quantity](values[is_open], layout.only(is_open))
     offsets, factors = np.where(is_closed, 0.0, offsets), np.where(is_closed, CLOSED, factors)
-    if not offsets.any() and (factors == 1).all():
+    if not (closed_weekdays or offsets.any()) and (factors == 1).all():
         return None
-    return DailyPattern(slot_length, seen, offsets, factors)
+    return DailyPattern(slot_length, seen, offsets, factors, closed_weekdays)
+
+
+def _closed_weekdays(values: FloatArray, days: IntArray) -> tuple[int, ...]:
+    """Return the days of the week that have only zeros, if other days seldom do."""
+    if values.all():
+        return ()
+    distinct, day_of_value = np.unique(days, return_inverse=True)
+    weekdays, is_idle = weekdays_of(distinct), np.bincount(day_of_value, values != 0) == 0
+    counts = np.bincount(weekdays)
+    is_closed = (counts >= _FEWEST_CLOSED_DAYS) & (np.bincount(weekdays, is_idle) == counts)
+    others = is_idle[~is_closed[weekdays]]
+    if np.count_nonzero(others) >= _MOST_IDLE_SHARE * len(others):
+        return ()
+    return tuple(np.flatnonzero(is_closed).tolist())
 
 
 def days_and_slots(dates: DateArray, slot_length: int) -> tuple[IntArray, IntArray]:
