@@ -26,6 +26,7 @@ from hurstcast._models.wrappers.output_maps import OutputMap, Shift
 from hurstcast._typing import FloatArray, IntArray
 from hurstcast._warnings import Caveat
 from hurstcast.estimation._gaps import last_observed_rows
+from hurstcast.estimation._group_effects import SECONDS_PER_DAY
 from hurstcast.estimation._seasonal.drift import continue_drift
 from hurstcast.estimation._seasonal.periods import find_periods
 from hurstcast.estimation._seasonal.profile import Season, fit_season, fit_seasonal_scale
@@ -35,6 +36,11 @@ from hurstcast.estimation._seasonal.week_choice import beats_profiles, day_and_w
 # The cycles needed before the size of the errors gets a seasonal profile too. A round number: with
 # fewer, a phase's spread would rest on too few errors to tell from chance.
 _FEWEST_CYCLES_FOR_SPREAD = 6
+
+_HOUR = 3600  # seconds, by which the clocks change
+# A season that is an hour off matters if its error passes this share of the standard deviation of
+# the adjusted series. It is a round number, at which the errors grow by an eighth.
+_LEAST_SHIFT_TO_WARN = 0.5
 
 # For each profile of a regressor: the regressor's "position", the "effect" that it was taken to
 # have when the series' own profiles were fitted, and the fields of the "season".
@@ -214,6 +220,37 @@ class SeasonalFit(WrappedFit):
             names[0] = f"{periods} (a shape for each day)"
         description = super().describe()
         return replace(description, facts=description.facts | {"season": ", ".join(names)})
+
+    def check_horizon(self, future: Future) -> Iterator[Caveat]:
+        """Warn if a change of the clocks moves the rows to times of day that the profile lacks.
+
+        Rows that are some hours apart then fall between its phases. That matters if it could move
+        the forecasts by a good part of the spread that the seasons leave.
+        """
+        sample = self.sample
+        if sample.dates is None or future.dates is None or not future.horizon or not sample.periods:
+            return
+        step = SECONDS_PER_DAY / sample.periods[0]
+        has_daily_season = sample.periods[0] in self._periods or self.week_filter is not None
+        is_hours_apart = step > _HOUR and sample.periods[1:2] == (7 * sample.periods[0],)
+        if not (has_daily_season and is_hours_apart):
+            return
+        times = sample.times_of(future)
+        elapsed = (future.dates - sample.dates[-1]) / np.timedelta64(1, "s")
+        is_moved = np.abs(elapsed - step * (times - sample.times[-1])) == _HOUR
+        if not is_moved.any():
+            return
+        seasons, moved = self._current_seasons, times[is_moved]
+        hourly_changes = (_total(seasons, moved + 1) - _total(seasons, moved)) * _HOUR / step
+        spread = self.inner.sample.observed.std()
+        if np.sqrt(np.mean(hourly_changes**2)) > _LEAST_SHIFT_TO_WARN * spread:
+            yield Caveat(
+                "calendar-pattern",
+                f"the clocks change by {future.dates[is_moved][0].astype('datetime64[D]')}, so "
+                "later rows fall at other local times than those of y, and a season that follows "
+                "the local clock will be an hour off; use hourly rows, or resample "
+                "y.tz_localize(None) to keep the local times, or use UTC if y follows the sun",
+            )
 
     @property
     def _periods(self) -> tuple[float, ...]:
