@@ -131,3 +131,50 @@ def test_a_daily_peak_stays_in_place_when_the_clocks_change():
 @pytest.mark.parametrize("values", [[], [np.nan] * 30, [1, 2, 900], [0] * 50, range(50)])
 def test_nothing_is_gross_without_noise_to_judge_by(values):
     assert gross(values) == []
+
+
+@pytest.mark.parametrize("level", [40.0, 99.0, 250.0])
+def test_a_new_fixed_price_is_not_a_code(level):
+    y = SMOOTH["noise"](np.random.default_rng(0)) / 4 + 100
+    y[-20:] = level
+    assert gross(y) == []
+
+
+@pytest.mark.parametrize("code", [999.0, 999.9, 32767.0])
+def test_a_run_of_a_positive_code_is_found(code):
+    y = SMOOTH["noise"](np.random.default_rng(0))
+    y[-20:] = code
+    assert gross(y) == list(range(N - 20, N))
+
+
+def test_a_negative_floor_that_the_series_sinks_to_is_not_a_code():
+    rng = np.random.default_rng(0)
+    sun = (0.4 + np.sin(np.arange(N) * np.pi / 12)) * rng.uniform(50, 100, N)
+    assert gross(np.where(sun > 0, sun, -0.5)) == []
+    assert gross(np.append(np.linspace(3, 0.01, 100), np.full(40, -0.1))) == []
+    is_code = rng.random(N) < 0.1
+    assert gross(np.where(is_code, -1, rng.poisson(20, N))) == np.flatnonzero(is_code).tolist()
+
+
+@pytest.mark.parametrize("slope", [-60, 60])
+@pytest.mark.parametrize("n_rows", [3, 4, 6])
+def test_a_sudden_steep_trend_is_followed_from_its_third_row(slope, n_rows):
+    y = 900 + SMOOTH["noise"](np.random.default_rng(0))
+    y[-n_rows:] += slope * np.arange(1, n_rows + 1)
+    assert gross(y) == []
+
+
+def test_a_customary_code_is_found_among_temperatures():
+    rng = np.random.default_rng(0)
+    is_code = rng.random(N) < 0.1
+    assert gross(np.where(is_code, -99.9, rng.normal(5, 8, N))) == np.flatnonzero(is_code).tolist()
+
+
+def test_the_larger_noise_of_a_new_level_is_kept_even_around_a_spike():
+    rng = np.random.default_rng(0)
+    for _ in range(10):
+        y = SMOOTH["noise"](rng)
+        y[-12:] *= 10
+        assert gross(y) == []
+        y[-5] = 20_000
+        assert set(gross(y)) <= {N - 5}

@@ -165,3 +165,10 @@ def test_an_unfinished_peak_is_warned_of_although_its_value_is_common():
         warnings.simplefilter("error")
         FOUForecaster(sp=7).fit(y)
     assert "latest-values" in FOUForecaster(sp=7).fit(spoiled(y, {209: 100})).caveat_
+
+
+def test_promotions_of_unlike_sizes_are_kept_with_their_regressor():
+    y = spoiled(steady(), {40: 400, 95: 220, 170: 2000})
+    X = pd.DataFrame({"promotion": y.between(200, 500).astype(float)})
+    assert screening().fit(y[:150], X[:150]).outliers_.empty
+    assert screening().fit(y, X).outliers_.equals(y.index[[170]])

@@ -29,6 +29,10 @@ _DAY = np.timedelta64(1, "D")
 _SUSPECT_MULTIPLE, _SUSPECT_QUANTILE = 2.0, 0.9
 _MAX_ROWS_BEFORE = 20_000  # the rows that a later value is judged by: two years of hours
 
+# Promotions differ in size, so the regressors need only explain this share of a value's departure.
+# It is a round number, well above what least squares credits them with for a stray spike.
+_MIN_EXPLAINED_SHARE = 1 / 3
+
 
 @dataclass(frozen=True, eq=False)
 class Screen:
@@ -71,7 +75,9 @@ class Screen:
             sample = replace(sample, values=values)
         is_gross, period = self._in_episodes(sample, sample.values)
         if is_gross.any() and len(sample.regressors):  # which may explain them
-            is_gross &= self._in_episodes(sample, without_regressor_effects(sample))[0]
+            remainder = without_regressor_effects(sample)
+            is_explained = _is_due_to_regressors(sample.values, remainder, is_gross)
+            is_gross &= self._in_episodes(sample, remainder)[0] & ~is_explained
         return np.flatnonzero(is_code | is_gross), period
 
     def codes(self, sample: Sample) -> FloatArray:
@@ -214,6 +220,21 @@ class LaterScreen:
         so_far = sample.cut(max(row - _MAX_ROWS_BEFORE, 0), row + 1)
         so_far = replace(so_far, values=without_rounding_below_zero(so_far.values))
         return len(so_far.values) - 1 in self.screening.screen.search(so_far)[0]
+
+
+def _is_due_to_regressors(
+    values: FloatArray, remainder: FloatArray, is_gross: BoolArray
+) -> BoolArray:
+    """Return where the regressors explain much of a value's departure from the ordinary rows.
+
+    Each argument is `(n_rows,)`. The `remainder` is the values less the regressors' effects.
+    """
+    rows, is_ordinary = np.arange(len(values)), ~(is_gross | np.isnan(values))
+    departure, effect = (
+        part - np.interp(rows, rows[is_ordinary], part[is_ordinary])
+        for part in (values, values - remainder)
+    )
+    return np.sign(departure) * effect > _MIN_EXPLAINED_SHARE * np.abs(departure)
 
 
 def _surprises(values: FloatArray, period: int) -> FloatArray:

@@ -35,7 +35,9 @@ _LONGEST_SHARE = 1 / 8  # of the values: a longer episode is two shifts of level
 _LONGEST_IN_SHORT_SERIES = 12  # unless it has this many values or fewer
 _VAST_MULTIPLE = 2.0  # a value this far past the gross ratio need not be gross in logarithms too
 _RETURN_ROWS = 3  # within so many rows, an episode must make half of its way back
+_MAX_ACCELERATION = 3.0  # a jump of up to this multiple of the shift before it carries that on
 _UNFINISHED_SHARE = 0.7  # an unfinished period has less than this share of the expected value
+_NEW_LEVEL_SHARE = 0.25  # of the values: a level with fewer adds little to the ordinary jumps
 _MAX_GROSS_SHARE = 0.25  # of the values, in all the episodes together
 _MAX_LASTING_JUMPS = 4  # with more gross jumps to levels that last, to switch is the series' nature
 
@@ -142,6 +144,17 @@ def _in_episodes_of(
     return is_gross & (is_gross.mean() <= _MAX_GROSS_SHARE)
 
 
+def _is_noise_of_new_level(size: float, earlier: list[_Episode], n: int) -> bool:
+    """Return whether a jump of this `size` is small beside a recent shift of level, among n values.
+
+    Noise often grows with the level, and the ordinary jumps are mostly those of the old one.
+    """
+    return any(
+        n - _NEW_LEVEL_SHARE * n <= one.first == one.stop and one.size > MIN_RATIO * size
+        for one in earlier
+    )
+
+
 def _gross_spells(episodes: list[_Episode], ordinary: FloatArray, most: int) -> list[_Episode]:
     """Return the episodes, `most` at most, that stand apart from the others and `ordinary` jumps.
 
@@ -175,13 +188,24 @@ def _large_episodes(jumps: FloatArray, sizes: FloatArray, quartiles: FloatArray)
         noise = _BACK_MULTIPLE * quartiles[row]
         length = _n_rows_away(jumps[row : row + longest + 1], noise)
         first, stop = row, row + (length or 0)
-        if row <= MAX_UNCONFIRMED and not (length and length <= MAX_UNCONFIRMED):
+        if _is_noise_of_new_level(sizes[row], episodes, n):
+            stop = row
+        elif row <= MAX_UNCONFIRMED and not (length and length <= MAX_UNCONFIRMED):
             first, stop = 0, row
-        elif length is None and n - row <= MAX_UNCONFIRMED:
+        elif length is None and n - row <= MAX_UNCONFIRMED and not _goes_on(jumps, row, episodes):
             stop = n
         size = float(sizes[first : stop + 1].max())
         episodes.append(_Episode(first, stop, size, n_jumps=2 if 0 < first < stop < n else 1))
     return episodes
+
+
+def _goes_on(jumps: FloatArray, row: int, earlier: list[_Episode]) -> bool:
+    """Return whether the jump into `row` carries on a shift just before it, as in a steep climb."""
+    if not earlier:
+        return False
+    first, stop, *_ = earlier[-1]
+    is_recent_shift = first == stop and row - first <= MAX_UNCONFIRMED
+    return is_recent_shift and bool(0 < jumps[row] / jumps[first] <= _MAX_ACCELERATION)
 
 
 def _n_rows_away(jumps: FloatArray, noise: float) -> int | None:
@@ -193,7 +217,9 @@ def _n_rows_away(jumps: FloatArray, noise: float) -> int | None:
     towards = -np.sign(jumps[0]) * jumps
     departures = -np.cumsum(towards)
     furthest = np.maximum.accumulate(departures)
-    is_back = departures <= np.maximum(_BACK_SHARE * furthest, noise)
+    # The end of a spike on top of a new level does not undo the shift to that level.
+    near = np.minimum(_BACK_SHARE * furthest, departures[0] / 2)
+    is_back = departures <= np.maximum(near, noise)
     length = int(is_back.argmax())
     if not length:
         return None
