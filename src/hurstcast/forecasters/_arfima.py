@@ -44,8 +44,9 @@ class ARFIMAForecaster(GaussianForecaster):
         of data. "auto" finds any seasons, among those of the calendar if y has dates.
     transform : {None, "sqrt", "log", "auto"}
         The scale that the model is fitted on; its other parameters are on that scale too. "auto"
-        takes the square root if the changes of a positive y grow with its level. Forecasts are in
-        the units of y, and are never negative if y is not.
+        takes the logarithm or the square root if a daily or weekly swing grows with the level of a
+        positive y, and else the square root if its changes do. Forecasts are in the units of y, and
+        are never negative if y is not.
     point : {"auto", "mean", "median"}
         What `predict` is. "auto" is the median under a transform, and otherwise the mean.
     holidays : dates, or a mapping from date to name, optional

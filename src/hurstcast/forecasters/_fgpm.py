@@ -61,8 +61,9 @@ class FGPMForecaster(SeasonalForecaster):
         The times of future rows, if the index does not tell.
     transform : {None, "sqrt", "log", "auto"}
         The scale that the model is fitted on; its other parameters are on that scale too. "auto"
-        takes the square root if the changes of a positive y grow with its level. Forecasts are in
-        the units of y, and are never negative if y is not.
+        takes the logarithm or the square root if a daily or weekly swing grows with the level of a
+        positive y, and else the square root if its changes do. Forecasts are in the units of y, and
+        are never negative if y is not.
     point : {"auto", "mean", "median"}
         What `predict` is. "auto" is the median.
     holidays : dates, or a mapping from date to name, optional
