@@ -80,7 +80,8 @@ def test_summary_shows_the_fitted_parameters(make):
     summary = forecaster.fit(Y).summary()
     assert summary.startswith(make.__name__)
     fitted = forecaster.get_fitted_params()
-    np.testing.assert_equal({name: getattr(forecaster, f"{name}_") for name in fitted}, fitted)
+    for name, value in fitted.items():
+        np.testing.assert_array_equal(getattr(forecaster, f"{name}_"), value)
     fitted |= fitted.get("weights", {})
     shared = summary.table.index.intersection(list(fitted))
     assert len(shared)

@@ -57,7 +57,8 @@ def examples():
         pd.Series(human.values(shape, hours, 600, np.random.default_rng(0)), hours)
         for shape in ("calendar with gross values", "calendar of volatility")
     )
-    with_holidays = hurstcast.AutoLongMemoryForecaster(holidays=human.holidays("names", hours))
+    holidays = {f"{day:%Y-%m-%d}": name for day, name in human.holidays("names", hours).items()}
+    with_holidays = hurstcast.AutoLongMemoryForecaster(holidays=holidays)
     closed = pd.DataFrame({"closed": 1.0 * (hours.day % 5 == 0)}, hours)
     daytime = np.cos(2 * np.pi * hours.hour.to_numpy() / 24)
     load = 100 - (30 - 20 * closed["closed"]) * daytime + variances.to_numpy() / 10

@@ -17,6 +17,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from hurstcast._distributions.base import ForecastDistribution, concatenate
 from hurstcast._models.wrappers.base import layers_of
 from hurstcast._models.wrappers.events import EventsFit
+from hurstcast._models.wrappers.season import SeasonalFit
 from hurstcast._panel.aggregates import aggregate, needs_paths
 from hurstcast._panel.dependence import check_independence
 from hurstcast._panel.forecast_tasks import (
@@ -169,16 +170,16 @@ class Query(AnswerLayout):
             for key, rows in self.rows_by_key.items()
         }
         tasks = [ForecastTask(column, steps, futures[key]) for key, column, steps in work]
-        if (caveat := next(_check_holidays(tasks), None)) is not None:
+        if (caveat := next(_check_horizons(tasks), None)) is not None:
             warn(*caveat)
         return tasks
 
 
-def _check_holidays(tasks: list[ForecastTask]) -> Iterator[Caveat]:
-    """Warn of each forecast that goes on after the last of the user's holidays."""
+def _check_horizons(tasks: list[ForecastTask]) -> Iterator[Caveat]:
+    """Warn of each forecast past the user's last holiday, or that a change of the clocks moves."""
     for column, _, future in tasks:
         for layer in layers_of(column.current):
-            if isinstance(layer, EventsFit):
+            if isinstance(layer, EventsFit | SeasonalFit):
                 yield from layer.check_horizon(future)
 
 

@@ -5,9 +5,7 @@ import pandas as pd
 import pytest
 
 from hurstcast import FOUForecaster, HARForecaster, MRWVolatilityForecaster
-from hurstcast._models.sample import Future
-from hurstcast._models.wrappers.base import layers_of
-from hurstcast._models.wrappers.season import SeasonalFit
+from tests.support import warns_of
 
 HOURS = pd.date_range("2024-01-01", periods=8 * 168, freq="h")
 
@@ -55,10 +53,9 @@ def test_weekends_of_zeros_have_no_volatility_and_do_not_lower_that_of_other_day
 def test_rows_that_the_clocks_move_between_the_phases_are_noticed(step, first_day, warns):
     per_day = pd.Timedelta("1D") // pd.Timedelta(step)
     times = pd.date_range(first_day, periods=42 * per_day, freq=step, tz="Europe/Madrid")
-    local, n = times.tz_localize(None).to_numpy().astype("datetime64[s]"), 28 * per_day
+    n = 28 * per_day
     noise = np.random.default_rng(0).normal(size=len(times))
     y = pd.Series(30 * np.sin(np.pi * times.hour.to_numpy() / 12) + noise, times)
-    fit = FOUForecaster(sp=per_day).fit(y[:n])._panel.fitted_columns[0].current
-    (seasonal,) = (layer for layer in layers_of(fit) if isinstance(layer, SeasonalFit))
-    future = Future(np.empty((0, len(times) - n)), dates=local[n:])
-    assert bool(list(seasonal.check_horizon(future))) == warns
+    forecaster = FOUForecaster(sp=per_day).fit(y[:n])
+    with warns_of(**({"calendar_pattern": "the clocks change"} if warns else {})):
+        forecaster.predict(len(times) - n)
