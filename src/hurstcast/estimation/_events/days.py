@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from hurstcast._typing import BoolArray, DateArray, FloatArray, IntArray
+from hurstcast.estimation._group_effects import SECONDS_PER_DAY
 
-SECONDS_PER_DAY = 86_400
 MONDAY, FRIDAY, SUNDAY = 0, 4, 6
 _THURSDAY = 3  # the weekday of day 0, which is 1 January 1970
 

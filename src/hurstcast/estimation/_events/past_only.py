@@ -3,7 +3,7 @@
 import numpy as np
 
 from hurstcast._typing import BoolArray, DateArray, FloatArray, IntArray
-from hurstcast.estimation._events.days import SECONDS_PER_DAY
+from hurstcast.estimation._group_effects import SECONDS_PER_DAY
 
 # Round numbers: the fewest of which a median withstands two odd weeks, or one odd day.
 _N_WEEKS, _N_DAYS = 5, 3
