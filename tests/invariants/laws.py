@@ -172,7 +172,8 @@ def paths(scenario):
     proba = model.predict_proba(FUTURE, X)
     reach = np.abs(proba.quantile(FAR_LEVELS).to_numpy() - quantiles[:, 2:3]).max(axis=1)
     deviations = np.sqrt(np.diag(covariance))
-    if not (np.isfinite(deviations) & (reach < LIGHT_TAIL_REACH * deviations)).all():
+    # A deviation beyond the far quantiles comes from outcomes too rare for any path to reach.
+    if not ((deviations <= reach) & (reach < LIGHT_TAIL_REACH * deviations)).all():
         return
     per_deviation = MONTE_CARLO * np.sqrt(1 / N_PATHS + 1 / n_simulated(scenario))
     means = np.ravel(proba.mean())

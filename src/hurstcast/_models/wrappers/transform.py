@@ -134,7 +134,8 @@ class TransformedModel(WrapperModel):
             fit = TransformedFit(
                 sample=sample, inner=inner, centre=centre, lowest=lowest, **transform._asdict()
             )
-            fits.append(with_caveats(fit, [*self._check_transform(fit), *_check_mean_bias(fit)]))
+            of_means = list(_check_mean_in_tail(fit)) or _check_mean_bias(fit)
+            fits.append(with_caveats(fit, [*self._check_transform(fit), *of_means]))
         return fits
 
     def _estimate_untransformed(self, fits: list["TransformedFit"]) -> list[Fit]:
@@ -427,6 +428,23 @@ def _transform_of(sample: Sample, name: str | None) -> _Transform:
     least = float(observed[observed > 0].min(initial=np.inf)) / 2
     needs_offset = name == "log" and observed.min() == 0
     return _Transform(name, least if needs_offset else 0.0, least)
+
+
+def _check_mean_in_tail(fit: TransformedFit) -> Iterator[Caveat]:
+    """Warn if the point forecast is a mean that lies beyond nearly all of its own distribution.
+
+    Under a logarithm, a small chance of a large error can decide the mean. A plain lognormal
+    forecast does this only if its logarithm has a standard deviation above 4.6.
+    """
+    if fit.transform != "log" or fit.centre != "mean":
+        return
+    next_step = fit.distribution(Future(fit.sample.regressors[:, -1:]))
+    if next_step.mean[0] > next_step.quantile(np.array([[0.99]]))[0, 0]:
+        yield Caveat(
+            "biased-mean",
+            "the mean forecast lies above its own 99% quantile, since rare large errors of the "
+            'logarithm decide it; pass point="median", or transform="sqrt"',
+        )
 
 
 def _check_mean_bias(fit: TransformedFit) -> Iterator[Caveat]:
