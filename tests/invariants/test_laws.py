@@ -22,6 +22,7 @@ RARE_CASES = {
     "a drifting season whose cycle ends with a gap": (554402820, "in_sample"),
     "an updated baseline": (968000886, "in_sample"),
     "an updated baseline after a gap": (968001270, "in_sample"),
+    "a short queue in the sample": (614371540, "in_sample"),
     "a tie in a weighted median": (674470136, "units"),
 }
 

@@ -96,6 +96,8 @@ _SIMULATED_CALLS = 100_000
 _IN_SAMPLE_GRID_UNIT = 0.1
 # The spacing of that grid, which comes to 3% of the height for a high forecast.
 _IN_SAMPLE_GRID_STEP = 0.03
+# The latest rows, whose in-sample forecasts are not rounded. Each costs a simulation.
+_N_UNROUNDED_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,6 +116,9 @@ class WaitsFit(LinearFit):
         By how much the estimate of the persistence falls short on average.
     persistence_error
         The standard error of that estimate.
+    n_unrounded_rows
+        How many of the latest rows get an in-sample distribution of their own, which is then the
+        one that was forecast at the time. It is 0 in saved formats 1 and 2.
     """
 
     kind: ClassVar[str] = "queue-waits"
@@ -121,11 +126,12 @@ class WaitsFit(LinearFit):
     intercept_error: float = 0.0
     persistence_bias: float = 0.0
     persistence_error: float = 0.0
+    n_unrounded_rows: int = 0
 
     @classmethod
     def of(cls, predictor: LinearPredictor, mean_is_given: bool) -> Self:
         """Collect the predictor's one-step errors, and the errors of its estimated parameters."""
-        fit = super().of(predictor, mean_is_given)
+        fit = replace(super().of(predictor, mean_is_given), n_unrounded_rows=_N_UNROUNDED_ROWS)
         n = len(predictor.sample.observed)
         intercept_error = 0.0 if mean_is_given else fit.error_variance**0.5 / math.sqrt(n)
         if not predictor.is_covariance_estimated:
@@ -304,15 +310,18 @@ class WaitsFit(LinearFit):
     def _one_step_bootstrap(self, forecasts: FloatArray) -> ForecastDistribution:
         """Return the base distribution after each of these one-step `forecasts`, (n_rows,).
 
-        Forecasts that round to the same point of a grid share one simulation. The grid is finest
-        near the lowest forecast, where the chance of no wait changes quickly.
+        Apart from the latest, forecasts that round to the same point of a grid share one
+        simulation. The grid is finest near the lowest forecast, where the chance of no wait changes
+        quickly.
         """
         lowest = self._bootstrap.forecasts.min()
         unit = _IN_SAMPLE_GRID_UNIT * self._bootstrap.spread
         positions = np.rint(np.arcsinh((forecasts - lowest) / unit) / _IN_SAMPLE_GRID_STEP)
-        distinct_positions, table_index = np.unique(positions, return_inverse=True)
-        rounded = lowest + unit * np.sinh(_IN_SAMPLE_GRID_STEP * distinct_positions)
-        draws = [self._simulate(forecast, *_latin_hypercube())[0] for forecast in rounded[:, None]]
+        rounded = lowest + unit * np.sinh(_IN_SAMPLE_GRID_STEP * positions)
+        is_latest = np.arange(len(forecasts)) >= len(forecasts) - self.n_unrounded_rows
+        simulated = np.where(is_latest, forecasts, rounded)
+        distinct, table_index = np.unique(simulated, return_inverse=True)
+        draws = [self._simulate(forecast, *_latin_hypercube())[0] for forecast in distinct[:, None]]
         return self._tabulate(np.array(draws)).take(table_index)
 
     def _across_gaps(self, forecasts: FloatArray, spans: list[slice]) -> ForecastDistribution:
